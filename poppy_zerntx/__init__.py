@@ -2,7 +2,7 @@
 
 import poppy as _host
 
-from ._containment import PupilOverflowError
+from ._checks.containment import PupilOverflowError
 from .conventions import Convention, convert_coefficients
 from .footprints import beam_footprint, fit_segments, meta_pupil, segment_pupils
 from .helpers import rotate_pupil, scale_pupil, transform_wfe, translate_pupil

@@ -6,17 +6,20 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from . import _inputs, _poppy, _sources
-from ._containment import check_pupil
+from ._checks import inputs
+from ._numerics.affine import xy
 from ._numerics.arrays import Batch, anywhere
-from ._request import Request
+from ._numerics.geometry import Geometry
+from ._poppy import sources
+from ._poppy.cut import Cut
+from ._poppy.segments import segments
+from ._types import Number, Numbers, Optic, Source
 from .pupil import Pupil
-from .transform import transform_coefficients
 
 __all__ = ["beam_footprint", "fit_segments", "meta_pupil", "segment_pupils"]
 
 
-def segment_pupils(aperture: Any) -> Pupil:
+def segment_pupils(aperture: Optic) -> Pupil:
     """The segments of a poppy aperture, where poppy draws them.
 
     Parameters
@@ -34,12 +37,11 @@ def segment_pupils(aperture: Any) -> Pupil:
     >>> segment_pupils(poppy.MultiHexagonAperture(rings=2, side=0.76))
     Pupil(shape=(18,), radius=0.76 m, outline='hexagon')
     """
-    centers, radius, region = _poppy.segments(aperture)
-    return _poppy.pupil_of(aperture, radius, region, at=centers)
+    return Pupil(**segments(aperture)[0].keywords())
 
 
 def fit_segments(
-    wfe: Any, aperture: Any, *, extrapolate: bool = False, wavelength: Any = None
+    wfe: Source, aperture: Optic, *, extrapolate: bool = False, wavelength: Number | None = None
 ) -> QTable:
     """Each segment's piston, tip and tilt that best match a global wavefront.
 
@@ -65,24 +67,31 @@ def fit_segments(
     >>> for segment, piston, tip, tilt in fit_segments(wfe, mirror):
     ...     mirror.set_actuator(segment, -piston, -tip, -tilt)
     """
-    centers, radius, region = _poppy.segments(aperture)
-    segments = _poppy.pupil_of(aperture, radius, region, at=centers)
-    pupils = Request(segments, None, None, None, extrapolate).pupils(wfe)
-    terms = _sources.coefficients(wfe, wavelength)
-    terms = np.pad(terms, (0, max(0, 3 - len(terms))))  # piston alone has no slopes to return
-    fit = transform_coefficients(terms, *pupils, extrapolate=True)[:, :3]
+    pupils, radius, numbers = segments(aperture)
+    cut, source = Cut(pupils).given(extrapolate=extrapolate), sources.read(wfe, wavelength)
+    terms = cut.terms(source, cut.checked_target(source))
+    fit: u.Quantity = np.pad(terms, ((0, 0), (0, 2)))[:, :3]  # piston alone has no slopes to return
     if getattr(aperture, "include_factor_of_two", False):
         fit = fit / 2
     # The second mode is 2x on a circle and √(24/5) x on a hexagon.
-    slopes = fit[:, 1:].to_value(u.m) * ((24 / 5) ** 0.5 if region.hexagon else 2) / radius * u.rad
+    slopes = (
+        fit[:, 1:].to_value(u.m)
+        * ((24 / 5) ** 0.5 if pupils.region.hexagon else 2)
+        / radius
+        * u.rad
+    )
     return QTable(
-        [np.array(aperture.segmentlist, int), fit[:, 0], *slopes.T.to(u.urad)],
+        [numbers, fit[:, 0], *slopes.T.to(u.urad)],
         names=["segment", "piston", "tip", "tilt"],
     )
 
 
 def beam_footprint(
-    pupil: Pupil, distance: Any, field_angle: Any = (0.0, 0.0), *, source_height: Any = None
+    pupil: Pupil,
+    distance: Numbers,
+    field_angle: Numbers = (0.0, 0.0),
+    *,
+    source_height: Numbers | None = None,
 ) -> Pupil:
     """The patch that a beam through `pupil` covers on a layer or mirror at some distance.
 
@@ -108,15 +117,16 @@ def beam_footprint(
     >>> beam_footprint(Pupil(4 * u.m), 9 * u.km, (30, 0) * u.arcsec, source_height=90 * u.km)
     Pupil(radius=3.6 m, center=(1.309, 0) m)
     """
-    field = _inputs.pair(field_angle, "field_angle", u.deg)
-    distance, cone = _cone(pupil, distance, source_height, field_angle=field)
+    field = inputs.pair(field_angle, "field_angle", u.deg)
+    beam = inputs.pupil(pupil, "pupil")
+    metres, cone = _cone(beam, distance, source_height, field_angle=field)
     slope = _tangent(field.real, "field_angle") + 1j * _tangent(field.imag, "field_angle")
-    center = cone * pupil._place.shift + distance * slope
-    return pupil._moved(cone * pupil.radius, _inputs.xy(center), pupil.angle)
+    center = cone * beam.center + metres * slope
+    return Pupil(cone * beam.radius, xy(center), beam.angle, **beam.form._asdict())
 
 
 def meta_pupil(
-    pupil: Pupil, distance: Any, field_radius: Any, *, source_height: Any = None
+    pupil: Pupil, distance: Numbers, field_radius: Numbers, *, source_height: Numbers | None = None
 ) -> Pupil:
     """The circle that holds the footprints of all the beams within a field.
 
@@ -137,22 +147,23 @@ def meta_pupil(
     >>> meta_pupil(Pupil(4 * u.m), 9 * u.km, 30 * u.arcsec)
     Pupil(radius=5.309 m)
     """
-    field = _inputs.real(field_radius, "field_radius", u.deg)
+    field = inputs.real(field_radius, "field_radius", u.deg)
     if anywhere(field < 0):
         raise ValueError("field_radius is an angle from the axis and cannot be negative.")
-    distance, cone = _cone(pupil, distance, source_height, field_radius=field)
-    reach = cone * pupil._place.scale * max(1, pupil.axis_ratio)
-    wander = abs(distance) * _tangent(field, "field_radius")
-    return Pupil(reach + wander, _inputs.xy(cone * pupil._place.shift))
+    beam = inputs.pupil(pupil, "pupil")
+    metres, cone = _cone(beam, distance, source_height, field_radius=field)
+    wander = abs(metres) * _tangent(field, "field_radius")
+    return Pupil(cone * beam.reach + wander, xy(cone * beam.center))
 
 
-def _cone(pupil: Pupil, distance: Any, source_height: Any, **field: Batch) -> tuple[Batch, Batch]:
+def _cone(
+    pupil: Geometry, distance: Any, source_height: Any, **field: Batch
+) -> tuple[Batch, Batch]:
     """The distance in metres, and the factor by which the beam has narrowed there."""
-    check_pupil(pupil, "pupil")
-    distance = _inputs.real(distance, "distance", u.m)
+    distance = inputs.real(distance, "distance", u.m)
     height = np.inf if source_height is None else _height(source_height)
     shapes = {name: np.shape(value) for name, value in field.items()}
-    _inputs.batch_shape(
+    inputs.batch_shape(
         pupil=pupil.shape, distance=np.shape(distance), source_height=np.shape(height), **shapes
     )
     if anywhere(distance >= height):
@@ -164,7 +175,7 @@ def _cone(pupil: Pupil, distance: Any, source_height: Any, **field: Batch) -> tu
 
 
 def _height(source_height: Any) -> Batch:
-    height = _inputs.real(source_height, "source_height", u.m, allow_infinity=True)
+    height = inputs.real(source_height, "source_height", u.m, allow_infinity=True)
     if anywhere(height <= 0):
         raise ValueError("source_height must be greater than zero; leave it out for a real star.")
     return height

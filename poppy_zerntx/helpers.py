@@ -1,33 +1,69 @@
 """Snapshots of a poppy optic's wavefront on a new pupil."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from . import _sources
-from ._request import Request
+from ._poppy import sources
+from ._poppy.cut import Cut, derived_name
+from ._poppy.placement import placement
+from ._types import Number, Numbers, PoppyKeywords, Source
 from .optics import FastZernikeWFE
 from .pupil import Pupil
-from .transform import transform_coefficients
 
 __all__ = ["rotate_pupil", "scale_pupil", "transform_wfe", "translate_pupil"]
 
+if TYPE_CHECKING:
+    # A checker cannot tell a batch from one pupil, so it is told that the result serves as both.
+    class _FastZernikeWFEOrList(FastZernikeWFE, Sequence["_FastZernikeWFEOrList"]):
+        def __getitem__(self, index: Any) -> "_FastZernikeWFEOrList": ...
+        def __len__(self) -> int: ...
+
+else:
+    _FastZernikeWFEOrList = FastZernikeWFE | list
+
+
+class _Options(PoppyKeywords, total=False):
+    """What every short form passes on to `transform_wfe`."""
+
+    output_radius: Number | None
+    recenter: bool
+    extrapolate: bool
+    aperture_stop: bool | None
+    name: str | None
+    wavelength: Number | None
+
+
+class _ScaleOptions(_Options, total=False):
+    center: Numbers | None
+    angle: Numbers | None
+
+
+class _TranslateOptions(_Options, total=False):
+    angle: Numbers | None
+
+
+class _RotateOptions(_Options, total=False):
+    radius: Numbers | None
+    center: Numbers | None
+
 
 def transform_wfe(
-    wfe: Any,
+    wfe: Source,
     pupil: Pupil | None = None,
     *,
-    radius: Any = None,
-    center: Any = None,
-    angle: Any = None,
-    output_radius: Any = None,
+    radius: Numbers | None = None,
+    center: Numbers | None = None,
+    angle: Numbers | None = None,
+    output_radius: Number | None = None,
     recenter: bool = True,
     extrapolate: bool = False,
     aperture_stop: bool | None = None,
     name: str | None = None,
-    wavelength: Any = None,
-    **poppy_kwargs: Any,
-) -> Any:
+    wavelength: Number | None = None,
+    **poppy_kwargs: Unpack[PoppyKeywords],
+) -> _FastZernikeWFEOrList:
     """The wavefront of `wfe` on a new pupil, as an independent optic.
 
     Parameters
@@ -54,33 +90,38 @@ def transform_wfe(
     >>> transform_wfe(mirror, radius=1 * u.m, center=(2, 0) * u.m).coefficients.round(3)
     <Quantity [ 0.   , 69.282,  0.   , 10.   ,  0.   ,  0.   ] nm>
     """
+    whole = Cut().given(
+        poppy_kwargs,
+        pupil=pupil,
+        radius=radius,
+        center=center,
+        angle=angle,
+        output_radius=output_radius,
+        recenter=recenter,
+        extrapolate=extrapolate,
+    )
+    source, own = sources.read(wfe, wavelength), placement(poppy_kwargs)
+    stop = source.stop if aperture_stop is None else aperture_stop
+    title = derived_name(source) if name is None else name
 
-    def snapshots(request: Request) -> Any:
-        if parts := request.parts(wfe):
+    def snapshots(cut: Cut) -> Any:
+        if parts := cut.parts(source):
             return list(map(snapshots, parts))
-        source, target = request.pupils(wfe)
-        terms = _sources.coefficients(wfe, wavelength)
-        results = transform_coefficients(terms, source, target, extrapolate=True)  # checked above
-        radii = np.broadcast_to(request.radius(target), target.shape)
+        target = cut.checked_target(source)
+        terms = cut.terms(source, target)
         optics = np.empty(target.shape, object)
         for index in np.ndindex(target.shape):
-            optics[index] = FastZernikeWFE(
-                _sources.derived_name(wfe) if name is None else name,
-                radius=radii[index],
-                aperture_stop=_sources.is_stop(wfe) if aperture_stop is None else aperture_stop,
-                orthonormal_coefficients=results[index],
-                obscuration=target.obscuration,
-                outline=target.outline,
-                **poppy_kwargs | request.placement(target, index),
-            )
+            one = target.part(index) if index else target
+            result = cut.result(one, terms[index], stop, title, own)
+            optics[index] = FastZernikeWFE(**{**poppy_kwargs, **result.keywords()})
         return optics.tolist()
 
-    return snapshots(
-        Request(pupil, radius, center, angle, extrapolate, output_radius, recenter, poppy_kwargs)
-    )
+    return snapshots(whole)
 
 
-def scale_pupil(wfe: Any, radius: Any, **options: Any) -> Any:
+def scale_pupil(
+    wfe: Source, radius: Numbers, **options: Unpack[_ScaleOptions]
+) -> _FastZernikeWFEOrList:
     """Stop the wavefront down about its centre. A central hole keeps its physical size.
 
     Parameters
@@ -106,7 +147,12 @@ def scale_pupil(wfe: Any, radius: Any, **options: Any) -> Any:
     return transform_wfe(wfe, radius=_given(radius, "radius"), **options)
 
 
-def translate_pupil(wfe: Any, center: Any, radius: Any = None, **options: Any) -> Any:
+def translate_pupil(
+    wfe: Source,
+    center: Numbers,
+    radius: Numbers | None = None,
+    **options: Unpack[_TranslateOptions],
+) -> _FastZernikeWFEOrList:
     """Move the pupil over the wavefront.
 
     Parameters
@@ -134,7 +180,9 @@ def translate_pupil(wfe: Any, center: Any, radius: Any = None, **options: Any) -
     return transform_wfe(wfe, center=_given(center, "center"), radius=radius, **options)
 
 
-def rotate_pupil(wfe: Any, angle: Any, **options: Any) -> Any:
+def rotate_pupil(
+    wfe: Source, angle: Numbers, **options: Unpack[_RotateOptions]
+) -> _FastZernikeWFEOrList:
     """Turn the pupil's axes counter-clockwise, so that the wavefront appears turned clockwise.
 
     Parameters

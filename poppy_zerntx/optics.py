@@ -1,19 +1,22 @@
 """The two poppy optics."""
 
-from copy import copy
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import astropy.units as u
 import numpy as np
 
-from . import _inputs, _poppy, _sources
-from ._containment import check_pupil
+from ._arrays.circle import from_circle, to_circle
+from ._arrays.plan import plan
+from ._checks import inputs
 from ._numerics.arrays import Array
-from ._numerics.region import DISK, Region
-from ._optic import ZernikeOptic, checked_lengths, from_circle, to_circle
-from ._request import Request
+from ._numerics.region import DISK
+from ._poppy import sources
+from ._poppy.base import ZernikeOptic
+from ._poppy.cut import Cut, derived_name
+from ._poppy.placement import PLACEMENT, placement, placement_of, placement_over, pupil_of
+from ._poppy.reading import NO_TERMS, Reading
+from ._types import Number, Numbers, Outline, PoppyKeywords, Source, Terms
 from .pupil import Pupil
-from .transform import transform_coefficients, transform_matrix
 
 __all__ = ["FastZernikeWFE", "ZernikeApertureTransform"]
 
@@ -56,27 +59,27 @@ class FastZernikeWFE(ZernikeOptic):
     def __init__(
         self,
         name: str = "Zernike WFE",
-        coefficients: Any = None,
-        radius: Any = None,
+        coefficients: Terms | None = None,
+        radius: Number | None = None,
         aperture_stop: bool = False,
         *,
-        orthonormal_coefficients: Any = None,
+        orthonormal_coefficients: Terms | None = None,
         obscuration: float = 0.0,
-        outline: str = "circle",
-        **poppy_kwargs: Any,
+        outline: Outline = "circle",
+        **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
         super().__init__(name, poppy_kwargs)
         if radius is None:
             raise ValueError("radius is missing. Give the radius that the coefficients refer to.")
-        self.radius = _inputs.length_quantity(radius, "radius")
-        self.aperture_stop = _inputs.flag(aperture_stop, "aperture_stop")
-        self._region = _inputs.region(obscuration, outline)
+        self.radius = inputs.length_quantity(radius, "radius")
+        self.aperture_stop = inputs.flag(aperture_stop, "aperture_stop")
+        self._region = inputs.region(obscuration, outline)
         # The circle coefficients last handed out, and a copy that shows whether they were edited.
         self._circle: tuple[u.Quantity, u.Quantity] | None = None
         if orthonormal_coefficients is None:
             self.coefficients = coefficients
         elif coefficients is None:
-            self._terms = checked_lengths(
+            self._terms = inputs.terms(
                 orthonormal_coefficients, "orthonormal_coefficients", self._region.hexagon
             )
         else:
@@ -93,26 +96,31 @@ class FastZernikeWFE(ZernikeOptic):
         return self._circle[0]
 
     @coefficients.setter
-    def coefficients(self, value: Any) -> None:
-        circle = checked_lengths(value, "coefficients")
+    def coefficients(self, value: Terms | None) -> None:
+        circle = inputs.terms(value, "coefficients")
         if self._region == DISK:
             self._terms = circle
         else:
             self._terms = from_circle(circle, self._region)
             self._circle = circle, circle.copy()
 
-    def _orthonormal(self, wavelength: Any) -> u.Quantity:
+    def _read(self, wavelength: Any, with_terms: bool = True) -> Reading:
+        radius, placed = inputs.length_quantity(self.radius, "radius"), placement_of(self)
+        pupil = pupil_of(placed, inputs.length(radius, "radius"), self._region)
+        terms = self._current_terms() if with_terms else NO_TERMS
+        return Reading(pupil, terms, bool(self.aperture_stop), self.name, radius, placed)
+
+    def _current_terms(self) -> u.Quantity:
         if self._circle is not None and not np.array_equal(*self._circle):
             circle = self._circle[0]
-            self._terms = from_circle(checked_lengths(circle, "coefficients"), self._region)
+            self._terms = from_circle(inputs.terms(circle, "coefficients"), self._region)
             self._circle = circle, circle.copy()
         # They may have been edited in place since they were checked.
-        return checked_lengths(self._terms, "coefficients")
+        return inputs.terms(self._terms, "coefficients")
 
     def __repr__(self) -> str:
         try:
-            pupil = _poppy.pupil_of(self, self._pose().radius, self._region)
-            summary = f"{self.rms():.4g} RMS, on {pupil}"
+            summary = f"{self.rms():.4g} RMS, on {self._read(None, False).pupil}"
         except (TypeError, ValueError, u.UnitsError) as error:
             summary = str(error)
         return f"<{type(self).__name__} {self.name!r}: {len(self._terms)} terms, {summary}>"
@@ -165,107 +173,116 @@ class ZernikeApertureTransform(ZernikeOptic):
 
     def __init__(
         self,
-        wfe: Any,
+        wfe: Source,
         pupil: Pupil | None = None,
         *,
-        radius: Any = None,
-        center: Any = None,
-        angle: Any = None,
-        output_radius: Any = None,
+        radius: Number | None = None,
+        center: Numbers | None = None,
+        angle: Number | None = None,
+        output_radius: Number | None = None,
         recenter: bool = True,
         extrapolate: bool = False,
         aperture_stop: bool | None = None,
         name: str | None = None,
-        **poppy_kwargs: Any,
+        **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
         self.source = wfe
         self.aperture_stop = aperture_stop
         self._last: tuple[Any, Any] = None, None
-        self._adopt(
-            Request(
-                pupil, radius, center, angle, extrapolate, output_radius, recenter, poppy_kwargs
-            )
+        cut = Cut().given(
+            poppy_kwargs,
+            pupil=pupil,
+            radius=radius,
+            center=center,
+            angle=angle,
+            output_radius=output_radius,
+            recenter=recenter,
+            extrapolate=extrapolate,
         )
-        if not _is_chromatic(wfe):
-            self._orthonormal(None)  # bad coefficients are reported now, not in a propagation
-        super().__init__(_sources.derived_name(wfe) if name is None else name, poppy_kwargs)
+        # Bad coefficients are reported now, not in a propagation.
+        source = sources.read(wfe, with_terms=not sources.is_chromatic(wfe))
+        self._adopt(cut, source)
+        super().__init__(derived_name(source) if name is None else name, poppy_kwargs)
 
     @property
     def pupil(self) -> Pupil:
         """The new pupil, on the source's plane. Set it to move the optic's view."""
-        return self._request.target(self.source)
+        return Pupil(**self._cut.target(self._layout()).keywords())
 
     @pupil.setter
     def pupil(self, pupil: Pupil) -> None:
-        check_pupil(pupil, "pupil")
-        request = copy(self._request)
-        request.pupil = pupil
-        self._adopt(request)
+        inputs.pupil(pupil, "pupil")
+        cut = self._cut.given(pupil=pupil, radius=None, center=None, angle=None)
+        self._adopt(cut, self._layout())
 
     @property
     def radius(self) -> u.Quantity:
         """The radius at which the result is drawn."""
-        return self._request.radius(self.pupil) * u.m
+        return self._read(None, False).radius
 
     @property
     def aperture_stop(self) -> bool:
         """Whether light outside the new pupil is blocked. Set it to None to follow the source."""
-        return _sources.is_stop(self.source) if self._stop is None else self._stop
+        return self._layout().stop if self._stop is None else self._stop
 
     @aperture_stop.setter
     def aperture_stop(self, value: bool | None) -> None:
-        self._stop = None if value is None else _inputs.flag(value, "aperture_stop")
+        self._stop = None if value is None else inputs.flag(value, "aperture_stop")
 
     @property
     def coefficients(self) -> u.Quantity:
         """A copy of the Noll circle coefficients over `radius`. To change them, edit `source`."""
-        return to_circle(self._orthonormal(None), self._region)
+        now = self._read(None)
+        return to_circle(now.terms, now.pupil.region)
 
     @property
     def matrix(self) -> Array:
         """The matrix from the source's orthonormal coefficients to this optic's."""
-        pupils = self._request.pupils(self.source)
-        nterms = len(_sources.coefficients(self.source, _ANY_WAVELENGTH))
-        return transform_matrix(nterms, *pupils, extrapolate=True)
+        source = sources.read(self.source, _ANY_WAVELENGTH)
+        pupils = source.pupil, self._cut.checked_target(source)
+        return plan(len(source.terms), "wfe", *pupils, "noll", None, True).matrix()
 
-    @property
-    def _region(self) -> Region:
-        return self.pupil._region
+    def _layout(self) -> Reading:
+        return sources.read(self.source, with_terms=False)
 
-    def _orthonormal(self, wavelength: Any) -> u.Quantity:
-        pupils = self._request.pupils(self.source)
-        terms = _sources.coefficients(self.source, wavelength)
-        state = pupils, terms.unit, terms.value.tobytes()
-        last_state, result = self._last
-        if state != last_state:
-            result = transform_coefficients(terms, *pupils, extrapolate=True)
-            self._last = state, result
-        return result
+    def _read(self, wavelength: Any, with_terms: bool = True) -> Reading:
+        cut, source = self._cut, sources.read(self.source, wavelength, with_terms)
+        target, terms = cut.checked_target(source) if with_terms else cut.target(source), NO_TERMS
+        if with_terms:
+            state = (
+                source.pupil.key(),
+                target.key(),
+                source.terms.unit,
+                source.terms.value.tobytes(),
+            )
+            last_state, terms = self._last
+            if state != last_state:
+                terms = cut.terms(source, target)
+                self._last = state, terms
+        stop = source.stop if self._stop is None else self._stop
+        return cut.result(target, terms, stop, self.name, placement(vars(self)))
 
-    def _adopt(self, request: Request) -> None:
-        _, target = request.pupils(self.source)
+    def _adopt(self, cut: Cut, source: Reading) -> None:
+        target = cut.checked_target(source)
         if target.shape:
             raise ValueError(
                 f"pupil is a batch of shape {target.shape}, and an optic has one pupil. "
                 "Index it, or use transform_wfe, which returns a list."
             )
-        request.placement(target)
-        self._request = request
+        if not cut.recenter:
+            placement_over(target)  # refuses a pupil that poppy cannot place
+        self._cut = cut
 
-    def __getattr__(self, name: str) -> float:
-        # poppy looks for shift_x and the like with hasattr; over the source they follow the pupil.
-        if name in _poppy.PLACEMENT and not self._request.recenter:
-            placement = self._request.placement(self.pupil)
-            if name in placement:
-                return placement[name]
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+    if not TYPE_CHECKING:  # or a checker would accept any attribute
+
+        def __getattr__(self, name: str) -> float:
+            # poppy looks for shift_x and the like with hasattr; an overlay's follow its pupil.
+            if name in PLACEMENT and not self._cut.recenter:
+                placed = placement_over(self._cut.target(self._layout()))
+                if name in placed:
+                    return placed[name]
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __repr__(self) -> str:
         source = getattr(self.source, "name", type(self.source).__name__)
         return f"<{type(self).__name__} {self.name!r}: {source!r} on {self.pupil}>"
-
-
-def _is_chromatic(wfe: Any) -> bool:
-    if isinstance(wfe, ZernikeApertureTransform):
-        return _is_chromatic(wfe.source)
-    return hasattr(wfe, "get_aberration_terms")

@@ -11,15 +11,19 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
-from . import _inputs, _sources
-from ._names import mode_name
+from ._arrays.names import mode_name
+from ._arrays.plan import transformed
+from ._checks import inputs
+from ._numerics.affine import xy
 from ._numerics.arrays import Array
 from ._numerics.basis import evaluate
+from ._numerics.geometry import Geometry
 from ._numerics.modes import noll, padded
-from ._request import Request
+from ._poppy import sources
+from ._poppy.cut import Cut
+from ._types import Number, Numbers, Source
 from .optics import ZernikeApertureTransform
 from .pupil import Pupil
-from .transform import transform_coefficients
 
 __all__ = ["plot_transform"]
 
@@ -45,18 +49,18 @@ class _View(NamedTuple):
         return u.m if self.half >= 0.1 else u.mm if self.half >= 1e-4 else u.um
 
     def xy(self, z: Any) -> Array:
-        return _inputs.xy(z) * u.m.to(self.unit)
+        return xy(z) * u.m.to(self.unit)
 
 
 def plot_transform(
-    wfe: Any,
+    wfe: Source,
     pupil: Pupil | None = None,
     *,
-    radius: Any = None,
-    center: Any = None,
-    angle: Any = None,
+    radius: Numbers | None = None,
+    center: Numbers | None = None,
+    angle: Numbers | None = None,
     extrapolate: bool = False,
-    wavelength: Any = None,
+    wavelength: Number | None = None,
     remove: int = 0,
     axes: Sequence[Axes] | None = None,
 ) -> tuple[Axes, Axes, Axes]:
@@ -92,25 +96,26 @@ def plot_transform(
     if isinstance(wfe, ZernikeApertureTransform) and all(
         x is None for x in (pupil, radius, center, angle)
     ):
-        wfe, request = wfe.source, wfe._request
-    else:
-        request = Request(pupil, radius, center, angle, extrapolate)
-    source, target = request.pupils(wfe)
+        sources.read(wfe, wavelength)  # the optic checks its own pupil
+        pupil, extrapolate, wfe = wfe.pupil, True, wfe.source
+    cut = Cut().given(
+        pupil=pupil, radius=radius, center=center, angle=angle, extrapolate=extrapolate
+    )
+    reading = sources.read(wfe, wavelength)
+    source, target = reading.pupil, cut.checked_target(reading)
     if 0 in target.shape:
         raise ValueError("pupil is an empty batch, so there is nothing to draw.")
-    terms = _sources.coefficients(wfe, wavelength)
+    terms = reading.terms
     terms = terms.to(u.nm) if terms.unit == u.m else terms
     before = padded(terms.value)
-    after = transform_coefficients(before, source, target, extrapolate=True).reshape(
-        -1, len(before)
-    )
-    after[:, : _inputs.whole(remove, "remove", 0)] = 0
+    after = transformed(before, source, target).reshape(-1, len(before))
+    after[:, : inputs.whole(remove, "remove", 0)] = 0
     left, right, bars = _three_axes(axes)
 
     whole = _View.around(_edges(source), _edges(target))
     shown, view = target, whole
     if not target.shape:
-        shown = Pupil(target.radius, obscuration=target.obscuration, outline=target.outline)
+        shown = Geometry.of(target.radius, form=Geometry.unit(target.region).form)
         view = _View.around(_edges(shown))
     maps = _paint(before[None], source, whole), _paint(after, shown, view)
     limit = max(np.nanmax(np.abs(opd), initial=0) for opd in maps) or 1
@@ -144,25 +149,25 @@ def _three_axes(axes: Sequence[Axes] | None) -> tuple[Axes, Axes, Axes]:
     return given[0], given[1], given[2]
 
 
-def _edges(pupils: Pupil) -> Array:
+def _edges(pupils: Geometry) -> Array:
     """Closed curves (curve, point): every outline, then every hole."""
-    region, each = pupils._region, pupils._place.flat().part(np.s_[:, None])
+    region, each = pupils.region, pupils.place.flat().part(np.s_[:, None])
     angles = np.linspace(0, 2 * np.pi, 121)  # the hexagon's vertices are among them
     depths = (1, 0) if region.obscuration else (1,)
     return np.vstack([each.forward(region.point(np.array(depth), angles)) for depth in depths])
 
 
-def _paint(coefficients: Array, pupils: Pupil, view: _View) -> Array:
+def _paint(coefficients: Array, pupils: Geometry, view: _View) -> Array:
     """Each pupil's wavefront in its place, the later over the earlier, and NaN elsewhere."""
     axis = view.half * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX
     x, y = view.center.real + axis, view.center.imag + axis
-    frame, places = np.full((_NPIX, _NPIX), np.nan), pupils._place.flat()
+    frame, places = np.full((_NPIX, _NPIX), np.nan), pupils.place.flat()
     for i, edge in enumerate(_edges(pupils)[: len(coefficients)]):
         columns = slice(*np.searchsorted(x, [edge.real.min(), edge.real.max()]))
         rows = slice(*np.searchsorted(y, [edge.imag.min(), edge.imag.max()]))
         p = places.part(i).backward(x[columns] + 1j * y[rows, None])
-        inside = pupils._region.holds(p.real, p.imag, 1)
-        frame[rows, columns][inside] = evaluate(coefficients[i], pupils._region, p[inside])
+        inside = pupils.region.holds(p.real, p.imag, 1)
+        frame[rows, columns][inside] = evaluate(coefficients[i], pupils.region, p[inside])
     return frame
 
 
@@ -174,7 +179,7 @@ def _show(ax: Axes, opd: Array, view: _View, limit: float, prime: str) -> Any:
     return ax.imshow(opd, cmap=colours, vmin=-limit, vmax=limit, origin="lower", extent=extent)
 
 
-def _outline(ax: Axes, pupils: Pupil, view: _View) -> None:
+def _outline(ax: Axes, pupils: Geometry, view: _View) -> None:
     curves = list(view.xy(_edges(pupils)))
     lines = LineCollection(curves, colors="black", linewidths=min(1.2, 6 / len(curves) ** 0.5))
     if len(curves) <= 10:
@@ -182,11 +187,11 @@ def _outline(ax: Axes, pupils: Pupil, view: _View) -> None:
     ax.add_collection(lines, autolim=False)
 
 
-def _arrows(ax: Axes, pupil: Pupil, view: _View) -> None:
+def _arrows(ax: Axes, pupil: Geometry, view: _View) -> None:
     """The new pupil's own axes, which show its angle and any flip."""
     for direction, label in ((1, "x′"), (1j, "y′")):
-        center = pupil._place.shift
-        axis = pupil._place.forward(direction) - center
+        center = pupil.place.shift
+        axis = pupil.place.forward(direction) - center
         length = max(0.6 * abs(axis), 0.22 * view.half)  # legible on a small pupil too
         steps = np.array([0, length, length + 0.08 * view.half])
         start, end, beside = view.xy(center + steps * axis / abs(axis))

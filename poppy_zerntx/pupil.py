@@ -4,24 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import astropy.units as u
-import numpy as np
 
-from . import _inputs
-from ._numerics.affine import Affine
+from ._checks import inputs
+from ._numerics.affine import xy
+from ._numerics.geometry import Form
+from ._types import Number, Numbers, Outline
 
 __all__ = ["Pupil"]
 
-_SHAPE_DEFAULTS = {
-    "flip_x": False,
-    "flip_y": False,
-    "axis_ratio": 1.0,
-    "axis_angle": 0.0,
-    "obscuration": 0.0,
-    "outline": "circle",
-}
 
-
-class Pupil:
+class Pupil(inputs.HoldsGeometry):
     """A place on the plane for the unit disk, or a batch of such places.
 
     The point ``p`` of the unit disk lies at ``center + radius * R(angle) @ E @ F @ p``, where ``F``
@@ -57,90 +49,84 @@ class Pupil:
     (3, Pupil(radius=0.7 m, obscuration=0.2))
     """
 
-    __slots__ = ("_angle", "_form", "_place", "_region")
+    __slots__ = ()
 
     def __init__(
         self,
-        radius: Any,
-        center: Any = (0.0, 0.0),
-        angle: Any = 0.0,
+        radius: Numbers,
+        center: Numbers = (0.0, 0.0),
+        angle: Numbers = 0.0,
         *,
         flip_x: bool = False,
         flip_y: bool = False,
         axis_ratio: float = 1.0,
-        axis_angle: Any = 0.0,
+        axis_angle: Number = 0.0,
         obscuration: float = 0.0,
-        outline: str = "circle",
+        outline: Outline = "circle",
     ) -> None:
-        radius = _inputs.positive(radius, "radius", u.m)
-        center = _inputs.pair(center, "center", u.m)
-        angle = _inputs.real(angle, "angle", u.deg)
-        if not (type(radius) is type(angle) is float and type(center) is complex):
-            shapes = np.shape(radius), np.shape(center), np.shape(angle)
-            _inputs.batch_shape(radius=shapes[0], center=shapes[1], angle=shapes[2])
-            radius, center, angle = np.broadcast_arrays(radius, center, angle)
-        flip_x, flip_y = _inputs.flag(flip_x, "flip_x"), _inputs.flag(flip_y, "flip_y")
-        ratio = _inputs.single(_inputs.positive(axis_ratio, "axis_ratio"), "axis_ratio")
-        axis = _inputs.single(_inputs.real(axis_angle, "axis_angle", u.deg), "axis_angle")
-
-        # Negating x is negating y, then half a turn.
-        turn, skew = -_inputs.phasor(angle) if flip_x else _inputs.phasor(angle), None
-        if ratio != 1:
-            turn, skew = turn * (1 + ratio) / 2, turn * (1 - ratio) / 2 * _inputs.phasor(2 * axis)
-        self._place = Affine(center, radius, turn, skew, flip_x != flip_y)
-        self._region = _inputs.region(obscuration, outline)
-        self._angle = angle
-        self._form = (flip_x, flip_y, ratio, axis, self._region.obscuration, outline)
+        self._geometry = inputs.geometry(
+            inputs.positive(radius, "radius", u.m),
+            inputs.pair(center, "center", u.m),
+            inputs.real(angle, "angle", u.deg),
+            Form(
+                inputs.flag(flip_x, "flip_x"),
+                inputs.flag(flip_y, "flip_y"),
+                inputs.single(inputs.positive(axis_ratio, "axis_ratio"), "axis_ratio"),
+                inputs.single(inputs.real(axis_angle, "axis_angle", u.deg), "axis_angle"),
+                inputs.region(obscuration, outline).obscuration,
+                outline,
+            ),
+        )
 
     @property
     def radius(self) -> u.Quantity:
         """The radius, with the batch's shape."""
-        return u.Quantity(self._place.scale, u.m)
+        return u.Quantity(self._geometry.radius, u.m)
 
     @property
     def center(self) -> u.Quantity:
         """The centre, with (x, y) on the last axis."""
-        return _inputs.xy(self._place.shift) << u.m
+        return xy(self._geometry.center) << u.m
 
     @property
     def angle(self) -> u.Quantity:
         """The direction of the pupil's own x axis, with the batch's shape."""
-        return u.Quantity(self._angle, u.deg)
+        return u.Quantity(self._geometry.angle, u.deg)
 
     @property
     def flip_x(self) -> bool:
         """Whether the pupil's own x is negated."""
-        return self._form[0]
+        return self._geometry.form.flip_x
 
     @property
     def flip_y(self) -> bool:
         """Whether the pupil's own y is negated."""
-        return self._form[1]
+        return self._geometry.form.flip_y
 
     @property
     def axis_ratio(self) -> float:
         """The semi-axis across `axis_angle` over the one along it."""
-        return self._form[2]
+        return self._geometry.form.axis_ratio
 
     @property
     def axis_angle(self) -> u.Quantity:
         """The direction of the axis of length `radius`."""
-        return self._form[3] * u.deg
+        return self._geometry.form.axis_angle * u.deg
 
     @property
     def obscuration(self) -> float:
         """Inner over outer radius."""
-        return self._form[4]
+        return self._geometry.form.obscuration
 
     @property
-    def outline(self) -> str:
+    def outline(self) -> Outline:
         """Either "circle" or "hexagon"."""
-        return self._form[5]
+        return self._geometry.form.outline
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the batch; empty for one pupil."""
-        return self._place.shape
+        return self._geometry.shape
 
     def __len__(self) -> int:
         if not self.shape:
@@ -151,41 +137,19 @@ class Pupil:
         return True
 
     def __getitem__(self, index: Any) -> "Pupil":
-        len(self)
-        center = _inputs.xy(self._place.shift[index])
-        return self._moved(self._place.scale[index], center, self._angle[index])
+        len(self)  # refuses a single pupil
+        return Pupil(**self._geometry.part(index).keywords())
 
     def __iter__(self) -> Iterator["Pupil"]:
         return (self[i] for i in range(len(self)))
 
     def __eq__(self, other: object) -> bool:
-        return self._key() == other._key() if isinstance(other, Pupil) else NotImplemented
+        if not isinstance(other, Pupil):
+            return NotImplemented
+        return self._geometry.key() == other._geometry.key()
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash(self._geometry.key())
 
     def __repr__(self) -> str:
-        radius, center = self._place.scale, self._place.shift
-        if self.shape:
-            parts = [f"shape={self.shape}"]
-            if radius.size:
-                ends = dict.fromkeys(f"{end:g}" for end in (radius.min(), radius.max()))
-                parts += [f"radius={' to '.join(ends)} m"]
-        else:
-            parts = [f"radius={radius:g} m"]
-            parts += [f"center=({center.real:g}, {center.imag:g}) m"] if center else []
-            parts += [f"angle={self._angle:g} deg"] if self._angle else []
-        for (name, default), value in zip(_SHAPE_DEFAULTS.items(), self._form, strict=True):
-            if value != default:
-                text = f"{value:g}" if isinstance(value, float) else repr(value)
-                parts += [f"{name}={text}{' deg' if name == 'axis_angle' else ''}"]
-        return f"Pupil({', '.join(parts)})"
-
-    def _moved(self, radius: Any, center: Any, angle: Any) -> "Pupil":
-        """A pupil of the same form somewhere else."""
-        form: dict[str, Any] = dict(zip(_SHAPE_DEFAULTS, self._form, strict=True))
-        return Pupil(radius, center, angle, **form)
-
-    def _key(self) -> tuple[Any, ...]:
-        numbers = np.ravel([self._place.shift, self._place.scale, self._angle])
-        return self.shape, self._form, tuple(numbers.tolist())
+        return str(self._geometry)

@@ -5,11 +5,13 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from . import _inputs
-from ._containment import ROUNDING, PupilOverflowError
+from ._arrays.schemes import ConventionLike
+from ._checks import inputs
+from ._checks.containment import ROUNDING, PupilOverflowError
+from ._numerics.affine import phasor, xy
 from ._numerics.arrays import Array, anywhere
 from ._numerics.modes import count, noll_index
-from .conventions import _ConventionLike
+from ._types import Numbers
 from .pupil import Pupil
 from .transform import transform_matrix
 
@@ -18,12 +20,12 @@ __all__ = ["tatulli_element", "tatulli_matrix"]
 
 def tatulli_matrix(
     nterms: int,
-    beta: Any,
-    t: Any = 0,
-    alpha_t: Any = 0,
-    theta_r: Any = 0,
+    beta: Numbers,
+    t: Numbers = 0,
+    alpha_t: Numbers = 0,
+    theta_r: Numbers = 0,
     *,
-    convention: _ConventionLike = "noll",
+    convention: ConventionLike = "noll",
 ) -> Array:
     """The paper's matrix for a scaled, translated and rotated aperture.
 
@@ -61,11 +63,11 @@ def tatulli_matrix(
 def tatulli_element(
     mode_i: tuple[int, int],
     mode_j: tuple[int, int],
-    beta: Any,
-    t: Any = 0,
-    alpha_t: Any = 0,
-    theta_r: Any = 0,
-) -> Any:
+    beta: Numbers,
+    t: Numbers = 0,
+    alpha_t: Numbers = 0,
+    theta_r: Numbers = 0,
+) -> float | Array:
     """One entry of the paper's matrix, which needs no ordering of the modes.
 
     Parameters
@@ -94,17 +96,17 @@ def tatulli_element(
 
 
 def _mode(mode: Any, name: str) -> tuple[int, int]:
-    pair = _inputs.real(mode, name)
+    pair = inputs.real(mode, name)
     if np.shape(pair) != (2,):
         raise ValueError(f"{name} must be a pair (n, m), not {mode!r:.60}.")
-    return _inputs.mode(pair[0], pair[1], name)
+    return inputs.mode(pair[0], pair[1], name)
 
 
 def _target(beta: Any, t: Any, alpha_t: Any, theta_r: Any) -> Pupil:
-    beta, t = _inputs.positive(beta, "beta"), _inputs.real(t, "t")
-    alpha_t = _inputs.real(alpha_t, "alpha_t", u.deg)
-    theta_r = _inputs.real(theta_r, "theta_r", u.deg)
-    _inputs.batch_shape(
+    beta, t = inputs.positive(beta, "beta"), inputs.real(t, "t")
+    alpha_t = inputs.real(alpha_t, "alpha_t", u.deg)
+    theta_r = inputs.real(theta_r, "theta_r", u.deg)
+    inputs.batch_shape(
         beta=np.shape(beta), t=np.shape(t), alpha_t=np.shape(alpha_t), theta_r=np.shape(theta_r)
     )
     if anywhere(t < 0):
@@ -116,4 +118,4 @@ def _target(beta: Any, t: Any, alpha_t: Any, theta_r: Any) -> Pupil:
             f"radius that fits is 1 / beta = 1 - t = {max(1 - np.max(t), 0):.6g}. To go beyond, "
             "use transform_matrix with extrapolate=True."
         )
-    return Pupil(1 / beta, _inputs.xy(t * _inputs.phasor(alpha_t)), -theta_r)
+    return Pupil(1 / beta, xy(t * phasor(alpha_t)), -theta_r)

@@ -1,16 +1,12 @@
 """Change of pupil for arrays of coefficients."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from . import _inputs
-from ._containment import relate
-from ._numerics import routes
+from ._arrays.plan import plan
+from ._arrays.schemes import ConventionLike
+from ._checks import inputs, limits
 from ._numerics.arrays import Array, anywhere
-from ._numerics.modes import Modes, count
-from .conventions import Convention, _ConventionLike, _norms, _resolve
+from ._types import ArrayOrQuantity, Numbers
 from .pupil import Pupil
 
 __all__ = ["transform_coefficients", "transform_covariance", "transform_matrix"]
@@ -21,8 +17,8 @@ def transform_matrix(
     source: Pupil,
     target: Pupil,
     *,
-    convention: _ConventionLike = "noll",
-    output_convention: _ConventionLike | None = None,
+    convention: ConventionLike = "noll",
+    output_convention: ConventionLike | None = None,
     extrapolate: bool = False,
 ) -> Array:
     """The matrix ``M`` that takes coefficients ``a`` on `source` to ``M @ a`` on `target`.
@@ -60,20 +56,20 @@ def transform_matrix(
            [0. , 0.5, 0. ],
            [0. , 0. , 0.5]])
     """
-    nterms = _inputs.whole(nterms, "nterms")
-    job = _prepare(nterms, "nterms", source, target, convention, output_convention, extrapolate)
-    return job.matrix()
+    nterms = inputs.whole(nterms, "nterms")
+    pupils = inputs.pupil(source, "source"), inputs.pupil(target, "target")
+    return plan(nterms, "nterms", *pupils, convention, output_convention, extrapolate).matrix()
 
 
 def transform_coefficients(
-    coefficients: Any,
+    coefficients: Numbers,
     source: Pupil,
     target: Pupil,
     *,
-    convention: _ConventionLike = "noll",
-    output_convention: _ConventionLike | None = None,
+    convention: ConventionLike = "noll",
+    output_convention: ConventionLike | None = None,
     extrapolate: bool = False,
-) -> Any:
+) -> ArrayOrQuantity:
     """The coefficients on `target` of the wavefront that has `coefficients` on `source`.
 
     Parameters
@@ -95,26 +91,24 @@ def transform_coefficients(
     >>> transform_coefficients([0, 0, 0, 90] * u.nm, Pupil(3), Pupil(1, (2, 0))).round(3)
     <Quantity [ 0.   , 69.282,  0.   , 10.   ,  0.   ,  0.   ] nm>
     """
-    values, unit = _inputs.coefficients(coefficients, "coefficients")
-    job = _prepare(
-        values.shape[-1], "coefficients", source, target, convention, output_convention, extrapolate
+    values, unit = inputs.coefficients(coefficients, "coefficients")
+    pupils = inputs.pupil(source, "source"), inputs.pupil(target, "target")
+    job = plan(
+        values.shape[-1], "coefficients", *pupils, convention, output_convention, extrapolate
     )
-    shape = _inputs.batch_shape(coefficients=values.shape[:-1], pupils=job.change.place.shape)
-    _inputs.check_size((*shape, job.rows), "Transform the batch in parts.")
-    noll = job.finite(routes.transform, job.given._to_noll(values, job.modes))
-    result = job.wanted._from_noll(noll, job.output)
+    result = job.wanted.from_noll(job.apply(values), job.output)
     return result if unit is None else result << unit
 
 
 def transform_covariance(
-    covariance: Any,
+    covariance: Numbers,
     source: Pupil,
     target: Pupil,
     *,
-    convention: _ConventionLike = "noll",
-    output_convention: _ConventionLike | None = None,
+    convention: ConventionLike = "noll",
+    output_convention: ConventionLike | None = None,
     extrapolate: bool = False,
-) -> Any:
+) -> ArrayOrQuantity:
     """The covariance ``M @ C @ M.T`` of the transformed coefficients.
 
     Parameters
@@ -137,75 +131,16 @@ def transform_covariance(
     >>> np.sqrt(np.diag(new)).round(2)
     <Quantity [14.14,  5.  ,  5.  ] nm>
     """
-    values, unit = _inputs.coefficients(covariance, "covariance")
+    values, unit = inputs.coefficients(covariance, "covariance")
     _check_covariance(values)
-    job = _prepare(
-        values.shape[-1], "covariance", source, target, convention, output_convention, extrapolate
-    )
-    shape = _inputs.batch_shape(covariance=values.shape[:-2], pupils=job.change.place.shape)
-    _inputs.check_size((*shape, job.rows, job.rows), "Transform the batch in parts.")
+    pupils = inputs.pupil(source, "source"), inputs.pupil(target, "target")
+    job = plan(values.shape[-1], "covariance", *pupils, convention, output_convention, extrapolate)
+    shape = inputs.batch_shape(covariance=values.shape[:-2], pupils=job.change.place.shape)
+    limits.check_size((*shape, job.rows, job.rows), "Transform the batch in parts.")
     matrix = job.matrix()
     half = job.finite(lambda c, _: matrix @ (c / 2) @ matrix.swapaxes(-1, -2), values)
     result = half + half.swapaxes(-1, -2)  # symmetric to the last bit
     return result if unit is None else result << unit
-
-
-class _Job(NamedTuple):
-    """The checked arguments that the three functions share."""
-
-    change: routes.Change
-    given: Convention
-    modes: Modes
-    wanted: Convention
-    output: Modes
-    extrapolate: bool
-
-    @property
-    def rows(self) -> int:
-        return max(len(self.output), count(self.modes.order))
-
-    def matrix(self) -> Array:
-        _inputs.check_size(
-            (*self.change.place.shape, self.rows, len(self.modes)),
-            "Use transform_coefficients, which needs no matrix, or fewer terms or pupils.",
-        )
-        # Inside the source no entry can overflow, and the check would cost a pass over them all.
-        if self.extrapolate:
-            matrix = self.finite(routes.matrix, self.modes)
-        else:
-            matrix = routes.matrix(self.modes, self.change)
-        if not self.given.normalized:
-            matrix /= _norms(self.modes)
-        return self.wanted._from_noll(matrix, self.output, axis=-2)
-
-    def finite(self, compute: Callable[[Any, routes.Change], Array], argument: Any) -> Array:
-        with np.errstate(over="ignore", invalid="ignore"):
-            result = compute(argument, self.change)
-        if not np.isfinite(result).all():
-            raise ValueError(
-                "The result is too large for floating point. Use a target nearer the source, "
-                "fewer terms or smaller values."
-            )
-        return result
-
-
-def _prepare(
-    nterms: int,
-    name: str,
-    source: Pupil,
-    target: Pupil,
-    convention: _ConventionLike,
-    output_convention: _ConventionLike | None,
-    extrapolate: bool,
-) -> _Job:
-    given = wanted = _resolve(convention, "convention")
-    if output_convention is not None:
-        wanted = _resolve(output_convention, "output_convention")
-    modes = given._modes(nterms, name)
-    change = relate(source, target, extrapolate)
-    _inputs.check_order(modes.order, name, change.source.hexagon or change.target.hexagon)
-    output = wanted._output_modes(modes, change.is_round)
-    return _Job(change, given, modes, wanted, output, extrapolate)
 
 
 def _check_covariance(values: Array) -> None:

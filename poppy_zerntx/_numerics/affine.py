@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import cosdg, sindg
 
 from .arrays import Array, Batch
 
@@ -30,13 +31,13 @@ class Affine(NamedTuple):
         return z if self.skew is None else z + self.scale * self.skew * q.conjugate()
 
     def backward(self, z: Batch) -> Batch:
-        a, b = self._undo((z - self.shift) / self.scale, 0j)
+        a, b = self.undo((z - self.shift) / self.scale, 0j)
         q = a + b
         return q.conjugate() if self.mirror else q
 
     def seen_from(self, source: "Affine") -> "Affine":
         """This map in the unit-disk coordinates of `source`."""
-        turn, skew = source._undo(self.turn, 0j if self.skew is None else self.skew)
+        turn, skew = source.undo(self.turn, 0j if self.skew is None else self.skew)
         if source.mirror:
             turn, skew = turn.conjugate(), skew.conjugate()
         return Affine(
@@ -47,7 +48,7 @@ class Affine(NamedTuple):
             self.mirror != source.mirror,
         )
 
-    def _undo(self, a: Batch, b: Batch) -> tuple[Batch, Batch]:
+    def undo(self, a: Batch, b: Batch) -> tuple[Batch, Batch]:
         """The factors of q and q* that `turn` and `skew` would take to a q + b q*."""
         back = self.turn.conjugate()
         if self.skew is None:
@@ -67,3 +68,16 @@ class Affine(NamedTuple):
         """Some of a batch."""
         shift, scale, turn, skew = (None if x is None else x[index] for x in self[:4])
         return Affine(shift, scale, turn, skew, self.mirror)
+
+
+def phasor(degrees: Batch) -> Batch:
+    """exp(iθ), exact at multiples of 90°."""
+    degrees = degrees % 360
+    if isinstance(degrees, float):
+        return complex(cosdg(degrees), sindg(degrees)) if degrees else 1 + 0j
+    return cosdg(degrees) + 1j * sindg(degrees)
+
+
+def xy(points: Batch) -> Array:
+    """Complex points as pairs (x, y) on a new last axis."""
+    return np.asarray(points, complex, order="C")[..., None].view(float).copy()

@@ -56,6 +56,7 @@ class Region(NamedTuple):
 
 
 DISK = Region()
+HEXAGON = Region(hexagon=True)
 
 
 @tables

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..conventions import Convention
+from .._arrays.schemes import Scheme
 from . import _headings, _text, _units
 from ._headings import Heading
 from ._record import Record
@@ -49,7 +49,7 @@ def to_record(table: Cells, modes_along: str | None, columns: Any) -> Record:
     # An index column that names its convention, as "Noll" does, speaks for the file.
     for heading in [*used, *(headings[i] for i in _index_column(table))]:
         if heading.ordering:
-            record.facts.setdefault("convention", Convention(heading.ordering))
+            record.facts.setdefault("convention", Scheme.of(heading.ordering))
     return record
 
 

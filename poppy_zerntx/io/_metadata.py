@@ -7,8 +7,10 @@ from urllib.parse import quote, unquote
 
 import astropy.units as u
 
-from .. import _inputs, _poppy
-from ..conventions import Convention
+from .._arrays.schemes import Scheme
+from .._checks import inputs
+from .._poppy.placement import PLACEMENT
+from .._poppy.reading import Reading
 
 VERSION = 1
 _FORMAT = "poppy_zerntx"
@@ -31,21 +33,20 @@ FITS_KEYWORDS = {
 }
 
 
-def describe(wfe: Any, nterms: int, radius: u.Quantity, region: Any, stop: bool) -> dict[str, Any]:
+def describe(wfe: Reading, radius: u.Quantity) -> dict[str, Any]:
     """Real numbers go as text, because a FITS card has no room for all of their digits."""
-    placement = _poppy.placement_of(wfe)
     return {
         "format": _FORMAT,
         "format_version": VERSION,
         # Percent-encoding passes any name through both formats untouched.
-        "name": quote(str(getattr(wfe, "name", "Zernike WFE")), errors="surrogatepass"),
-        "nterms": nterms,
+        "name": quote(str(wfe.name), errors="surrogatepass"),
+        "nterms": len(wfe.terms),
         "convention": "noll",
         "radius": f"{float(radius.value)!r} {radius.unit}",
-        "obscuration": repr(region.obscuration),
-        "outline": region.outline,
-        "aperture_stop": stop,
-        **{name: f"{value!r} {_poppy.PLACEMENT[name]}" for name, value in placement.items()},
+        "obscuration": repr(wfe.pupil.region.obscuration),
+        "outline": wfe.pupil.region.outline,
+        "aperture_stop": wfe.stop,
+        **{name: f"{value!r} {PLACEMENT[name]}" for name, value in wfe.placement.items()},
     }
 
 
@@ -63,7 +64,7 @@ def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
         if name in scalars:
             with suppress(TypeError, ValueError, u.UnitsError):
                 found[name] = parse(scalars[name])
-        required = name in scalars or name in FITS_KEYWORDS.keys() - _poppy.PLACEMENT
+        required = name in scalars or name in FITS_KEYWORDS.keys() - PLACEMENT
         if is_ours and required and name not in found:
             raise ValueError(f"the header's {name} is missing or damaged. Write the file again.")
     if found.get("nterms", nrows) != nrows:
@@ -72,7 +73,7 @@ def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
             "off or was edited."
         )
     if "convention" in found and "normalized" in found:
-        found["convention"] = Convention(found["convention"].ordering, found["normalized"])
+        found["convention"] = Scheme.of(found["convention"].ordering, found["normalized"])
     return found
 
 
@@ -95,21 +96,21 @@ def check_version(meta: Mapping[Any, Any]) -> bool:
 
 def _length(value: Any) -> u.Quantity:
     quantity = u.Quantity(value)
-    _inputs.length(quantity, "length")
+    inputs.length(quantity, "length")
     return quantity
 
 
 _ANYONES: dict[str, Any] = {
-    "convention": Convention,
-    "normalized": lambda value: _inputs.flag(value, "normalized"),
+    "convention": Scheme.of,
+    "normalized": lambda value: inputs.flag(value, "normalized"),
     "radius": _length,
     "wavelength": _length,
-    "obscuration": lambda value: _inputs.obscuration(float(value)),
-    "outline": lambda value: _inputs.region(0, value).outline,
+    "obscuration": lambda value: inputs.obscuration(float(value)),
+    "outline": lambda value: inputs.region(0, value).outline,
 }
 _OURS: dict[str, Any] = {
     "name": lambda value: unquote(str(value), errors="surrogatepass"),
-    "nterms": lambda value: _inputs.whole(value, "nterms"),
-    "aperture_stop": lambda value: _inputs.flag(value, "aperture_stop"),
-    **dict.fromkeys(_poppy.PLACEMENT, u.Quantity),
+    "nterms": lambda value: inputs.whole(value, "nterms"),
+    "aperture_stop": lambda value: inputs.flag(value, "aperture_stop"),
+    **dict.fromkeys(PLACEMENT, u.Quantity),
 }

@@ -5,14 +5,17 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, cast
 
 import astropy.units as u
 import numpy as np
 
-from .. import _inputs, _poppy
+from .._arrays.schemes import ConventionLike, resolve
+from .._checks import inputs
+from .._numerics.arrays import Array
 from .._numerics.region import DISK, Region
-from ..conventions import _ConventionLike, _resolve
+from .._poppy.placement import PLACEMENT
+from .._types import FileName, Number, Outline, Unit
 from ..optics import FastZernikeWFE
 from . import _delimited, _ecsv, _fits, _layout, _text, _units, _zemax, _zer
 from ._record import Record
@@ -21,15 +24,15 @@ _MAX_FILE_BYTES = 100_000_000
 
 
 def read_coefficients(
-    path: str | os.PathLike[str],
+    path: FileName,
     *,
-    unit: Any = None,
-    wavelength: Any = None,
-    convention: _ConventionLike | None = None,
+    unit: Unit | None = None,
+    wavelength: Number | None = None,
+    convention: ConventionLike | None = None,
     obscuration: float | None = None,
-    outline: str | None = None,
-    modes_along: str | None = None,
-    columns: Any = None,
+    outline: Outline | None = None,
+    modes_along: Literal["rows", "columns"] | None = None,
+    columns: Sequence[int | str] | Array | slice | int | None = None,
     names: Sequence[str] | None = None,
 ) -> u.Quantity:
     """Read coefficients from a Zemax listing, a .zer file, or a text, CSV, ECSV or FITS table.
@@ -84,16 +87,16 @@ def read_coefficients(
 
 
 def read_wfe(
-    path: str | os.PathLike[str],
+    path: FileName,
     *,
-    radius: Any = None,
-    unit: Any = None,
-    wavelength: Any = None,
-    convention: _ConventionLike | None = None,
+    radius: Number | None = None,
+    unit: Unit | None = None,
+    wavelength: Number | None = None,
+    convention: ConventionLike | None = None,
     obscuration: float | None = None,
-    outline: str | None = None,
-    modes_along: str | None = None,
-    columns: Any = None,
+    outline: Outline | None = None,
+    modes_along: Literal["rows", "columns"] | None = None,
+    columns: Sequence[int | str] | Array | slice | int | None = None,
     names: Sequence[str] | None = None,
     row: int | None = None,
 ) -> FastZernikeWFE:
@@ -130,7 +133,7 @@ def read_wfe(
         if radius is None:
             raise ValueError("the file does not give the pupil's radius. Pass radius=.")
         facts = record.facts
-        placement = {name: facts[name] for name in _poppy.PLACEMENT if name in facts}
+        placement = {name: facts[name] for name in PLACEMENT if name in facts}
         if facts.get("subaperture", (0, 0, 1)) != (0, 0, 1):
             placement["shift_x"], placement["shift_y"], radius = facts["subaperture"] * radius
         return FastZernikeWFE(
@@ -140,7 +143,7 @@ def read_wfe(
             aperture_stop=facts.get("aperture_stop", False),
             orthonormal_coefficients=coefficients,
             obscuration=region.obscuration,
-            outline=region.outline,
+            outline=cast(Outline, region.outline),
             **placement,
         )
 
@@ -195,14 +198,14 @@ def _refuse(kind: str, **arguments: Any) -> None:
 
 def _region(record: Record, obscuration: float | None, outline: str | None) -> Region:
     if obscuration is not None:
-        obscuration = _inputs.obscuration(obscuration)
+        obscuration = inputs.obscuration(obscuration)
     outline = record.settle("outline", outline)
     hole = record.settle("obscuration", obscuration) or 0.0
-    return _inputs.region(hole, "circle" if outline is None else outline)
+    return inputs.region(hole, "circle" if outline is None else outline)
 
 
 def _lengths(record: Record, unit: Any, wavelength: Any, convention: Any) -> u.Quantity:
-    values = record.to_noll(None if convention is None else _resolve(convention, "convention"))
+    values = record.to_noll(None if convention is None else resolve(convention, "convention"))
     wavelength = record.settle("wavelength", _length(wavelength, "wavelength"))
     unit = record.settle("unit", None if unit is None else _units.checked(unit))
     unit = unit or record.facts.get("customary_unit")
@@ -210,17 +213,17 @@ def _lengths(record: Record, unit: Any, wavelength: Any, convention: Any) -> u.Q
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
     with np.errstate(over="ignore"):
         lengths = values * (_units.one_wave(wavelength) if unit is _units.WAVES else unit)
-    _inputs.real(lengths, "each value", lengths.unit)
+    inputs.real(lengths, "each value", lengths.unit)
     return lengths
 
 
 def _length(value: Any, name: str) -> u.Quantity | None:
-    return None if value is None else _inputs.length_quantity(value, name)
+    return None if value is None else inputs.length_quantity(value, name)
 
 
 def _one_row(coefficients: u.Quantity, row: int | None) -> u.Quantity:
     rows = len(coefficients)
-    if (row is None and rows > 1) or (row is not None and _inputs.whole(row, "row", -rows) >= rows):
+    if (row is None and rows > 1) or (row is not None and inputs.whole(row, "row", -rows) >= rows):
         raise ValueError(
             f"the file holds {rows} wavefronts. Pass row= from 0 to {rows - 1}, "
             "or use read_coefficients for all of them."

@@ -6,10 +6,10 @@ from typing import Any
 
 import astropy.units as u
 
-from .. import _inputs
+from .._arrays.schemes import Scheme
+from .._checks import inputs, limits
 from .._numerics.arrays import Array
 from .._numerics.modes import Modes
-from ..conventions import Convention
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Record:
             )
         return fact
 
-    def to_noll(self, convention: Convention | None) -> Array:
+    def to_noll(self, convention: Scheme | None) -> Array:
         """Orthonormal Noll coefficients, with zeros in the gaps."""
         convention = self.settle("convention", convention)
         if self.modes is not None:
@@ -46,24 +46,22 @@ class Record:
                 "'ansi', 'fringe' or 'fringe-extended'."
             )
         elif self.indices is None:
-            modes = convention._modes(self.values.shape[-1], "the file")
+            modes = convention.modes(self.values.shape[-1], "the file")
         else:
             modes = self._indexed_modes(convention)
-        _inputs.check_size(
-            (*self.values.shape[:-1], (modes.order + 2) ** 2 // 2), "Split the file."
-        )
-        result = convention._to_noll(self.values, modes)
+        limits.check_size((*self.values.shape[:-1], (modes.order + 2) ** 2 // 2), "Split the file.")
+        result = convention.to_noll(self.values, modes)
         return result[..., : modes.index.max() + 1] if convention.ordering == "noll" else result
 
     def _listed_modes(self) -> Modes:
         pairs = [
-            _inputs.mode(*mode, at) for mode, at in zip(self.modes or [], self.places, strict=True)
+            inputs.mode(*mode, at) for mode, at in zip(self.modes or [], self.places, strict=True)
         ]
         self._check_unique(pairs, "(n, m) =")
         return Modes.of(pairs)
 
-    def _indexed_modes(self, convention: Convention) -> Modes:
-        indices, first = self.indices or [], convention._first_index
+    def _indexed_modes(self, convention: Scheme) -> Modes:
+        indices, first = self.indices or [], convention.first_index
         for index, place in zip(indices, self.places, strict=True):
             if index % 1 or index < first:
                 raise ValueError(
@@ -72,27 +70,27 @@ class Record:
                 )
         self._check_unique([int(index) for index in indices], "index")
         place = self.places[indices.index(max(indices))]
-        every = convention._modes(int(max(indices)) - first + 1, f"{place}: index {max(indices):g}")
+        every = convention.modes(int(max(indices)) - first + 1, f"{place}: index {max(indices):g}")
         positions = [int(index) - first for index in indices]
         return Modes(every.n[positions], every.m[positions])
 
-    def _checked_against(self, modes: Modes, convention: Convention | None) -> Convention:
+    def _checked_against(self, modes: Modes, convention: Scheme | None) -> Scheme:
         """(n, m) need a convention only for their norm, but an index beside them must agree."""
         if convention is None:
-            if self._first_mismatch(modes, Convention("noll")) and not all(
-                self._first_mismatch(modes, Convention(name))
+            if self._first_mismatch(modes, Scheme.of("noll")) and not all(
+                self._first_mismatch(modes, Scheme.of(name))
                 for name in ("fringe", "fringe-extended")
             ):
                 raise ValueError(
                     "the indices are in Fringe order, so the modes may have unit peak. "
                     "Pass convention='fringe' or Convention('fringe', normalized=True)."
                 )
-            return Convention("ansi", self.facts.get("normalized", True))
+            return Scheme.of("ansi", self.facts.get("normalized", True))
         if mismatch := self._first_mismatch(modes, convention):
             raise ValueError(mismatch)
         return convention
 
-    def _first_mismatch(self, modes: Modes, convention: Convention) -> str | None:
+    def _first_mismatch(self, modes: Modes, convention: Scheme) -> str | None:
         if self.indices is None:
             return None
         try:
@@ -121,6 +119,4 @@ def _same(fact: Any, argument: Any) -> bool:
 
 
 def _shown(value: Any) -> str:
-    if isinstance(value, Convention) and value == Convention(value.ordering):
-        value = value.ordering
-    return f"{value!r:.80}" if isinstance(value, str | tuple | Convention) else str(value)
+    return f"{value!r:.80}" if isinstance(value, str) else str(value)

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from astropy.table import QTable, Table
 
-from .. import _inputs, _sources
-from .._names import mode_name
+from .._arrays.names import mode_name
+from .._arrays.schemes import ConventionLike, resolve
+from .._checks import inputs
 from .._numerics.modes import noll
-from ..conventions import _ConventionLike, _resolve, convert_coefficients
+from .._poppy import sources
+from .._types import Number, Source, Unit
+from ..conventions import convert_coefficients
 from . import _units
 
 
@@ -24,7 +27,11 @@ class _CoefficientTable(QTable):
 
 
 def to_table(
-    wfe: Any, *, convention: _ConventionLike = "noll", unit: Any = None, wavelength: Any = None
+    wfe: Source,
+    *,
+    convention: ConventionLike = "noll",
+    unit: Unit | None = None,
+    wavelength: Number | None = None,
 ) -> QTable:
     """List a wavefront's coefficients with their indices and names.
 
@@ -57,28 +64,28 @@ def to_table(
         3   1  -1 tilt y    0.0000000
         4   2   0 defocus   0.1000000
     """
-    wanted = _resolve(convention, "convention")
-    pupil = _sources.pupil(wfe)
-    terms = _sources.coefficients(wfe, wavelength)
+    wanted = resolve(convention, "convention")
+    reading = sources.read(wfe, wavelength)
+    pupil, terms = reading.pupil.form, reading.terms
     modes = noll(len(terms))
     if wanted.ordering != "noll":
-        modes = wanted._output_modes(modes)
+        modes = wanted.output_modes(modes)
     values = convert_coefficients(terms, "noll", wanted)[: len(modes)]
 
     meta = {
         "convention": wanted.ordering if isinstance(wanted.ordering, str) else "n, m",
         "normalized": wanted.normalized,
-        "radius": f"{_inputs.length(wfe.radius, 'wfe.radius')!r} m",
+        "radius": f"{reading.metres!r} m",
         "obscuration": pupil.obscuration,
         "outline": pupil.outline,
     }
     unit = values.unit if unit is None else _units.checked(unit)
     if unit is _units.WAVES:
-        metres = _inputs.length(_units.one_wave(wavelength), "wavelength")
+        metres = inputs.length(_units.one_wave(wavelength), "wavelength")
         values, meta["wavelength"] = values.to_value("m") / metres * unit, f"{metres!r} m"
     table = _CoefficientTable(
         {
-            "index": np.arange(len(modes)) + wanted._first_index,
+            "index": np.arange(len(modes)) + wanted.first_index,
             "n": modes.n,
             "m": modes.m,
             "name": list(map(mode_name, modes.n.tolist(), modes.m.tolist())),

@@ -3,21 +3,22 @@
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 from uuid import uuid4
 
 import astropy.units as u
 from astropy.table import Table
 
-from .. import _inputs, _sources
+from .._checks import inputs
 from .._numerics.modes import noll
+from .._poppy import sources
+from .._types import FileName, Number, Source
 from . import _ecsv, _fits, _metadata
 
 _FORMATS = {".ecsv": _ecsv, ".fits": _fits, ".fit": _fits, ".fts": _fits}
 
 
 def write_wfe(
-    wfe: Any, path: str | os.PathLike[str], *, overwrite: bool = False, wavelength: Any = None
+    wfe: Source, path: FileName, *, overwrite: bool = False, wavelength: Number | None = None
 ) -> None:
     """Write a wavefront to a file that `read_wfe` opens with no other argument.
 
@@ -38,16 +39,15 @@ def write_wfe(
     >>> read_wfe("m1.ecsv")
     <FastZernikeWFE 'M1': 4 terms, 50 nm RMS, on Pupil(radius=2 m)>
     """
-    overwrite = _inputs.flag(overwrite, "overwrite")
+    overwrite = inputs.flag(overwrite, "overwrite")
     path = Path(path).expanduser()
     if path.suffix.lower() not in _FORMATS:
         raise ValueError(f"path must end in .ecsv or .fits, which {path.name!r} does not.")
-    pupil = _sources.pupil(wfe)
-    _sources.check_mask(wfe, pupil)
-    terms = _storable(_sources.coefficients(wfe, wavelength))
-    radius = _storable(_inputs.length_quantity(wfe.radius, "wfe.radius"))
+    reading = sources.read(wfe, wavelength)
+    sources.check_mask(reading, reading.pupil)
+    terms = _storable(reading.terms)
     modes = noll(len(terms))
-    meta = _metadata.describe(wfe, len(terms), radius, pupil._region, _sources.is_stop(wfe))
+    meta = _metadata.describe(reading, _storable(reading.radius))
     # The value is not last in its row, so a file that is cut off cannot pass for a whole one.
     columns = {"index": modes.index + 1, "value": terms, "n": modes.n, "m": modes.m}
     _save(_FORMATS[path.suffix.lower()].to_bytes(Table(columns, meta=meta)), path, overwrite)

@@ -6,9 +6,9 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .. import _inputs
+from .._arrays.schemes import Scheme
+from .._checks import inputs, limits
 from .._numerics.modes import order_of
-from ..conventions import Convention
 from . import _text, _units
 from ._record import Record
 from ._text import Line
@@ -56,7 +56,7 @@ def _check_whole(
     """Zemax lists every term, all to the same decimals, so a cut shows."""
     for due, (index, place, rest) in enumerate(zip(indices, places, formulas, strict=True), 1):
         if index != due:
-            _inputs.check_order(order_of(max(1, int(index))), f"{place}: term {index:g}")
+            limits.check_order(order_of(max(1, int(index))), f"{place}: term {index:g}")
             fault = "is repeated" if index < due else f"stands where term {due} is due"
             raise ValueError(f"{place}: term {index:g} {fault}. Keep one whole listing in a file.")
         if re.match(r"[\s;]*[-+.,\d]", rest) and ":" in rest:
@@ -74,18 +74,18 @@ def _facts(kind: str, header: dict[str, Line]) -> dict[str, Any]:
         return _text.number((text.split() or [""])[0], place)
 
     facts: dict[str, Any] = {
-        "convention": Convention("fringe" if kind == "fringe" else "noll"),
+        "convention": Scheme.of("fringe" if kind == "fringe" else "noll"),
         "unit": _units.WAVES,
-        "obscuration": _inputs.obscuration(number("obscuration")) if kind == "annular" else 0.0,
+        "obscuration": inputs.obscuration(number("obscuration")) if kind == "annular" else 0.0,
         "outline": "circle",
     }
     if "wavelength" in header:
         place, text = header["wavelength"]
-        wavelength = _inputs.positive(number("wavelength"), f"{place}: the wavelength")
+        wavelength = inputs.positive(number("wavelength"), f"{place}: the wavelength")
         facts["wavelength"] = wavelength * _wavelength_unit("".join(text.split()[1:]), place)
     if any(key in header for key in _SUBAPERTURE):
         x, y, radius = map(number, _SUBAPERTURE)
-        facts["subaperture"] = x, y, _inputs.positive(radius, "the sub-aperture's radius Sr")
+        facts["subaperture"] = x, y, inputs.positive(radius, "the sub-aperture's radius Sr")
     return facts
 
 

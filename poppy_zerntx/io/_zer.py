@@ -6,8 +6,8 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .. import _inputs
-from ..conventions import Convention
+from .._arrays.schemes import Scheme
+from .._checks import inputs
 from . import _text
 from ._record import Record
 from ._text import Line
@@ -36,14 +36,14 @@ def read(lines: list[Line]) -> Record:
         raise ValueError("the file ends before its first term. Export it again.")
 
     facts: dict[str, Any] = {
-        "convention": Convention("ansi"),
+        "convention": Scheme.of("ansi"),
         "customary_unit": u.um,
         "obscuration": 0.0,
         "outline": "circle",
     }
     place, radius = header.get("rfit", ("", ""))
     if radius:
-        facts["radius"] = _inputs.positive(_text.number(radius, place), f"{place}: RFIT") * u.mm
+        facts["radius"] = inputs.positive(_text.number(radius, place), f"{place}: RFIT") * u.mm
     # Despite its name, ORDER counts the terms.
     place, count = header.get("order", ("", ""))
     if count and len(rows) < _text.number(count, place):

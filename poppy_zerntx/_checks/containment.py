@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from . import _inputs
-from ._numerics import outlines
-from ._numerics.affine import Affine
-from ._numerics.arrays import Batch, anywhere
-from ._numerics.routes import Change
-from .pupil import Pupil
+from .._numerics import outlines
+from .._numerics.affine import Affine
+from .._numerics.arrays import Batch, anywhere
+from .._numerics.geometry import Geometry
+from .._numerics.routes import Change
+from . import inputs
 
 ROUNDING = 1e-12  # in source radii
 
@@ -27,22 +27,14 @@ class PupilOverflowError(ValueError):
     __module__ = "poppy_zerntx"
 
 
-def relate(source: Pupil, target: Pupil, extrapolate: bool) -> Change:
+def relate(source: Geometry, target: Geometry, extrapolate: bool) -> Change:
     """The change from one pupil to the other."""
-    check_pupil(source, "source")
-    check_pupil(target, "target")
     if source.shape and target.shape:
-        _inputs.batch_shape(source=source.shape, target=target.shape)
-    change = Change(target._place.seen_from(source._place), source._region, target._region)
-    if not _inputs.flag(extrapolate, "extrapolate") and anywhere(_excess(change) > ROUNDING):
+        inputs.batch_shape(source=source.shape, target=target.shape)
+    change = Change(target.place.seen_from(source.place), source.region, target.region)
+    if not inputs.flag(extrapolate, "extrapolate") and anywhere(_excess(change) > ROUNDING):
         _refuse(change, source, target)
     return change
-
-
-def check_pupil(pupil: object, name: str) -> None:
-    """Refuse anything but a `Pupil`."""
-    if not isinstance(pupil, Pupil):
-        raise TypeError(f"{name} must be a Pupil, such as Pupil(radius), not {pupil!r:.60}.")
 
 
 def _excess(change: Change) -> Batch:
@@ -52,16 +44,16 @@ def _excess(change: Change) -> Batch:
     return np.maximum(np.ravel(overhang), outlines.intrusion(*change))
 
 
-def _refuse(change: Change, source: Pupil, target: Pupil) -> None:
+def _refuse(change: Change, source: Geometry, target: Geometry) -> None:
     shape, flat = change.place.shape, change.place.flat()
     # Far from the origin, the centres themselves are rounded more coarsely.
-    distance = np.broadcast_to(abs(source._place.shift) / source._place.scale, shape).ravel()
+    distance = np.broadcast_to(abs(source.place.shift) / source.place.scale, shape).ravel()
     excess = np.ravel(_excess(change)) - 1e-15 * distance
     if excess.max() <= ROUNDING:
         return
     worst = int(excess.argmax())
     place = flat.part(np.s_[worst : worst + 1])
-    unit = np.broadcast_to(source._place.scale, shape).flat[worst]
+    unit = np.broadcast_to(source.place.scale, shape).flat[worst]
     overhang = outlines.overhang(place, change.source, change.target)[0]
 
     who = "The target pupil"
@@ -71,7 +63,9 @@ def _refuse(change: Change, source: Pupil, target: Pupil) -> None:
         who = f"{outside} of {excess.size} target pupils leave the source. The worst, [{index}],"
     what = "overflows the source"
     if overhang < excess[worst]:
-        what = f"reaches into the source's central hole (obscuration {source.obscuration:.6g})"
+        what = (
+            f"reaches into the source's central hole (obscuration {source.region.obscuration:.6g})"
+        )
     largest = _largest_scale(change, place) * unit
     if largest:
         cure = f"The largest radius that fits at this center is {_round_down(largest)} m."

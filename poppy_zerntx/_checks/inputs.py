@@ -1,4 +1,4 @@
-"""The edge of the package, where users' values are checked and lose their units."""
+"""Users' numbers, flags, coefficients and pupils, as checked plain values."""
 
 import math
 from numbers import Integral
@@ -6,14 +6,19 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from scipy.special import cosdg, sindg
 
-from ._numerics.arrays import Array, Batch, anywhere
-from ._numerics.region import Region
+from .._numerics.arrays import Array, Batch, anywhere
+from .._numerics.geometry import CIRCLE, Form, Geometry
+from .._numerics.modes import order_of
+from .._numerics.region import Region
+from .limits import check_order
 
-MAX_ORDER = 200
-MAX_HEXIKE_ORDER = 60  # beyond it the hexikes' recurrence no longer holds 1e-10
-MAX_BYTES = 2 << 30
+
+class HoldsGeometry:
+    """The base of `Pupil`, which `pupil` alone opens."""
+
+    __slots__ = ("_geometry",)
+    _geometry: Geometry
 
 
 def real(
@@ -80,11 +85,6 @@ def pair(value: Any, name: str, unit: u.UnitBase) -> Batch:
     return complex(*array) if array.ndim == 1 else array[..., 0] + 1j * array[..., 1]
 
 
-def xy(points: Batch) -> Array:
-    """The inverse of `pair`."""
-    return np.asarray(points, complex, order="C")[..., None].view(float).copy()
-
-
 def flag(value: Any, name: str) -> bool:
     """A truth value; the string "False" is not one."""
     if value is True or value is False:
@@ -113,6 +113,24 @@ def coefficients(value: Any, name: str) -> tuple[Array, u.UnitBase | None]:
     if not np.ndim(array) or not array.shape[-1]:
         raise ValueError(f"{name} must be a sequence with a value for each mode, not {value!r}.")
     return array, unit
+
+
+def terms(value: Any, name: str, hexagon: bool = False) -> u.Quantity:
+    """One wavefront's coefficients as a new Quantity. Bare numbers are metres, as in poppy."""
+    if value is None:
+        raise ValueError(f"{name} is missing. Give one length for each Noll term, piston first.")
+    values, unit = coefficients(value, name)
+    if unit is not None and not unit.is_equivalent(u.m):
+        raise u.UnitsError(
+            f"{name} must have units of length, not '{unit}'. Multiply waves by the wavelength."
+        )
+    if values.ndim != 1:
+        raise ValueError(
+            f"{name} must be one vector, not of shape {values.shape}. "
+            "transform_coefficients takes stacks."
+        )
+    check_order(order_of(len(values)), name, hexagon)
+    return values << (unit or u.m)
 
 
 def mode(n: float, m: float, name: str) -> tuple[int, int]:
@@ -148,12 +166,20 @@ def region(hole: Any, outline: Any) -> Region:
     return Region(hole, outline == "hexagon")
 
 
-def phasor(degrees: Batch) -> Batch:
-    """exp(iθ), exact at multiples of 90°."""
-    degrees = degrees % 360
-    if isinstance(degrees, float):
-        return complex(cosdg(degrees), sindg(degrees)) if degrees else 1 + 0j
-    return cosdg(degrees) + 1j * sindg(degrees)
+def pupil(value: Any, name: str) -> Geometry:
+    """The plain numbers in a `Pupil`."""
+    if not isinstance(value, HoldsGeometry):
+        raise TypeError(f"{name} must be a Pupil, such as Pupil(radius), not {value!r:.60}.")
+    return value._geometry  # noqa: SLF001
+
+
+def geometry(radius: Batch, center: Batch, angle: Batch, form: Form = CIRCLE) -> Geometry:
+    """The pupils at these checked numbers, which must broadcast."""
+    try:
+        return Geometry.of(radius, center, angle, form)
+    except ValueError:
+        batch_shape(radius=np.shape(radius), center=np.shape(center), angle=np.shape(angle))
+        raise
 
 
 def batch_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
@@ -166,26 +192,6 @@ def batch_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
             f"These batch shapes do not broadcast: {found}. "
             "Give them equal lengths, or an axis of length 1 to get every combination."
         ) from None
-
-
-def check_order(order: int, name: str, hexagon: bool = False) -> None:
-    """Refuse a radial order past the limit."""
-    limit = MAX_HEXIKE_ORDER if hexagon else MAX_ORDER
-    if order > limit:
-        raise ValueError(
-            f"{name} reaches radial order {order}, past the limit of {limit}"
-            f"{' for a hexagon' if hexagon else ''}. Use fewer terms."
-        )
-
-
-def check_size(shape: tuple[int, ...], cure: str) -> None:
-    """Refuse a dense result past the limit, before it is allocated."""
-    size = 8 * math.prod(shape)
-    if size > MAX_BYTES:
-        raise ValueError(
-            f"A result of shape {shape} needs {size / 2**30:.3g} GiB, past the limit of "
-            f"{MAX_BYTES >> 30} GiB. {cure}"
-        )
 
 
 def _strip(value: Any, name: str, unit: u.UnitBase | None) -> Any:

@@ -1,0 +1,1 @@
+"""What the array functions share: conventions, the names of modes, and a checked transform."""

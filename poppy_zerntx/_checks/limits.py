@@ -1,0 +1,27 @@
+"""The sizes past which a call is refused, before anything is allocated."""
+
+import math
+
+MAX_ORDER = 200
+MAX_HEXIKE_ORDER = 60  # beyond it the hexikes' recurrence no longer holds 1e-10
+MAX_BYTES = 2 << 30
+
+
+def check_order(order: int, name: str, hexagon: bool = False) -> None:
+    """Refuse a radial order past the limit."""
+    limit = MAX_HEXIKE_ORDER if hexagon else MAX_ORDER
+    if order > limit:
+        raise ValueError(
+            f"{name} reaches radial order {order}, past the limit of {limit}"
+            f"{' for a hexagon' if hexagon else ''}. Use fewer terms."
+        )
+
+
+def check_size(shape: tuple[int, ...], cure: str) -> None:
+    """Refuse a dense result past the limit, before it is allocated."""
+    size = 8 * math.prod(shape)
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"A result of shape {shape} needs {size / 2**30:.3g} GiB, past the limit of "
+            f"{MAX_BYTES >> 30} GiB. {cure}"
+        )

@@ -1,0 +1,101 @@
+"""What a `Pupil` holds: plain numbers, in metres and degrees."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .affine import Affine, phasor, xy
+from .arrays import Batch
+from .region import Region
+
+
+class Form(NamedTuple):
+    """What the pupils of a batch share. The fields are `Pupil`'s keywords."""
+
+    flip_x: bool = False
+    flip_y: bool = False
+    axis_ratio: float = 1.0
+    axis_angle: float = 0.0
+    obscuration: float = 0.0
+    outline: Any = "circle"
+
+
+CIRCLE = Form()
+
+
+class Geometry(NamedTuple):
+    """One pupil or a batch. `place` maps the unit disk, with `region` in it, onto the plane."""
+
+    place: Affine
+    region: Region
+    angle: Batch
+    form: Form
+
+    @classmethod
+    def of(
+        cls, radius: Batch, center: Batch = 0j, angle: Batch = 0.0, form: Form = CIRCLE
+    ) -> "Geometry":
+        if not (type(radius) is type(angle) is float and type(center) is complex):
+            radius, center, angle = np.broadcast_arrays(radius, center, angle)
+            if not radius.ndim:
+                radius, center, angle = float(radius), complex(center), float(angle)
+        flip_x, flip_y, ratio, axis, hole, outline = form
+        # Negating x is negating y, then half a turn.
+        turn, skew = -phasor(angle) if flip_x else phasor(angle), None
+        if ratio != 1:
+            turn, skew = turn * (1 + ratio) / 2, turn * (1 - ratio) / 2 * phasor(2 * axis)
+        place = Affine(center, radius, turn, skew, flip_x != flip_y)
+        return cls(place, Region(hole, outline == "hexagon"), angle, form)
+
+    @classmethod
+    def unit(cls, region: Region) -> "Geometry":
+        """A region at radius 1 on the axis."""
+        return cls.of(1.0, form=Form(obscuration=region.obscuration, outline=region.outline))
+
+    @property
+    def radius(self) -> Batch:
+        return self.place.scale
+
+    @property
+    def center(self) -> Batch:
+        return self.place.shift
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.place.shape
+
+    @property
+    def reach(self) -> Batch:
+        """The radius of the circle around each pupil."""
+        return self.radius * max(1.0, self.form.axis_ratio)
+
+    def part(self, index: Any) -> "Geometry":
+        """Some of a batch."""
+        return Geometry.of(self.radius[index], self.center[index], self.angle[index], self.form)
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments that make this `Pupil`."""
+        placing = {"radius": self.radius, "center": xy(self.center), "angle": self.angle}
+        return placing | self.form._asdict()
+
+    def key(self) -> tuple[Any, ...]:
+        """A hashable value that is equal for equal pupils."""
+        numbers = np.ravel([self.center, self.radius, self.angle])
+        return self.shape, self.form, tuple(numbers.tolist())
+
+    def __str__(self) -> str:
+        radius, center = self.radius, self.center
+        if self.shape:
+            parts = [f"shape={self.shape}"]
+            if radius.size:
+                ends = dict.fromkeys(f"{end:g}" for end in (radius.min(), radius.max()))
+                parts += [f"radius={' to '.join(ends)} m"]
+        else:
+            parts = [f"radius={radius:g} m"]
+            parts += [f"center=({center.real:g}, {center.imag:g}) m"] if center else []
+            parts += [f"angle={self.angle:g} deg"] if self.angle else []
+        for name, value, default in zip(Form._fields, self.form, CIRCLE, strict=True):
+            if value != default:
+                text = f"{value:g}" if isinstance(value, float) else repr(value)
+                parts += [f"{name}={text}{' deg' if name == 'axis_angle' else ''}"]
+        return f"Pupil({', '.join(parts)})"

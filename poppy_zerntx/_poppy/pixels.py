@@ -1,0 +1,38 @@
+"""The pixels of a poppy wavefront."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+import poppy
+from poppy.poppy_core import BaseWavefront, PlaneType
+
+from .._numerics.arrays import Array
+
+
+def pixels(wave: Any) -> tuple[Array, Array]:
+    """A wavefront's x and y: the two axes where the pixels form a grid, else every pixel's."""
+    if not isinstance(wave, BaseWavefront) or wave.planetype == PlaneType.image:
+        raise ValueError(
+            "wave must be a poppy Wavefront or FresnelWavefront, not at an image plane."
+        )
+    if not overrides(wave, poppy.Wavefront, "coordinates") and wave.pixelscale.isscalar:
+        # Asking for the coordinates takes longer than drawing on them.
+        scale = wave.pixelscale.to_value(u.m / u.pixel)
+        y, x = (scale * (np.arange(size) - (size - 1) / 2) for size in wave.shape)
+        return x, y
+    y, x = (np.asarray(axis, float) for axis in wave.coordinates())
+    return (x[0], y[:, 0]) if (x == x[0]).all() and (y == y[:, :1]).all() else (x, y)
+
+
+def precision() -> type:
+    """The type of poppy's real arrays."""
+    return np.float64 if poppy.conf.double_precision else np.float32
+
+
+def overrides(instance: Any, base: type, *methods: str) -> bool:
+    """Whether an object has its own version of any of these methods of `base`."""
+    return any(
+        getattr(getattr(instance, name), "__func__", None) is not getattr(base, name)
+        for name in methods
+    )

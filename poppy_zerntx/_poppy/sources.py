@@ -1,0 +1,125 @@
+"""Read any poppy optic that has Zernike terms, or refuse it if it draws something else."""
+
+from functools import partial
+from typing import Any
+
+import astropy.units as u
+import poppy
+
+from .._checks import inputs
+from .._checks.containment import PupilOverflowError, relate
+from .._numerics.geometry import Geometry
+from .._numerics.region import DISK, HEXAGON, Region
+from .pixels import overrides
+from .placement import placement_of, pupil_of
+from .reading import NO_TERMS, Readable, Reading, own_reading
+
+_BASES = ((poppy.zernike.zernike_basis, DISK), (poppy.zernike.hexike_basis, HEXAGON))
+
+
+def read(wfe: Any, wavelength: Any = None, with_terms: bool = True, name: str = "wfe") -> Reading:
+    """The optic that the argument `name` holds. Only its terms can need a `wavelength`."""
+    _check_kind(wfe, name)
+    if wavelength is not None:
+        wavelength = inputs.length(wavelength, "wavelength") * u.m
+    if isinstance(wfe, Readable) and not hasattr(wfe, "get_aberration_terms"):
+        return own_reading(wfe, wavelength, with_terms)
+    reading = own_reading(wfe, None, False) if isinstance(wfe, Readable) else _layout(wfe, name)
+    return reading._replace(terms=_terms(wfe, wavelength, name)) if with_terms else reading
+
+
+def is_chromatic(wfe: Any) -> bool:
+    """Whether an optic's terms depend on wavelength, or those of the source that it follows."""
+    if isinstance(wfe, Readable) and hasattr(wfe, "source"):
+        return is_chromatic(wfe.source)
+    return hasattr(wfe, "get_aberration_terms")
+
+
+def check_mask(source: Reading, target: Geometry) -> None:
+    """Refuse a target on which poppy draws zeros, because the optic's mask was left behind."""
+    if source.mask is None:
+        return
+    radius = inputs.length(source.mask.radius, "wfe.circular_aperture.radius")
+    drawn = pupil_of(placement_of(source.mask), radius)
+    try:
+        relate(drawn, target, extrapolate=False)
+    except PupilOverflowError:
+        raise PupilOverflowError(
+            f"wfe was moved or resized after it was built, and poppy still masks it to {drawn}, "
+            "which the target pupil leaves. Build a new ZernikeWFE, or use FastZernikeWFE."
+        ) from None
+
+
+def _check_kind(wfe: Any, name: str) -> None:
+    if hasattr(wfe, "get_aberration_terms") and hasattr(wfe, "radius"):
+        return  # it says what it draws
+    kinds = poppy.ZernikeWFE, poppy.ParameterizedWFE
+    # The class whose way of drawing we know: ours if it is there, or else poppy's.
+    ours = [kind for kind in type(wfe).__mro__ if kind.__module__.startswith("poppy_zerntx.")]
+    kind = next((kind for kind in (*ours, *kinds) if isinstance(wfe, kind)), None)
+    if kind is None or not hasattr(kind, "get_opd"):
+        raise TypeError(
+            f"{name} must be a poppy.ZernikeWFE or ParameterizedWFE, not {type(wfe).__name__}. "
+            "For bare coefficients, use transform_coefficients."
+        )
+    if overrides(wfe, kind, "get_opd", "get_coordinates"):
+        raise TypeError(
+            f"{name} ({type(wfe).__name__}) draws its OPD in its own way, so its coefficients may "
+            "not describe it. Give it get_aberration_terms(wavelength), or pass a plain ZernikeWFE."
+        )
+
+
+def _layout(wfe: Any, name: str) -> Reading:
+    """All but the terms of one of poppy's own optics."""
+    placement, region, mask = placement_of(wfe), DISK, None
+    if isinstance(wfe, poppy.ZernikeWFE):
+        _check_inclination(placement, name)
+        mask = wfe.circular_aperture
+    elif isinstance(wfe, poppy.ParameterizedWFE):
+        region = _basis_region(wfe.basis_factory, name)
+    radius = inputs.length_quantity(wfe.radius, f"{name}.radius")
+    return Reading(
+        pupil_of(placement, inputs.length(radius, "radius"), region),
+        NO_TERMS,
+        bool(getattr(wfe, "aperture_stop", False)),
+        getattr(wfe, "name", "Zernike WFE"),
+        radius,
+        placement,
+        mask,
+    )
+
+
+def _terms(wfe: Any, wavelength: u.Quantity | None, name: str) -> u.Quantity:
+    if not hasattr(wfe, "get_aberration_terms"):
+        return inputs.terms(wfe.coefficients, f"{name}.coefficients")
+    if wavelength is None:
+        raise ValueError(
+            f"{type(wfe).__name__} depends on wavelength. Pass wavelength=, as in "
+            "transform_wfe(wfe, ..., wavelength=1 * u.um)."
+        )
+    return inputs.terms(wfe.get_aberration_terms(wavelength), f"{name}.get_aberration_terms()")
+
+
+def _check_inclination(placement: dict[str, float], name: str) -> None:
+    if any(placement.values()) and all(key.startswith("inclination") for key in placement):
+        raise ValueError(
+            f"{name} has an inclination but no shift or rotation, so poppy inclines its mask and "
+            "not its polynomial. Build it with rotation=0 as well."
+        )
+
+
+def _basis_region(factory: Any, name: str) -> Region:
+    # poppy overrides these two keywords when it draws, so they change nothing.
+    if (
+        isinstance(factory, partial)
+        and not factory.args
+        and {*factory.keywords} <= {"npix", "outside"}
+    ):
+        factory = factory.func
+    for basis, its_region in _BASES:
+        if factory is basis:
+            return its_region
+    raise TypeError(
+        f"{name}.basis_factory must be poppy.zernike.zernike_basis or hexike_basis, not "
+        f"{getattr(factory, '__name__', factory)!r:.80}, whose modes we cannot know."
+    )

@@ -1,0 +1,49 @@
+"""The types of users' arguments. astropy has none of its own, but a Quantity is an ndarray."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict
+
+import astropy.units as u
+import numpy as np
+from numpy.typing import NDArray
+
+# Each may be a Quantity.
+Number: TypeAlias = float | np.number[Any] | NDArray[Any]
+Numbers: TypeAlias = Number | list[Any] | tuple[Any, ...] | range
+Terms: TypeAlias = Numbers | Mapping[int, Number]
+# A result that has a unit if the argument had one. A union would make users cast every time.
+ArrayOrQuantity: TypeAlias = Any
+
+Outline: TypeAlias = Literal["circle", "hexagon"]
+Unit: TypeAlias = str | u.UnitBase
+FileName: TypeAlias = str | os.PathLike[str]
+
+
+class Optic(Protocol):
+    """Any poppy optic."""
+
+    def get_opd(self, wave: Any) -> Any: ...
+
+
+class Chromatic(Protocol):
+    """An object that gives its Noll terms at each wavelength, as stpsf's Roman model does."""
+
+    def get_aberration_terms(self, wavelength: Any) -> Any: ...
+
+
+Source: TypeAlias = Optic | Chromatic
+
+
+class PoppyKeywords(TypedDict, total=False):
+    """The keywords of poppy's analytic optics."""
+
+    shift_x: Number | None
+    shift_y: Number | None
+    rotation: Number | None
+    inclination_x: Number | None
+    inclination_y: Number | None
+    planetype: object
+    oversample: int
+    interp_order: int
+    verbose: bool
