@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Array, chunks
 from .cache import tables
 from .modes import noll_index, order_of, trimmed
-from .region import Region, quadrature
+from .region import HEXAGON, Region, quadrature
 
 # Points times modes in one block: few enough that a recurrence runs in the processor's cache.
 POINT_BUDGET = 1 << 16
@@ -113,16 +113,28 @@ def _hexagon_recurrence(order: int) -> list[Array]:
     Orthogonalising the Zernikes themselves, as the definition says, loses a digit every four
     orders. This Stieltjes procedure reaches the same polynomials without that loss.
     """
-    z, weights = quadrature(Region(hexagon=True), order)
+    # A polynomial is held as its values at the Gauss nodes times the roots of their weights, so a
+    # dot product of two rows is their mean product over the hexagon. Order n has n + 1 rows.
+    z, weights = quadrature(HEXAGON, order)
     before_last, last = np.empty((0, len(z))), np.sqrt(weights)[None]
     steps = []
     for n in range(1, order + 1):
-        ingredients = _ingredients(z, last, before_last)
-        remove_lower = np.hstack([np.eye(2 * n), -ingredients[: 2 * n] @ before_last.T])
-        fresh = remove_lower @ ingredients
+        # Step 1: x and y times order n - 1 are 2n polynomials of order n; order n - 2 follows them.
+        ingredients = _ingredients(z, last, before_last)  # (3n - 1, node)
+
+        # Step 2: take out their share of order n - 2. Order n - 1 has the other parity, and lower
+        # orders are orthogonal to them already.
+        overlap = ingredients[: 2 * n] @ before_last.T
+        remove_lower = np.hstack([np.eye(2 * n), -overlap])
+        fresh = remove_lower @ ingredients  # (2n, node)
+
+        # Step 3: Gram-Schmidt within the order, in the Zernikes' sequence, gives the hexikes.
         q, r = np.linalg.qr((_raise_order(n) @ fresh).T)
-        # 2n rows span n + 1 polynomials; the least-squares mixture amplifies rounding least.
-        steps.append(np.linalg.pinv(fresh @ (q * np.sign(np.diag(r)))) @ remove_lower)
+        hexikes = q * np.sign(np.diag(r))  # (node, n + 1)
+
+        # Step 4: write them as mixtures of the fresh rows. There are more rows than hexikes, and
+        # the least-squares mixture is the one that amplifies rounding least.
+        steps.append(np.linalg.pinv(fresh @ hexikes) @ remove_lower)  # (n + 1, 3n - 1)
         before_last, last = last, steps[-1] @ ingredients
     return steps
 

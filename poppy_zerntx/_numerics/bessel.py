@@ -33,26 +33,37 @@ class _Recurrence(NamedTuple):
 def couplings(order: int, a: Batch, b: Batch, concentric: bool = False) -> Array:
     """How much of the target's complex mode (n', m') the source's (n, m) holds, but for a phase.
 
-    One row for each pupil, to be indexed by `position`. A `concentric` table has only m = m'.
+    The result is (pupil, entry), with an entry for each (k, μ, ν) where `position` says. A
+    `concentric` table has only μ = 0. All that is the same for every pupil is in `_recurrence`.
     """
     plan = _recurrence(order, concentric)
-    square = (1 - (a + b) * (a + b)) * (1 - (a - b) * (a - b))
-    root = square**0.5 if isinstance(square, float) else np.emath.sqrt(square)
-    middle, one = (b - a) * (b + a), b**0
-    inputs = np.array([middle + root, middle - root, one, one, a, b]).reshape(3, -1)
-    pupils = inputs.shape[1] // 2
 
-    q = plan.line @ inputs[:2]
-    powers = inputs[2].real ** np.arange(order + 1.0)[:, None]
-    pairs = q.reshape(len(q), 2, pupils)
-    pairs[: len(plan.start)] = powers.reshape(2 * order + 2, pupils).take(plan.start, axis=0)
+    # Step 1: the two Jacobi factors' arguments, x = b² - a² ± D. Both factors obey one recurrence,
+    # so from here on they lie side by side, as 2 × pupils columns.
+    d_squared = (1 - (a + b) * (a + b)) * (1 - (a - b) * (a - b))
+    d = d_squared**0.5 if isinstance(d_squared, float) else np.emath.sqrt(d_squared)
+    middle, one = (b - a) * (b + a), b**0
+    stacked = np.array([middle + d, middle - d, one, one, a, b]).reshape(3, -1)
+    x_and_one, a_and_b, pupils = stacked[:2], stacked[2].real, stacked.shape[1] // 2
+
+    # Step 2: the recurrence's multiplier, slope × x + intercept, for every entry at once.
+    q = plan.line @ x_and_one  # (entry, 2 × pupils)
+    factors = q.reshape(len(q), 2, pupils)  # the same memory
+
+    # Step 3: at k = 0, start one factor from a^μ and the other from b^ν instead of from 1. The
+    # small powers then offset the large polynomials all the way, and nothing overflows.
+    powers = a_and_b ** np.arange(order + 1.0)[:, None]
+    factors[: len(plan.start)] = powers.reshape(2 * order + 2, pupils).take(plan.start, axis=0)
+
+    # Step 4: climb in k, in place, so that each multiplier turns into its value.
     for current, last, before_last in plan.steps:
         entries = q[current]
         entries *= q[last]
         if before_last:
             entries -= q[before_last]
 
-    w = (pairs[:, 0] * pairs[:, 1]).real * plan.weight
+    # Step 5: the factors' product is (-1)^k W, and a coupling is two neighbouring ones.
+    w = (factors[:, 0] * factors[:, 1]).real * plan.weight
     w -= w.take(plan.neighbour, axis=0)
     w *= plan.norm
     return w.T

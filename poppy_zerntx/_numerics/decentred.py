@@ -28,37 +28,50 @@ class _Phases(NamedTuple):
 
 
 def matrix(columns: Modes, place: Affine, out: Array) -> None:
-    """Write the matrices into `out`, which holds zeros.
+    """Write the matrices (pupil, row, column) into `out`, which holds zeros.
 
-    A real mode pairs ±m, so each entry is the paper's two terms: the couplings at |m| - |m'| and
-    |m| + |m'|, times Re(uv) and Re(uv*), with u the column's phase and v the row's. The rows ±m'
-    share their couplings and are made together.
+    A real mode pairs ±m, so each entry is the paper's two terms: the coupling at |m| - |m'| times
+    Re(uv*), and the one at |m| + |m'| times Re(uv). Here u is the column's phase and v the row's.
+    In real and imaginary parts that is a sum of four products, hence a small matrix product.
     """
-    pupils, _, width = out.shape
+    # Step 1: the couplings, (pupil, entry). They know the shift's length but not its direction.
     distance, direction = _polar(place.shift)
     table = np.ascontiguousarray(bessel.couplings(columns.order, distance, place.scale))
 
-    plan = _phases(columns, place.mirror)
-    rest = place.turn * direction.conjugate()
-    bases = np.array([direction, rest.conjugate(), rest]).T
-    phases = (bases[..., None] ** plan.exponents).reshape(pupils, -1).take(plan.where, axis=1)
-    phases *= plan.factor
-    parts = phases.view(float).reshape(pupils, -1, 2)
-    u = np.ascontiguousarray(parts[:, None, None, :width].swapaxes(3, 4))
-    v = parts[:, width:].reshape(pupils, -1, 2, 4)
+    # Step 2: the phases, which hold all the angles.
+    u, v = _phase_parts(columns, place, direction)
 
+    # Step 3: fill the rows, a band at a time. The cosine and sine of one (n', |m'|) are a pair of
+    # rows with the same couplings. Columns before `start` are of a lower order, and stay zero.
     first = 0
     with np.errstate():  # restores the buffer size
         np.setbufsize(256)  # or numpy copies the broadcast rows, at twice the product's own cost
         while first < v.shape[1]:
             rows, start, where = _band(columns, first)
             band = slice(first, first + len(rows))
-            for some in chunks(pupils, where.size, _BAND):
+            for some in chunks(len(out), where.size, _BAND):
+                # (pupil, pair, the two terms, real or imaginary, column)
                 terms = table[some].take(where, axis=1, mode="wrap") * u[some, ..., start:]
-                out[some, rows, start:] = v[some, band] @ terms.reshape(
-                    len(terms), len(rows), 4, -1
-                )
+                fours = terms.reshape(len(terms), len(rows), 4, -1)
+                out[some, rows, start:] = v[some, band] @ fours
             first = band.stop
+
+
+def _phase_parts(columns: Modes, place: Affine, direction: Batch) -> tuple[Array, Array]:
+    """The real and imaginary parts of u = exp(imα) and of v = exp(im'(ψ - α)), with their norms.
+
+    u is (pupil, 1, 1, part, column). v is (pupil, pair, row of the pair, the parts of v* and v).
+    """
+    plan = _phases(columns, place.mirror)
+    rest = place.turn * direction.conjugate()
+    bases = np.array([direction, rest.conjugate(), rest]).T.reshape(-1, 3, 1)
+    pupils, width = len(bases), len(columns)
+    # Each power is taken once, and then dealt out to the modes that need it.
+    phases = (bases**plan.exponents).reshape(pupils, -1).take(plan.where, axis=1)
+    phases *= plan.factor
+    parts = phases.view(float).reshape(pupils, -1, 2)
+    u = np.ascontiguousarray(parts[:, None, None, :width].swapaxes(3, 4))
+    return u, parts[:, width:].reshape(pupils, -1, 2, 4)
 
 
 def transform(coefficients: Array, place: Affine) -> Array:
