@@ -7,6 +7,7 @@ import numpy as np
 
 from ._poppy import sources
 from ._poppy.cut import Cut, derived_name
+from ._poppy.keywords import check_keywords
 from ._poppy.placement import placement
 from ._types import Number, Numbers, PoppyKeywords, Source
 from .optics import FastZernikeWFE
@@ -90,6 +91,7 @@ def transform_wfe(
     >>> transform_wfe(mirror, radius=1 * u.m, center=(2, 0) * u.m).coefficients.round(3)
     <Quantity [ 0.   , 69.282,  0.   , 10.   ,  0.   ,  0.   ] nm>
     """
+    check_keywords(poppy_kwargs, transform_wfe)
     whole = Cut().given(
         poppy_kwargs,
         pupil=pupil,
@@ -101,6 +103,7 @@ def transform_wfe(
         extrapolate=extrapolate,
     )
     source, own = sources.read(wfe, wavelength), placement(poppy_kwargs)
+    whole.warn_of_a_lost_hole(source, stacklevel=2)
     stop = source.stop if aperture_stop is None else aperture_stop
     title = derived_name(source) if name is None else name
 
@@ -162,7 +165,8 @@ def translate_pupil(
     center : Quantity or array_like, shape (..., 2)
         The new centre (x, y), measured from the optical axis.
     radius : Quantity or array_like, optional
-        The new radius. At the source's own, any move needs ``extrapolate=True``.
+        The radius of a circular pupil. By default the pupil is the source's own, with its hole or
+        its hexagon, and any move needs ``extrapolate=True``.
     **options
         Passed to `transform_wfe`.
 

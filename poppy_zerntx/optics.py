@@ -13,6 +13,7 @@ from ._numerics.region import DISK
 from ._poppy import sources
 from ._poppy.base import ZernikeOptic
 from ._poppy.cut import Cut, derived_name
+from ._poppy.keywords import check_keywords
 from ._poppy.placement import PLACEMENT, placement, placement_of, placement_over, pupil_of
 from ._poppy.reading import NO_TERMS, Reading
 from ._types import Number, Numbers, Outline, PoppyKeywords, Source, Terms
@@ -34,7 +35,8 @@ class FastZernikeWFE(ZernikeOptic):
     name : str
         The optic's name.
     coefficients : Quantity or array_like
-        Noll circle coefficients over `radius`, piston first. Bare numbers are metres.
+        Noll circle coefficients over `radius`, piston first. Bare numbers are metres. They may be
+        left out, and assigned before the optic is used.
     radius : Quantity or float
         The outer radius; for a hexagon, the circumradius.
     aperture_stop : bool
@@ -58,7 +60,7 @@ class FastZernikeWFE(ZernikeOptic):
 
     def __init__(
         self,
-        name: str = "Zernike WFE",
+        name: str | None = "Zernike WFE",
         coefficients: Terms | None = None,
         radius: Number | None = None,
         aperture_stop: bool = False,
@@ -68,27 +70,49 @@ class FastZernikeWFE(ZernikeOptic):
         outline: Outline = "circle",
         **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
+        check_keywords(poppy_kwargs, FastZernikeWFE)
         super().__init__(name, poppy_kwargs)
-        if radius is None:
-            raise ValueError("radius is missing. Give the radius that the coefficients refer to.")
-        self.radius = inputs.length_quantity(radius, "radius")
-        self.aperture_stop = inputs.flag(aperture_stop, "aperture_stop")
+        self.radius = radius
+        self.aperture_stop = aperture_stop
         self._region = inputs.region(obscuration, outline)
+        self._terms: u.Quantity | None = None
         # The circle coefficients last handed out, and a copy that shows whether they were edited.
         self._circle: tuple[u.Quantity, u.Quantity] | None = None
         if orthonormal_coefficients is None:
             self.coefficients = coefficients
         elif coefficients is None:
-            self._terms = inputs.terms(
-                orthonormal_coefficients, "orthonormal_coefficients", self._region.hexagon
-            )
+            self.orthonormal_coefficients = orthonormal_coefficients
         else:
             raise TypeError("Give either coefficients or orthonormal_coefficients, not both.")
 
     @property
+    def radius(self) -> u.Quantity:
+        """The outer radius. Setting it stretches the wavefront, and keeps the coefficients."""
+        return self._radius
+
+    @radius.setter
+    def radius(self, value: Number | None) -> None:
+        if value is None:
+            raise ValueError("radius is missing. Give the radius that the coefficients refer to.")
+        self._radius = inputs.length_quantity(value, "radius")
+
+    @property
+    def aperture_stop(self) -> bool:
+        """Whether the light outside the region is blocked."""
+        return self._stop
+
+    @aperture_stop.setter
+    def aperture_stop(self, value: bool | None) -> None:
+        self._stop = value is not None and inputs.flag(value, "aperture_stop")
+
+    @property
     def coefficients(self) -> u.Quantity:
-        """Noll circle coefficients over `radius`. As in poppy, they may be set or edited."""
-        if self._region == DISK:
+        """Noll circle coefficients over `radius`. As in poppy, they may be set or edited.
+
+        On an annulus or hexagon they are not orthogonal, so zeroing the first three does not
+        remove piston and tilt. Set `orthonormal_coefficients` for that.
+        """
+        if self._region == DISK or self._terms is None:
             return self._terms
         if self._circle is None:
             circle = to_circle(self._terms, self._region)
@@ -97,33 +121,44 @@ class FastZernikeWFE(ZernikeOptic):
 
     @coefficients.setter
     def coefficients(self, value: Terms | None) -> None:
-        circle = inputs.terms(value, "coefficients")
-        if self._region == DISK:
-            self._terms = circle
+        circle = None if value is None else inputs.terms(value, "coefficients")
+        if self._region == DISK or circle is None:
+            self._terms, self._circle = circle, None
         else:
             self._terms = from_circle(circle, self._region)
             self._circle = circle, circle.copy()
+
+    @property
+    def orthonormal_coefficients(self) -> u.Quantity:
+        """The coefficients in the region's own basis. Reading gives a copy: assign it back."""
+        return self._current_terms()
+
+    @orthonormal_coefficients.setter
+    def orthonormal_coefficients(self, value: Terms) -> None:
+        self._terms = inputs.terms(value, "orthonormal_coefficients", self._region.hexagon)
+        self._circle = None
 
     def _read(self, wavelength: Any, with_terms: bool = True) -> Reading:
         radius, placed = inputs.length_quantity(self.radius, "radius"), placement_of(self)
         pupil = pupil_of(placed, inputs.length(radius, "radius"), self._region)
         terms = self._current_terms() if with_terms else NO_TERMS
-        return Reading(pupil, terms, bool(self.aperture_stop), self.name, radius, placed)
+        return Reading(pupil, terms, self.aperture_stop, self.name, radius, placed)
 
     def _current_terms(self) -> u.Quantity:
+        """A copy, checked again because the user may have edited them in place."""
         if self._circle is not None and not np.array_equal(*self._circle):
             circle = self._circle[0]
             self._terms = from_circle(inputs.terms(circle, "coefficients"), self._region)
             self._circle = circle, circle.copy()
-        # They may have been edited in place since they were checked.
         return inputs.terms(self._terms, "coefficients")
 
     def __repr__(self) -> str:
         try:
-            summary = f"{self.rms():.4g} RMS, on {self._read(None, False).pupil}"
+            now = self._read(None)
+            summary = f"{len(now.terms)} terms, {self.rms():.4g} RMS, on {now.pupil}"
         except (TypeError, ValueError, u.UnitsError) as error:
             summary = str(error)
-        return f"<{type(self).__name__} {self.name!r}: {len(self._terms)} terms, {summary}>"
+        return f"<{type(self).__name__} {self.name!r}: {summary}>"
 
 
 class ZernikeApertureTransform(ZernikeOptic):
@@ -140,8 +175,9 @@ class ZernikeApertureTransform(ZernikeOptic):
     pupil : Pupil, optional
         The new pupil, on the plane where poppy draws `wfe`.
     radius, center, angle : Quantity or array_like, optional
-        Instead of `pupil`, a circular one. They default to the source's radius, the source's centre
-        and 0. A circle on the centre of an obscured source keeps the physical hole.
+        Instead of `pupil`. The centre defaults to the source's, and the angle to 0. A `radius`
+        makes a circle, which keeps the hole of an obscured source that it is centred on. Without
+        one, the pupil has the source's radius, hole and outline.
     output_radius : Quantity or float, optional
         Draw the result at this radius instead of the pupil's.
     recenter : bool
@@ -158,7 +194,8 @@ class ZernikeApertureTransform(ZernikeOptic):
     Attributes
     ----------
     source : poppy.ZernikeWFE or poppy.ParameterizedWFE
-        The optic `wfe`, which may be edited or replaced.
+        The optic `wfe`, which may be edited or replaced. The other arguments may be assigned
+        under their own names.
 
     Examples
     --------
@@ -186,6 +223,7 @@ class ZernikeApertureTransform(ZernikeOptic):
         name: str | None = None,
         **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
+        check_keywords(poppy_kwargs, ZernikeApertureTransform)
         self.source = wfe
         self.aperture_stop = aperture_stop
         self._last: tuple[Any, Any] = None, None
@@ -201,7 +239,7 @@ class ZernikeApertureTransform(ZernikeOptic):
         )
         # Bad coefficients are reported now, not in a propagation.
         source = sources.read(wfe, with_terms=not sources.is_chromatic(wfe))
-        self._adopt(cut, source)
+        self._adopt(cut, source, stacklevel=3)
         super().__init__(derived_name(source) if name is None else name, poppy_kwargs)
 
     @property
@@ -212,13 +250,64 @@ class ZernikeApertureTransform(ZernikeOptic):
     @pupil.setter
     def pupil(self, pupil: Pupil) -> None:
         inputs.pupil(pupil, "pupil")
-        cut = self._cut.given(pupil=pupil, radius=None, center=None, angle=None)
-        self._adopt(cut, self._layout())
+        self._change(pupil=pupil, radius=None, center=None, angle=None)
 
     @property
     def radius(self) -> u.Quantity:
-        """The radius at which the result is drawn."""
+        """The radius at which the result is drawn: `output_radius`, or else the pupil's.
+
+        Setting it resizes the pupil.
+        """
         return self._read(None, False).radius
+
+    @radius.setter
+    def radius(self, value: Number | None) -> None:
+        self._move(radius=value)
+
+    @property
+    def center(self) -> u.Quantity:
+        """The pupil's centre (x, y) on the source's plane. Setting it moves the pupil."""
+        return self.pupil.center
+
+    @center.setter
+    def center(self, value: Numbers | None) -> None:
+        self._move(center=value)
+
+    @property
+    def angle(self) -> u.Quantity:
+        """The direction of the pupil's x axis. Setting it turns the pupil."""
+        return self.pupil.angle
+
+    @angle.setter
+    def angle(self, value: Number | None) -> None:
+        self._move(angle=value)
+
+    @property
+    def output_radius(self) -> u.Quantity | None:
+        """The radius at which the result is drawn, if that is not the pupil's."""
+        return self._cut.output_radius and self._cut.output_radius * u.m
+
+    @output_radius.setter
+    def output_radius(self, value: Number | None) -> None:
+        self._change(output_radius=value)
+
+    @property
+    def recenter(self) -> bool:
+        """Whether the result is drawn on the axis, rather than where it was cut."""
+        return self._cut.recenter
+
+    @recenter.setter
+    def recenter(self, value: bool) -> None:
+        self._change(recenter=value)
+
+    @property
+    def extrapolate(self) -> bool:
+        """Whether the pupil may leave the source."""
+        return self._cut.extrapolate
+
+    @extrapolate.setter
+    def extrapolate(self, value: bool) -> None:
+        self._change(extrapolate=value)
 
     @property
     def aperture_stop(self) -> bool:
@@ -262,7 +351,17 @@ class ZernikeApertureTransform(ZernikeOptic):
         stop = source.stop if self._stop is None else self._stop
         return cut.result(target, terms, stop, self.name, placement(vars(self)))
 
-    def _adopt(self, cut: Cut, source: Reading) -> None:
+    def _move(self, **shorthand: Any) -> None:
+        """Change one of radius, center and angle. A `Pupil` that was given keeps its form."""
+        if self._cut.pupil:
+            shorthand = {"pupil": Pupil(**self._cut.pupil.keywords() | shorthand)}
+        self._adopt(self._cut.given(**shorthand), self._layout(), stacklevel=4)
+
+    def _change(self, **arguments: Any) -> None:
+        self._adopt(self._cut.given(vars(self), **arguments), self._layout(), stacklevel=4)
+
+    def _adopt(self, cut: Cut, source: Reading, stacklevel: int) -> None:
+        """Take on a cut once it has passed every check, so that a refused one changes nothing."""
         target = cut.checked_target(source)
         if target.shape:
             raise ValueError(
@@ -271,9 +370,17 @@ class ZernikeApertureTransform(ZernikeOptic):
             )
         if not cut.recenter:
             placement_over(target)  # refuses a pupil that poppy cannot place
+        cut.warn_of_a_lost_hole(source, stacklevel)
         self._cut = cut
 
     if not TYPE_CHECKING:  # or a checker would accept any attribute
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            if name == "wfe":
+                raise AttributeError("The optic keeps wfe as .source; assign that instead.")
+            if name in PLACEMENT:
+                self._cut.given({name: value})  # an overlay cannot be placed elsewhere
+            super().__setattr__(name, value)
 
         def __getattr__(self, name: str) -> float:
             # poppy looks for shift_x and the like with hasattr; an overlay's follow its pupil.

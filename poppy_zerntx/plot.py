@@ -102,6 +102,7 @@ def plot_transform(
         pupil=pupil, radius=radius, center=center, angle=angle, extrapolate=extrapolate
     )
     reading = sources.read(wfe, wavelength)
+    cut.warn_of_a_lost_hole(reading, stacklevel=2)
     source, target = reading.pupil, cut.checked_target(reading)
     if 0 in target.shape:
         raise ValueError("pupil is an empty batch, so there is nothing to draw.")

@@ -164,6 +164,8 @@ def test_a_source_on_poppys_hexikes():
         # poppy orthogonalises on a hexagon whose edges are off by up to a pixel: 2 / npix radii.
         assert (opd - source.get_opd(wave))[opd != 0].std() < 2 / npix * opd[opd != 0].std()
     with pytest.raises(PupilOverflowError, match=r"1\.73205 m"):
+        transform_wfe(source, radius=2)
+    with pytest.raises(PupilOverflowError, match="hexagon lies at angle=15"):
         transform_wfe(source)
 
 
@@ -226,7 +228,7 @@ def moved_after_building():
     ("source", "error", "message"),
     [
         (TERMS, TypeError, "transform_coefficients"),
-        (poppy.ThinLens(), TypeError, "ThinLens"),
+        (poppy.SineWaveWFE(), TypeError, "SineWaveWFE"),
         (Doubled(coefficients=TERMS, radius=1), TypeError, "its own way"),
         (zernike_wfe(None), ValueError, "coefficients is missing"),
         (zernike_wfe([0, np.nan]), ValueError, "coefficients must be finite"),

@@ -163,6 +163,14 @@ def test_no_pixel_exceeds_the_peak_to_valley(seed):
     assert sampled <= optic.peaktovalley().value < 1.05 * sampled
 
 
+def test_the_highest_peak_need_not_be_the_highest_on_the_search_grid():
+    terms = random(15, seed=23)
+    z = np.linspace(0, 1, 101)[:, None] * np.exp(1j * np.radians(np.arange(0, 360, 0.5)))
+    sampled = np.ptp(zernikes(noll_modes(4), z.real, z.imag) @ terms)
+    found = FastZernikeWFE(coefficients=terms, radius=1).peaktovalley().value
+    assert sampled <= found < 1.001 * sampled
+
+
 def test_equal_psfs(optic):
     assert isinstance(optic, poppy.ZernikeWFE)
     expected = psf(twin(optic), pupil_diameter=2)
@@ -321,7 +329,6 @@ def test_a_refused_pupil_changes_nothing():
     [
         ({"radius": None}, ValueError, "radius is missing"),
         ({"radius": [1, 2]}, ValueError, "radius must be one number"),
-        ({"coefficients": None}, ValueError, "coefficients is missing"),
         ({"coefficients": [1, 2] * u.rad}, u.UnitsError, "coefficients"),
         ({"coefficients": np.ones((2, 3))}, ValueError, "one vector"),
         ({"orthonormal_coefficients": [1]}, TypeError, "not both"),

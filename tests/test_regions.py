@@ -17,6 +17,7 @@ from oracles import (
 )
 
 from poppy_zerntx import Pupil, transform_coefficients, transform_matrix
+from poppy_zerntx._numerics.region import DISK, quadrature
 
 UNIT, HEXAGON = Pupil(1), Pupil(1, outline="hexagon")
 FORMS = {
@@ -116,3 +117,9 @@ def test_hexikes_stay_orthonormal_at_high_order(order, tolerance):
     b = transform_coefficients(a, HEXAGON, turned)
     assert abs(np.linalg.norm(b) - 1) < tolerance
     assert np.abs(transform_coefficients(b, turned, HEXAGON) - a).max() < tolerance
+
+
+def test_the_gauss_rule_keeps_its_digits_at_the_rim():
+    """The mean of ρ^400 over the disk is 1/201, and nearly all of it comes from the last nodes."""
+    nodes, weights = quadrature(DISK, 200)
+    assert abs(201 * weights @ np.abs(nodes) ** 400 - 1) < 1e-13

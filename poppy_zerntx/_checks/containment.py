@@ -73,6 +73,11 @@ def _refuse(change: Change, source: Geometry, target: Geometry) -> None:
         cure = "Move its center, or give it an obscuration that covers the hole."
     else:
         cure = "No radius fits at this center."
+    if change.source.hexagon and change.target.hexagon and abs(place.turn[0] ** 6 - 1) > 1e-9:
+        turned = np.broadcast_to(source.angle, shape).flat[worst]
+        cure += (
+            f" The source's hexagon lies at angle={turned:g}, and the target's is turned from it."
+        )
     raise PupilOverflowError(
         f"{who} {what} by {excess[worst] * unit:.6g} m ({100 * excess[worst]:.3g}% of the "
         f"source's radius). {cure} Pass extrapolate=True to continue the polynomial "

@@ -13,9 +13,9 @@ from .._numerics import render
 from .._numerics.arrays import Array
 from .._numerics.extremes import peak_to_valley
 from .._types import Number, Outline
-from .pixels import pixels, precision
+from .pixels import overrides, pixels, precision
 from .placement import placement
-from .reading import Readable
+from .reading import Readable, Reading
 from .typed import WavefrontError, ZernikeWFE
 
 
@@ -23,9 +23,10 @@ class ZernikeOptic(Readable, ZernikeWFE):
     """A subclass gives its reading, and all here works on that."""
 
     _diameter: float | None = None
+    _view: Any = None
 
-    def __init__(self, name: str, poppy_kwargs: Mapping[str, Any]) -> None:
-        if not isinstance(name, str):
+    def __init__(self, name: str | None, poppy_kwargs: Mapping[str, Any]) -> None:
+        if not isinstance(name, str | None):
             raise TypeError(f"name must be a string, not {name!r:.60}; pass arguments by keyword.")
         # ZernikeWFE's own constructor would freeze a mask. The placement is kept in plain numbers
         # because poppy's to_fits cannot write a Quantity.
@@ -49,8 +50,8 @@ class ZernikeOptic(Readable, ZernikeWFE):
 
     @property
     def pupil_diam(self) -> u.Quantity:
-        """The width of poppy's grid when this is the first optic; twice the radius unless set."""
-        return (self._diameter or 2 * self._read(None, False).metres) * u.m
+        """The width of poppy's grid if this optic is first. Unless set, it holds the pupil."""
+        return (self._diameter or self._read(None, False).width) * u.m
 
     @pupil_diam.setter
     def pupil_diam(self, diameter: Number) -> None:
@@ -59,7 +60,12 @@ class ZernikeOptic(Readable, ZernikeWFE):
     @property
     def _default_display_size(self) -> u.Quantity:
         """The width of the view that poppy's `display` and `sample` take."""
-        return 3 * self._read(None, False).metres * u.m
+        now = self._read(None, False)
+        return max(3 * now.metres, now.width) * u.m if self._view is None else self._view
+
+    @_default_display_size.setter
+    def _default_display_size(self, size: Any) -> None:
+        self._view = size
 
     @property
     def circular_aperture(self) -> poppy.CircularAperture:
@@ -69,23 +75,22 @@ class ZernikeOptic(Readable, ZernikeWFE):
 
     def get_opd(self, wave: Any) -> Array:
         """The optical path difference in metres on `wave`'s pixels; zero outside the region."""
-        x, y = pixels(wave)
-        now = self._read(wave.wavelength)
-        return render.draw(now.terms.to_value(u.m), now.pose, x, y).astype(precision(), copy=False)
+        return self._opd(self._read(getattr(wave, "wavelength", None)), wave)
 
     def get_transmission(self, wave: Any) -> Array:
         """The region's mask on `wave`'s pixels if `aperture_stop` is set, and ones otherwise."""
-        now = self._read(None, False)
-        if not now.stop:
-            return np.ones(wave.shape, precision())
-        return render.mask(now.pose, *pixels(wave)).astype(precision())
+        return self._transmission(self._read(None, False), wave)
 
     def get_phasor(self, wave: Any) -> Array:
         """The complex factor by which the optic multiplies `wave`."""
+        if overrides(self, ZernikeOptic, "get_opd", "get_transmission"):
+            return poppy.AnalyticOpticalElement.get_phasor(self, wave)  # they may return anything
+        now = self._read(getattr(wave, "wavelength", None))
         # The tangent of the half angle gives both cosine and sine, and numpy vectorises it.
-        tangent = self.get_opd(wave) * (math.pi / float(wave.wavelength.to_value(u.m)))
+        tangent = self._opd(now, wave)
+        tangent *= math.pi / float(wave.wavelength.to_value(u.m))
         np.tan(tangent, out=tangent)
-        transmission = self.get_transmission(wave)
+        transmission = self._transmission(now, wave)
         factor = 2 * transmission / (1 + tangent * tangent)
         phasor = np.empty(tangent.shape, np.result_type(tangent, np.complex64))
         np.subtract(factor, transmission, out=phasor.real)
@@ -132,7 +137,7 @@ class ZernikeOptic(Readable, ZernikeWFE):
         wavelength : Quantity or float
             The wave's wavelength.
         npix : int
-            The number of pixels across `pupil_diam`.
+            The number of pixels across the pupil, or across `pupil_diam` if that was set.
 
         Examples
         --------
@@ -142,10 +147,31 @@ class ZernikeOptic(Readable, ZernikeWFE):
         """
         metres, npix = inputs.length(wavelength, "wavelength"), inputs.whole(npix, "npix")
         limits.check_size((npix, npix, 2), "Use a smaller npix.")
-        wave = poppy.Wavefront(wavelength=metres * u.m, npix=npix, diam=self.pupil_diam)
-        now = self._read(wave.wavelength)
+        now = self._read(metres * u.m)
+        wave = poppy.Wavefront(
+            metres * u.m, npix=npix, diam=(self._diameter or 2 * now.metres) * u.m
+        )
         grid = now.pose._replace(shift_x=0.0, shift_y=0.0), *pixels(wave)
         opd = render.draw(now.terms.to_value(u.m), *grid)
         wave.wavefront *= render.mask(*grid) * np.exp(2j * np.pi / metres * opd)
         wave.location = f"after {self.name}"
         return wave
+
+    def _opd(self, now: Reading, wave: Any) -> Array:
+        metres, pose, (x, y) = now.terms.to_value(u.m), now.pose, pixels(wave)
+        if overrides(self, poppy.AnalyticOpticalElement, "get_coordinates"):
+            # As in poppy, a subclass's coordinates move the polynomial, and the mask stays.
+            own_y, own_x = np.broadcast_arrays(*self.get_coordinates(wave))
+            opd = render.draw(metres, render.Pose(pose.region, pose.radius), own_x, own_y)
+            opd *= render.mask(pose, x, y)
+        else:
+            opd = render.draw(metres, pose, x, y)
+        return opd.astype(precision(), copy=False)
+
+    def _transmission(self, now: Reading, wave: Any) -> Array:
+        if not now.stop:
+            return np.ones(wave.shape, precision())
+        return render.mask(now.pose, *pixels(wave)).astype(precision())
+
+    def __str__(self) -> str:
+        return repr(self)

@@ -1,5 +1,6 @@
 """The arguments that say which pupil to cut from an optic, and where to draw the result."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from .._arrays.plan import transformed
 from .._checks import inputs
 from .._checks.containment import ROUNDING, PupilOverflowError, relate
 from .._numerics.arrays import Batch
-from .._numerics.geometry import Form, Geometry
+from .._numerics.geometry import CIRCLE, Form, Geometry
 from .placement import placement, placement_over, pupil_of
 from .reading import Reading
 from .sources import check_mask
@@ -47,8 +48,6 @@ class Cut(NamedTuple):
         cut = self._replace(**arguments)
         if cut.pupil and (both := [name for name in _SHORTHAND if getattr(cut, name) is not None]):
             raise TypeError(f"Give either pupil or {' and '.join(both)}, not both.")
-        if misplaced := {"obscuration", "outline"} & {*(poppy_kwargs or {})}:
-            raise TypeError(f"{misplaced.pop()} belongs to the Pupil: pass pupil=Pupil(...).")
         placing = [*placement(poppy_kwargs or {})]
         placing += ["output_radius"] if cut.output_radius else []
         if placing and not cut.recenter:
@@ -62,6 +61,8 @@ class Cut(NamedTuple):
         """The new pupil, wherever it lies."""
         if self.pupil:
             return self.pupil
+        if self.radius is None:  # the source's own region, moved and turned
+            return self._shorthand(source, Geometry.unit(source.pupil.region).form)
         circle, holes = self._circles(source)
         if len(holes) > 1:
             raise ValueError(
@@ -74,9 +75,7 @@ class Cut(NamedTuple):
                 f"{source.pupil.region.obscuration * source.pupil.radius:g} m. Use a larger one, "
                 "or a Pupil with extrapolate=True."
             )
-        if not holes[0]:
-            return circle
-        return Geometry.of(circle.radius, circle.center, circle.angle, Form(obscuration=holes[0]))
+        return self._shorthand(source, Form(obscuration=holes[0])) if holes[0] else circle
 
     def checked_target(self, source: Reading) -> Geometry:
         """The new pupil, which must lie where the source is drawn."""
@@ -94,14 +93,14 @@ class Cut(NamedTuple):
         self, target: Geometry, terms: u.Quantity, stop: bool, name: str, own: dict[str, float]
     ) -> Reading:
         """The optic that shows these terms of one target. `own` is the placement asked of it."""
-        placed = own if self.recenter else placement_over(target) | own
+        placed = own if self.recenter else placement_over(target)
         radius = self.output_radius or target.radius
         drawn = pupil_of(placed, radius, target.region)
         return Reading(drawn, terms, stop, name, u.Quantity(radius, u.m), placed)
 
     def parts(self, source: Reading) -> list["Cut"]:
         """This batch along its first axis, if its pupils differ in obscuration; else nothing."""
-        if self.pupil or not source.pupil.region.obscuration:
+        if self.pupil or self.radius is None or not source.pupil.region.obscuration:
             return []
         circles, holes = self._circles(source)
         if len(holes) == 1:
@@ -109,14 +108,36 @@ class Cut(NamedTuple):
         each = map(circles.part, range(circles.shape[0]))
         return [self._replace(radius=c.radius, center=c.center, angle=c.angle) for c in each]
 
+    def warn_of_a_lost_hole(self, source: Reading, stacklevel: int) -> None:
+        """A circle that is a little off centre is most likely meant to keep the source's hole."""
+        hole = source.pupil.region.obscuration * source.pupil.radius
+        if self.radius is None or not hole or not self.extrapolate:
+            return
+        circles = self._shorthand(source)
+        offset = abs(circles.center - source.pupil.center)
+        covers = (offset > ROUNDING * source.pupil.radius) & (offset < circles.radius)
+        for index in np.argwhere(np.atleast_1d(covers & (hole < circles.radius)))[:1]:
+            one = circles.part(tuple(index)) if circles.shape else circles
+            warnings.warn(
+                "This circle covers the source's central hole off centre, so the result has no "
+                "hole and is extrapolated across it. To keep the hole, pass "
+                f"pupil=Pupil({one.radius:.12g}, center=({one.center.real:.12g}, "
+                f"{one.center.imag:.12g}), angle={one.angle:.12g}, "
+                f"obscuration={hole / one.radius:.12g}).",
+                stacklevel=stacklevel + 1,
+            )
+
+    def _shorthand(self, source: Reading, form: Form = CIRCLE) -> Geometry:
+        return inputs.geometry(
+            source.metres if self.radius is None else self.radius,
+            source.pupil.center if self.center is None else self.center,
+            0.0 if self.angle is None else self.angle,
+            form,
+        )
+
     def _circles(self, source: Reading) -> tuple[Geometry, list[float]]:
         """The circles that the shorthand names, and the distinct obscurations that they need."""
-        old = source.pupil
-        circles = inputs.geometry(
-            source.metres if self.radius is None else self.radius,
-            old.center if self.center is None else self.center,
-            0.0 if self.angle is None else self.angle,
-        )
+        old, circles = source.pupil, self._shorthand(source)
         if not old.region.obscuration or 0 in circles.shape:
             return circles, [0.0]
         # A stop on the axis of an obscured pupil leaves the physical hole as it is.

@@ -36,3 +36,14 @@ def overrides(instance: Any, base: type, *methods: str) -> bool:
         getattr(getattr(instance, name), "__func__", None) is not getattr(base, name)
         for name in methods
     )
+
+
+class Probe(poppy.Wavefront):
+    """A wavefront whose pixels are any 2-D array of points, to ask an optic what it draws there."""
+
+    def __init__(self, points: Array, pixelscale: float) -> None:
+        super().__init__(npix=1, diam=pixelscale * u.m)
+        self.wavefront, self._points = np.broadcast_to(1 + 0j, points.shape), points
+
+    def coordinates(self) -> tuple[Array, Array]:
+        return self._points.imag.copy(), self._points.real.copy()

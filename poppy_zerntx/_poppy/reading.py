@@ -33,6 +33,12 @@ class Reading(NamedTuple):
         """`radius` as a plain number."""
         return float(self.radius.value if self.radius.unit is u.m else self.radius.to_value(u.m))
 
+    @property
+    def width(self) -> float:
+        """The side of a square around the axis that holds the pupil."""
+        center = self.pupil.center
+        return 2 * float(np.max(np.maximum(abs(center.real), abs(center.imag)) + self.pupil.reach))
+
     def keywords(self) -> dict[str, Any]:
         """The arguments that make a `FastZernikeWFE` of this."""
         return {

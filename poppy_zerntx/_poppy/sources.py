@@ -1,16 +1,19 @@
 """Read any poppy optic that has Zernike terms, or refuse it if it draws something else."""
 
+import warnings
+from copy import copy
 from functools import partial
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 import poppy
 
 from .._checks import inputs
 from .._checks.containment import PupilOverflowError, relate
 from .._numerics.geometry import Geometry
 from .._numerics.region import DISK, HEXAGON, Region
-from .pixels import overrides
+from .pixels import Probe, overrides
 from .placement import placement_of, pupil_of
 from .reading import NO_TERMS, Readable, Reading, own_reading
 
@@ -36,11 +39,19 @@ def is_chromatic(wfe: Any) -> bool:
 
 
 def check_mask(source: Reading, target: Geometry) -> None:
-    """Refuse a target on which poppy draws zeros, because the optic's mask was left behind."""
-    if source.mask is None:
+    """Refuse a target on which poppy draws zeros, since the optic's mask is not its disk."""
+    mask = source.mask
+    if mask is None:
         return
-    radius = inputs.length(source.mask.radius, "wfe.circular_aperture.radius")
-    drawn = pupil_of(placement_of(source.mask), radius)
+    if not _is_circle(mask):
+        if not _lights(mask, target):
+            raise PupilOverflowError(
+                f"wfe.circular_aperture is a {type(mask).__name__}, which darkens part of the "
+                "target pupil. Pass extrapolate=True for the polynomial over the whole pupil, or "
+                "use fit_wfe with that aperture."
+            )
+        return
+    drawn = pupil_of(placement_of(mask), inputs.length(mask.radius, "wfe.circular_aperture.radius"))
     try:
         relate(drawn, target, extrapolate=False)
     except PupilOverflowError:
@@ -50,16 +61,32 @@ def check_mask(source: Reading, target: Geometry) -> None:
         ) from None
 
 
+def _is_circle(mask: Any) -> bool:
+    return isinstance(mask, poppy.CircularAperture) and not overrides(
+        mask, poppy.CircularAperture, "get_transmission", "get_coordinates"
+    )
+
+
+def _lights(mask: Any, target: Geometry) -> bool:
+    """Whether an aperture of any shape passes light at rings of points that fill each pupil."""
+    depth, angle = np.linspace(1e-9, 1 - 1e-9, 64)[:, None], np.radians(np.arange(360))
+    points, places = target.region.point(depth, angle), target.place.flat()
+    probes = (Probe(places.part(i).forward(points), 1e-6 * r) for i, r in enumerate(places.scale))
+    with warnings.catch_warnings(action="ignore"):  # poppy's, about grey pixels off a grid
+        return all(np.all(copy(mask).get_transmission(probe)) for probe in probes)
+
+
 def _check_kind(wfe: Any, name: str) -> None:
     if hasattr(wfe, "get_aberration_terms") and hasattr(wfe, "radius"):
         return  # it says what it draws
-    kinds = poppy.ZernikeWFE, poppy.ParameterizedWFE
+    kinds = poppy.ZernikeWFE, poppy.ParameterizedWFE, poppy.ThinLens
     # The class whose way of drawing we know: ours if it is there, or else poppy's.
     ours = [kind for kind in type(wfe).__mro__ if kind.__module__.startswith("poppy_zerntx.")]
     kind = next((kind for kind in (*ours, *kinds) if isinstance(wfe, kind)), None)
     if kind is None or not hasattr(kind, "get_opd"):
         raise TypeError(
-            f"{name} must be a poppy.ZernikeWFE or ParameterizedWFE, not {type(wfe).__name__}. "
+            f"{name} must be a poppy.ZernikeWFE, ParameterizedWFE or ThinLens, not "
+            f" {type(wfe).__name__}. "
             "For bare coefficients, use transform_coefficients."
         )
     if overrides(wfe, kind, "get_opd", "get_coordinates"):
@@ -81,7 +108,7 @@ def _layout(wfe: Any, name: str) -> Reading:
     return Reading(
         pupil_of(placement, inputs.length(radius, "radius"), region),
         NO_TERMS,
-        bool(getattr(wfe, "aperture_stop", False)),
+        bool(getattr(wfe, "aperture_stop", isinstance(wfe, poppy.ThinLens))),
         getattr(wfe, "name", "Zernike WFE"),
         radius,
         placement,
@@ -90,14 +117,17 @@ def _layout(wfe: Any, name: str) -> Reading:
 
 
 def _terms(wfe: Any, wavelength: u.Quantity | None, name: str) -> u.Quantity:
-    if not hasattr(wfe, "get_aberration_terms"):
-        return inputs.terms(wfe.coefficients, f"{name}.coefficients")
-    if wavelength is None:
-        raise ValueError(
-            f"{type(wfe).__name__} depends on wavelength. Pass wavelength=, as in "
-            "transform_wfe(wfe, ..., wavelength=1 * u.um)."
-        )
-    return inputs.terms(wfe.get_aberration_terms(wavelength), f"{name}.get_aberration_terms()")
+    if hasattr(wfe, "get_aberration_terms"):
+        if wavelength is None:
+            raise ValueError(
+                f"{type(wfe).__name__} depends on wavelength. Pass wavelength=, as in "
+                "transform_wfe(wfe, ..., wavelength=1 * u.um)."
+            )
+        return inputs.terms(wfe.get_aberration_terms(wavelength), f"{name}.get_aberration_terms()")
+    if isinstance(wfe, poppy.ThinLens):  # nwaves from centre to rim, and Z4 spans 2√3
+        defocus = wfe.nwaves * wfe.reference_wavelength / 12**0.5
+        return inputs.terms([0, 0, 0, defocus], f"{name}.nwaves")
+    return inputs.terms(wfe.coefficients, f"{name}.coefficients")
 
 
 def _check_inclination(placement: dict[str, float], name: str) -> None:

@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 from astropy.io import fits
 from astropy.table import Table
 
@@ -20,7 +21,7 @@ def read(data: bytes) -> Cells:
     try:
         # astropy merely warns of a wrong checksum or a missing end; both are checked here.
         with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(data)) as hdus:
-            headings, rows, meta = _load(hdus, len(data))
+            headings, rows, meta = _load(hdus, data)
     except Exception as error:  # astropy raises many kinds
         raise ValueError(f"this FITS file cannot be read: {error}") from error
     places = [f"row {number}" for number in range(1, len(rows) + 1)]
@@ -36,7 +37,7 @@ def to_bytes(table: Table) -> bytes:
     return data.getvalue()
 
 
-def _load(hdus: fits.HDUList, size: int) -> tuple[list[Any], list[Any], dict[str, Any]]:
+def _load(hdus: fits.HDUList, data: bytes) -> tuple[list[Any], list[Any], dict[str, Any]]:
     tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
     candidates = tables or [hdu for hdu in hdus if hdu.size]
     if not candidates:
@@ -44,12 +45,15 @@ def _load(hdus: fits.HDUList, size: int) -> tuple[list[Any], list[Any], dict[str
     hdu = candidates[0]
     if isinstance(hdu, fits.CompImageHDU):
         raise ValueError("its image is compressed. Unpack it first.")
-    if hdu.fileinfo()["datLoc"] + hdu.size > size:
+    if hdu.fileinfo()["datLoc"] + hdu.size > len(data):
         raise ValueError("it is cut off.")
     if hdu.verify_datasum() == 0:
         raise ValueError("its data do not match their checksum.")
     meta = {**hdus[0].header, **hdu.header}
-    _metadata.check_version(meta)
+    # Other programs leave stale header checksums behind, so only ours are held to them.
+    if _metadata.check_version(meta) or hdu.name == "ZERNIKE":
+        for part in (hdus[0], hdu):
+            _check_header(part, data)
     if not tables:
         if hdu.data.ndim > 2:
             raise ValueError(f"its image has {hdu.data.ndim} axes; coefficients have one or two.")
@@ -67,3 +71,14 @@ def _strings(values: Any) -> list[str]:
 
 def _image_unit(meta: dict[str, Any]) -> dict[str, u.UnitBase]:
     return {"unit": _units.checked(meta["BUNIT"], "BUNIT")} if meta.get("BUNIT") else {}
+
+
+def _check_header(hdu: Any, data: bytes) -> None:
+    """With a CHECKSUM card, an intact HDU's 32-bit words add up to -0 in ones' complement."""
+    where = hdu.fileinfo()
+    raw = data[where["hdrLoc"] : where["datLoc"] + where["datSpan"]]
+    total = np.frombuffer(raw + bytes(-len(raw) % 4), ">u4").sum(dtype=np.uint64)
+    if "CHECKSUM" in hdu.header and total % 0xFFFFFFFF:
+        raise ValueError(
+            "its header does not match its checksum, so it was damaged or edited. Write it again."
+        )

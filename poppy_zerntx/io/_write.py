@@ -63,8 +63,6 @@ def _storable(length: u.Quantity) -> u.Quantity:
 
 
 def _save(data: bytes, path: Path, overwrite: bool) -> None:
-    if path.exists() and not overwrite:
-        raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"path is in the folder {path.parent}, which does not exist.")
     path = path.resolve()  # write through a link rather than over it
@@ -74,8 +72,23 @@ def _save(data: bytes, path: Path, overwrite: bool) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        if path.exists():
+        if not overwrite:
+            _claim(path)
+        elif path.exists():
             draft.chmod(path.stat().st_mode)
-        os.replace(draft, path)
+        try:
+            os.replace(draft, path)
+        except OSError:
+            if not overwrite:
+                path.unlink()  # our own empty claim
+            raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _claim(path: Path) -> None:
+    """Check and create in one step, so that only one of two writers gets a new name."""
+    try:
+        path.open("xb").close()
+    except FileExistsError:
+        raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.") from None

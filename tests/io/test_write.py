@@ -143,3 +143,25 @@ def test_a_saved_table_reads_back(path, convention, unit):
     assert_allclose(
         read_wfe(path, unit=unit).get_opd(WAVE), PLAIN.get_opd(WAVE), rtol=0, atol=1e-22
     )
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [(b"1200.0 mm", b"1300.0 mm"), (b"'0.3 ", b"'0.4 "), (b"poppy_z", b"poppy_y")]
+)
+def test_a_changed_fits_header_is_refused(old, new):
+    data = (Path(__file__).parent / "data" / "version1.fits").read_bytes()
+    assert old in data
+    Path("edited.fits").write_bytes(data.replace(old, new))
+    with pytest.raises(ValueError, match="header does not match its checksum"):
+        read_wfe("edited.fits")
+
+
+def test_of_two_writers_of_a_new_file_one_is_refused(path, monkeypatch):
+    def rival_finishes_first(_):
+        path.write_text("the rival's")
+
+    monkeypatch.setattr(os, "fsync", rival_finishes_first)
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        write_wfe(PLAIN, path)
+    assert path.read_text() == "the rival's"
+    assert list(Path().iterdir()) == [path]
