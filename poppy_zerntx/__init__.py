@@ -8,8 +8,9 @@ from .footprints import beam_footprint, fit_segments, meta_pupil, segment_pupils
 from .helpers import rotate_pupil, scale_pupil, transform_wfe, translate_pupil
 from .io import read_coefficients, read_wfe, to_table, write_wfe
 from .optics import FastZernikeWFE, ZernikeApertureTransform
-from .plot import plot_transform
+from .plot import plot_transform, plot_wfe
 from .pupil import Pupil
+from .segmented import SegmentedWFE
 from .tatulli import tatulli_element, tatulli_matrix
 from .transform import transform_coefficients, transform_covariance, transform_matrix
 
@@ -20,12 +21,14 @@ __all__ = [
     "FastZernikeWFE",
     "Pupil",
     "PupilOverflowError",
+    "SegmentedWFE",
     "ZernikeApertureTransform",
     "beam_footprint",
     "convert_coefficients",
     "fit_segments",
     "meta_pupil",
     "plot_transform",
+    "plot_wfe",
     "read_coefficients",
     "read_wfe",
     "rotate_pupil",

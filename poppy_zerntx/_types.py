@@ -1,7 +1,7 @@
 """The types of users' arguments. astropy has none of its own, but a Quantity is an ndarray."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 
 import astropy.units as u
@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 # Each may be a Quantity.
 Number: TypeAlias = float | np.number[Any] | NDArray[Any]
 Numbers: TypeAlias = Number | list[Any] | tuple[Any, ...] | range
-Terms: TypeAlias = Numbers | Mapping[int, Number]
+Terms: TypeAlias = Numbers | Mapping[int, Any]
 # A result that has a unit if the argument had one. A union would make users cast every time.
 ArrayOrQuantity: TypeAlias = Any
-
+Removed: TypeAlias = int | Collection[int]
 Outline: TypeAlias = Literal["circle", "hexagon"]
 Unit: TypeAlias = str | u.UnitBase
 FileName: TypeAlias = str | os.PathLike[str]

@@ -24,11 +24,11 @@ class Convention:
     ----------
     ordering : str or sequence of (n, m)
         "noll" (poppy's), "ansi" (OSA), "fringe" (the 37 terms of Zemax and CODE V, ending with
-        n = 12, m = 0), "fringe-extended" (any length), or the modes themselves, with m > 0 for
-        cos(mθ) and m < 0 for sin(-mθ).
+        n = 12, m = 0), "fringe-extended" (any length), "wss" (JWST's 11 segment polynomials, on a
+        hexagon only), or the modes themselves, with m > 0 for cos(mθ) and m < 0 for sin(-mθ).
     normalized : bool, optional
         True for modes of unit RMS, False for unit peak. By default only the Fringe orderings have
-        unit peak.
+        unit peak, and "wss" has sizes of its own.
 
     Examples
     --------
@@ -56,7 +56,7 @@ def convert_coefficients(
     coefficients : Quantity or array_like
         With the modes on the last axis.
     convention, output_convention : str, Convention or sequence of (n, m)
-        See `Convention`.
+        See `Convention`. Beside "wss", the other one counts hexikes.
 
     Returns
     -------

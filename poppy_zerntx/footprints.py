@@ -9,6 +9,7 @@ from astropy.table import QTable
 from ._checks import inputs
 from ._numerics.affine import xy
 from ._numerics.arrays import Batch, anywhere
+from ._numerics.basis import modes_at
 from ._numerics.geometry import Geometry
 from ._poppy import sources
 from ._poppy.cut import Cut
@@ -41,16 +42,21 @@ def segment_pupils(aperture: Optic) -> Pupil:
 
 
 def fit_segments(
-    wfe: Source, aperture: Optic, *, extrapolate: bool = False, wavelength: Number | None = None
+    wfe: Source,
+    aperture: Pupil | Optic,
+    *,
+    extrapolate: bool = False,
+    wavelength: Number | None = None,
 ) -> QTable:
     """Each segment's piston, tip and tilt that best match a global wavefront.
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or poppy.ParameterizedWFE
+    wfe : poppy.ZernikeWFE, ParameterizedWFE or ThinLens
         The global wavefront.
-    aperture : poppy.MultiHexagonAperture or poppy.MultiCircularAperture
-        Or a segmented mirror, whose ``include_factor_of_two`` is allowed for.
+    aperture : poppy aperture or Pupil
+        One that `segment_pupils` takes; a mirror's ``include_factor_of_two`` is allowed for. Or a
+        batch of pupils, which are numbered from 0 and tilt along their own axes.
     extrapolate, wavelength
         As for `transform_wfe`.
 
@@ -73,13 +79,9 @@ def fit_segments(
     fit: u.Quantity = np.pad(terms, ((0, 0), (0, 2)))[:, :3]  # piston alone has no slopes to return
     if getattr(aperture, "include_factor_of_two", False):
         fit = fit / 2
-    # The second mode is 2x on a circle and √(24/5) x on a hexagon.
-    slopes = (
-        fit[:, 1:].to_value(u.m)
-        * ((24 / 5) ** 0.5 if pupils.region.hexagon else 2)
-        / radius
-        * u.rad
-    )
+    # The second mode is a multiple of x, so its value at x = 1 is its slope on the unit disk.
+    steepness = modes_at(pupils.region, 1, np.ones(1, complex))[1] / np.reshape(radius, (-1, 1))
+    slopes = fit[:, 1:].to_value(u.m) * steepness * u.rad
     return QTable(
         [numbers, fit[:, 0], *slopes.T.to(u.urad)],
         names=["segment", "piston", "tip", "tilt"],

@@ -9,7 +9,7 @@ from ._poppy import sources
 from ._poppy.cut import Cut, derived_name
 from ._poppy.keywords import check_keywords
 from ._poppy.placement import placement
-from ._types import Number, Numbers, PoppyKeywords, Source
+from ._types import Number, Numbers, PoppyKeywords, Removed, Source
 from .optics import FastZernikeWFE
 from .pupil import Pupil
 
@@ -34,6 +34,7 @@ class _Options(PoppyKeywords, total=False):
     aperture_stop: bool | None
     name: str | None
     wavelength: Number | None
+    remove: Removed | None
 
 
 class _ScaleOptions(_Options, total=False):
@@ -63,20 +64,36 @@ def transform_wfe(
     aperture_stop: bool | None = None,
     name: str | None = None,
     wavelength: Number | None = None,
+    remove: Removed | None = None,
     **poppy_kwargs: Unpack[PoppyKeywords],
 ) -> _FastZernikeWFEOrList:
     """The wavefront of `wfe` on a new pupil, as an independent optic.
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or poppy.ParameterizedWFE
+    wfe : poppy.ZernikeWFE, ParameterizedWFE or ThinLens
         The source, which is never changed.
-    pupil, radius, center, angle
-        The new pupil, or a batch of them; see `ZernikeApertureTransform`.
-    output_radius, recenter, extrapolate, aperture_stop, name
-        As for `ZernikeApertureTransform`.
+    pupil : Pupil, optional
+        The new pupil, or a batch of them, on the plane where poppy draws `wfe`.
+    radius, center, angle : Quantity or array_like, optional
+        Instead of `pupil`. The centre defaults to the source's, and the angle to 0. A `radius`
+        makes a circle, which keeps the hole of an obscured source that it is centred on. Without
+        one, the pupil has the source's radius, hole and outline.
+    output_radius : Quantity or float, optional
+        Draw the result at this radius instead of the pupil's.
+    recenter : bool
+        Draw the result on the optical axis. If False it lies over the source, where it was cut.
+    extrapolate : bool
+        Allow a pupil that leaves the source, at the price of amplified errors.
+    aperture_stop : bool, optional
+        Whether to block the light outside the new pupil. By default, as the source does.
+    name : str, optional
+        The optic's name.
     wavelength : Quantity or float, optional
         Needed only for a source with ``get_aberration_terms(wavelength)``.
+    remove : int or sequence of int, optional
+        Terms to take out of the result, in its own basis: a count of the first Noll terms, so that
+        3 is piston, tip and tilt, or their indices.
     **poppy_kwargs
         ``shift_x``, ``rotation`` and the like, which place the result.
 
@@ -84,6 +101,16 @@ def transform_wfe(
     -------
     FastZernikeWFE or list
         For a batch, a list of them, nested to the batch's shape.
+
+    Raises
+    ------
+    PupilOverflowError
+        If the new pupil is not inside the source.
+
+    See Also
+    --------
+    ZernikeApertureTransform : The same, following later changes to the source and the pupil.
+    SegmentedWFE.from_wfe : One optic for a whole batch.
 
     Examples
     --------
@@ -101,6 +128,7 @@ def transform_wfe(
         output_radius=output_radius,
         recenter=recenter,
         extrapolate=extrapolate,
+        remove=remove,
     )
     source, own = sources.read(wfe, wavelength), placement(poppy_kwargs)
     whole.warn_of_a_lost_hole(source, stacklevel=2)
@@ -129,7 +157,7 @@ def scale_pupil(
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or poppy.ParameterizedWFE
+    wfe : poppy.ZernikeWFE, ParameterizedWFE or ThinLens
         The source.
     radius : Quantity or array_like
         The new radius itself, not a factor.
@@ -160,7 +188,7 @@ def translate_pupil(
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or poppy.ParameterizedWFE
+    wfe : poppy.ZernikeWFE, ParameterizedWFE or ThinLens
         The source.
     center : Quantity or array_like, shape (..., 2)
         The new centre (x, y), measured from the optical axis.
@@ -191,7 +219,7 @@ def rotate_pupil(
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or poppy.ParameterizedWFE
+    wfe : poppy.ZernikeWFE, ParameterizedWFE or ThinLens
         The source.
     angle : Quantity or array_like
         The direction of the new x axis, from the plane's +x towards +y.

@@ -9,14 +9,15 @@ from ._arrays.circle import from_circle, to_circle
 from ._arrays.plan import plan
 from ._checks import inputs
 from ._numerics.arrays import Array
+from ._numerics.modes import without
 from ._numerics.region import DISK
 from ._poppy import sources
-from ._poppy.base import ZernikeOptic
 from ._poppy.cut import Cut, derived_name
 from ._poppy.keywords import check_keywords
 from ._poppy.placement import PLACEMENT, placement, placement_of, placement_over, pupil_of
 from ._poppy.reading import NO_TERMS, Reading
-from ._types import Number, Numbers, Outline, PoppyKeywords, Source, Terms
+from ._poppy.zernike import ZernikeOptic
+from ._types import Number, Numbers, Outline, PoppyKeywords, Removed, Source, Terms
 from .pupil import Pupil
 
 __all__ = ["FastZernikeWFE", "ZernikeApertureTransform"]
@@ -25,18 +26,19 @@ __all__ = ["FastZernikeWFE", "ZernikeApertureTransform"]
 _ANY_WAVELENGTH = 1e-6
 
 
-class FastZernikeWFE(ZernikeOptic):
+class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
     """A `poppy.ZernikeWFE` that draws quickly and stays accurate at high order.
 
-    It may also be annular or hexagonal. The OPD is zero outside its region.
+    It may also be annular or hexagonal. The OPD is zero outside its region. Optics add, subtract
+    and multiply by a number exactly; a sum lives on whichever pupil lies inside the other.
 
     Parameters
     ----------
     name : str
         The optic's name.
-    coefficients : Quantity or array_like
-        Noll circle coefficients over `radius`, piston first. Bare numbers are metres. They may be
-        left out, and assigned before the optic is used.
+    coefficients : Quantity, array_like or dict
+        Noll circle coefficients over `radius`, piston first, or a dict of Noll index to value. Bare
+        numbers are metres. They may be left out, and assigned before the optic is used.
     radius : Quantity or float
         The outer radius; for a hexagon, the circumradius.
     aperture_stop : bool
@@ -50,7 +52,7 @@ class FastZernikeWFE(ZernikeOptic):
 
     Examples
     --------
-    >>> FastZernikeWFE(coefficients=[0, 0, 0, 50] * u.nm, radius=1.2 * u.m)
+    >>> FastZernikeWFE(coefficients={4: 50 * u.nm}, radius=1.2 * u.m)
     <FastZernikeWFE 'Zernike WFE': 4 terms, 50 nm RMS, on Pupil(radius=1.2 m)>
     >>> annular = [0, 0, 0, 75] * u.nm
     >>> ring = FastZernikeWFE(orthonormal_coefficients=annular, radius=1, obscuration=0.5)
@@ -97,15 +99,6 @@ class FastZernikeWFE(ZernikeOptic):
         self._radius = inputs.length_quantity(value, "radius")
 
     @property
-    def aperture_stop(self) -> bool:
-        """Whether the light outside the region is blocked."""
-        return self._stop
-
-    @aperture_stop.setter
-    def aperture_stop(self, value: bool | None) -> None:
-        self._stop = value is not None and inputs.flag(value, "aperture_stop")
-
-    @property
     def coefficients(self) -> u.Quantity:
         """Noll circle coefficients over `radius`. As in poppy, they may be set or edited.
 
@@ -144,6 +137,9 @@ class FastZernikeWFE(ZernikeOptic):
         terms = self._current_terms() if with_terms else NO_TERMS
         return Reading(pupil, terms, self.aperture_stop, self.name, radius, placed)
 
+    def _optic_of(self, wfe: Reading) -> "FastZernikeWFE":
+        return FastZernikeWFE(**wfe.keywords())
+
     def _current_terms(self) -> u.Quantity:
         """A copy, checked again because the user may have edited them in place."""
         if self._circle is not None and not np.array_equal(*self._circle):
@@ -161,7 +157,7 @@ class FastZernikeWFE(ZernikeOptic):
         return f"<{type(self).__name__} {self.name!r}: {summary}>"
 
 
-class ZernikeApertureTransform(ZernikeOptic):
+class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
     """A poppy optic that shows another optic's wavefront on a new pupil, and follows its changes.
 
     At ``radius * p`` it has the OPD that poppy draws for `wfe` where the pupil puts ``p``. It is
@@ -169,31 +165,19 @@ class ZernikeApertureTransform(ZernikeOptic):
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or poppy.ParameterizedWFE
+    wfe : poppy.ZernikeWFE, ParameterizedWFE or ThinLens
         The source, which is never changed. One with ``get_aberration_terms(wavelength)`` is
         followed at each wavelength.
-    pupil : Pupil, optional
-        The new pupil, on the plane where poppy draws `wfe`.
-    radius, center, angle : Quantity or array_like, optional
-        Instead of `pupil`. The centre defaults to the source's, and the angle to 0. A `radius`
-        makes a circle, which keeps the hole of an obscured source that it is centred on. Without
-        one, the pupil has the source's radius, hole and outline.
-    output_radius : Quantity or float, optional
-        Draw the result at this radius instead of the pupil's.
-    recenter : bool
-        Draw the result on the optical axis. If False it lies over the source, where it was cut.
-    extrapolate : bool
-        Allow a pupil that leaves the source, at the price of amplified errors.
-    aperture_stop : bool, optional
-        Whether to block the light outside the new pupil. By default, as the source does.
-    name : str, optional
-        The optic's name.
+    pupil, radius, center, angle
+        The new pupil, as for `transform_wfe`, but not a batch.
+    output_radius, recenter, extrapolate, aperture_stop, name, remove
+        As for `transform_wfe`.
     **poppy_kwargs
         ``shift_x``, ``rotation`` and the like, which place the result.
 
     Attributes
     ----------
-    source : poppy.ZernikeWFE or poppy.ParameterizedWFE
+    source : poppy.ZernikeWFE, ParameterizedWFE or ThinLens
         The optic `wfe`, which may be edited or replaced. The other arguments may be assigned
         under their own names.
 
@@ -221,6 +205,7 @@ class ZernikeApertureTransform(ZernikeOptic):
         extrapolate: bool = False,
         aperture_stop: bool | None = None,
         name: str | None = None,
+        remove: Removed | None = None,
         **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
         check_keywords(poppy_kwargs, ZernikeApertureTransform)
@@ -236,6 +221,7 @@ class ZernikeApertureTransform(ZernikeOptic):
             output_radius=output_radius,
             recenter=recenter,
             extrapolate=extrapolate,
+            remove=remove,
         )
         # Bad coefficients are reported now, not in a propagation.
         source = sources.read(wfe, with_terms=not sources.is_chromatic(wfe))
@@ -301,6 +287,15 @@ class ZernikeApertureTransform(ZernikeOptic):
         self._change(recenter=value)
 
     @property
+    def remove(self) -> tuple[int, ...]:
+        """The Noll indices of the terms that are taken out of the result."""
+        return tuple(place + 1 for place in self._cut.remove)
+
+    @remove.setter
+    def remove(self, value: Removed | None) -> None:
+        self._change(remove=value)
+
+    @property
     def extrapolate(self) -> bool:
         """Whether the pupil may leave the source."""
         return self._cut.extrapolate
@@ -329,7 +324,8 @@ class ZernikeApertureTransform(ZernikeOptic):
         """The matrix from the source's orthonormal coefficients to this optic's."""
         source = sources.read(self.source, _ANY_WAVELENGTH)
         pupils = source.pupil, self._cut.checked_target(source)
-        return plan(len(source.terms), "wfe", *pupils, "noll", None, True).matrix()
+        matrix = plan(len(source.terms), "wfe", *pupils, "noll", None, True).matrix()
+        return without(matrix.T, self._cut.remove).T
 
     def _layout(self) -> Reading:
         return sources.read(self.source, with_terms=False)
@@ -339,6 +335,7 @@ class ZernikeApertureTransform(ZernikeOptic):
         target, terms = cut.checked_target(source) if with_terms else cut.target(source), NO_TERMS
         if with_terms:
             state = (
+                cut.remove,
                 source.pupil.key(),
                 target.key(),
                 source.terms.unit,
@@ -350,6 +347,9 @@ class ZernikeApertureTransform(ZernikeOptic):
                 self._last = state, terms
         stop = source.stop if self._stop is None else self._stop
         return cut.result(target, terms, stop, self.name, placement(vars(self)))
+
+    def _optic_of(self, wfe: Reading) -> FastZernikeWFE:
+        return FastZernikeWFE(**wfe.keywords())
 
     def _move(self, **shorthand: Any) -> None:
         """Change one of radius, center and angle. A `Pupil` that was given keeps its form."""

@@ -1,55 +1,28 @@
-"""A change of pupil in one picture."""
+"""Pictures of a wavefront, and of a change of pupil."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
-import poppy
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.patheffects import withStroke
 
-from ._arrays.names import mode_name
-from ._arrays.plan import transformed
 from ._checks import inputs
-from ._numerics.affine import xy
-from ._numerics.arrays import Array
-from ._numerics.basis import evaluate
+from ._figures import bars, maps
 from ._numerics.geometry import Geometry
-from ._numerics.modes import noll, padded
-from ._poppy import sources
+from ._numerics.modes import padded, without
+from ._numerics.overlaps import first_overlap
+from ._poppy import measures, sources
 from ._poppy.cut import Cut
-from ._types import Number, Numbers, Source
+from ._poppy.reading import Reading
+from ._types import Number, Numbers, Removed, Source
 from .optics import ZernikeApertureTransform
 from .pupil import Pupil
 
-__all__ = ["plot_transform"]
+__all__ = ["plot_transform", "plot_wfe"]
 
-_NPIX = 400
-_MOST_BARS = 45  # as many as can be named
-_HALO = [withStroke(linewidth=2.5, foreground="white")]
-
-
-class _View(NamedTuple):
-    """A square of the plane, in metres."""
-
-    center: complex
-    half: float
-
-    @classmethod
-    def around(cls, *outlines: Array) -> "_View":
-        z = np.concatenate([outline.ravel() for outline in outlines])
-        low, high = complex(z.real.min(), z.imag.min()), complex(z.real.max(), z.imag.max())
-        return cls((low + high) / 2, 0.53 * max((high - low).real, (high - low).imag))
-
-    @property
-    def unit(self) -> u.UnitBase:
-        return u.m if self.half >= 0.1 else u.mm if self.half >= 1e-4 else u.um
-
-    def xy(self, z: Any) -> Array:
-        return xy(z) * u.m.to(self.unit)
+_FAINT = 1 / 6  # a map whose peak is below this share of its neighbour's gets its own colour scale
 
 
 def plot_transform(
@@ -61,23 +34,24 @@ def plot_transform(
     angle: Numbers | None = None,
     extrapolate: bool = False,
     wavelength: Number | None = None,
-    remove: int = 0,
+    remove: Removed | None = 0,
     axes: Sequence[Axes] | None = None,
 ) -> tuple[Axes, Axes, Axes]:
     """Draw the source with the new pupil on it, the result, and the coefficients of both.
 
-    The two maps share one colour scale. One result is shown in its own axes; a batch is shown as
-    a map, each pupil in its place, with the RMS of each coefficient over the batch.
+    One result is shown in its own axes. A batch is shown with each pupil in its place, or side by
+    side if they overlap, and with the RMS of each coefficient over the batch. The maps share a
+    colour scale unless one would be too faint on it. Terms that are zero get no bar.
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or poppy.ParameterizedWFE
+    wfe : poppy.ZernikeWFE, ParameterizedWFE or ThinLens
         The source. A `ZernikeApertureTransform` given alone shows its own source and pupil.
     pupil, radius, center, angle, extrapolate, wavelength
         As for `transform_wfe`.
-    remove : int
-        Leave this many of the first Noll terms out of each result: 1 for piston, 3 for what
-        segments with piston, tip and tilt cannot correct.
+    remove : int or sequence of int
+        Terms to leave out of each result, as for `transform_wfe`: 1 for piston, 3 for what segments
+        with piston, tip and tilt cannot correct.
     axes : sequence of three Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -89,7 +63,7 @@ def plot_transform(
     Examples
     --------
     >>> wfe = poppy.ZernikeWFE(coefficients=[0, 0, 0, 50, 0, 0, 30] * u.nm, radius=1)
-    >>> source, result, bars = plot_transform(wfe, radius=0.5, center=(0.3, 0.2), angle=30)
+    >>> source, result, terms = plot_transform(wfe, radius=0.5, center=(0.3, 0.2), angle=30)
     >>> result.get_xlabel()
     'x′ [m]'
     """
@@ -97,126 +71,136 @@ def plot_transform(
         x is None for x in (pupil, radius, center, angle)
     ):
         sources.read(wfe, wavelength)  # the optic checks its own pupil
+        remove = [*wfe.remove, *(place + 1 for place in inputs.removed(remove))]
         pupil, extrapolate, wfe = wfe.pupil, True, wfe.source
     cut = Cut().given(
-        pupil=pupil, radius=radius, center=center, angle=angle, extrapolate=extrapolate
+        pupil=pupil,
+        radius=radius,
+        center=center,
+        angle=angle,
+        extrapolate=extrapolate,
+        remove=remove,
     )
-    reading = sources.read(wfe, wavelength)
-    cut.warn_of_a_lost_hole(reading, stacklevel=2)
-    source, target = reading.pupil, cut.checked_target(reading)
+    source = _legible(sources.read(wfe, wavelength))
+    target = cut.checked_target(source)
     if 0 in target.shape:
         raise ValueError("pupil is an empty batch, so there is nothing to draw.")
-    terms = reading.terms
-    terms = terms.to(u.nm) if terms.unit == u.m else terms
-    before = padded(terms.value)
-    after = transformed(before, source, target).reshape(-1, len(before))
-    after[:, : inputs.whole(remove, "remove", 0)] = 0
-    left, right, bars = _three_axes(axes)
-
-    whole = _View.around(_edges(source), _edges(target))
-    shown, view = target, whole
-    if not target.shape:
-        shown = Geometry.of(target.radius, form=Geometry.unit(target.region).form)
-        view = _View.around(_edges(shown))
-    maps = _paint(before[None], source, whole), _paint(after, shown, view)
-    limit = max(np.nanmax(np.abs(opd), initial=0) for opd in maps) or 1
-    _show(left, maps[0], whole, limit, "")
-    image = _show(right, maps[1], view, limit, "" if target.shape else "′")
-    right.figure.colorbar(
-        image, cax=right.inset_axes((1.04, 0, 0.05, 1)), label=f"OPD [{terms.unit}]"
+    cut.warn_of_a_lost_hole(source, stacklevel=2)
+    target = target.flat() if target.shape else target
+    before, after, unit = (
+        padded(source.terms.value),
+        cut.terms(source, target).value,
+        source.terms.unit,
     )
-    _outline(left, target, whole)
-    if target.shape:
-        _outline(right, target, whole)
+    left, right, below = _axes(axes, "source, result and coefficients", _two_above_one)
+
+    whole = maps.View.around(source.pupil, target)
+    shown = _as_shown(target)
+    old = maps.paint(before, source.pupil, whole)
+    new = maps.paint(after, shown, whole if shown is target else maps.View.around(shown))
+    shared = min(old.peak, new.peak) >= _FAINT * max(old.peak, new.peak)
+    limits = [max(old.peak, new.peak)] * 2 if shared else [old.peak, new.peak]
+    maps.show(left, old, limits[0], None if shared else unit)
+    maps.show(right, new, max(limits[1], 1e-12 * old.peak), unit, "" if shown is target else "′")
+    maps.outline(left, target, whole)
+    if not target.shape:
+        maps.arrows(left, target, whole)
+    elif shown is target:
+        maps.outline(right, target, whole)
     else:
-        _arrows(left, target, whole)
+        right.set(xticks=[], yticks=[])
 
     title = f"{len(after)} pupils" if target.shape else "New pupil"
-    title += f" less {'Z1' if remove == 1 else f'Z1–Z{remove}'}" if remove else ""
-    left.set_title(f"Source: {_rms(before[None]):.3g} {terms.unit} RMS")
-    right.set_title(f"{title}: {_rms(after):.3g} {terms.unit} RMS")
-    _bars(bars, before, after, bool(target.shape), terms.unit)
-    return left, right, bars
+    # In a batch, each pupil's own piston is left out of the RMS.
+    rms = measures.rms(without(after, (0,)), target)
+    left.set_title(f"Source: {_figure(measures.rms(before, source.pupil), unit)} RMS")
+    right.set_title(f"{title}{_less(cut.remove)}: {_figure(rms, unit)} RMS")
+    label = "RMS over the pupils" if target.shape else "new pupil"
+    bars.draw(below, {"source": before, label: bars.summary(after)}, unit)
+    return left, right, below
 
 
-def _three_axes(axes: Sequence[Axes] | None) -> tuple[Axes, Axes, Axes]:
-    if axes is None:
-        figure = plt.figure(figsize=(9.5, 7.5), layout="constrained")
-        top, bottom = np.ravel(np.array(figure.subfigures(2, height_ratios=(4, 3.3))))
-        axes = [*top.subplots(1, 2), bottom.subplots()]
-    given = list(np.ravel(np.array(axes, object)))
-    if len(given) != 3 or not all(isinstance(ax, Axes) for ax in given):
-        raise ValueError("axes must be three matplotlib Axes: source, result and coefficients.")
-    return given[0], given[1], given[2]
+def plot_wfe(
+    wfe: Source,
+    *,
+    remove: Removed | None = None,
+    wavelength: Number | None = None,
+    axes: Sequence[Axes] | None = None,
+) -> tuple[Axes, ...]:
+    """Draw one wavefront's map and coefficients.
+
+    Parameters
+    ----------
+    wfe : poppy optic
+        A source as for `transform_wfe`, or a `SegmentedWFE`. It is drawn where it lies.
+    remove : int or sequence of int, optional
+        Terms to leave out, as for `transform_wfe`.
+    wavelength : Quantity or float, optional
+        Needed only if the wavefront depends on it.
+    axes : sequence of Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    tuple of Axes
+        Map and coefficients.
+
+    Examples
+    --------
+    >>> wfe = FastZernikeWFE("M1", {2: 80 * u.nm, 7: 30 * u.nm}, radius=1)
+    >>> opd, terms = plot_wfe(wfe, remove=3)
+    >>> opd.get_title()
+    'M1 less Z1–Z3: 30 nm RMS'
+    """
+    places = inputs.removed(remove)
+    now = _legible(sources.read(wfe, wavelength, segmented=True))
+    terms, unit = without(now.terms.value, places), now.terms.unit
+    left, right = _axes(axes, "map and coefficients", _map_and_bars)
+    picture = maps.paint(terms, now.pupil, maps.View.around(now.pupil))
+    maps.show(left, picture, picture.peak, unit)
+    maps.outline(left, now.pupil, picture.view)
+    rms = _figure(measures.rms(terms, now.pupil), unit)
+    left.set_title(f"{now.name}{_less(places)}: {rms} RMS", parse_math=False, wrap=True)
+    bars.draw(right, {"RMS over the pupils" if now.pupil.shape else "": bars.summary(terms)}, unit)
+    return left, right
 
 
-def _edges(pupils: Geometry) -> Array:
-    """Closed curves (curve, point): every outline, then every hole."""
-    region, each = pupils.region, pupils.place.flat().part(np.s_[:, None])
-    angles = np.linspace(0, 2 * np.pi, 121)  # the hexagon's vertices are among them
-    depths = (1, 0) if region.obscuration else (1,)
-    return np.vstack([each.forward(region.point(np.array(depth), angles)) for depth in depths])
+def _as_shown(target: Geometry) -> Geometry:
+    """Where the right-hand map has the new pupils."""
+    if not target.shape:
+        return Geometry.of(target.radius, form=Geometry.unit(target.region).form)
+    return maps.side_by_side(target) if first_overlap(target) else target
 
 
-def _paint(coefficients: Array, pupils: Geometry, view: _View) -> Array:
-    """Each pupil's wavefront in its place, the later over the earlier, and NaN elsewhere."""
-    axis = view.half * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX
-    x, y = view.center.real + axis, view.center.imag + axis
-    frame, places = np.full((_NPIX, _NPIX), np.nan), pupils.place.flat()
-    for i, edge in enumerate(_edges(pupils)[: len(coefficients)]):
-        columns = slice(*np.searchsorted(x, [edge.real.min(), edge.real.max()]))
-        rows = slice(*np.searchsorted(y, [edge.imag.min(), edge.imag.max()]))
-        p = places.part(i).backward(x[columns] + 1j * y[rows, None])
-        inside = pupils.region.holds(p.real, p.imag, 1)
-        frame[rows, columns][inside] = evaluate(coefficients[i], pupils.region, p[inside])
-    return frame
+def _legible(wfe: Reading) -> Reading:
+    return wfe._replace(terms=wfe.terms.to(u.nm)) if wfe.terms.unit == u.m else wfe
 
 
-def _show(ax: Axes, opd: Array, view: _View, limit: float, prime: str) -> Any:
-    (left, bottom), (right, top) = view.xy(view.center + view.half * np.array([-1 - 1j, 1 + 1j]))
-    colours = plt.get_cmap(poppy.conf.cmap_diverging).with_extremes(bad="0.3")
-    ax.set(xlabel=f"x{prime} [{view.unit}]", ylabel=f"y{prime} [{view.unit}]")
-    extent = left, right, bottom, top
-    return ax.imshow(opd, cmap=colours, vmin=-limit, vmax=limit, origin="lower", extent=extent)
+def _figure(value: float, unit: u.UnitBase) -> str:
+    return f"{value:.0f} {unit}" if 100 <= value < 1e6 else f"{value:.3g} {unit}"
 
 
-def _outline(ax: Axes, pupils: Geometry, view: _View) -> None:
-    curves = list(view.xy(_edges(pupils)))
-    lines = LineCollection(curves, colors="black", linewidths=min(1.2, 6 / len(curves) ** 0.5))
-    if len(curves) <= 10:
-        lines.set_path_effects([*_HALO])
-    ax.add_collection(lines, autolim=False)
+def _less(places: tuple[int, ...]) -> str:
+    if len(places) > 1 and places[-1] - places[0] == len(places) - 1:
+        return f" less Z{places[0] + 1}–Z{places[-1] + 1}"
+    return " less " * bool(places) + ", ".join(f"Z{place + 1}" for place in places)
 
 
-def _arrows(ax: Axes, pupil: Geometry, view: _View) -> None:
-    """The new pupil's own axes, which show its angle and any flip."""
-    for direction, label in ((1, "x′"), (1j, "y′")):
-        center = pupil.place.shift
-        axis = pupil.place.forward(direction) - center
-        length = max(0.6 * abs(axis), 0.22 * view.half)  # legible on a small pupil too
-        steps = np.array([0, length, length + 0.08 * view.half])
-        start, end, beside = view.xy(center + steps * axis / abs(axis))
-        style = {"arrowstyle": "->", "shrinkA": 0, "shrinkB": 0, "path_effects": _HALO}
-        ax.annotate("", tuple(end), tuple(start), arrowprops=style, annotation_clip=False)
-        ax.text(beside[0], beside[1], label, ha="center", va="center", path_effects=_HALO)
+def _axes(axes: Sequence[Axes] | None, contents: str, make: Callable[[], Any]) -> list[Axes]:
+    """The user's axes, one for each of `contents`, or else new ones."""
+    given = list(np.ravel(np.array(make() if axes is None else axes, object)))
+    count = contents.count(",") + 2
+    if len(given) != count or not all(isinstance(ax, Axes) for ax in given):
+        raise ValueError(f"axes must be {count} matplotlib Axes: {contents}.")
+    return given
 
 
-def _bars(ax: Axes, before: Array, after: Array, is_batch: bool, unit: u.UnitBase) -> None:
-    new = np.sqrt(np.mean(after**2, axis=0)) if is_batch else after[0]
-    shown = np.sort(np.argsort(-np.maximum(np.abs(before), np.abs(new)))[:_MOST_BARS])
-    modes, x = noll(len(before)), np.arange(len(shown))
-    label = "RMS over the pupils" if is_batch else "new pupil"
-    ax.bar(x - 0.2, before[shown], 0.4, color="0.6", label="source")
-    ax.bar(x + 0.2, new[shown], 0.4, color="C0", label=label)
-    ax.axhline(0, color="black", linewidth=0.5)
-    names = [f"{mode_name(modes.n[i], modes.m[i])}  Z{i + 1}" for i in shown]
-    ax.set_xticks(x, names, rotation=55, ha="right", rotation_mode="anchor", fontsize="small")
-    ax.set(ylabel=f"Coefficient [{unit}]", xlim=(-0.7, len(x) - 0.3))
-    if len(shown) < len(before):
-        ax.set_title(f"The {len(shown)} largest of {len(before)} terms", fontsize="medium")
-    ax.legend(fontsize="small")
+def _two_above_one() -> list[Axes]:
+    figure = plt.figure(figsize=(9.5, 7.2), layout="constrained")
+    top, bottom = np.ravel(np.array(figure.subfigures(2, height_ratios=(3.9, 3.3))))
+    return [*top.subplots(1, 2), bottom.subplots()]
 
 
-def _rms(coefficients: Array) -> float:
-    """Without each pupil's piston."""
-    return float(np.sqrt(np.sum(coefficients[:, 1:] ** 2) / len(coefficients)))
+def _map_and_bars() -> list[Axes]:
+    figure = plt.figure(figsize=(10.5, 4.2), layout="constrained")
+    return [part.subplots() for part in np.ravel(np.array(figure.subfigures(1, 2)))]

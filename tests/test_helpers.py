@@ -242,7 +242,7 @@ def moved_after_building():
                 "basis_factory",
             )
             for basis in (
-                poppy.zernike.hexike_basis_wss,
+                partial(poppy.zernike.hexike_basis_wss, vertical=True),
                 partial(poppy.zernike.hexike_basis, vertical=True),
                 partial(poppy.zernike.zernike_basis, noll_normalize=False),
             )

@@ -63,7 +63,7 @@ def test_a_batch_is_a_map_on_the_given_axes():
 def test_of_many_terms_the_largest_are_named():
     terms = np.r_[np.ones(99), 5] * u.nm
     bars = plot_transform(poppy.ZernikeWFE(coefficients=terms, radius=1))[2]
-    assert len(bars.containers[0]) == 45
+    assert len(bars.containers[0]) == 24
     assert bars.get_xticklabels()[-1].get_text().endswith("Z100")
 
 

@@ -10,7 +10,7 @@ from .._checks.containment import relate
 from .._numerics import routes
 from .._numerics.arrays import Array
 from .._numerics.geometry import Geometry
-from .._numerics.modes import Modes, count
+from .._numerics.modes import Modes, count, noll
 from .schemes import ConventionLike, Scheme, norms, resolve
 
 
@@ -33,12 +33,17 @@ class Plan(NamedTuple):
             (*self.change.place.shape, self.rows, len(self.modes)),
             "Use transform_coefficients, which needs no matrix, or fewer terms or pupils.",
         )
+        # A WSS polynomial is a mixture of hexikes; any other mode is one Noll mode, rescaled.
+        is_mixed = self.given.ordering == "wss"
+        columns = noll(count(self.modes.order)) if is_mixed else self.modes
         # Inside the source no entry can overflow, and the check would cost a pass over them all.
         if self.extrapolate:
-            matrix = self.finite(routes.matrix, self.modes)
+            matrix = self.finite(routes.matrix, columns)
         else:
-            matrix = routes.matrix(self.modes, self.change)
-        if not self.given.normalized:
+            matrix = routes.matrix(columns, self.change)
+        if is_mixed:
+            matrix = matrix @ self.given.to_noll(np.eye(len(self.modes)), self.modes).T
+        elif not self.given.normalized:
             matrix /= norms(self.modes)
         return self.wanted.from_noll(matrix, self.output, axis=-2)
 
@@ -74,6 +79,8 @@ def plan(
     if output_convention is not None:
         wanted = resolve(output_convention, "output_convention")
     modes = given.modes(nterms, name)
+    given.check_region(source.region, "convention")
+    wanted.check_region(target.region, "output_convention")
     change = relate(source, target, extrapolate)
     limits.check_order(modes.order, name, change.source.hexagon or change.target.hexagon)
     output = wanted.output_modes(modes, change.is_round)

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from .._checks import inputs, limits
+from .._numerics import wss
 from .._numerics.arrays import Array
 from .._numerics.cache import tables
 from .._numerics.modes import Modes, count, noll, order_of, padded, triangle
+from .._numerics.region import Region
 
 _FRINGE_TERMS = 37
 _ROUNDING = 1e-14  # a share of the largest coefficient that is noise, not a term
@@ -37,7 +39,9 @@ class Scheme(NamedTuple):
     def of(cls, ordering: Any, normalized: Any = None, name: str = "ordering") -> "Scheme":
         checked = _checked_ordering(ordering, name)
         if normalized is None:
-            normalized = checked not in ("fringe", "fringe-extended")
+            normalized = checked not in ("fringe", "fringe-extended", "wss")
+        if checked == "wss" and inputs.flag(normalized, "normalized"):
+            raise ValueError("'wss' polynomials have fixed sizes. Leave normalized out.")
         return cls(checked, inputs.flag(normalized, "normalized"))
 
     def __str__(self) -> str:
@@ -48,7 +52,15 @@ class Scheme(NamedTuple):
 
     @property
     def first_index(self) -> int:
-        return 0 if self.ordering == "ansi" else 1
+        return 0 if self.ordering in ("ansi", "wss") else 1
+
+    def check_region(self, region: Region, name: str) -> None:
+        """Refuse a region on which this is no basis."""
+        if self.ordering == "wss" and not region.hexagon:
+            raise ValueError(
+                f"{name}='wss' is a basis on a hexagon, and this pupil is none. Give the pupil "
+                f"outline='hexagon', or pass another {name}, such as 'noll'."
+            )
 
     def modes(self, nterms: int, name: str) -> Modes:
         """The modes of this many coefficients, which the argument `name` holds."""
@@ -64,6 +76,8 @@ class Scheme(NamedTuple):
                 f"{name} has {nterms} terms but 'fringe' has only {_FRINGE_TERMS}. "
                 "Use 'fringe-extended', in which term 37 is (6, 6) rather than (12, 0)."
             )
+        if self.ordering == "wss" and nterms > len(wss.MODES):
+            raise ValueError(f"{name} has {nterms} terms but 'wss' has only {len(wss.MODES)}.")
         # Checked before the modes are listed, and again for the order that they really reach.
         limits.check_order(order_of(nterms), name)
         modes = _NAMED_MODES[self.ordering](nterms)
@@ -76,6 +90,8 @@ class Scheme(NamedTuple):
             return self.modes(len(self.ordering), "output_convention")
         if self.ordering in ("noll", "ansi"):
             return _NAMED_MODES[self.ordering](count(given.order))
+        if self.ordering == "wss":
+            return _wss(count(given.order) if given.order < 3 else len(wss.MODES))
         group = int((given.n + np.abs(given.m)).max()) // 2 if is_round else given.order
         nterms = (group + 1) ** 2
         return _NAMED_MODES[self.ordering](
@@ -87,34 +103,50 @@ class Scheme(NamedTuple):
         if self.normalized and modes == noll(len(modes)):
             return padded(values)
         result = np.zeros((*values.shape[:-1], count(modes.order)))
-        result[..., modes.index] = values if self.normalized else values / norms(modes)
+        if self.ordering == "wss":
+            mixture = wss.hexikes()[: result.shape[-1], wss.places(modes)]
+            result[..., : len(mixture)] = values @ mixture.T
+        else:
+            result[..., modes.index] = values if self.normalized else values / norms(modes)
         return result
 
-    def from_noll(self, values: Array, modes: Modes, axis: int = -1) -> Array:
-        """These modes' share of Noll coefficients, refusing to leave a term behind."""
+    def to_shortest_noll(self, values: Array, modes: Modes) -> Array:
+        """As `to_noll`, but Noll's own terms are not filled up to a whole order."""
+        result = self.to_noll(values, modes)
+        return result[..., : modes.index.max() + 1] if self.ordering == "noll" else result
+
+    def from_noll(self, values: Array, modes: Modes, axis: int = -1, noise: Any = None) -> Array:
+        """These modes' share of Noll coefficients. No term above `noise` may be left behind."""
         if self.ordering == "noll" and self.normalized:
             return values
-        values = np.moveaxis(values, axis, -1)
-        every = noll(values.shape[-1])
-        held = modes.index < len(every)
-        left_out = np.delete(np.arange(len(every)), modes.index[held])
-        if left_out.size and values.size:
-            peak = np.abs(values).max(axis=-1, keepdims=True)
-            lost = (np.abs(values[..., left_out]) > _ROUNDING * peak).reshape(-1, left_out.size)
-            if lost.any():
-                first = left_out[lost.any(axis=0)][0]
-                kind = (
-                    repr(self.ordering) if isinstance(self.ordering, str) else "the list of modes"
-                )
-                raise ValueError(
-                    f"The result has a term (n, m) = ({every.n[first]}, {every.m[first]}) that "
-                    f"{kind} cannot hold. Pass output_convention='noll', 'ansi' or "
-                    "'fringe-extended'."
-                )
-        result = np.moveaxis(values, -1, axis).take(modes.index, axis=axis, mode="clip")
+        self._check_holds(np.moveaxis(values, axis, -1), modes, noise)
+        if self.ordering == "wss":
+            hexikes = padded(np.moveaxis(values, axis, -1)[..., : len(modes)], len(modes))
+            inverse = np.linalg.inv(wss.hexikes()[: len(modes), : len(modes)])
+            return np.moveaxis(hexikes @ inverse.T, -1, axis)
+        held = modes.index < values.shape[axis]
+        result = values.take(modes.index, axis=axis, mode="clip")
         if not (self.normalized and held.all()):
             np.moveaxis(result, axis, -1)[...] *= held if self.normalized else held * norms(modes)
         return result
+
+    def _check_holds(self, values: Array, modes: Modes, noise: Any) -> None:
+        every = noll(values.shape[-1])
+        left_out = np.delete(np.arange(len(every)), modes.index[modes.index < len(every)])
+        if not (left_out.size and values.size):
+            return
+        if noise is None:
+            # Hexikes come from a recurrence, and carry more rounding than circle terms.
+            share = 100 * _ROUNDING if self.ordering == "wss" else _ROUNDING
+            noise = share * np.abs(values).max(axis=-1, keepdims=True)
+        lost = (np.abs(values[..., left_out]) > noise).reshape(-1, left_out.size).any(axis=0)
+        if lost.any():
+            first = left_out[lost][0]
+            kind = repr(self.ordering) if isinstance(self.ordering, str) else "the list of modes"
+            raise ValueError(
+                f"The result has a term (n, m) = ({every.n[first]}, {every.m[first]}) that {kind} "
+                "cannot hold. Pass output_convention='noll', 'ansi' or 'fringe-extended'."
+            )
 
 
 def resolve(convention: Any, name: str) -> Scheme:
@@ -173,6 +205,16 @@ def _fringe(nterms: int) -> Modes:
     return Modes(np.append(regular.n, 12)[:nterms], np.append(regular.m, 0)[:nterms])
 
 
-_NAMED_MODES = {"noll": noll, "ansi": _ansi, "fringe": _fringe, "fringe-extended": _extended_fringe}
+def _wss(nterms: int) -> Modes:
+    return Modes(wss.MODES.n[:nterms], wss.MODES.m[:nterms])
+
+
+_NAMED_MODES = {
+    "noll": noll,
+    "ansi": _ansi,
+    "fringe": _fringe,
+    "fringe-extended": _extended_fringe,
+    "wss": _wss,
+}
 _USUAL = {name: Scheme.of(name) for name in _NAMED_MODES}
 NOLL = _USUAL["noll"]

@@ -1,6 +1,8 @@
 """Users' numbers, flags, coefficients and pupils, as checked plain values."""
 
 import math
+from collections.abc import Mapping
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -9,9 +11,9 @@ import numpy as np
 
 from .._numerics.arrays import Array, Batch, anywhere
 from .._numerics.geometry import CIRCLE, Form, Geometry
-from .._numerics.modes import order_of
+from .._numerics.modes import count, order_of
 from .._numerics.region import Region
-from .limits import check_order
+from .limits import MAX_ORDER, check_order
 
 
 class HoldsGeometry:
@@ -105,32 +107,54 @@ def whole(value: Any, name: str, least: int = 1) -> int:
 
 def coefficients(value: Any, name: str) -> tuple[Array, u.UnitBase | None]:
     """An array with modes on its last axis, and its unit if it has one."""
-    units = _units_in(value)
-    unit = next(filter(None, units), None)
-    if unit is not None and None in units:
-        raise u.UnitsError(f"{name} mixes bare numbers with {unit}. Give all but zeros a unit.")
+    unit = _common_unit(value, name)
     array = real(value, name, unit)
     if not np.ndim(array) or not array.shape[-1]:
         raise ValueError(f"{name} must be a sequence with a value for each mode, not {value!r}.")
     return array, unit
 
 
-def terms(value: Any, name: str, hexagon: bool = False) -> u.Quantity:
-    """One wavefront's coefficients as a new Quantity. Bare numbers are metres, as in poppy."""
+def lengths(value: Any, name: str, batch: tuple[int, ...] = ()) -> u.Quantity:
+    """Coefficients as a new Quantity. Bare numbers are metres, as in poppy.
+
+    A dict takes Noll indices to values, each of which is spread over the shape `batch`.
+    """
     if value is None:
         raise ValueError(f"{name} is missing. Give one length for each Noll term, piston first.")
-    values, unit = coefficients(value, name)
-    if unit is not None and not unit.is_equivalent(u.m):
+    values, unit = (
+        _by_index(value, name, batch) if isinstance(value, Mapping) else coefficients(value, name)
+    )
+    if unit is not None and not _is_length(unit):
         raise u.UnitsError(
             f"{name} must have units of length, not '{unit}'. Multiply waves by the wavelength."
         )
+    return u.Quantity(values, unit or u.m, copy=False)
+
+
+def terms(value: Any, name: str, hexagon: bool = False) -> u.Quantity:
+    """As `lengths`, for one wavefront."""
+    values = lengths(value, name)
     if values.ndim != 1:
         raise ValueError(
             f"{name} must be one vector, not of shape {values.shape}. "
             "transform_coefficients takes stacks."
         )
     check_order(order_of(len(values)), name, hexagon)
-    return values << (unit or u.m)
+    return values
+
+
+def removed(value: Any, name: str = "remove") -> tuple[int, ...]:
+    """The places, from 0, of a count of the first Noll terms or of a sequence of Noll indices."""
+    if value is None:
+        return ()
+    if isinstance(value, str | bytes | Mapping) or not np.iterable(value):
+        if isinstance(value, bool) or not isinstance(value, Integral):
+            raise TypeError(
+                f"{name} must be a count of the first Noll terms, such as 3, or a list of Noll "
+                f"indices, such as [1, 4], not {value!r:.60}."
+            )
+        return tuple(range(min(whole(value, name, 0), count(MAX_ORDER))))
+    return tuple(sorted({whole(index, f"each Noll index in {name}") - 1 for index in value}))
 
 
 def mode(n: float, m: float, name: str) -> tuple[int, int]:
@@ -217,3 +241,30 @@ def _units_in(value: Any) -> list[u.UnitBase | None]:
     if isinstance(value, list | tuple):
         return [unit for item in value for unit in _units_in(item)]
     return [] if isinstance(value, int | float) and not value else [getattr(value, "unit", None)]
+
+
+def _by_index(value: Mapping[Any, Any], name: str, batch: tuple[int, ...]) -> tuple[Array, Any]:
+    places = [whole(index, f"each Noll index in {name}") - 1 for index in value]
+    nterms = max(places, default=0) + 1
+    check_order(order_of(nterms), name)
+    values, unit = np.zeros((*batch, nterms)), _common_unit([*value.values()], name)
+    for place, term in zip(places, value.values(), strict=True):
+        number = real(term, name, unit)
+        if np.shape(number) not in ((), batch):
+            each = f", or {batch[0]} of them" if batch else ""
+            raise ValueError(f"{name}[{place + 1}] must be one length{each}.")
+        values[..., place] = number
+    return values, unit
+
+
+def _common_unit(value: Any, name: str) -> u.UnitBase | None:
+    units = _units_in(value)
+    unit = next(filter(None, units), None)
+    if unit is not None and any(each is None for each in units):
+        raise u.UnitsError(f"{name} mixes bare numbers with {unit}. Give all but zeros a unit.")
+    return unit
+
+
+@lru_cache(maxsize=32)
+def _is_length(unit: u.UnitBase) -> bool:
+    return bool(unit.is_equivalent(u.m))

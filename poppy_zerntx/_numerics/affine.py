@@ -25,6 +25,11 @@ class Affine(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return getattr(self.scale, "shape", ())
 
+    @property
+    def linear(self) -> "Affine":
+        """The map without its shift, which is how it carries a step."""
+        return self._replace(shift=0 * self.shift)
+
     def forward(self, p: Batch) -> Batch:
         q = p.conjugate() if self.mirror else p
         z = self.scale * self.turn * q + self.shift

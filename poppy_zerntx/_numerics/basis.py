@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Array, chunks
 from .cache import tables
-from .modes import noll_index, order_of, trimmed
+from .modes import count, noll_index, order_of, trimmed
 from .region import HEXAGON, Region, quadrature
 
 # Points times modes in one block: few enough that a recurrence runs in the processor's cache.
@@ -22,16 +22,24 @@ def by_order(region: Region, order: int, z: Array) -> Iterator[tuple[Array, Arra
     return zip(_places(order), blocks, strict=True)
 
 
+def modes_at(region: Region, order: int, z: Array) -> Array:
+    """The values (mode, point) of all the modes up to this order, in Noll's sequence."""
+    values = np.empty((count(order), len(z)))
+    for places, block in by_order(region, order, z):
+        values[places] = block
+    return values
+
+
 def evaluate(coefficients: Array, region: Region, z: Array) -> Array:
-    """The wavefront with these Noll coefficients at the points z."""
+    """The wavefronts with these Noll coefficients (..., mode) at the points z."""
     coefficients = trimmed(coefficients)
-    order = order_of(len(coefficients))
+    order = order_of(coefficients.shape[-1])
     points = z.ravel()
-    values = np.zeros(z.size)
+    values = np.zeros((*coefficients.shape[:-1], z.size))
     for part in chunks(z.size, order + 1, POINT_BUDGET):
         for places, block in by_order(region, order, points[part]):
-            values[part] += coefficients[places] @ block
-    return values.reshape(z.shape)
+            values[..., part] += coefficients.take(places, axis=-1) @ block
+    return values.reshape(*coefficients.shape[:-1], *z.shape)
 
 
 def _azimuthal(n: int) -> Array:

@@ -11,7 +11,7 @@ from .region import Region
 _CANDIDATES = 24
 
 
-def peak_to_valley(coefficients: Array, region: Region) -> float:
+def extremes(coefficients: Array, region: Region) -> tuple[float, float]:
     """Search a grid finer than any ripple, then close in on its best peaks and valleys."""
     order = order_of(len(trimmed(coefficients)))
     # Ripples crowd towards the edges, and so does the depth (1 - cos s) / 2.
@@ -33,4 +33,4 @@ def peak_to_valley(coefficients: Array, region: Region) -> float:
         return float(values.max())
 
     grid = height(s[:, None], angle)
-    return summit(grid, 1) + summit(-grid, -1)
+    return -summit(-grid, -1), summit(grid, 1)

@@ -73,15 +73,25 @@ class Geometry(NamedTuple):
         """Some of a batch."""
         return Geometry.of(self.radius[index], self.center[index], self.angle[index], self.form)
 
+    def flat(self) -> "Geometry":
+        """The batch along one axis; a single pupil becomes a batch of one."""
+        return Geometry(self.place.flat(), self.region, np.ravel(self.angle), self.form)
+
     def keywords(self) -> dict[str, Any]:
         """The arguments that make this `Pupil`."""
         placing = {"radius": self.radius, "center": xy(self.center), "angle": self.angle}
         return placing | self.form._asdict()
 
-    def key(self) -> tuple[Any, ...]:
+    def key(self) -> tuple[tuple[int, ...], Form, bytes]:
         """A hashable value that is equal for equal pupils."""
-        numbers = np.ravel([self.center, self.radius, self.angle])
-        return self.shape, self.form, tuple(numbers.tolist())
+        numbers = np.array([self.center, self.radius, self.angle]) + 0  # which makes -0 into 0
+        return self.shape, self.form, numbers.tobytes()
+
+    @classmethod
+    def from_key(cls, key: tuple[tuple[int, ...], Form, bytes]) -> "Geometry":
+        shape, form, numbers = key
+        center, radius, angle = np.frombuffer(numbers, complex).reshape(3, *shape)
+        return cls.of(radius.real, center, angle.real, form)
 
     def __str__(self) -> str:
         radius, center = self.radius, self.center

@@ -80,3 +80,12 @@ def trimmed(coefficients: Array) -> Array:
     used = np.flatnonzero(coefficients.any(axis=tuple(range(coefficients.ndim - 1))))
     nterms = count(order_of(int(used[-1]) + 1)) if used.size else 1
     return padded(coefficients[..., :nterms])
+
+
+def without(coefficients: Array, places: tuple[int, ...]) -> Array:
+    """Noll coefficients with zeros at these places, if they reach them; not always a copy."""
+    if not places:
+        return coefficients
+    result = coefficients.copy()
+    result[..., [place for place in places if place < result.shape[-1]]] = 0
+    return result

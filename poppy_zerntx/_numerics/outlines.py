@@ -6,6 +6,8 @@ from .affine import Affine
 from .arrays import Array, Batch
 from .region import APOTHEM, VERTICES, Region
 
+_ONTO_X = (1j * VERTICES).conj()  # turns the normal of each of a hexagon's sides onto +x
+
 
 def overhang(place: Affine, source: Region, target: Region) -> Batch:
     """How far each target reaches beyond the source's outline; negative if it stays inside."""
@@ -15,13 +17,12 @@ def overhang(place: Affine, source: Region, target: Region) -> Batch:
     if not source.hexagon:
         extremes = each.forward(VERTICES if target.hexagon else _stationary_points(each))
         return np.abs(extremes).max(axis=-1) - 1
-    inward = (1j * VERTICES).conj()  # turns each side's normal onto +x
     if target.hexagon:
-        reach = (each.forward(VERTICES)[..., None] * inward).real.max(axis=1)
+        reach = (each.forward(VERTICES)[..., None] * _ONTO_X).real.max(axis=1)
     else:
         skew = 0 if each.skew is None else each.skew
-        width = np.abs(each.turn * inward + np.conj(skew * inward))
-        reach = (each.shift * inward).real + each.scale * width
+        width = np.abs(each.turn * _ONTO_X + np.conj(skew * _ONTO_X))
+        reach = (each.shift * _ONTO_X).real + each.scale * width
     return reach.max(axis=-1) - APOTHEM
 
 
@@ -35,6 +36,17 @@ def intrusion(place: Affine, source: Region, target: Region) -> Array:
         hole = each._replace(scale=each.scale * target.obscuration)
         clearance = np.where(centre < target.obscuration, _nearest(hole, False), clearance)
     return source.obscuration - clearance
+
+
+def clearance(place: Affine, region: Region) -> Array:
+    """The gap from a region to each copy of it; negative if they overlap, or may overlap.
+
+    Of two pupils that are clear of each other, at least one sees the other at a gap.
+    """
+    if not region.hexagon:
+        return -intrusion(place, Region(obscuration=1.0), region)  # as if it were all hole
+    corners = place.flat().part(np.s_[:, None]).forward(VERTICES)[..., None]
+    return (corners * _ONTO_X).real.min(axis=1).max(axis=-1) - APOTHEM
 
 
 def _nearest(each: Affine, hexagon: bool) -> Array:

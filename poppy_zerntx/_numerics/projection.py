@@ -7,7 +7,7 @@ import numpy as np
 
 from .affine import Affine
 from .arrays import Array, chunks
-from .basis import POINT_BUDGET, by_order
+from .basis import POINT_BUDGET, by_order, modes_at
 from .modes import Modes, count, order_of
 from .region import Region, quadrature
 
@@ -19,9 +19,7 @@ def matrix(columns: Modes, place: Affine, source: Region, target: Region, out: A
     starts = [int(np.argmax(columns.n >= n)) for n in range(order + 1)]
     for part in chunks(len(nodes), pupils * count(order), 1 << 22):
         points = _both_halves(place, nodes[part])
-        basis = np.empty((count(order), points.size))
-        for places, block in by_order(source, order, points.ravel()):
-            basis[places] = block
+        basis = modes_at(source, order, points.ravel())
         halves = basis[columns.index].reshape(len(columns), *points.shape).transpose(1, 2, 3, 0)
         by_parity = _even_and_odd(halves[:, 0], halves[:, 1], weights[part, None])
         for n, (places, block) in enumerate(by_order(target, order, nodes[part])):

@@ -21,6 +21,10 @@ class Region(NamedTuple):
     def outline(self) -> str:
         return "hexagon" if self.hexagon else "circle"
 
+    @property
+    def area(self) -> float:
+        return 3 * APOTHEM if self.hexagon else np.pi * (1 - self.obscuration**2)
+
     def gauge(self, z: Array) -> Array:
         """The factor by which the outline must grow to pass through each point."""
         if not self.hexagon:
@@ -28,14 +32,18 @@ class Region(NamedTuple):
         height = np.abs(z.imag) / APOTHEM
         return np.maximum(height, np.abs(z.real) + height / 2)
 
-    def holds(self, x: Array, y: Array, radius: float) -> Array:
-        """Which points are in the region at this size. The arithmetic rounds as poppy's does."""
+    def holds(self, x: Array, y: Array, radius: float, margin: float = 0.0) -> Array:
+        """Which points are in the region at this size, or within the share `margin` of its rims.
+
+        Without a margin, the arithmetic rounds as poppy's does.
+        """
+        outer = radius * (1 + margin)
         if self.hexagon:
-            return np.abs(y) <= np.minimum(APOTHEM * radius, (radius - np.abs(x)) * 3**0.5)
+            return np.abs(y) <= np.minimum(APOTHEM * outer, (outer - np.abs(x)) * 3**0.5)
         r = np.sqrt(x * x + y * y)
         if self.obscuration:
-            return (r <= radius) & (r >= self.obscuration * radius)
-        return r <= radius
+            return (r <= outer) & (r >= self.obscuration * radius * (1 - margin))
+        return r <= outer
 
     def point(self, depth: Array, angle: Array) -> Array:
         """The point at this angle, from the hole or centre (`depth` 0) to the outline (1)."""
@@ -79,6 +87,25 @@ def quadrature(region: Region, order: int) -> tuple[Array, Array]:
         nodes = np.outer(radii, np.exp(1j * np.pi * np.arange(order + 1) / (order + 1)))
         weights = np.outer(weight, np.ones(order + 1))
     return nodes.ravel(), weights.ravel() / weights.sum()
+
+
+@tables
+def boundary(region: Region, order: int) -> tuple[Array, Array]:
+    """Nodes on the rims, and weights (2, node): the outward normal times length over area.
+
+    The rule is exact for a product of two polynomials of this order.
+    """
+    if region.hexagon:
+        t, weight = _gauss_legendre(order + 1)
+        outward = 1j * VERTICES[:, None]
+        nodes, normals = outward * (APOTHEM + 0.5j * t), outward * weight / weight.sum()
+    else:
+        ring = np.exp(1j * np.pi * np.arange(2 * order + 2) / (order + 1))
+        radii = np.array([[1], [region.obscuration]] if region.obscuration else [[1]])
+        nodes = radii * ring
+        normals = nodes * np.pi / (order + 1)
+        normals[1:] *= -1  # outward is into the hole
+    return nodes.ravel(), np.array([normals.real.ravel(), normals.imag.ravel()]) / region.area
 
 
 def _gauss_legendre(size: int) -> tuple[Array, Array]:

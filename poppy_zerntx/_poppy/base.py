@@ -1,29 +1,35 @@
-"""What the two optics share: drawing, statistics, and the view as circle coefficients."""
+"""What all our optics share: poppy's interface, statistics and arithmetic."""
 
 import math
+import warnings
 from collections.abc import Mapping
-from typing import Any
+from numbers import Integral
+from typing import Any, Generic, TypeVar
 
 import astropy.units as u
 import numpy as np
 import poppy
 
-from .._checks import inputs, limits
-from .._numerics import render
+from .._checks import inputs
 from .._numerics.arrays import Array
-from .._numerics.extremes import peak_to_valley
-from .._types import Number, Outline
-from .pixels import overrides, pixels, precision
+from .._numerics.modes import without
+from .._types import Number, Numbers, Removed, Source
+from . import measures, sources, sums
+from .pixels import overrides, precision
 from .placement import placement
 from .reading import Readable, Reading
-from .typed import WavefrontError, ZernikeWFE
+from .typed import WavefrontError
+
+Result = TypeVar("Result")  # the kind of optic that a sum or a multiple is
 
 
-class ZernikeOptic(Readable, ZernikeWFE):
-    """A subclass gives its reading, and all here works on that."""
+class Wavefront(Readable, WavefrontError, Generic[Result]):
+    """A subclass gives its reading and draws it; all else here works on the reading."""
 
     _diameter: float | None = None
     _view: Any = None
+    _stop: bool | None = None
+    __array_ufunc__ = None  # so that a numpy number leaves a product to the optic
 
     def __init__(self, name: str | None, poppy_kwargs: Mapping[str, Any]) -> None:
         if not isinstance(name, str | None):
@@ -34,19 +40,13 @@ class ZernikeOptic(Readable, ZernikeWFE):
         WavefrontError.__init__(self, name=name, **keywords)
 
     @property
-    def orthonormal_coefficients(self) -> u.Quantity:
-        """A copy of the coefficients in the region's own basis: annular Zernikes or hexikes."""
-        return self._read(None).terms.copy()
+    def aperture_stop(self) -> bool:
+        """Whether the light outside the region is blocked."""
+        return bool(self._stop)
 
-    @property
-    def obscuration(self) -> float:
-        """The region's inner over outer radius."""
-        return self._read(None, False).pupil.form.obscuration
-
-    @property
-    def outline(self) -> Outline:
-        """The region's outline: "circle" or "hexagon"."""
-        return self._read(None, False).pupil.form.outline
+    @aperture_stop.setter
+    def aperture_stop(self, value: bool | None) -> None:
+        self._stop = value is not None and inputs.flag(value, "aperture_stop")
 
     @property
     def pupil_diam(self) -> u.Quantity:
@@ -61,17 +61,15 @@ class ZernikeOptic(Readable, ZernikeWFE):
     def _default_display_size(self) -> u.Quantity:
         """The width of the view that poppy's `display` and `sample` take."""
         now = self._read(None, False)
-        return max(3 * now.metres, now.width) * u.m if self._view is None else self._view
+        return (
+            max(3 * float(np.max(now.pupil.reach)), now.width) * u.m
+            if self._view is None
+            else self._view
+        )
 
     @_default_display_size.setter
     def _default_display_size(self, size: Any) -> None:
         self._view = size
-
-    @property
-    def circular_aperture(self) -> poppy.CircularAperture:
-        """The circle around the region, as on any `poppy.ZernikeWFE`."""
-        now = self._read(None, False)
-        return poppy.CircularAperture(radius=now.radius, gray_pixel=False, **now.placement)
 
     def get_opd(self, wave: Any) -> Array:
         """The optical path difference in metres on `wave`'s pixels; zero outside the region."""
@@ -83,7 +81,7 @@ class ZernikeOptic(Readable, ZernikeWFE):
 
     def get_phasor(self, wave: Any) -> Array:
         """The complex factor by which the optic multiplies `wave`."""
-        if overrides(self, ZernikeOptic, "get_opd", "get_transmission"):
+        if overrides(self, Wavefront, "get_opd", "get_transmission"):
             return poppy.AnalyticOpticalElement.get_phasor(self, wave)  # they may return anything
         now = self._read(getattr(wave, "wavelength", None))
         # The tangent of the half angle gives both cosine and sine, and numpy vectorises it.
@@ -97,81 +95,159 @@ class ZernikeOptic(Readable, ZernikeWFE):
         np.multiply(factor, tangent, out=phasor.imag)
         return phasor
 
-    def rms(self, wavelength: Number | None = None) -> u.Quantity:
-        """The exact RMS over the region, without piston.
+    def rms(self, wavelength: Number | None = None, *, remove: Removed | None = None) -> u.Quantity:
+        """The exact RMS about the mean, so that piston never counts.
 
         Parameters
         ----------
         wavelength : Quantity or float, optional
             Needed only if the wavefront depends on it.
+        remove : int or sequence of int, optional
+            Terms to leave out: a count of the first Noll terms, or their indices. They are those of
+            the region's own basis, and on a `SegmentedWFE` each segment's.
+
+        Returns
+        -------
+        Quantity
+            In the coefficients' unit.
 
         Examples
         --------
-        >>> FastZernikeWFE(coefficients=[99, 30, 40] * u.nm, radius=1).rms()
-        <Quantity 50. nm>
+        >>> wfe = FastZernikeWFE(coefficients=[99, 30, 0, 40] * u.nm, radius=1)
+        >>> wfe.rms(), wfe.rms(remove=3)
+        (<Quantity 50. nm>, <Quantity 40. nm>)
         """
-        terms = self._read(wavelength).terms
-        return math.hypot(*terms.value[1:]) * terms.unit
+        now = self._measured(wavelength)
+        terms = without(now.terms.value, inputs.removed(remove))
+        return measures.rms(terms, now.pupil) * now.terms.unit
 
-    def peaktovalley(self, wavelength: Number | None = None) -> u.Quantity:
+    def peaktovalley(
+        self, wavelength: Number | None = None, *, remove: Removed | None = None
+    ) -> u.Quantity:
         """The highest less the lowest value over the region, by a search that needs no pixels.
 
         Parameters
         ----------
-        wavelength : Quantity or float, optional
-            Needed only if the wavefront depends on it.
+        wavelength, remove
+            As for `rms`.
+
+        Returns
+        -------
+        Quantity
+            In the coefficients' unit.
 
         Examples
         --------
         >>> FastZernikeWFE(coefficients=[0, 30, 40] * u.nm, radius=1).peaktovalley().round(6)
         <Quantity 200. nm>
         """
-        now = self._read(wavelength)
-        return peak_to_valley(now.terms.value, now.pupil.region) * now.terms.unit
+        now = self._measured(wavelength)
+        terms = without(now.terms.value, inputs.removed(remove))
+        return measures.peak_to_valley(terms, now.pupil) * now.terms.unit
 
-    def to_wavefront(self, wavelength: Number, npix: int = 512) -> poppy.Wavefront:
-        """A plane wave that has passed this optic, masked to the region and centred on it.
+    def opd_at(self, points: Numbers, wavelength: Number | None = None) -> u.Quantity:
+        """The exact optical path difference at points of the plane; zero outside the region.
 
         Parameters
         ----------
-        wavelength : Quantity or float
-            The wave's wavelength.
-        npix : int
-            The number of pixels across the pupil, or across `pupil_diam` if that was set.
+        points : Quantity or array_like, shape (..., 2)
+            Each (x, y), measured from the optical axis. Bare numbers are metres.
+        wavelength : Quantity or float, optional
+            Needed only if the wavefront depends on it.
+
+        Returns
+        -------
+        Quantity, shape (...)
+            In the coefficients' unit.
 
         Examples
         --------
-        >>> wfe = FastZernikeWFE(coefficients=[0, 0, 0, 50] * u.nm, radius=2)
-        >>> wfe.to_wavefront(1 * u.um, npix=64).diam
-        <Quantity 4. m>
+        >>> FastZernikeWFE(coefficients={2: 10 * u.nm}, radius=2).opd_at([(1, 0), (3, 0)])
+        <Quantity [10.,  0.] nm>
         """
-        metres, npix = inputs.length(wavelength, "wavelength"), inputs.whole(npix, "npix")
-        limits.check_size((npix, npix, 2), "Use a smaller npix.")
-        now = self._read(metres * u.m)
-        wave = poppy.Wavefront(
-            metres * u.m, npix=npix, diam=(self._diameter or 2 * now.metres) * u.m
-        )
-        grid = now.pose._replace(shift_x=0.0, shift_y=0.0), *pixels(wave)
-        opd = render.draw(now.terms.to_value(u.m), *grid)
-        wave.wavefront *= render.mask(*grid) * np.exp(2j * np.pi / metres * opd)
-        wave.location = f"after {self.name}"
-        return wave
+        return measures.opd_at(sources.read(self, wavelength, segmented=True), points)
+
+    def slopes_at(self, points: Numbers, wavelength: Number | None = None) -> u.Quantity:
+        """The exact derivatives along the plane's x and y; zero outside the region.
+
+        Parameters
+        ----------
+        points, wavelength
+            As for `opd_at`.
+
+        Returns
+        -------
+        Quantity, shape (..., 2)
+            In the coefficients' unit per metre, so nm/m are nanoradians.
+
+        Examples
+        --------
+        >>> FastZernikeWFE(coefficients=[0, 10, 5] * u.nm, radius=2).slopes_at((1, 0)).round(6)
+        <Quantity [10.,  5.] nm / m>
+        """
+        return measures.slopes_at(sources.read(self, wavelength, segmented=True), points)
+
+    def __add__(self, other: Source | int) -> Result:
+        return self._sum(self, other, 1)
+
+    def __radd__(self, other: Source | int) -> Result:
+        return self._sum(other, self, 1)
+
+    def __sub__(self, other: Source) -> Result:
+        return self._sum(self, other, -1)
+
+    def __rsub__(self, other: Source) -> Result:
+        return self._sum(other, self, -1)
+
+    def __mul__(self, factor: Number) -> Result:
+        if isinstance(factor, poppy.poppy_core.BaseWavefront):
+            return NotImplemented  # poppy passes the wave through the optic
+        return self._optic_of(sums.multiple(sums.operand(self), factor))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Number) -> Result:
+        return self._optic_of(sums.multiple(sums.operand(self), divisor, divide=True))
+
+    def __neg__(self) -> Result:
+        return self * -1
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def _optic_of(self, wfe: Reading) -> Result:
+        raise NotImplementedError
+
+    def _draw(self, now: Reading, wave: Any) -> Array:
+        raise NotImplementedError
+
+    def _mask(self, now: Reading, wave: Any) -> Array:
+        raise NotImplementedError
 
     def _opd(self, now: Reading, wave: Any) -> Array:
-        metres, pose, (x, y) = now.terms.to_value(u.m), now.pose, pixels(wave)
-        if overrides(self, poppy.AnalyticOpticalElement, "get_coordinates"):
-            # As in poppy, a subclass's coordinates move the polynomial, and the mask stays.
-            own_y, own_x = np.broadcast_arrays(*self.get_coordinates(wave))
-            opd = render.draw(metres, render.Pose(pose.region, pose.radius), own_x, own_y)
-            opd *= render.mask(pose, x, y)
-        else:
-            opd = render.draw(metres, pose, x, y)
-        return opd.astype(precision(), copy=False)
+        return self._draw(now, wave).astype(precision(), copy=False)
 
     def _transmission(self, now: Reading, wave: Any) -> Array:
         if not now.stop:
             return np.ones(wave.shape, precision())
-        return render.mask(now.pose, *pixels(wave)).astype(precision())
+        return self._mask(now, wave).astype(precision())
 
-    def __str__(self) -> str:
-        return repr(self)
+    def _sum(self, left: Any, right: Any, sign: int) -> Any:
+        other = right if left is self else left
+        if type(other) is int and other == 0:  # where the built-in sum starts
+            return self * (1 if left is self else sign)
+        wfe = sums.total(sums.operand(left), sums.operand(right), sign)
+        if wfe.pupil.shape != self._read(None, False).pupil.shape:
+            return NotImplemented  # the other side is segmented, and so is the sum
+        return self._optic_of(wfe)
+
+    def _measured(self, wavelength: Any) -> Reading:
+        if isinstance(wavelength, Integral):
+            warnings.warn(
+                f"The first argument is the wavelength, here {wavelength} m. To leave out terms, "
+                f"pass remove={wavelength}.",
+                stacklevel=3,
+            )
+        if hasattr(self, "get_aberration_terms"):  # a subclass whose terms follow the wavelength
+            return sources.read(self, wavelength)
+        return self._read(wavelength)

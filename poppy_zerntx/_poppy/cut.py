@@ -12,6 +12,7 @@ from .._checks import inputs
 from .._checks.containment import ROUNDING, PupilOverflowError, relate
 from .._numerics.arrays import Batch
 from .._numerics.geometry import CIRCLE, Form, Geometry
+from .._numerics.modes import without
 from .placement import placement, placement_over, pupil_of
 from .reading import Reading
 from .sources import check_mask
@@ -37,11 +38,14 @@ class Cut(NamedTuple):
     output_radius: float | None = None
     recenter: bool = True
     extrapolate: bool = False
+    remove: tuple[int, ...] = ()  # places in Noll's order, from 0
 
     def given(self, poppy_kwargs: Mapping[str, Any] | None = None, **arguments: Any) -> "Cut":
         """This cut, with these of a user's arguments checked and put in."""
         for name, value in arguments.items():
-            if name not in _OPTIONAL:
+            if name == "remove":
+                arguments[name] = inputs.removed(value)
+            elif name not in _OPTIONAL:
                 arguments[name] = inputs.flag(value, name)
             elif value is not None:
                 arguments[name] = _OPTIONAL[name](value, name)
@@ -86,8 +90,9 @@ class Cut(NamedTuple):
         return target
 
     def terms(self, source: Reading, target: Geometry) -> u.Quantity:
-        """The source's terms on a target that was checked."""
-        return transformed(source.terms.value, source.pupil, target) << source.terms.unit
+        """The source's terms on a target that was checked, less those to remove."""
+        terms = without(transformed(source.terms.value, source.pupil, target), self.remove)
+        return u.Quantity(terms, source.terms.unit, copy=False)
 
     def result(
         self, target: Geometry, terms: u.Quantity, stop: bool, name: str, own: dict[str, float]

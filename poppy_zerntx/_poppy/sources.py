@@ -9,6 +9,7 @@ import astropy.units as u
 import numpy as np
 import poppy
 
+from .._arrays.schemes import resolve
 from .._checks import inputs
 from .._checks.containment import PupilOverflowError, relate
 from .._numerics.geometry import Geometry
@@ -17,16 +18,35 @@ from .pixels import Probe, overrides
 from .placement import placement_of, pupil_of
 from .reading import NO_TERMS, Readable, Reading, own_reading
 
-_BASES = ((poppy.zernike.zernike_basis, DISK), (poppy.zernike.hexike_basis, HEXAGON))
+_BASES = (
+    (poppy.zernike.zernike_basis, DISK, "noll"),
+    (poppy.zernike.hexike_basis, HEXAGON, "noll"),
+    (poppy.zernike.hexike_basis_wss, HEXAGON, "wss"),
+)
 
 
-def read(wfe: Any, wavelength: Any = None, with_terms: bool = True, name: str = "wfe") -> Reading:
-    """The optic that the argument `name` holds. Only its terms can need a `wavelength`."""
+def read(
+    wfe: Any,
+    wavelength: Any = None,
+    with_terms: bool = True,
+    name: str = "wfe",
+    segmented: bool = False,
+) -> Reading:
+    """The optic that the argument `name` holds. Only its terms can need a `wavelength`.
+
+    If `segmented`, it may have a batch of pupils, with a row of terms for each.
+    """
     _check_kind(wfe, name)
     if wavelength is not None:
         wavelength = inputs.length(wavelength, "wavelength") * u.m
     if isinstance(wfe, Readable) and not hasattr(wfe, "get_aberration_terms"):
-        return own_reading(wfe, wavelength, with_terms)
+        reading = own_reading(wfe, wavelength, with_terms)
+        if reading.pupil.shape and not segmented:
+            raise TypeError(
+                f"{name} is a SegmentedWFE, and one pupil's wavefront is needed here. stitch_wfe "
+                "gives its global terms, and to_table lists each segment's."
+            )
+        return reading
     reading = own_reading(wfe, None, False) if isinstance(wfe, Readable) else _layout(wfe, name)
     return reading._replace(terms=_terms(wfe, wavelength, name)) if with_terms else reading
 
@@ -87,7 +107,8 @@ def _check_kind(wfe: Any, name: str) -> None:
         raise TypeError(
             f"{name} must be a poppy.ZernikeWFE, ParameterizedWFE or ThinLens, not "
             f" {type(wfe).__name__}. "
-            "For bare coefficients, use transform_coefficients."
+            "For a map or any other optic use fit_wfe, and for bare "
+            "coefficients transform_coefficients."
         )
     if overrides(wfe, kind, "get_opd", "get_coordinates"):
         raise TypeError(
@@ -103,7 +124,7 @@ def _layout(wfe: Any, name: str) -> Reading:
         _check_inclination(placement, name)
         mask = wfe.circular_aperture
     elif isinstance(wfe, poppy.ParameterizedWFE):
-        region = _basis_region(wfe.basis_factory, name)
+        region, _ = _basis(wfe.basis_factory, name)
     radius = inputs.length_quantity(wfe.radius, f"{name}.radius")
     return Reading(
         pupil_of(placement, inputs.length(radius, "radius"), region),
@@ -127,7 +148,12 @@ def _terms(wfe: Any, wavelength: u.Quantity | None, name: str) -> u.Quantity:
     if isinstance(wfe, poppy.ThinLens):  # nwaves from centre to rim, and Z4 spans 2√3
         defocus = wfe.nwaves * wfe.reference_wavelength / 12**0.5
         return inputs.terms([0, 0, 0, defocus], f"{name}.nwaves")
-    return inputs.terms(wfe.coefficients, f"{name}.coefficients")
+    terms = inputs.terms(wfe.coefficients, f"{name}.coefficients")
+    if isinstance(wfe, poppy.ParameterizedWFE):
+        scheme = resolve(_basis(wfe.basis_factory, name)[1], "convention")
+        modes = scheme.modes(len(terms), f"{name}.coefficients")
+        return scheme.to_shortest_noll(terms.value, modes) << terms.unit
+    return terms
 
 
 def _check_inclination(placement: dict[str, float], name: str) -> None:
@@ -138,7 +164,8 @@ def _check_inclination(placement: dict[str, float], name: str) -> None:
         )
 
 
-def _basis_region(factory: Any, name: str) -> Region:
+def _basis(factory: Any, name: str) -> tuple[Region, str]:
+    """The region and the convention of a `ParameterizedWFE`."""
     # poppy overrides these two keywords when it draws, so they change nothing.
     if (
         isinstance(factory, partial)
@@ -146,10 +173,11 @@ def _basis_region(factory: Any, name: str) -> Region:
         and {*factory.keywords} <= {"npix", "outside"}
     ):
         factory = factory.func
-    for basis, its_region in _BASES:
+    for basis, region, convention in _BASES:
         if factory is basis:
-            return its_region
+            return region, convention
     raise TypeError(
-        f"{name}.basis_factory must be poppy.zernike.zernike_basis or hexike_basis, not "
+        f"{name}.basis_factory must be poppy.zernike.zernike_basis, hexike_basis or "
+        "hexike_basis_wss, not "
         f"{getattr(factory, '__name__', factory)!r:.80}, whose modes we cannot know."
     )

@@ -74,9 +74,9 @@ def read_coefficients(
     """
     with _about(path):
         record = _parse(path, modes_along, columns, names)
-        region = _region(record, obscuration, outline)
+        region = _region(record, convention, obscuration, outline)
         coefficients = _lengths(record, unit, wavelength, convention)
-    if region != DISK and obscuration is None and outline is None:
+    if region != DISK and obscuration is None and outline is None and not _is_wss(convention):
         keyword = "outline='hexagon'" if region.hexagon else f"obscuration={region.obscuration}"
         warnings.warn(
             f"{path} holds coefficients for a Pupil with {keyword}, not circle ones. "
@@ -127,7 +127,7 @@ def read_wfe(
     """
     with _about(path):
         record = _parse(path, modes_along, columns, names)
-        region = _region(record, obscuration, outline)
+        region = _region(record, convention, obscuration, outline)
         coefficients = _one_row(np.atleast_2d(_lengths(record, unit, wavelength, convention)), row)
         radius = record.settle("radius", _length(radius, "radius"))
         if radius is None:
@@ -196,9 +196,13 @@ def _refuse(kind: str, **arguments: Any) -> None:
             raise ValueError(f"{name} does not apply to {kind}. Leave it out.")
 
 
-def _region(record: Record, obscuration: float | None, outline: str | None) -> Region:
+def _region(
+    record: Record, convention: Any, obscuration: float | None, outline: str | None
+) -> Region:
     if obscuration is not None:
         obscuration = inputs.obscuration(obscuration)
+    if _is_wss(convention) or _is_wss(record.facts.get("convention")):
+        record.facts.setdefault("outline", "hexagon")
     outline = record.settle("outline", outline)
     hole = record.settle("obscuration", obscuration) or 0.0
     return inputs.region(hole, "circle" if outline is None else outline)
@@ -229,3 +233,7 @@ def _one_row(coefficients: u.Quantity, row: int | None) -> u.Quantity:
             "or use read_coefficients for all of them."
         )
     return coefficients[row or 0]
+
+
+def _is_wss(convention: Any) -> bool:
+    return convention is not None and resolve(convention, "convention").ordering == "wss"

@@ -50,8 +50,7 @@ class Record:
         else:
             modes = self._indexed_modes(convention)
         limits.check_size((*self.values.shape[:-1], (modes.order + 2) ** 2 // 2), "Split the file.")
-        result = convention.to_noll(self.values, modes)
-        return result[..., : modes.index.max() + 1] if convention.ordering == "noll" else result
+        return convention.to_shortest_noll(self.values, modes)
 
     def _listed_modes(self) -> Modes:
         pairs = [

@@ -1,6 +1,7 @@
 """A wavefront's coefficients as a table to read."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._arrays.schemes import ConventionLike, resolve
 from .._checks import inputs
 from .._numerics.modes import noll
 from .._poppy import sources
-from .._types import Number, Source, Unit
+from .._types import Number, Source, Terms, Unit
 from ..conventions import convert_coefficients
 from . import _units
 
@@ -27,7 +28,7 @@ class _CoefficientTable(QTable):
 
 
 def to_table(
-    wfe: Source,
+    wfe: Source | Terms,
     *,
     convention: ConventionLike = "noll",
     unit: Unit | None = None,
@@ -37,8 +38,9 @@ def to_table(
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or poppy.ParameterizedWFE
-        For an annular or hexagonal one, the values are in that region's own basis.
+    wfe : poppy optic, Quantity, array_like or dict
+        A source as for `transform_wfe`, or a `SegmentedWFE`; the values are in its region's own
+        basis. Or bare coefficients, which are always taken as Noll's, whatever `convention` is.
     convention : str, Convention or sequence of (n, m)
         That of the table; see `Convention`.
     unit : Unit or str, optional
@@ -50,7 +52,8 @@ def to_table(
     -------
     astropy.table.QTable
         Columns ``index``, ``n``, ``m``, ``name`` and ``value``; ``meta`` has the convention and
-        the region. Values are held in full and printed to seven digits of the largest.
+        the region. Values are held in full and printed to seven digits of the largest. A
+        `SegmentedWFE` adds the column ``segment``, its pupils' places in the batch.
 
     Examples
     --------
@@ -65,34 +68,38 @@ def to_table(
         4   2   0 defocus   0.1000000
     """
     wanted = resolve(convention, "convention")
-    reading = sources.read(wfe, wavelength)
-    pupil, terms = reading.pupil.form, reading.terms
-    modes = noll(len(terms))
-    if wanted.ordering != "noll":
-        modes = wanted.output_modes(modes)
-    values = convert_coefficients(terms, "noll", wanted)[: len(modes)]
-
-    meta = {
+    meta: dict[str, Any] = {
         "convention": wanted.ordering if isinstance(wanted.ordering, str) else "n, m",
         "normalized": wanted.normalized,
-        "radius": f"{reading.metres!r} m",
-        "obscuration": pupil.obscuration,
-        "outline": pupil.outline,
     }
+    if isinstance(wfe, np.ndarray | Sequence | Mapping):
+        terms = inputs.terms(wfe, "wfe")
+    else:
+        reading = sources.read(wfe, wavelength, segmented=True)
+        terms, region = reading.terms, reading.pupil.region
+        wanted.check_region(region, "convention")
+        if not reading.pupil.shape:
+            meta["radius"] = f"{reading.metres!r} m"
+        meta |= {"obscuration": region.obscuration, "outline": region.outline}
+    modes = noll(terms.shape[-1])
+    if wanted.ordering != "noll":
+        modes = wanted.output_modes(modes)
+    values = convert_coefficients(terms, "noll", wanted)[..., : len(modes)]
+
     unit = values.unit if unit is None else _units.checked(unit)
     if unit is _units.WAVES:
         metres = inputs.length(_units.one_wave(wavelength), "wavelength")
         values, meta["wavelength"] = values.to_value("m") / metres * unit, f"{metres!r} m"
-    table = _CoefficientTable(
-        {
-            "index": np.arange(len(modes)) + wanted.first_index,
-            "n": modes.n,
-            "m": modes.m,
-            "name": list(map(mode_name, modes.n.tolist(), modes.m.tolist())),
-            "value": values.to(unit),
-        },
-        meta=meta,
-    )
+    labels = {
+        "index": np.arange(len(modes)) + wanted.first_index,
+        "n": modes.n,
+        "m": modes.m,
+        "name": np.array(list(map(mode_name, modes.n.tolist(), modes.m.tolist()))),
+    }
+    if values.ndim == 2:
+        labels = {"segment": np.arange(len(values))[:, None], **labels}
+    columns = {name: np.broadcast_to(label, values.shape).ravel() for name, label in labels.items()}
+    table = _CoefficientTable(columns | {"value": values.to(unit).ravel()}, meta=meta)
     peak = np.abs(table["value"].value).max() or 1
     decimals = max(0, 6 - math.floor(math.log10(peak)))
     table["name"].info.format = f"{{:<{max(map(len, table['name']))}s}}"

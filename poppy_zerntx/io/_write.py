@@ -24,7 +24,7 @@ def write_wfe(
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or poppy.ParameterizedWFE
+    wfe : poppy.ZernikeWFE, ParameterizedWFE or ThinLens
         Its coefficients, unit, radius, region, placement and name are stored.
     path : str or path-like
         A name that ends in ``.ecsv`` or ``.fits``.

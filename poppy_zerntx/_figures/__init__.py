@@ -1,0 +1,1 @@
+"""The parts of which the public plots are made."""

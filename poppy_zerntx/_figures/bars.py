@@ -1,0 +1,36 @@
+"""Coefficients as a bar chart."""
+
+import astropy.units as u
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._arrays.names import mode_name
+from .._numerics.arrays import Array
+from .._numerics.modes import noll
+
+_MOST_BARS = 24  # as many as can be named legibly
+_EMPTY = 1e-9  # of the largest
+
+
+def summary(terms: Array) -> Array:
+    """One wavefront's coefficients, or the RMS of each over a batch."""
+    return np.sqrt(np.mean(terms**2, axis=0)) if terms.ndim == 2 else terms
+
+
+def draw(ax: Axes, series: dict[str, Array], unit: u.UnitBase) -> None:
+    """Bars for each labelled vector, side by side, with the last in colour."""
+    size = np.abs([*series.values()]).max(axis=0)
+    used = int(np.count_nonzero(size > _EMPTY * size.max())) or 1
+    shown = np.sort(np.argsort(-size, kind="stable")[: min(used, _MOST_BARS)])
+    modes, x, width = noll(len(size)), np.arange(len(shown)), 0.8 / len(series)
+    for i, (label, terms) in enumerate(series.items(), start=1):
+        colour = "C0" if i == len(series) else "0.6"
+        ax.bar(x - 0.4 + (i - 0.5) * width, terms[shown], width, color=colour, label=label)
+    ax.axhline(0, color="black", linewidth=0.5)
+    names = [f"{mode_name(modes.n[i], modes.m[i])}  Z{i + 1}" for i in shown]
+    ax.set_xticks(x, names, rotation=55, ha="right", rotation_mode="anchor", fontsize="small")
+    ax.set(ylabel=f"Coefficient [{unit}]", xlim=(-0.7, len(x) - 0.3))
+    if len(shown) < used:
+        ax.set_title(f"The {len(shown)} largest of {used} terms", fontsize="medium")
+    if any(series):
+        ax.legend(fontsize="small")

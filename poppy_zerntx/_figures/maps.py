@@ -1,0 +1,122 @@
+"""Wavefronts as coloured maps, with pupils outlined on them."""
+
+import math
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import matplotlib.pyplot as plt
+import numpy as np
+import poppy
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
+
+from .._numerics import mosaic
+from .._numerics.affine import xy
+from .._numerics.arrays import Array
+from .._numerics.geometry import Geometry
+
+_NPIX = 400
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+_BACKGROUND = "0.3"
+
+
+class View(NamedTuple):
+    """A square of the plane, in metres."""
+
+    center: complex
+    half: float
+
+    @classmethod
+    def around(cls, *pupils: Geometry) -> "View":
+        z = np.concatenate([edges(each).ravel() for each in pupils])
+        low, high = complex(z.real.min(), z.imag.min()), complex(z.real.max(), z.imag.max())
+        return cls((low + high) / 2, 0.53 * max((high - low).real, (high - low).imag))
+
+    @property
+    def unit(self) -> u.UnitBase:
+        return u.m if self.half >= 0.1 else u.mm if self.half >= 1e-4 else u.um
+
+    def xy(self, z: Any) -> Array:
+        return xy(z) * u.m.to(self.unit)
+
+
+def edges(pupils: Geometry) -> Array:
+    """Closed curves (curve, point): every outline, then every hole."""
+    region, each = pupils.region, pupils.place.flat().part(np.s_[:, None])
+    angles = np.linspace(0, 2 * np.pi, 121)  # the hexagon's vertices are among them
+    depths = (1, 0) if region.obscuration else (1,)
+    return np.vstack([each.forward(region.point(np.array(depth), angles)) for depth in depths])
+
+
+def outline(ax: Axes, pupils: Geometry, view: View) -> None:
+    curves = list(view.xy(edges(pupils)))
+    lines = LineCollection(curves, colors="black", linewidths=min(1.2, 6 / len(curves) ** 0.5))
+    if len(curves) <= 10:
+        lines.set_path_effects([*_HALO])
+    ax.add_collection(lines, autolim=False)
+
+
+def arrows(ax: Axes, pupil: Geometry, view: View) -> None:
+    """The new pupil's own axes, which show its angle and any flip."""
+    for direction, label in ((1, "x′"), (1j, "y′")):
+        center = pupil.place.shift
+        axis = pupil.place.forward(direction) - center
+        length = max(0.6 * abs(axis), 0.22 * view.half)  # legible on a small pupil too
+        steps = np.array([0, length, length + 0.08 * view.half])
+        start, end, beside = view.xy(center + steps * axis / abs(axis))
+        style = {"arrowstyle": "->", "shrinkA": 0, "shrinkB": 0, "path_effects": _HALO}
+        ax.annotate("", tuple(end), tuple(start), arrowprops=style, annotation_clip=False)
+        ax.text(beside[0], beside[1], label, ha="center", va="center", path_effects=_HALO)
+
+
+class Picture(NamedTuple):
+    """Values in a view, with NaN where there are none. x and y are as in `mosaic`, in metres."""
+
+    values: Array
+    x: Array
+    y: Array
+    view: View
+
+    @property
+    def peak(self) -> float:
+        return float(np.nanmax(np.abs(self.values), initial=0))
+
+
+def paint(terms: Array, pupils: Geometry, view: View) -> Picture:
+    """Each pupil's wavefront in its place."""
+    axis = view.half * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX
+    x, y = view.center.real + axis, view.center.imag + axis
+    frame, found = np.full((_NPIX, _NPIX), np.nan), mosaic.members(pupils, x, y)
+    frame.ravel()[found.where] = mosaic.values(np.atleast_2d(terms), pupils, found)
+    return Picture(frame, x, y, view)
+
+
+def side_by_side(pupils: Geometry) -> Geometry:
+    """A flat batch laid out in rows, each pupil in its own axes."""
+    row, column = np.divmod(np.arange(pupils.shape[0]), math.ceil(pupils.shape[0] ** 0.5))
+    centers = 2.2 * pupils.radius.max() * (column - 1j * row)
+    return Geometry.of(pupils.radius, centers, form=Geometry.unit(pupils.region).form)
+
+
+def show(
+    ax: Axes, picture: Picture, limit: float, unit: u.UnitBase | None, prime: str = ""
+) -> None:
+    """Draw on a scale of ±`limit`, with a colour bar if there is a `unit` for it."""
+    values, x, y, view = picture
+    colours = plt.get_cmap(poppy.conf.cmap_diverging).with_extremes(bad=_BACKGROUND)
+    style: dict[str, Any] = {"cmap": colours, "vmin": -(limit or 1), "vmax": limit or 1}
+    scale = u.m.to(view.unit)
+    drawn: Any
+    if x.ndim == 1:
+        half = np.ptp(x) / max(1, len(x) - 1) / 2 * np.array([-1, 1])
+        extent = scale * np.r_[x[[0, -1]] + half, y[[0, -1]] + half]
+        drawn = ax.imshow(values, origin="lower", extent=tuple(extent), **style)
+    else:
+        size = min(30, 3e4 / values.size)
+        drawn = ax.scatter(scale * x, scale * y, size, values, linewidths=0, **style)
+    low, high = view.xy(view.center + view.half * np.array([-1 - 1j, 1 + 1j]))
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1, facecolor=_BACKGROUND)
+    ax.set(xlabel=f"x{prime} [{view.unit}]", ylabel=f"y{prime} [{view.unit}]")
+    if unit is not None:
+        ax.figure.colorbar(drawn, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=f"OPD [{unit}]")
