@@ -4,15 +4,23 @@ import poppy as _host
 
 from ._checks.containment import PupilOverflowError
 from .conventions import Convention, convert_coefficients
+from .fitting import WavefrontFit, fit_wfe
 from .footprints import beam_footprint, fit_segments, meta_pupil, segment_pupils
 from .helpers import rotate_pupil, scale_pupil, transform_wfe, translate_pupil
 from .io import read_coefficients, read_wfe, to_table, write_wfe
 from .optics import FastZernikeWFE, ZernikeApertureTransform
 from .plot import plot_transform, plot_wfe
 from .pupil import Pupil
+from .registration import PupilFit, fit_pupil
 from .segmented import SegmentedWFE
+from .stitching import stitch_wfe
 from .tatulli import tatulli_element, tatulli_matrix
-from .transform import transform_coefficients, transform_covariance, transform_matrix
+from .transform import (
+    transform_coefficients,
+    transform_covariance,
+    transform_jacobian,
+    transform_matrix,
+)
 
 __version__ = "0.1.0"
 
@@ -20,12 +28,16 @@ __all__ = [
     "Convention",
     "FastZernikeWFE",
     "Pupil",
+    "PupilFit",
     "PupilOverflowError",
     "SegmentedWFE",
+    "WavefrontFit",
     "ZernikeApertureTransform",
     "beam_footprint",
     "convert_coefficients",
+    "fit_pupil",
     "fit_segments",
+    "fit_wfe",
     "meta_pupil",
     "plot_transform",
     "plot_wfe",
@@ -34,11 +46,13 @@ __all__ = [
     "rotate_pupil",
     "scale_pupil",
     "segment_pupils",
+    "stitch_wfe",
     "tatulli_element",
     "tatulli_matrix",
     "to_table",
     "transform_coefficients",
     "transform_covariance",
+    "transform_jacobian",
     "transform_matrix",
     "transform_wfe",
     "translate_pupil",

@@ -14,7 +14,8 @@ from ._numerics.geometry import Geometry
 from ._poppy import sources
 from ._poppy.cut import Cut
 from ._poppy.segments import segments
-from ._types import Number, Numbers, Optic, Source
+from ._types import FileName, Number, Numbers, Optic, Source, Unit
+from .fitting import fit_wfe
 from .pupil import Pupil
 
 __all__ = ["beam_footprint", "fit_segments", "meta_pupil", "segment_pupils"]
@@ -42,23 +43,30 @@ def segment_pupils(aperture: Optic) -> Pupil:
 
 
 def fit_segments(
-    wfe: Source,
+    wfe: Source | Numbers | FileName,
     aperture: Pupil | Optic,
     *,
     extrapolate: bool = False,
     wavelength: Number | None = None,
+    pixelscale: Number | None = None,
+    points: Numbers | None = None,
+    npix: int | None = None,
+    unit: Unit | None = None,
 ) -> QTable:
     """Each segment's piston, tip and tilt that best match a global wavefront.
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE, ParameterizedWFE or ThinLens
-        The global wavefront.
+    wfe : poppy optic, str, path-like or Quantity
+        The global wavefront. A source that `transform_wfe` takes is fitted exactly, and any other
+        optic or map on each segment's own samples.
     aperture : poppy aperture or Pupil
         One that `segment_pupils` takes; a mirror's ``include_factor_of_two`` is allowed for. Or a
         batch of pupils, which are numbered from 0 and tilt along their own axes.
     extrapolate, wavelength
         As for `transform_wfe`.
+    pixelscale, points, npix, unit
+        For a map, as for `fit_wfe`.
 
     Returns
     -------
@@ -74,9 +82,21 @@ def fit_segments(
     ...     mirror.set_actuator(segment, -piston, -tip, -tilt)
     """
     pupils, radius, numbers = segments(aperture)
-    cut, source = Cut(pupils).given(extrapolate=extrapolate), sources.read(wfe, wavelength)
-    terms = cut.terms(source, cut.checked_target(source))
-    fit: u.Quantity = np.pad(terms, ((0, 0), (0, 2)))[:, :3]  # piston alone has no slopes to return
+    cut = Cut(pupils).given(extrapolate=extrapolate)
+    sampling: dict[str, Any] = {
+        "pixelscale": pixelscale,
+        "points": points,
+        "npix": npix,
+        "unit": unit,
+    }
+    source = sources.read(wfe, wavelength, segmented=True) if sources.has_terms(wfe) else None
+    if source and (not source.pupil.shape or source.pupil.key() == pupils.key()):
+        inputs.refuse("a wavefront with Zernike terms", **sampling)
+        terms = cut.terms(source, cut.checked_target(source))
+    else:
+        sampled = fit_wfe(wfe, Pupil(**pupils.keywords()), 3, wavelength=wavelength, **sampling)
+        terms = sampled.wfe.orthonormal_coefficients
+    fit: u.Quantity = np.pad(terms, ((0, 0), (0, 2)))[:, :3]  # piston alone has no slopes
     if getattr(aperture, "include_factor_of_two", False):
         fit = fit / 2
     # The second mode is a multiple of x, so its value at x = 1 is its slope on the unit disk.
@@ -177,8 +197,8 @@ def _cone(
 
 
 def _height(source_height: Any) -> Batch:
-    height = inputs.real(source_height, "source_height", u.m, allow_infinity=True)
-    if anywhere(height <= 0):
+    height = inputs.real(source_height, "source_height", u.m, finite=False)
+    if not np.all(height > 0):
         raise ValueError("source_height must be greater than zero; leave it out for a real star.")
     return height
 

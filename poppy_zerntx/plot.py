@@ -9,13 +9,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ._checks import inputs
+from ._checks.containment import ROUNDING
 from ._figures import bars, maps
+from ._numerics import mosaic
 from ._numerics.geometry import Geometry
 from ._numerics.modes import padded, without
 from ._numerics.overlaps import first_overlap
 from ._poppy import measures, sources
 from ._poppy.cut import Cut
 from ._poppy.reading import Reading
+from ._poppy.results import Origin, WavefrontFit, origin_of
 from ._types import Number, Numbers, Removed, Source
 from .optics import ZernikeApertureTransform
 from .pupil import Pupil
@@ -121,20 +124,21 @@ def plot_transform(
 
 
 def plot_wfe(
-    wfe: Source,
+    wfe: Source | WavefrontFit[Any],
     *,
     remove: Removed | None = None,
     wavelength: Number | None = None,
     axes: Sequence[Axes] | None = None,
 ) -> tuple[Axes, ...]:
-    """Draw one wavefront's map and coefficients.
+    """Draw one wavefront's map and coefficients, or a fit's data, model and residual.
 
     Parameters
     ----------
-    wfe : poppy optic
-        A source as for `transform_wfe`, or a `SegmentedWFE`. It is drawn where it lies.
+    wfe : poppy optic or WavefrontFit
+        A source as for `transform_wfe` or a `SegmentedWFE`, which is drawn where it lies. Or the
+        result of `fit_wfe`; that of `stitch_wfe` has no map, and is drawn as its optic.
     remove : int or sequence of int, optional
-        Terms to leave out, as for `transform_wfe`.
+        Terms to leave out, as for `transform_wfe`. The fitted ones are taken from the data too.
     wavelength : Quantity or float, optional
         Needed only if the wavefront depends on it.
     axes : sequence of Axes, optional
@@ -143,7 +147,7 @@ def plot_wfe(
     Returns
     -------
     tuple of Axes
-        Map and coefficients.
+        Map and coefficients; or data, fit and residual.
 
     Examples
     --------
@@ -153,6 +157,10 @@ def plot_wfe(
     'M1 less Z1–Z3: 30 nm RMS'
     """
     places = inputs.removed(remove)
+    if isinstance(wfe, WavefrontFit):
+        if origin := origin_of(wfe):
+            return _plot_fit(wfe, origin, places, axes)
+        return plot_wfe(wfe.wfe, remove=remove, axes=axes)
     now = _legible(sources.read(wfe, wavelength, segmented=True))
     terms, unit = without(now.terms.value, places), now.terms.unit
     left, right = _axes(axes, "map and coefficients", _map_and_bars)
@@ -165,6 +173,34 @@ def plot_wfe(
     return left, right
 
 
+def _plot_fit(
+    fit: WavefrontFit[Any], origin: Origin, removed: tuple[int, ...], axes: Sequence[Axes] | None
+) -> tuple[Axes, ...]:
+    panels = _axes(axes, "data, fit and residual", _three_maps)
+    x, y, pupils, terms = origin
+    unit = _legible_unit(fit.residual.unit)
+    residual = fit.residual.to_value(unit).reshape(len(y), -1)
+    model = mosaic.frame(without(terms, removed), pupils, x, y, ROUNDING) * fit.residual.unit.to(
+        unit
+    )
+    model[np.isnan(residual)] = np.nan
+    view = maps.View.around(pupils)
+    data, fitted, left = (maps.Picture(v, x, y, view) for v in (model + residual, model, residual))
+    limit = max(data.peak, fitted.peak)
+    maps.show(panels[0], data, limit, None)
+    maps.show(panels[1], fitted, limit, unit)
+    maps.show(panels[2], left, left.peak, unit)
+    titles = (
+        f"Data{_less(removed)}",
+        f"Fit of {terms.shape[-1]} terms{_less(removed)}",
+        f"Residual: {_figure(fit.residual_rms.to_value(unit), unit)} RMS",
+    )
+    for ax, title in zip(panels, titles, strict=True):
+        maps.outline(ax, pupils, view)
+        ax.set_title(title)
+    return tuple(panels)
+
+
 def _as_shown(target: Geometry) -> Geometry:
     """Where the right-hand map has the new pupils."""
     if not target.shape:
@@ -173,7 +209,11 @@ def _as_shown(target: Geometry) -> Geometry:
 
 
 def _legible(wfe: Reading) -> Reading:
-    return wfe._replace(terms=wfe.terms.to(u.nm)) if wfe.terms.unit == u.m else wfe
+    return wfe._replace(terms=wfe.terms.to(_legible_unit(wfe.terms.unit)))
+
+
+def _legible_unit(unit: u.UnitBase) -> u.UnitBase:
+    return u.nm if unit == u.m else unit
 
 
 def _figure(value: float, unit: u.UnitBase) -> str:
@@ -204,3 +244,7 @@ def _two_above_one() -> list[Axes]:
 def _map_and_bars() -> list[Axes]:
     figure = plt.figure(figsize=(10.5, 4.2), layout="constrained")
     return [part.subplots() for part in np.ravel(np.array(figure.subfigures(1, 2)))]
+
+
+def _three_maps() -> Any:
+    return plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")[1]

@@ -5,11 +5,17 @@ import numpy as np
 from ._arrays.plan import plan
 from ._arrays.schemes import ConventionLike
 from ._checks import inputs, limits
-from ._numerics.arrays import Array, anywhere
+from ._numerics import derivatives
+from ._numerics.arrays import Array
 from ._types import ArrayOrQuantity, Numbers
 from .pupil import Pupil
 
-__all__ = ["transform_coefficients", "transform_covariance", "transform_matrix"]
+__all__ = [
+    "transform_coefficients",
+    "transform_covariance",
+    "transform_jacobian",
+    "transform_matrix",
+]
 
 
 def transform_matrix(
@@ -131,8 +137,7 @@ def transform_covariance(
     >>> np.sqrt(np.diag(new)).round(2)
     <Quantity [14.14,  5.  ,  5.  ] nm>
     """
-    values, unit = inputs.coefficients(covariance, "covariance")
-    _check_covariance(values)
+    values, unit = inputs.covariance(covariance)
     pupils = inputs.pupil(source, "source"), inputs.pupil(target, "target")
     job = plan(values.shape[-1], "covariance", *pupils, convention, output_convention, extrapolate)
     shape = inputs.batch_shape(covariance=values.shape[:-2], pupils=job.change.place.shape)
@@ -143,14 +148,53 @@ def transform_covariance(
     return result if unit is None else result << unit
 
 
-def _check_covariance(values: Array) -> None:
-    if values.ndim < 2 or values.shape[-1] != values.shape[-2]:
-        raise ValueError(
-            f"covariance must be square on its last two axes, not of shape {values.shape}. "
-            "For independent errors, pass np.diag(sigma**2)."
-        )
-    tolerance = 1e-6 * np.abs(values).max(axis=(-1, -2), keepdims=True)
-    asymmetry = np.abs(values - values.swapaxes(-1, -2))
-    variances = np.diagonal(values, axis1=-2, axis2=-1)[..., None]
-    if anywhere(asymmetry > tolerance) or anywhere(variances < -tolerance):
-        raise ValueError("covariance must be symmetric, with no negative variance on its diagonal.")
+def transform_jacobian(
+    coefficients: Numbers,
+    source: Pupil,
+    target: Pupil,
+    *,
+    convention: ConventionLike = "noll",
+    output_convention: ConventionLike | None = None,
+    extrapolate: bool = False,
+) -> ArrayOrQuantity:
+    """The exact derivatives of `transform_coefficients` by the target's radius, centre and angle.
+
+    Parameters
+    ----------
+    coefficients, source, target, convention, output_convention, extrapolate
+        As for `transform_coefficients`.
+
+    Returns
+    -------
+    Quantity or ndarray, shape (..., rows, 4)
+        The change, in the unit of `coefficients`, for a metre of the target's radius, x and y, and
+        for a degree of its angle. A hole grows with the radius.
+
+    See Also
+    --------
+    fit_pupil : Finds a pupil from the coefficients that it sees.
+
+    Examples
+    --------
+    A pupil that is moved along x over a tilt gains piston:
+
+    >>> transform_jacobian([0, 10, 0] * u.nm, Pupil(1), Pupil(0.5))[:, 1].round(6)
+    <Quantity [20.,  0.,  0.] nm>
+    """
+    values, unit = inputs.coefficients(coefficients, "coefficients")
+    old, new = inputs.pupil(source, "source"), inputs.pupil(target, "target")
+    job = plan(
+        values.shape[-1], "coefficients", old, new, convention, output_convention, extrapolate
+    )
+    shape = inputs.batch_shape(coefficients=values.shape[:-1], pupils=job.change.place.shape)
+    limits.check_size((*shape, job.rows, 4), "Take the batch in parts.")
+    terms = job.apply(values)
+    moved = derivatives.motions(terms.reshape(-1, terms.shape[-1]), new.form).reshape(
+        *terms.shape, 4
+    )
+    # Rounding is judged against the wavefront, since a whole derivative may rightly be zero.
+    noise = 1e-13 * terms.shape[-1] * np.abs(terms).max(axis=-1)[..., None, None]
+    result = job.wanted.from_noll(moved, job.output, -2, noise) @ derivatives.per_parameter(
+        new.place
+    )
+    return result if unit is None else result << unit

@@ -45,7 +45,8 @@ def test_maps_outline_and_bars(form):
     assert left.images[0].cmap.name == poppy.conf.cmap_diverging
     assert_allclose(left.collections[0].get_segments()[0][0], on_plane(pupil, 1, 0))
     heights = [bar.get_height() for bar in bars.containers[1]]
-    assert_allclose(heights, transform_wfe(WFE, pupil).orthonormal_coefficients.value)
+    terms = transform_wfe(WFE, pupil).orthonormal_coefficients.value
+    assert_allclose(heights, terms[np.abs(terms) > 1e-12])
     assert bars.get_xticklabels()[3].get_text() == "defocus  Z4"
 
 

@@ -31,7 +31,7 @@ def relate(source: Geometry, target: Geometry, extrapolate: bool) -> Change:
     """The change from one pupil to the other."""
     if source.shape and target.shape:
         inputs.batch_shape(source=source.shape, target=target.shape)
-    change = Change(target.place.seen_from(source.place), source.region, target.region)
+    change = Change.of(source, target)
     if not inputs.flag(extrapolate, "extrapolate") and anywhere(_excess(change) > ROUNDING):
         _refuse(change, source, target)
     return change

@@ -23,10 +23,8 @@ class HoldsGeometry:
     _geometry: Geometry
 
 
-def real(
-    value: Any, name: str, unit: u.UnitBase | None = None, allow_infinity: bool = False
-) -> Batch:
-    """Finite real numbers in `unit`, which bare numbers have already: a float or a new array."""
+def real(value: Any, name: str, unit: u.UnitBase | None = None, finite: bool = True) -> Batch:
+    """Real numbers in `unit`, which bare numbers have already: a float or a new array."""
     if type(value) is u.Quantity:
         value = _strip(value, name, unit)
     if isinstance(value, float) and math.isfinite(value):
@@ -41,7 +39,7 @@ def real(
     if array.dtype.kind not in "iuf":
         found = "complex ones" if array.dtype.kind == "c" else f"{value!r:.60}"
         raise TypeError(f"{name} must be given as real numbers, not {found}.")
-    if np.isnan(array).any() if allow_infinity else not np.isfinite(array).all():
+    if finite and not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite; replace each NaN and infinity in it.")
     return array.astype(float) if array.ndim else float(array)
 
@@ -105,10 +103,10 @@ def whole(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
-def coefficients(value: Any, name: str) -> tuple[Array, u.UnitBase | None]:
+def coefficients(value: Any, name: str, finite: bool = True) -> tuple[Array, u.UnitBase | None]:
     """An array with modes on its last axis, and its unit if it has one."""
     unit = _common_unit(value, name)
-    array = real(value, name, unit)
+    array = real(value, name, unit, finite)
     if not np.ndim(array) or not array.shape[-1]:
         raise ValueError(f"{name} must be a sequence with a value for each mode, not {value!r}.")
     return array, unit
@@ -155,6 +153,22 @@ def removed(value: Any, name: str = "remove") -> tuple[int, ...]:
             )
         return tuple(range(min(whole(value, name, 0), count(MAX_ORDER))))
     return tuple(sorted({whole(index, f"each Noll index in {name}") - 1 for index in value}))
+
+
+def covariance(value: Any) -> tuple[Array, u.UnitBase | None]:
+    """Covariance matrices on the last two axes, and their unit if they have one."""
+    values, unit = coefficients(value, "covariance")
+    if values.ndim < 2 or values.shape[-1] != values.shape[-2]:
+        raise ValueError(
+            f"covariance must be square on its last two axes, not of shape {values.shape}. "
+            "For independent errors, pass np.diag(sigma**2)."
+        )
+    tolerance = 1e-6 * np.abs(values).max(axis=(-1, -2), keepdims=True)
+    asymmetry = np.abs(values - values.swapaxes(-1, -2))
+    variances = np.diagonal(values, axis1=-2, axis2=-1)[..., None]
+    if anywhere(asymmetry > tolerance) or anywhere(variances < -tolerance):
+        raise ValueError("covariance must be symmetric, with no negative variance on its diagonal.")
+    return values, unit
 
 
 def mode(n: float, m: float, name: str) -> tuple[int, int]:
@@ -204,6 +218,13 @@ def geometry(radius: Batch, center: Batch, angle: Batch, form: Form = CIRCLE) ->
     except ValueError:
         batch_shape(radius=np.shape(radius), center=np.shape(center), angle=np.shape(angle))
         raise
+
+
+def refuse(kind: str, **arguments: Any) -> None:
+    """Refuse the arguments that were given, since they would be ignored."""
+    for name, value in arguments.items():
+        if value is not None:
+            raise ValueError(f"{name} does not apply to {kind}. Leave it out.")
 
 
 def batch_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:

@@ -2,8 +2,11 @@
 
 import math
 
+from .._numerics.modes import count
+
 MAX_ORDER = 200
 MAX_HEXIKE_ORDER = 60  # beyond it the hexikes' recurrence no longer holds 1e-10
+MAX_FIT_ORDER = 60  # its normal equations have 1891² entries
 MAX_BYTES = 2 << 30
 
 
@@ -14,6 +17,16 @@ def check_order(order: int, name: str, hexagon: bool = False) -> None:
         raise ValueError(
             f"{name} reaches radial order {order}, past the limit of {limit}"
             f"{' for a hexagon' if hexagon else ''}. Use fewer terms."
+        )
+
+
+def check_fit_order(order: int, name: str, hexagon: bool) -> None:
+    """Refuse a fit past the limit. It needs the region's polynomials to twice its order."""
+    limit = MAX_HEXIKE_ORDER // 2 if hexagon else MAX_FIT_ORDER
+    if order > limit:
+        raise ValueError(
+            f"{name} reaches radial order {order}, past a fit's limit of {limit}"
+            f"{' on a hexagon' if hexagon else ''}. Use at most {count(limit)} terms."
         )
 
 

@@ -87,9 +87,7 @@ def paint(terms: Array, pupils: Geometry, view: View) -> Picture:
     """Each pupil's wavefront in its place."""
     axis = view.half * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX
     x, y = view.center.real + axis, view.center.imag + axis
-    frame, found = np.full((_NPIX, _NPIX), np.nan), mosaic.members(pupils, x, y)
-    frame.ravel()[found.where] = mosaic.values(np.atleast_2d(terms), pupils, found)
-    return Picture(frame, x, y, view)
+    return Picture(mosaic.frame(terms, pupils, x, y), x, y, view)
 
 
 def side_by_side(pupils: Geometry) -> Geometry:

@@ -42,6 +42,15 @@ def evaluate(coefficients: Array, region: Region, z: Array) -> Array:
     return values.reshape(*coefficients.shape[:-1], *z.shape)
 
 
+def moments(values: Array, region: Region, order: int, z: Array) -> Array:
+    """The transpose of `evaluate`: the sums (..., mode) of each mode times values (..., point)."""
+    sums = np.zeros((*values.shape[:-1], count(order)))
+    for part in chunks(len(z), order + 1, POINT_BUDGET):
+        for places, block in by_order(region, order, z[part]):
+            sums[..., places] += values[..., part] @ block.T
+    return sums
+
+
 def _azimuthal(n: int) -> Array:
     """The m of a block's rows: 0, 2, -2, ... or 1, -1, 3, -3, ..., so n - 2 is a prefix of n."""
     return np.array([m for size in range(n % 2, n + 1, 2) for m in (size, -size)][1 - n % 2 :])

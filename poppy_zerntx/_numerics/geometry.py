@@ -69,6 +69,22 @@ class Geometry(NamedTuple):
         """The radius of the circle around each pupil."""
         return self.radius * max(1.0, self.form.axis_ratio)
 
+    @property
+    def area(self) -> Batch:
+        return self.region.area * self.form.axis_ratio * self.radius**2
+
+    @property
+    def width(self) -> float:
+        """The side of a square around the axis that holds all the pupils."""
+        offset = np.maximum(abs(self.center.real), abs(self.center.imag))
+        return 2 * float(np.max(offset + self.reach))
+
+    @property
+    def extent(self) -> float:
+        """The side of the smallest square that holds all the pupils' circles."""
+        along = self.center.real, self.center.imag
+        return max(float(np.max(c + self.reach) - np.min(c - self.reach)) for c in along)
+
     def part(self, index: Any) -> "Geometry":
         """Some of a batch."""
         return Geometry.of(self.radius[index], self.center[index], self.angle[index], self.form)

@@ -52,22 +52,29 @@ def values(coefficients: Array, pupils: Geometry, found: Members) -> Array:
     return result
 
 
+def frame(coefficients: Array, pupils: Geometry, x: Array, y: Array, margin: float = 0.0) -> Array:
+    """The wavefronts of one pupil or a batch at their samples, and NaN at the others."""
+    result, found = np.full((len(y), x.shape[-1]), np.nan), members(pupils, x, y, margin)
+    result.ravel()[found.where] = values(np.atleast_2d(coefficients), pupils, found)
+    return result
+
+
 def draw(coefficients: Array, pupils: Geometry, x: Array, y: Array) -> Array:
     """Each pupil's wavefront (pupil, mode) on its own pixels, and zero between them."""
-    frame, found = np.zeros((len(y), x.shape[-1])), _members(pupils, x, y)
+    result, found = np.zeros((len(y), x.shape[-1])), _members(pupils, x, y)
     if x.ndim == 1:
         drawn = _values(coefficients.tobytes(), pupils.key(), x.tobytes(), y.tobytes())
     else:
         drawn = values(coefficients, pupils, found)
-    frame.ravel()[found.where] = drawn
-    return frame
+    result.ravel()[found.where] = drawn
+    return result
 
 
 def mask(pupils: Geometry, x: Array, y: Array) -> Array:
     """Which pixels are in any pupil."""
-    frame = np.zeros((len(y), x.shape[-1]), bool)
-    frame.ravel()[_members(pupils, x, y).where] = True
-    return frame
+    result = np.zeros((len(y), x.shape[-1]), bool)
+    result.ravel()[_members(pupils, x, y).where] = True
+    return result
 
 
 def _members(pupils: Geometry, x: Array, y: Array) -> Members:

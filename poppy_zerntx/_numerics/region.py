@@ -89,6 +89,12 @@ def quadrature(region: Region, order: int) -> tuple[Array, Array]:
     return nodes.ravel(), weights.ravel() / weights.sum()
 
 
+def whole_quadrature(region: Region, order: int) -> tuple[Array, Array]:
+    """As `quadrature`, with both halves of the nodes."""
+    nodes, weights = quadrature(region, order)
+    return np.concatenate([nodes, -nodes]), np.tile(weights / 2, 2)
+
+
 @tables
 def boundary(region: Region, order: int) -> tuple[Array, Array]:
     """Nodes on the rims, and weights (2, node): the outward normal times length over area.

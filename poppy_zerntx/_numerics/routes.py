@@ -10,6 +10,7 @@ import numpy as np
 from . import concentric, decentred, projection
 from .affine import Affine
 from .arrays import Array, anywhere, chunks
+from .geometry import Geometry
 from .modes import Modes, count, noll, order_of, padded, trimmed
 from .region import DISK, Region
 
@@ -23,6 +24,10 @@ class Change(NamedTuple):
     place: Affine
     source: Region = DISK
     target: Region = DISK
+
+    @classmethod
+    def of(cls, source: Geometry, target: Geometry) -> "Change":
+        return cls(target.place.seen_from(source.place), source.region, target.region)
 
     @property
     def is_round(self) -> bool:

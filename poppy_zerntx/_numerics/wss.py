@@ -9,7 +9,7 @@ from .arrays import Array
 from .basis import modes_at
 from .cache import tables
 from .modes import Modes
-from .region import HEXAGON, quadrature
+from .region import HEXAGON, whole_quadrature
 
 # Each polynomial's leading Zernike.
 MODES = Modes(
@@ -20,14 +20,13 @@ MODES = Modes(
 @tables
 def hexikes() -> Array:
     """The matrix (hexike, polynomial) from their coefficients to orthonormal ones."""
-    half, weights = quadrature(HEXAGON, 4)
-    z = np.concatenate([half, -half])
+    z, weights = whole_quadrature(HEXAGON, 4)
     x, y, r2 = z.real, z.imag, np.abs(z) ** 2
     coma, trefoil = (25 * r2 - 14) / 11, 10 / 7 * z**3
     spherical = 860 / 231 * r2**2 - 5140 / 1617 * r2 + 67 / 147
     low = [np.ones(len(z)), y, x, 2 * x * y, r2 - 1 / 2, x * x - y * y]
     values = np.array([*low, coma * x, coma * y, spherical, trefoil.imag, trefoil.real])
-    matrix = (modes_at(HEXAGON, 4, z)[:11] * np.tile(weights / 2, 2)) @ values.T
+    matrix = (modes_at(HEXAGON, 4, z)[:11] * weights) @ values.T
     return np.where(np.abs(matrix) > 1e-14, matrix, 0)  # the rest vanish by symmetry
 
 

@@ -13,11 +13,12 @@ import poppy
 from .._checks import inputs
 from .._numerics.arrays import Array
 from .._numerics.modes import without
-from .._types import Number, Numbers, Removed, Source
-from . import measures, sources, sums
+from .._types import FileName, Number, Numbers, Optic, Removed, Source
+from . import measures, solving, sources, sums
 from .pixels import overrides, precision
 from .placement import placement
 from .reading import Readable, Reading
+from .samples import sample
 from .typed import WavefrontError
 
 Result = TypeVar("Result")  # the kind of optic that a sum or a multiple is
@@ -51,7 +52,7 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
     @property
     def pupil_diam(self) -> u.Quantity:
         """The width of poppy's grid if this optic is first. Unless set, it holds the pupil."""
-        return (self._diameter or self._read(None, False).width) * u.m
+        return (self._diameter or self._read(None, False).pupil.width) * u.m
 
     @pupil_diam.setter
     def pupil_diam(self, diameter: Number) -> None:
@@ -62,7 +63,7 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
         """The width of the view that poppy's `display` and `sample` take."""
         now = self._read(None, False)
         return (
-            max(3 * float(np.max(now.pupil.reach)), now.width) * u.m
+            max(3 * float(np.max(now.pupil.reach)), now.pupil.width) * u.m
             if self._view is None
             else self._view
         )
@@ -95,8 +96,16 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
         np.multiply(factor, tangent, out=phasor.imag)
         return phasor
 
-    def rms(self, wavelength: Number | None = None, *, remove: Removed | None = None) -> u.Quantity:
-        """The exact RMS about the mean, so that piston never counts.
+    def rms(
+        self,
+        wavelength: Number | None = None,
+        *,
+        remove: Removed | None = None,
+        aperture: Optic | Numbers | FileName | None = None,
+        pixelscale: Number | None = None,
+        npix: int | None = None,
+    ) -> u.Quantity:
+        """The RMS about the mean, so that piston never counts. Without `aperture` it is exact.
 
         Parameters
         ----------
@@ -105,6 +114,9 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
         remove : int or sequence of int, optional
             Terms to leave out: a count of the first Noll terms, or their indices. They are those of
             the region's own basis, and on a `SegmentedWFE` each segment's.
+        aperture, pixelscale, npix
+            As for `fit_wfe`. The RMS is then over the region's lit pixels, and the terms in
+            `remove` are fitted there.
 
         Returns
         -------
@@ -118,8 +130,13 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
         (<Quantity 50. nm>, <Quantity 40. nm>)
         """
         now = self._measured(wavelength)
-        terms = without(now.terms.value, inputs.removed(remove))
-        return measures.rms(terms, now.pupil) * now.terms.unit
+        places = inputs.removed(remove)
+        if aperture is None:
+            inputs.refuse("the exact RMS, with no aperture", pixelscale=pixelscale, npix=npix)
+            return measures.rms(without(now.terms.value, places), now.pupil) * now.terms.unit
+        now = sources.read(self, wavelength, segmented=True)  # refuses what draws in its own way
+        samples = sample(now, now.pupil, aperture, pixelscale, npix=npix)
+        return solving.rms(samples, now.pupil, places) * samples.unit
 
     def peaktovalley(
         self, wavelength: Number | None = None, *, remove: Removed | None = None

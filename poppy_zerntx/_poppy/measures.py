@@ -21,7 +21,7 @@ def rms(terms: Array, pupils: Geometry) -> float:
     """About the mean over all the pupils, each counting by its area."""
     if not pupils.shape:
         return math.hypot(*terms[1:])
-    area = pupils.radius**2 / np.sum(pupils.radius**2)
+    area = pupils.area / np.sum(pupils.area)
     steps = terms[:, 0] - area @ terms[:, 0]
     return math.sqrt(area @ (steps**2 + np.sum(terms[:, 1:] ** 2, axis=1)))
 

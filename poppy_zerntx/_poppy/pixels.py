@@ -9,6 +9,8 @@ from poppy.poppy_core import BaseWavefront, PlaneType
 
 from .._numerics.arrays import Array
 
+_METRES_A_PIXEL = u.m / u.pixel
+
 
 def pixels(wave: Any) -> tuple[Array, Array]:
     """A wavefront's x and y: the two axes where the pixels form a grid, else every pixel's."""
@@ -18,11 +20,22 @@ def pixels(wave: Any) -> tuple[Array, Array]:
         )
     if not overrides(wave, poppy.Wavefront, "coordinates") and wave.pixelscale.isscalar:
         # Asking for the coordinates takes longer than drawing on them.
-        scale = wave.pixelscale.to_value(u.m / u.pixel)
-        y, x = (scale * (np.arange(size) - (size - 1) / 2) for size in wave.shape)
-        return x, y
+        return axes(wave.shape, wave.pixelscale.to_value(_METRES_A_PIXEL))
     y, x = (np.asarray(axis, float) for axis in wave.coordinates())
     return (x[0], y[:, 0]) if (x == x[0]).all() and (y == y[:, :1]).all() else (x, y)
+
+
+def axes(shape: tuple[int, ...], scale: float) -> tuple[Array, Array]:
+    """The x and y of poppy's pixel centres, for which the array's centre is on the axis."""
+    y, x = (scale * (np.arange(size) - (size - 1) / 2) for size in shape)
+    return x, y
+
+
+def on_grid(shape: tuple[int, ...], scale: float, wavelength: Any) -> poppy.Wavefront:
+    """A wavefront of any shape on which an optic can draw. Its field takes no memory."""
+    wave = poppy.Wavefront(1 * u.um if wavelength is None else wavelength, npix=1, diam=scale * u.m)
+    wave.wavefront, wave.diam = np.broadcast_to(1 + 0j, shape), shape[0] * scale * u.m
+    return wave
 
 
 def precision() -> type:

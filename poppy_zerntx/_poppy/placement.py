@@ -9,8 +9,8 @@ import astropy.units as u
 from .._checks import inputs
 from .._numerics.affine import phasor
 from .._numerics.geometry import Form, Geometry
+from .._numerics.pose import Pose
 from .._numerics.region import DISK, Region
-from .._numerics.render import Pose
 
 # poppy shifts an optic, turns it about its own centre, then inclines it.
 PLACEMENT = {

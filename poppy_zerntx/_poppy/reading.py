@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from .._numerics.geometry import Geometry
-from .._numerics.render import Pose
+from .._numerics.pose import Pose
 from .placement import pose_of
 
 NO_TERMS = np.zeros(0) << u.m
@@ -32,12 +32,6 @@ class Reading(NamedTuple):
     def metres(self) -> float:
         """`radius` as a plain number."""
         return float(self.radius.value if self.radius.unit is u.m else self.radius.to_value(u.m))
-
-    @property
-    def width(self) -> float:
-        """The side of a square around the axis that holds the pupil."""
-        center = self.pupil.center
-        return 2 * float(np.max(np.maximum(abs(center.real), abs(center.imag)) + self.pupil.reach))
 
     def keywords(self) -> dict[str, Any]:
         """The arguments that make a `FastZernikeWFE` of this."""

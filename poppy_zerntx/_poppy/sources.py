@@ -51,11 +51,21 @@ def read(
     return reading._replace(terms=_terms(wfe, wavelength, name)) if with_terms else reading
 
 
+def has_terms(wfe: Any) -> bool:
+    """Whether `read` takes this kind of thing."""
+    try:
+        read(wfe, with_terms=False, segmented=True)
+    except TypeError:
+        return False
+    return True
+
+
 def is_chromatic(wfe: Any) -> bool:
     """Whether an optic's terms depend on wavelength, or those of the source that it follows."""
     if isinstance(wfe, Readable) and hasattr(wfe, "source"):
         return is_chromatic(wfe.source)
-    return hasattr(wfe, "get_aberration_terms")
+    parts = getattr(wfe, "opticslist", [])  # of a CompoundAnalyticOptic
+    return hasattr(wfe, "get_aberration_terms") or any(map(is_chromatic, parts))
 
 
 def check_mask(source: Reading, target: Geometry) -> None:

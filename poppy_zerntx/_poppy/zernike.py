@@ -9,6 +9,7 @@ import poppy
 from .._checks import inputs, limits
 from .._numerics import render
 from .._numerics.arrays import Array
+from .._numerics.pose import Pose
 from .._types import Number, Outline
 from .base import Result, Wavefront
 from .pixels import overrides, pixels
@@ -74,7 +75,7 @@ class ZernikeOptic(Wavefront[Result], ZernikeWFE):
             return render.draw(metres, pose, x, y)
         # As in poppy, a subclass's coordinates move the polynomial, and the mask stays.
         own_y, own_x = np.broadcast_arrays(*self.get_coordinates(wave))
-        opd = render.draw(metres, render.Pose(pose.region, pose.radius), own_x, own_y)
+        opd = render.draw(metres, Pose(pose.region, pose.radius), own_x, own_y)
         return opd * render.mask(pose, x, y)
 
     def _mask(self, now: Reading, wave: Any) -> Array:

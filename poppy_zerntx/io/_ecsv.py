@@ -30,9 +30,9 @@ def read(lines: list[Line]) -> Cells:
     _metadata.check_version(table.meta)
     commas = any(re.fullmatch(r"# delimiter: *['\"]?,['\"]?", text) for text in header)
     delimiter = "," if commas else " "
-    units = {name: getattr(column, "unit", None) for name, column in table.columns.items()}
+    given = {name: getattr(column, "unit", None) for name, column in table.columns.items()}
     names = _delimited.split(body[0], delimiter)
-    headings = [_headings.parse(name, units.get(name)) for name in names]
+    headings = [_headings.parse(name, given.get(name)) for name in names]
     cells = _delimited.to_cells(body[1:], delimiter, headings)
     return cells._replace(facts=_metadata.facts(table.meta, len(cells.rows)))
 

@@ -9,7 +9,8 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Table
 
-from . import _headings, _metadata, _units
+from .._checks import units
+from . import _headings, _metadata
 from ._layout import Cells
 
 
@@ -70,7 +71,7 @@ def _strings(values: Any) -> list[str]:
 
 
 def _image_unit(meta: dict[str, Any]) -> dict[str, u.UnitBase]:
-    return {"unit": _units.checked(meta["BUNIT"], "BUNIT")} if meta.get("BUNIT") else {}
+    return {"unit": units.checked(meta["BUNIT"], "BUNIT")} if meta.get("BUNIT") else {}
 
 
 def _check_header(hdu: Any, data: bytes) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import astropy.units as u
 
-from . import _units
+from .._checks import units
 
 _ORDERINGS = {"noll": "noll", "ansi": "ansi", "osa": "ansi", "fringe": "fringe"}
 _INDEX = {"j", "index", "idx", "term", "mode", "z", "zernike", "number", "no", *_ORDERINGS}
@@ -29,12 +29,12 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
     """
     title, _, remark = name.casefold().replace("[", "(").partition("(")
     words, remarks = re.findall(r"[^\W_]+", title), re.findall(r"[^\W_]+", remark)
-    if len(words) > 1 and _units.spelled(words[-1]):
+    if len(words) > 1 and units.spelled(words[-1]):
         remarks.append(words.pop())
     if str(unit or ""):
-        unit = _units.spelled(str(unit)) or unit
+        unit = units.spelled(str(unit)) or unit
     else:
-        unit = next(filter(None, map(_units.spelled, remarks)), None)
+        unit = next(filter(None, map(units.spelled, remarks)), None)
     ordering = next((_ORDERINGS[word] for word in words + remarks if word in _ORDERINGS), None)
 
     if term := re.fullmatch(r"z ?([0-9]{1,30})", " ".join(words)):

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays.schemes import Scheme
-from . import _headings, _text, _units
+from .._checks import units
+from . import _headings, _text
 from ._headings import Heading
 from ._record import Record
 
@@ -45,7 +46,7 @@ def to_record(table: Cells, modes_along: str | None, columns: Any) -> Record:
     record.settle("modes_along", modes_along)
     used = [headings[i] for i in chosen]
     if used[0].unit is not None:  # the other columns were converted to it
-        record.facts["unit"] = _units.checked(used[0].unit, "the values' unit")
+        record.facts["unit"] = units.checked(used[0].unit, "the values' unit")
     # An index column that names its convention, as "Noll" does, speaks for the file.
     for heading in [*used, *(headings[i] for i in _index_column(table))]:
         if heading.ordering:
@@ -155,11 +156,11 @@ def _numbers(table: Cells, chosen: list[int]) -> Any:
     rows = list(zip(table.places, table.rows, strict=True))
     values = np.array([[_text.number(row[i], place) for i in chosen] for place, row in rows])
     _text.check_marks((place, row[i]) for place, row in rows for i in chosen)
-    units = [table.headings[i].unit for i in chosen] if table.headings else []
-    if len({*units}) > 1:
-        if not all(unit and unit.is_equivalent(units[0] or "") for unit in units):
+    given = [table.headings[i].unit for i in chosen] if table.headings else []
+    if len({*given}) > 1:
+        if not all(unit and unit.is_equivalent(given[0] or "") for unit in given):
             raise ValueError(
                 "the value columns' units differ in kind, or some have none. Mend the header."
             )
-        values *= [unit.to(units[0]) for unit in units if unit]
+        values *= [unit.to(given[0]) for unit in given if unit]
     return values

@@ -11,13 +11,13 @@ import astropy.units as u
 import numpy as np
 
 from .._arrays.schemes import ConventionLike, resolve
-from .._checks import inputs
+from .._checks import inputs, units
 from .._numerics.arrays import Array
 from .._numerics.region import DISK, Region
 from .._poppy.placement import PLACEMENT
 from .._types import FileName, Number, Outline, Unit
 from ..optics import FastZernikeWFE
-from . import _delimited, _ecsv, _fits, _layout, _text, _units, _zemax, _zer
+from . import _delimited, _ecsv, _fits, _layout, _text, _zemax, _zer
 from ._record import Record
 
 _MAX_FILE_BYTES = 100_000_000
@@ -167,15 +167,15 @@ def _parse(path: Any, modes_along: str | None, columns: Any, names: Sequence[str
         raise TypeError("names must be a list of strings, such as ['j', 'value'].")
     data = _load(Path(path).expanduser())
     if _fits.recognises(data):
-        _refuse("a FITS file", names=names)
+        inputs.refuse("a FITS file", names=names)
         return _layout.to_record(_fits.read(data), modes_along, columns)
     lines = _text.lines(data)
     if _ecsv.recognises(lines):
-        _refuse("an ECSV file", names=names)
+        inputs.refuse("an ECSV file", names=names)
         return _layout.to_record(_ecsv.read(lines), modes_along, columns)
     for reader, kind in ((_zemax, "a Zemax listing"), (_zer, "a .zer file")):
         if reader.recognises(lines):
-            _refuse(kind, modes_along=modes_along, columns=columns, names=names)
+            inputs.refuse(kind, modes_along=modes_along, columns=columns, names=names)
             return reader.read(lines)
     return _layout.to_record(_delimited.read(lines, names), modes_along, columns)
 
@@ -188,12 +188,6 @@ def _load(path: Path) -> bytes:
             if len(data) <= _MAX_FILE_BYTES:
                 return data
     raise ValueError(f"the file is over the limit of {_MAX_FILE_BYTES // 10**6} MB. Split it.")
-
-
-def _refuse(kind: str, **arguments: Any) -> None:
-    for name, value in arguments.items():
-        if value is not None:
-            raise ValueError(f"{name} does not apply to {kind}. Leave it out.")
 
 
 def _region(
@@ -211,12 +205,12 @@ def _region(
 def _lengths(record: Record, unit: Any, wavelength: Any, convention: Any) -> u.Quantity:
     values = record.to_noll(None if convention is None else resolve(convention, "convention"))
     wavelength = record.settle("wavelength", _length(wavelength, "wavelength"))
-    unit = record.settle("unit", None if unit is None else _units.checked(unit))
+    unit = record.settle("unit", None if unit is None else units.checked(unit))
     unit = unit or record.facts.get("customary_unit")
     if unit is None:
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
     with np.errstate(over="ignore"):
-        lengths = values * (_units.one_wave(wavelength) if unit is _units.WAVES else unit)
+        lengths = values * units.size(unit, wavelength)
     inputs.real(lengths, "each value", lengths.unit)
     return lengths
 

@@ -9,12 +9,11 @@ from astropy.table import QTable, Table
 
 from .._arrays.names import mode_name
 from .._arrays.schemes import ConventionLike, resolve
-from .._checks import inputs
+from .._checks import inputs, units
 from .._numerics.modes import noll
 from .._poppy import sources
 from .._types import Number, Source, Terms, Unit
 from ..conventions import convert_coefficients
-from . import _units
 
 
 class _CoefficientTable(QTable):
@@ -86,9 +85,9 @@ def to_table(
         modes = wanted.output_modes(modes)
     values = convert_coefficients(terms, "noll", wanted)[..., : len(modes)]
 
-    unit = values.unit if unit is None else _units.checked(unit)
-    if unit is _units.WAVES:
-        metres = inputs.length(_units.one_wave(wavelength), "wavelength")
+    unit = values.unit if unit is None else units.checked(unit)
+    if unit is units.WAVES:
+        metres = inputs.length(units.size(unit, wavelength), "wavelength")
         values, meta["wavelength"] = values.to_value("m") / metres * unit, f"{metres!r} m"
     labels = {
         "index": np.arange(len(modes)) + wanted.first_index,

@@ -7,9 +7,9 @@ import astropy.units as u
 import numpy as np
 
 from .._arrays.schemes import Scheme
-from .._checks import inputs, limits
+from .._checks import inputs, limits, units
 from .._numerics.modes import order_of
-from . import _text, _units
+from . import _text
 from ._record import Record
 from ._text import Line
 
@@ -75,7 +75,7 @@ def _facts(kind: str, header: dict[str, Line]) -> dict[str, Any]:
 
     facts: dict[str, Any] = {
         "convention": Scheme.of("fringe" if kind == "fringe" else "noll"),
-        "unit": _units.WAVES,
+        "unit": units.WAVES,
         "obscuration": inputs.obscuration(number("obscuration")) if kind == "annular" else 0.0,
         "outline": "circle",
     }
@@ -93,7 +93,7 @@ def _wavelength_unit(word: str, place: str) -> u.UnitBase:
     # Zemax writes µm, and a change of code page can turn the µ into anything but a letter.
     if re.fullmatch(r"(\?|[^\x00-\x7f])+m", word):
         return u.um
-    unit = _units.spelled(word)
+    unit = units.spelled(word)
     if unit is None or not unit.is_equivalent(u.m):
         raise ValueError(f"{place}: the wavelength's unit {word!r:.20} is unknown; write µm or um.")
     return unit

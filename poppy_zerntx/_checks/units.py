@@ -1,5 +1,6 @@
-"""Units of coefficients, as files and people spell them."""
+"""Units of a wavefront, as files and people spell them."""
 
+import math
 from typing import Any
 
 import astropy.units as u
@@ -25,19 +26,23 @@ def spelled(word: str) -> u.UnitBase | None:
     return _BY_SPELLING.get(word.casefold())
 
 
-def checked(unit: Any, name: str = "unit") -> u.UnitBase:
-    """A unit of length, or `WAVES`."""
+def checked(unit: Any, name: str = "unit", phase: bool = False) -> u.UnitBase:
+    """A unit of length or `WAVES`; with `phase`, radians too."""
     try:
         found = spelled(str(unit)) or u.Unit(unit)
     except (TypeError, ValueError):
         found = u.one
-    if found is not WAVES and not found.is_equivalent(u.m):
+    if found is not WAVES and not found.is_equivalent(u.m) and not (phase and found is u.rad):
         raise u.UnitsError(f"{name} must be a unit of length or 'waves', not '{unit!s:.40}'.")
     return found
 
 
-def one_wave(wavelength: u.Quantity | None) -> u.Quantity:
-    """The length that converts to and from `WAVES`."""
+def size(unit: u.UnitBase, wavelength: u.Quantity | None) -> u.Quantity:
+    """The length that one of a `checked` unit stands for."""
+    if unit is not WAVES and unit is not u.rad:
+        return 1.0 * unit
     if wavelength is None:
-        raise ValueError("values in waves need a wavelength. Pass wavelength=, such as 633 * u.nm.")
-    return wavelength
+        raise ValueError(
+            f"values in {unit} need a wavelength. Pass wavelength=, such as 633 * u.nm."
+        )
+    return wavelength if unit is WAVES else wavelength / math.tau

@@ -1,0 +1,93 @@
+"""The global search for the pupil with the least misfit. Steps are as in `misfit`."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import leastsq
+
+from .arrays import Array
+from .misfit import Misfit
+from .modes import order_of
+
+# The scan's radii and centres: the guess, two other sizes, and four shifts.
+_PLACES = np.array(
+    [(0, 0, 0), (-0.1, 0, 0), (0.1, 0, 0), (0, 0.08, 0), (0, -0.08, 0), (0, 0, 0.08), (0, 0, -0.08)]
+)
+_STARTS = 4
+_ROUNDING = 1e-10  # of the measurement
+
+
+class Minimum(NamedTuple):
+    cost: float
+    step: Array
+
+
+class Search:
+    """`free` says which of a step's four numbers may change."""
+
+    def __init__(self, misfit: Misfit, free: Array) -> None:
+        self.misfit, self.free = misfit, free
+        self.order = max(order_of(len(pair.terms)) for pair in misfit.pairs)
+        self.floor = _ROUNDING**2 * float(misfit.measured @ misfit.measured)
+
+    def minima(self) -> list[Minimum]:
+        """The best minimum first, then any that come near it."""
+        rough = [self._descend(start, 1e-3) for start in self._starts()]
+        least = min(found.cost for found in rough)
+        near = [
+            self._descend(found.step, 1e-14) for found in rough if self._is_near(found.cost, least)
+        ]
+        return sorted(near, key=lambda found: found.cost)
+
+    def twins(self, best: Minimum) -> list[Minimum]:
+        """The minima that a symmetry of the reference gives: `best`, turned about its centre."""
+        if not self.free[3] or self.order < 2:
+            return []
+        shares = {j / fold for fold in range(2, self.order + 1) for j in range(1, fold)}
+        turns, guess = 2 * np.pi * np.array(sorted(shares)), self.misfit.guess
+        pivot = (self.misfit.pairs[0].source.center - guess.center) / guess.radius
+        centers = pivot + (complex(*best.step[1:3]) - pivot) * np.exp(1j * turns)
+        steps = np.c_[best.step[0] + 0 * turns, centers.real, centers.imag, best.step[3] + turns]
+        steps *= self.free
+        near = self._is_near(self.misfit.cost(steps), best.cost)
+        return [self._descend(step, 1e-14) for step in steps[near]]
+
+    def _starts(self) -> list[Array]:
+        """The guess, and the best of a scan. It is the angle that has many minima."""
+        count = max(24, 6 * self.order) if self.free[3] else 1
+        places = np.unique(_PLACES * self.free[:3], axis=0)
+        steps = np.zeros((count, len(places), 4))
+        steps[..., :3], steps[..., 3] = places, 2 * np.pi / count * np.arange(count)[:, None]
+        costs = self.misfit.cost(steps.reshape(-1, 4)).reshape(count, -1)
+        if count == 1:
+            return list(steps[0, np.argsort(costs[0])[:_STARTS]])
+        profile = costs.min(axis=1)
+        (dips,) = np.nonzero((profile <= np.roll(profile, 1)) & (profile <= np.roll(profile, -1)))
+        dips = dips[np.argsort(profile[dips])[:_STARTS]]
+        return [np.zeros(4), *steps[dips, costs[dips].argmin(axis=1)]]
+
+    def _descend(self, start: Array, tolerance: float) -> Minimum:
+        """Levenberg–Marquardt, by scipy's MINPACK."""
+        embed = np.eye(4)[:, self.free]
+        # MINPACK's first stride is in proportion to its start, so it is started from ones.
+        origin = start - embed.sum(axis=1)
+        found, _, report, *_ = leastsq(
+            lambda x: self.misfit.residuals(origin + embed @ x),
+            np.ones(embed.shape[1]),
+            Dfun=lambda x: self.misfit.jacobian(origin + embed @ x) @ embed,
+            full_output=True,
+            ftol=tolerance,
+            xtol=tolerance / 10,
+            maxfev=200,
+            factor=0.15,
+            diag=np.ones(embed.shape[1]),
+        )
+        return Minimum(float(report["fvec"] @ report["fvec"]), origin + embed @ found)
+
+    def _is_near(self, cost: float | Array, least: float) -> bool | Array:
+        return cost <= 4 * least + 1e12 * self.floor
+
+
+def wrapped(step: Array) -> Array:
+    """The same step, with a turn of at most half a circle either way."""
+    return np.append(step[:3], (step[3] + np.pi) % (2 * np.pi) - np.pi)

@@ -1,0 +1,134 @@
+"""From coefficients to a grid of pixels, and the transpose: from an image to its moments.
+
+On a rectangle of pixels the wavefront is a polynomial in x and y, so its values at Chebyshev nodes
+and two matrix products fill the rectangle. Rounding grows with the polynomial outside its region,
+so the rectangles are cut to follow the region's rim, the more closely the higher the order.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import basis
+from .arrays import Array
+from .modes import count, order_of, trimmed
+from .pose import Pose
+
+# The log of the factor by which rounding errors may grow.
+_MAX_GROWTH = 6.0
+
+
+class _Tile(NamedTuple):
+    rows: slice
+    columns: slice
+    x: Array  # nodes
+    y: Array
+    points: Array  # the nodes' grid on the unit disk
+
+
+class Tiling(NamedTuple):
+    """A grid with the axes x and y, of which the pixels `inside` are in the pose's region."""
+
+    pose: Pose
+    x: Array
+    y: Array
+    inside: Array
+
+    def draw(self, coefficients: Array) -> Array:
+        """The wavefront at each pixel, and zero outside the region."""
+        coefficients, frame = trimmed(coefficients), np.zeros(self.inside.shape)
+        for group, points in self._groups(order_of(len(coefficients))):
+            values = basis.evaluate(coefficients, self.pose.region, points)
+            ends = np.cumsum([tile.points.size for tile in group])
+            for tile, at_nodes in zip(group, np.split(values, ends[:-1]), strict=True):
+                box, (down, across) = (tile.rows, tile.columns), self._interpolations(tile)
+                np.matmul(down.T @ at_nodes.reshape(tile.points.shape), across, out=frame[box])
+                np.copyto(frame[box], 0, where=~self.inside[box])
+        return frame
+
+    def moments(self, frame: Array, order: int) -> Array:
+        """The sum over the pixels of each mode times `frame`, which is zero outside the region."""
+        sums = np.zeros(count(order))
+        for group, points in self._groups(order):
+            at_nodes = []
+            for tile in group:
+                down, across = self._interpolations(tile)
+                at_nodes.append((down @ (frame[tile.rows, tile.columns] @ across.T)).ravel())
+            sums += basis.moments(np.concatenate(at_nodes), self.pose.region, order, points)
+        return sums
+
+    def _interpolations(self, tile: _Tile) -> tuple[Array, Array]:
+        return _interpolation(tile.y, self.y[tile.rows]), _interpolation(
+            tile.x, self.x[tile.columns]
+        )
+
+    def _groups(self, order: int) -> Iterator[tuple[list[_Tile], Array]]:
+        """Tiles enough to make one evaluation worth its overhead, and all their nodes."""
+        group, size = [], 0
+        for tile in self._tiles(order):
+            group.append(tile)
+            size += tile.points.size
+            if size > 1 << 13:
+                yield group, np.hstack([each.points.ravel() for each in group])
+                group, size = [], 0
+        if group:
+            yield group, np.hstack([each.points.ravel() for each in group])
+
+    def _tiles(self, order: int) -> Iterator[_Tile]:
+        """Cover the region with rectangles, splitting each until the growth on it is bearable."""
+        pose, x, y, inside = self
+        pending = [(slice(0, len(y)), slice(0, len(x)))]
+        while pending:
+            rows, columns = pending.pop()
+            box = inside[rows, columns]
+            used: Any = box.any(axis=0)
+            if not used.any():
+                continue
+            across = span(used)
+            gaps = np.flatnonzero(~used[across])
+            rows, columns = span(box.any(axis=1), rows.start), span(used, columns.start)
+            nodes = _nodes(x[columns], order), _nodes(y[rows], order)
+            points = pose.on_disk(nodes[0], nodes[1][:, None])
+            middle = (rows.start + rows.stop) // 2
+            if gaps.size:  # the two sides of a hole
+                cut = columns.start + int(gaps[0])
+                pending += [(rows, slice(columns.start, cut)), (rows, slice(cut, columns.stop))]
+            elif middle > rows.start and order * pose.region.growth(points) > _MAX_GROWTH:
+                pending += [
+                    (slice(rows.start, middle), columns),
+                    (slice(middle, rows.stop), columns),
+                ]
+            else:
+                yield _Tile(rows, columns, *nodes, points)
+
+
+def span(used: Any, offset: int = 0) -> slice:
+    """From the first true entry to the last."""
+    index = np.flatnonzero(used)
+    return slice(offset + int(index[0]), offset + int(index[-1]) + 1) if index.size else slice(0, 0)
+
+
+def _nodes(pixels: Array, order: int) -> Array:
+    """Chebyshev nodes across the pixels, or the pixels themselves if they are no more."""
+    if len(pixels) <= order + 1:
+        return pixels
+    middle, half = (pixels[-1] + pixels[0]) / 2, (pixels[-1] - pixels[0]) / 2
+    return middle + half * np.cos(_node_angles(order + 1))
+
+
+def _node_angles(size: int) -> Array:
+    return (np.arange(size) + 0.5) * (np.pi / size)
+
+
+def _interpolation(nodes: Array, pixels: Array) -> Array:
+    """The matrix (node, pixel) of the barycentric formula."""
+    if len(nodes) == len(pixels):
+        return np.eye(len(nodes))
+    weights = np.sin(_node_angles(len(nodes)))
+    weights[1::2] *= -1
+    terms = pixels - nodes[:, None]
+    terms[terms == 0] = 1e-200  # a pixel on a node takes that node's value
+    np.divide(weights[:, None], terms, out=terms)
+    terms /= terms.sum(axis=0)
+    return terms

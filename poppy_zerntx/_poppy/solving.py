@@ -1,0 +1,100 @@
+"""Fit each pupil's own samples."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import limits
+from .._checks.containment import ROUNDING
+from .._numerics import mosaic, sampled, triangles
+from .._numerics.arrays import Array
+from .._numerics.geometry import Geometry
+from .._numerics.modes import order_of
+from .._numerics.pose import Pose
+from .._numerics.tiles import Tiling
+from .samples import Samples
+
+
+class Part(NamedTuple):
+    """One pupil's samples. Where there are no data, value and weight are both zero."""
+
+    design: sampled.Grid | sampled.Scatter
+    where: Array | slice  # in the flattened samples
+    values: Array
+    weights: Array  # summing to 1
+    total: float  # their sum as they were given
+    size: int  # the number of samples that count
+
+    def mean(self, *factors: Array) -> float:
+        """The weighted mean of a product."""
+        flat = [each.ravel() for each in (self.weights, *factors)]
+        return float(np.einsum(",".join("i" * len(flat)), *flat))
+
+
+def parts(samples: Samples, pupils: Geometry, places: Array, name: str) -> Iterator[Part]:
+    """The samples of each pupil in turn, ready for the modes at these Noll places."""
+    order, (values, _, weights, x, y, _) = order_of(places[-1] + 1), samples
+    limits.check_fit_order(order, name, pupils.region.hexagon)
+    if x.ndim == 1 and not pupils.shape:
+        pose = Pose.over(pupils, ROUNDING)
+        inside = pose.mask(x, y)
+        grid = sampled.Grid(Tiling(pose, x, y, inside), order)
+        yield _part(grid, slice(None), values, weights, inside)
+        return
+    found = mosaic.members(pupils, x, y, ROUNDING)
+    values, weights = values.ravel(), None if weights is None else weights.ravel()
+    for own in map(slice, found.starts, found.starts[1:]):
+        where, scatter = found.where[own], sampled.Scatter(pupils.region, found.points[own], order)
+        yield _part(
+            scatter, where, values[where], None if weights is None else weights[where], True
+        )
+
+
+def solve(part: Part, places: Array, who: str, cure: str) -> sampled.Solution:
+    """The fit of one part, or an error that says how far its samples go."""
+    try:
+        if not part.size:
+            raise triangles.Undetermined(0)
+        return sampled.fit(part.design, part.values, part.weights, places)
+    except triangles.Undetermined as error:
+        if not part.size:
+            cure = "Check the pupil's radius and center, the pixel size and the aperture."
+        raise ValueError(
+            f"The {part.size} samples with data and light in {who} determine only "
+            f"{error.determined} of the {len(places)} terms. {cure.format(error.determined)}"
+        ) from None
+
+
+def rms(samples: Samples, pupils: Geometry, removed: tuple[int, ...]) -> float:
+    """About the mean over the lit samples, less the best fit of some terms in each pupil."""
+    places, totals, means, variances = np.union1d(removed, 0).astype(int), [], [], []
+    for part in parts(samples, pupils, places, "remove"):
+        if part.size:
+            fit = solve(part, places, "the pupil", "Remove fewer terms.")
+            totals.append(part.total)
+            means.append(0 if 0 in removed else fit.coefficients[0])  # segments differ in piston
+            variances.append(part.mean(fit.residual, fit.residual))
+    if not totals:
+        raise ValueError("aperture lights no pixel of the pupil. Check its size and its place.")
+    steps = means - np.average(means, weights=totals)
+    return math.sqrt(np.average(variances + steps**2, weights=totals))
+
+
+def _part(
+    design: sampled.Grid | sampled.Scatter,
+    where: Array | slice,
+    values: Array,
+    weights: Array | None,
+    inside: Array | bool,
+) -> Part:
+    lit = ~np.isnan(values) & inside
+    if weights is not None:
+        lit &= weights > 0
+    weights = lit.astype(float) if weights is None else np.where(lit, weights, 0.0)
+    total = float(weights.sum())
+    weights /= total or 1
+    return Part(
+        design, where, np.where(lit, values, 0.0), weights, total, int(np.count_nonzero(lit))
+    )

@@ -1,0 +1,261 @@
+"""The transform run backwards: where a pupil lies, from the coefficients that it sees."""
+
+import warnings
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import astropy.units as u
+import numpy as np
+
+from ._checks import inputs
+from ._numerics.arrays import Array
+from ._numerics.geometry import Geometry
+from ._numerics.misfit import Misfit
+from ._numerics.modes import noll, padded
+from ._numerics.search import Minimum, Search, wrapped
+from ._poppy.cut import Cut
+from ._poppy.pairs import compared, read_pairs
+from ._poppy.reading import Reading
+from ._types import Number, Numbers, Removed, Source
+from .pupil import Pupil
+
+__all__ = ["PupilFit", "fit_pupil"]
+
+_Parameter: TypeAlias = Literal["radius", "center", "angle"]
+_NAMES = "radius", "center", "center", "angle"  # of a step's four numbers
+_NO_EFFECT = 1e-8  # of the wavefront, for a unit step
+_WIDEST = 0.5  # an error bar, in radii or radians, that says nothing
+
+
+@dataclass(frozen=True, eq=False)
+class PupilFit:
+    """The result of `fit_pupil`.
+
+    Attributes
+    ----------
+    pupil : Pupil
+        The best fit, with its angle within 180° of the guess's.
+    covariance : ndarray, shape (4, 4)
+        That of radius, x and y in metres and the angle in degrees; zero for what was not varied.
+        Without a covariance of the measurement, its noise is estimated from the residual.
+    residual_rms : Quantity
+        The root sum square of the misfit in the terms that were compared; for several pairs, its
+        RMS over them.
+
+    Examples
+    --------
+    >>> wfe = FastZernikeWFE(coefficients=np.arange(15) * u.nm, radius=1)
+    >>> fit = fit_pupil(wfe, transform_wfe(wfe, radius=0.9, angle=70), vary="angle")
+    >>> fit.pupil, np.sqrt(np.diag(fit.covariance)).round(6)
+    (Pupil(radius=0.9 m, angle=70 deg), array([0., 0., 0., 0.]))
+    """
+
+    pupil: Pupil
+    covariance: Array
+    residual_rms: u.Quantity
+
+
+def fit_pupil(
+    reference: Source | Sequence[Source],
+    measured: Source | Sequence[Source],
+    *,
+    guess: Pupil | None = None,
+    vary: _Parameter | Collection[_Parameter] = ("radius", "center", "angle"),
+    remove: Removed | None = 1,
+    covariance: Numbers | None = None,
+    extrapolate: bool = False,
+    wavelength: Number | None = None,
+) -> PupilFit:
+    """Find the pupil for which ``transform_wfe(reference, pupil)`` has the measured coefficients.
+
+    The search tries every angle. The guess's radius should be within 15% of the truth, and its
+    centre within a tenth of the reference's radius.
+
+    Parameters
+    ----------
+    reference, measured : poppy optic, or list of them
+        Sources as for `transform_wfe`. Only the terms that `measured` has are compared, and where
+        it is drawn plays no part. Two lists are pairs that share one pupil.
+    guess : Pupil, optional
+        The start, which also gives the flips, the ellipse and all that is not varied. By default it
+        has the radius and region of `measured`, the centre of `reference` and the angle 0.
+    vary : str or sequence of str
+        Any of "radius", "center" and "angle".
+    remove : int or sequence of int
+        Terms that are not compared: a count of the first Noll terms, or their indices.
+    covariance : Quantity, shape (nterms, nterms), optional
+        That of the measured terms, in a length squared. For pairs, one for all or one for each.
+    extrapolate : bool
+        Allow a result that leaves the reference's pupil.
+    wavelength : Quantity or float, optional
+        Needed only if an optic depends on it.
+
+    Returns
+    -------
+    PupilFit
+        The pupil, its covariance and the residual.
+
+    Raises
+    ------
+    ValueError
+        If the data do not determine a parameter, as defocus does not determine an angle.
+
+    Warns
+    -----
+    UserWarning
+        If several pupils fit equally well, of which the nearest to the guess is returned; or if the
+        fit is poor, and whether a mirrored pupil would mend it.
+
+    Examples
+    --------
+    >>> mirror = FastZernikeWFE(coefficients=np.arange(15) * u.nm, radius=1)
+    >>> seen = transform_wfe(mirror, Pupil(0.8, (0.05, -0.02), 130), output_radius=0.003)
+    >>> fit_pupil(mirror, seen, guess=Pupil(0.9)).pupil
+    Pupil(radius=0.8 m, center=(0.05, -0.02) m, angle=130 deg)
+    """
+    free, removed = _free(vary), inputs.removed(remove)
+    cut, readings = (
+        Cut().given(extrapolate=extrapolate),
+        read_pairs(reference, measured, wavelength),
+    )
+    start = _start(guess, readings)
+    misfit = Misfit(compared(readings, removed, covariance), start)
+    freedom = len(misfit.measured) - int(free.sum())
+    if freedom < 0:
+        _spread(misfit, np.zeros(4), free)  # names what so few terms leave open
+
+    search = Search(misfit, free)
+    with np.errstate(over="ignore", invalid="ignore"):  # a trial may stray far from the source
+        minima = search.minima()
+        spread = _spread(misfit, minima[0].step, free)
+        _warn_if_poor(search, minima[0], readings)
+        minima += search.twins(minima[0])
+    least = min(found.cost for found in minima)
+    noise = 1.0 if covariance is not None else least / max(freedom, 1)
+    _check_error_bars(np.sqrt(noise * np.diag(spread)))
+    step = _nearest([m.step for m in minima if m.cost <= least + 9 * noise + search.floor], misfit)
+
+    pupil = misfit.pupil(step)
+    for old, _ in readings:
+        cut._replace(pupil=pupil).checked_target(old)
+    units = misfit.units(pupil)
+    errors = noise * _spread(misfit, step, free) * np.outer(units, units)
+    if covariance is None and not freedom:
+        warnings.warn("No term is left over to show the noise. Pass covariance=.", stacklevel=2)
+        errors = np.diag(np.where(free, np.inf, 0))
+    plain = Misfit(compared(readings, removed, None), start)
+    square, blank = plain.residuals(step) ** 2 / len(readings), plain.measured == 0
+    if square[blank].sum() > square.sum() / 2 > 1e-18 * plain.measured @ plain.measured:
+        warnings.warn(
+            "Most of the misfit is in terms of measured that are exactly zero. If they were not "
+            "measured, leave them out with remove=.",
+            stacklevel=2,
+        )
+    return PupilFit(
+        Pupil(**pupil.keywords()), errors, square.sum() ** 0.5 * readings[0][1].terms.unit
+    )
+
+
+def _free(vary: Any) -> Array:
+    names = list(vary) if np.iterable(vary) and not isinstance(vary, str) else [vary]
+    if not names or not all(isinstance(name, str) and name in _NAMES for name in names):
+        raise ValueError(
+            f"vary must hold some of 'radius', 'center' and 'angle', not {vary!r:.60}."
+        )
+    return np.isin(_NAMES, names)
+
+
+def _start(guess: Pupil | None, readings: list[tuple[Reading, Reading]]) -> Geometry:
+    old, new = readings[0]
+    start = Geometry.of(new.metres, old.pupil.center, form=Geometry.unit(new.pupil.region).form)
+    if guess is not None:
+        start = inputs.pupil(guess, "guess")
+    if start.shape:
+        raise ValueError(f"guess must be one Pupil, not a batch of shape {start.shape}.")
+    for _, new in readings:
+        (hole, hexagon), region = start.region, new.pupil.region
+        if hexagon != region.hexagon or abs(hole - region.obscuration) > 1e-9:
+            raise ValueError(
+                f"measured has terms for obscuration={region.obscuration!r} and "
+                f"outline={region.outline!r}. Give guess, and every measurement, that same region."
+            )
+    return start
+
+
+def _spread(misfit: Misfit, step: Array, free: Array) -> Array:
+    """The step's covariance for noise of variance 1, if each parameter has its own effect."""
+    jacobian = np.vstack([misfit.jacobian(step), np.zeros(4)])  # never empty
+    size = max(
+        np.linalg.norm(pair.compare) * np.linalg.norm(pair.terms[1:]) for pair in misfit.pairs
+    )
+    known: list[int] = []
+    unknown = []
+    for column in np.flatnonzero(free).tolist():
+        if np.linalg.matrix_rank(jacobian[:, [*known, column]], _NO_EFFECT * size) > len(known):
+            known.append(column)
+        else:
+            unknown.append(_NAMES[column])
+    _refuse(unknown, "other values fit just as well")
+    inverse = np.linalg.pinv(jacobian * free, rtol=1e-14) * free[:, None]
+    return inverse @ inverse.T
+
+
+def _check_error_bars(sigmas: Array) -> None:
+    unknown = [name for name, sigma in zip(_NAMES, sigmas, strict=True) if sigma > _WIDEST]
+    _refuse(unknown, "its effect is lost in the misfit or the noise")
+
+
+def _refuse(unknown: list[str], reason: str) -> None:
+    if names := " and ".join(dict.fromkeys(unknown)):
+        raise ValueError(
+            f"The data do not determine the pupil's {names}: {reason}. Leave {names} out of vary, "
+            "or add a pair with another wavefront."
+        )
+
+
+def _nearest(steps: list[Array], misfit: Misfit) -> Array:
+    """Of equally good steps, the shortest."""
+    distinct: list[Array] = []
+    for step in sorted(map(wrapped, steps), key=lambda step: float(step @ step)):
+        if all(np.abs(wrapped(step - other)).max() > 1e-3 for other in distinct):
+            distinct.append(step)
+    if len(distinct) > 1:
+        warnings.warn(
+            f"{len(distinct)} pupils fit equally well, and the one nearest the guess is returned. "
+            f"Another is {misfit.pupil(distinct[1])}. Add a pair to tell them apart.",
+            stacklevel=3,
+        )
+    # Those that are the same differ by rounding, and the first of them was the best.
+    return next(s for s in map(wrapped, steps) if np.abs(wrapped(s - distinct[0])).max() <= 1e-3)
+
+
+def _warn_if_poor(search: Search, best: Minimum, readings: list[tuple[Reading, Reading]]) -> None:
+    misfit, guess = search.misfit, search.misfit.guess
+    # A mirror changes only the terms beyond tilt that are not round, so they set the scale.
+    shaped = 0.0
+    for pair, (_, new) in zip(misfit.pairs, readings, strict=True):
+        modes = noll(len(pair.terms))
+        terms = padded(new.terms.to_value(readings[0][1].terms.unit)[: len(modes)], len(modes))
+        shaped += np.sum((pair.compare @ (terms * (modes.n > 1) * (modes.m != 0))) ** 2)
+    if best.cost <= 1e-4 * shaped + search.floor:
+        return
+    # With the angle free, flipping y is flipping x and turning by 180°.
+    for flip in ("flip_x",) if search.free[3] else ("flip_x", "flip_y"):
+        form = guess.form._replace(**{flip: not getattr(guess.form, flip)})
+        mirrored = Misfit(misfit.pairs, Geometry.of(guess.radius, guess.center, guess.angle, form))
+        other = Search(mirrored, search.free).minima()[0]
+        if other.cost < best.cost / 4:
+            warnings.warn(
+                f"The fit is poor, and the mirrored {mirrored.pupil(wrapped(other.step))} fits far "
+                f"better. Give guess {flip}={getattr(form, flip)}.",
+                stacklevel=3,
+            )
+            return
+    share = (best.cost / (misfit.measured @ misfit.measured)) ** 0.5
+    if share > 0.3:
+        warnings.warn(
+            f"The fit is poor: it leaves {share:.0%} of the measurement. Check its sign "
+            "and unit, and that guess has about the right radius and centre.",
+            stacklevel=3,
+        )

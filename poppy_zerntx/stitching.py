@@ -1,0 +1,192 @@
+"""One wavefront from measurements of its parts."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._checks import inputs, limits
+from ._checks.containment import PupilOverflowError, relate
+from ._numerics import routes, triangles
+from ._numerics.arrays import Array, chunks
+from ._numerics.geometry import Geometry
+from ._numerics.modes import count, noll, order_of, padded
+from ._poppy import sources
+from ._poppy.cut import Cut
+from ._poppy.reading import NO_TERMS, Reading
+from ._poppy.results import WavefrontFit
+from ._types import Number, Removed, Source
+from .optics import FastZernikeWFE
+from .pupil import Pupil
+
+__all__ = ["stitch_wfe"]
+
+_UNSEEN = 1e-12  # a term with less effect than this on the parts' known terms has none
+_GAIN_WORTH_A_WARNING = 1e4
+
+
+def stitch_wfe(
+    parts: Source | Sequence[Source],
+    pupil: Pupil,
+    nterms: int,
+    *,
+    remove: Removed | None = None,
+    recenter: bool = True,
+    extrapolate: bool = False,
+    wavelength: Number | None = None,
+) -> WavefrontFit[FastZernikeWFE]:
+    """The wavefront on `pupil` that best matches measurements of its parts, in least squares.
+
+    Each part counts by its area, and is compared on the terms that it has: those beyond its last
+    are unknown, not zero. Parts may overlap.
+
+    Parameters
+    ----------
+    parts : list of poppy optics, or SegmentedWFE
+        Sources as for `transform_wfe`, each lying where it was measured. Results of this package
+        need ``recenter=False`` for that.
+    pupil : Pupil
+        The whole, in whose basis the result is.
+    nterms : int
+        The number of Noll terms to find, with the limits of `fit_wfe`.
+    remove : int or sequence of int, optional
+        The terms that each part does not know: 3 when each has its own piston and tilt. The same
+        global terms are zero in the result if nothing else reveals them.
+    recenter : bool
+        Draw the result on the optical axis. If False it lies over the parts.
+    extrapolate : bool
+        Allow parts that leave `pupil`.
+    wavelength : Quantity or float, optional
+        Needed only if a part depends on it.
+
+    Returns
+    -------
+    WavefrontFit
+        Its ``residual`` has a row of coefficients for each part, with zeros for unknown terms.
+
+    Raises
+    ------
+    ValueError
+        If the parts do not determine a term that is not in `remove`.
+
+    Examples
+    --------
+    >>> mirror = FastZernikeWFE(coefficients=[5, 6, 7, 35, -22, 41] * u.nm, radius=1)
+    >>> patches = Pupil(0.5, [(0.4, 0), (-0.4, 0.2)])
+    >>> parts = transform_wfe(mirror, patches, recenter=False, remove=3)
+    >>> stitch_wfe(parts, Pupil(1), 6, remove=3).wfe.coefficients.round(6)
+    <Quantity [  0.,   0.,   0.,  35., -22.,  41.] nm>
+    """
+    nterms, removed = inputs.whole(nterms, "nterms"), inputs.removed(remove)
+    whole, cut = (
+        inputs.pupil(pupil, "pupil"),
+        Cut().given(recenter=recenter, extrapolate=extrapolate),
+    )
+    if whole.shape:
+        raise ValueError(f"pupil must be one Pupil, not a batch of shape {whole.shape}.")
+    layout = cut.result(whole, NO_TERMS, False, "Stitched WFE", {})
+    readings = _read(parts, whole, nterms, cut.extrapolate, wavelength)
+    unit = readings[0].terms.unit
+
+    # Step 1: reduce all the parts' equations to two triangles: that of the known terms, with the
+    # measurements as a last column, and that of all terms, which gives the mean over the parts.
+    known, every, equations = np.zeros((0, nterms + 1)), np.zeros((0, nterms)), 0
+    for matrices, terms, kept, roots in _pieces(readings, whole, nterms, removed):
+        rows = np.dstack([matrices[:, kept], terms[:, kept]]) * roots[:, None, None]
+        known = triangles.factor([np.vstack([known, *rows])], nterms + 1)
+        every = triangles.factor([np.vstack([every, *matrices * roots[:, None, None]])], nterms)
+        equations += len(rows) * len(kept)
+
+    # Step 2: solve for the terms that can be known.
+    sizes = np.linalg.norm(known[:, :-1], axis=0)
+    places = np.setdiff1d(
+        np.arange(nterms), [j for j in removed if j < nterms and sizes[j] < _UNSEEN]
+    )
+    r = triangles.factor([known[:, [*places, nterms]]], len(places) + 1)
+    inverse, found = _inverse(r[:-1, :-1], sizes[places], places), np.zeros(nterms)
+    found[places] = inverse @ r[:-1, -1]
+    covariance = np.zeros((nterms, nterms))
+    covariance[np.ix_(places, places)] = triangles.covariance(
+        inverse, r[-1, -1] ** 2, equations - len(places)
+    )
+
+    # Step 3: what is left on each part.
+    residual, width = [], max(part.terms.shape[-1] for part in readings)
+    for matrices, terms, kept, _ in _pieces(readings, whole, nterms, removed):
+        residual.append(np.zeros((len(terms), width)))
+        residual[-1][:, kept] = (terms - matrices @ found)[:, kept]
+    wfe = FastZernikeWFE(**layout._replace(terms=found << unit).keywords())
+    return WavefrontFit(
+        wfe,
+        np.vstack(residual) << unit,
+        r[-1, -1] * unit,
+        covariance << unit**2,
+        every @ found << unit,
+    )
+
+
+def _read(
+    parts: Any, whole: Geometry, nterms: int, extrapolate: bool, wavelength: Any
+) -> list[Reading]:
+    optics = np.ravel(np.array(parts, object)) if isinstance(parts, list | tuple) else [parts]
+    if not len(optics):
+        raise ValueError("parts is empty. Give the optics that were measured.")
+    readings = []
+    for i, optic in enumerate(optics):
+        part = sources.read(optic, wavelength, name=f"parts[{i}]", segmented=True)
+        sources.check_mask(part, part.pupil)
+        limits.check_fit_order(
+            order_of(nterms), "nterms", whole.region.hexagon or part.pupil.region.hexagon
+        )
+        try:
+            relate(whole, part.pupil, extrapolate)
+        except PupilOverflowError:
+            raise PupilOverflowError(
+                f"parts[{i}], on {part.pupil}, leaves {whole}. Use a pupil that holds every part, "
+                "or pass extrapolate=True."
+            ) from None
+        readings.append(part)
+    if len(readings) > 1 and all(part.pupil.key() == readings[0].pupil.key() for part in readings):
+        warnings.warn(
+            f"All the parts lie on {readings[0].pupil}. If they were cut or fitted elsewhere, make "
+            "them with recenter=False.",
+            stacklevel=3,
+        )
+    return readings
+
+
+def _pieces(
+    readings: list[Reading], whole: Geometry, nterms: int, removed: tuple[int, ...]
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Some pupils at a time: matrices, terms, known rows, and the roots of their shares of area."""
+    areas = [np.ravel(part.pupil.area) for part in readings]
+    total, unit = sum(map(np.sum, areas)), readings[0].terms.unit
+    for part, area in zip(readings, areas, strict=True):
+        pupils, terms = part.pupil.flat(), np.atleast_2d(part.terms.to_value(unit))
+        rows = max(terms.shape[1], count(order_of(nterms)))
+        kept = np.setdiff1d(np.arange(terms.shape[1]), removed)
+        for some in chunks(len(terms), rows * nterms, 1 << 18):
+            matrices = routes.matrix(noll(nterms), routes.Change.of(whole, pupils.part(some)))
+            matrices = np.pad(matrices, ((0, 0), (0, rows - matrices.shape[1]), (0, 0)))
+            yield matrices, padded(terms[some], rows), kept, np.sqrt(area[some] / total)
+
+
+def _inverse(r: Array, sizes: Array, places: Array) -> Array:
+    """R⁻¹. Small parts see every term faintly, so each term is judged against its own effect."""
+    scale = np.where(sizes < _UNSEEN, 0, 1 / np.maximum(sizes, _UNSEEN))
+    try:
+        inverse = triangles.inverse(r * scale)
+    except triangles.Undetermined as error:
+        first = places[error.determined]
+        raise ValueError(
+            f"The parts do not determine Z{first + 1}, only the {first} terms before it. Use "
+            f"nterms={first} or less, or add parts, or terms to each."
+        ) from None
+    if (gain := triangles.gain(inverse)) > _GAIN_WORTH_A_WARNING:
+        warnings.warn(
+            "The fit is poorly determined: the parts confuse some terms, and noise grows "
+            f"{gain:.2g}-fold in them; see .covariance. Use fewer terms, or more parts.",
+            stacklevel=3,
+        )
+    return inverse * scale[:, None]
