@@ -10,6 +10,7 @@ from ._checks import inputs, limits
 from ._checks.containment import PupilOverflowError, relate
 from ._numerics import routes, triangles
 from ._numerics.arrays import Array, chunks
+from ._numerics.change import Change
 from ._numerics.geometry import Geometry
 from ._numerics.modes import count, noll, order_of, padded
 from ._poppy import sources
@@ -167,7 +168,7 @@ def _pieces(
         rows = max(terms.shape[1], count(order_of(nterms)))
         kept = np.setdiff1d(np.arange(terms.shape[1]), removed)
         for some in chunks(len(terms), rows * nterms, 1 << 18):
-            matrices = routes.matrix(noll(nterms), routes.Change.of(whole, pupils.part(some)))
+            matrices = routes.matrix(noll(nterms), Change.of(whole, pupils.part(some)))
             matrices = np.pad(matrices, ((0, 0), (0, rows - matrices.shape[1]), (0, 0)))
             yield matrices, padded(terms[some], rows), kept, np.sqrt(area[some] / total)
 

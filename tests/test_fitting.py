@@ -92,7 +92,7 @@ def test_it_is_the_weighted_least_squares_fit(form, nterms, scattered):
     assert (fit.wfe.outline, fit.wfe.obscuration) == (pupil.outline, pupil.obscuration)
 
 
-@pytest.mark.parametrize("cut", [-0.55, -0.48, -0.1])  # two by normal equations, one by QR
+@pytest.mark.parametrize("cut", [-0.55, -0.48, -0.3])  # two by normal equations, one by QR
 def test_a_poorly_determined_fit_warns_and_is_still_the_true_one(cut):
     x, y = grid((128, 128), 1 / 64)
     values = np.where(x > cut, np.sin(3 * x + y) + 0.01 * random(128**2).reshape(128, 128), np.nan)

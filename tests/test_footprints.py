@@ -130,3 +130,12 @@ def test_the_meta_pupil_just_holds_the_field(distance, height):
 def test_impossible_beams(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("kind", [poppy.MultiHexagonAperture, poppy.MultiCircularAperture])
+def test_centres_are_poppys_to_the_last_bit(kind):
+    aperture = kind(rings=17, gap=0.013, center=True)
+    centers = [aperture._aper_center(number)[::-1] for number in aperture.segmentlist]
+    assert_array_equal(segment_pupils(aperture).center.value, centers)
+    aperture._aper_center = lambda number: (number, 0.5)
+    assert_array_equal(segment_pupils(aperture)[7].center.value, (0.5, 7))

@@ -169,6 +169,7 @@ def test_of_equally_good_answers_the_nearest_is_returned(terms, fold, angle):
     assert fit.pupil.angle.value == pytest.approx(120 + 360 / fold * turns, abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*fit equally well")  # as all do when none fits
 def test_a_poor_fit_says_so_and_whether_a_mirror_would_mend_it():
     reference = optic(random(36))
     with pytest.warns(UserWarning, match=r"mirrored Pupil\(radius=0.8 m.*angle=120.*flip_x=True"):

@@ -17,6 +17,8 @@ from oracles import (
 )
 
 from poppy_zerntx import Pupil, transform_coefficients, transform_matrix
+from poppy_zerntx._numerics import bridges
+from poppy_zerntx._numerics.change import Change
 from poppy_zerntx._numerics.region import DISK, quadrature
 
 UNIT, HEXAGON = Pupil(1), Pupil(1, outline="hexagon")
@@ -123,3 +125,46 @@ def test_the_gauss_rule_keeps_its_digits_at_the_rim():
     """The mean of ρ^400 over the disk is 1/201, and nearly all of it comes from the last nodes."""
     nodes, weights = quadrature(DISK, 200)
     assert abs(201 * weights @ np.abs(nodes) ** 400 - 1) < 1e-13
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "last"),
+    [
+        (Pupil(1, obscuration=0.3), Pupil(0.9, (0.04, -0.06), 20, obscuration=0.45), 20),
+        (Pupil(1, obscuration=0.61), Pupil(0.98, (0.01, 0.01), 70, obscuration=0.64), 10),
+        (Pupil(1, obscuration=0.15, flip_x=True), Pupil(0.42, (0.58, 0), axis_ratio=0.7), 38),
+        (HEXAGON, Pupil(0.95, (0.02, 0), 60, outline="hexagon"), 12),
+        (UNIT, Pupil(0.5, (0, 0.53), outline="hexagon"), 25),
+        (UNIT, Pupil(0.6, (0.1, 0.6), 9, axis_ratio=0.3, axis_angle=-15, flip_y=True), 11),
+    ],
+)
+def test_no_digit_is_lost_on_either_side_of_the_switch_of_route(source, target, last):
+    """`last` is the highest order that goes through circles."""
+    change = Change.of(source._geometry, target._geometry)
+    assert bridges.are_exact(change, last)
+    assert not bridges.are_exact(change, last + 1)
+    # The oracle's hexikes lose digits of their own, so there the two routes judge each other.
+    top = transform_matrix((last + 2) * (last + 3) // 2, source, target)
+    if "hexagon" not in (source.outline, target.outline):
+        assert np.abs(top - projection(last + 1, source, target)).max() < 1e-12
+    size = (last + 1) * (last + 2) // 2
+    expected, pair = (
+        top[:size, :size],
+        Pupil(**target._geometry.keywords() | {"angle": [target.angle] * 2}),
+    )
+    assert np.abs(transform_matrix(size, source, target) - expected).max() < 1e-12
+    assert np.abs(transform_matrix(size - 3, source, pair) - expected[:, :-3]).max() < 1e-12
+    assert np.abs(transform_coefficients(np.eye(size), source, target) - expected.T).max() < 1e-12
+    assert np.abs(transform_coefficients(term(size), source, pair) - expected[:, -1]).max() < 1e-12
+
+
+@pytest.mark.parametrize(("old", "new"), [(0, 0.4), (0.3, 0.4), (0.85, 0.95)])
+def test_concentric_annuli(old, new):
+    source, a = Pupil(1, obscuration=old), random(2 * 231).reshape(2, 1, 231)
+    targets = Pupil([0.9, 0.95, 1], angle=[0, 10, 200], obscuration=new, flip_x=True)
+    expected = np.array([projection(20, source, target) for target in targets])
+    assert np.abs(transform_matrix(231, source, targets) - expected).max() < 1e-12
+    assert (
+        np.abs(transform_coefficients(a, source, targets) - (expected @ a[..., None])[..., 0]).max()
+        < 1e-12
+    )

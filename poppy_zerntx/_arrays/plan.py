@@ -9,6 +9,7 @@ from .._checks import inputs, limits
 from .._checks.containment import relate
 from .._numerics import routes
 from .._numerics.arrays import Array
+from .._numerics.change import Change
 from .._numerics.geometry import Geometry
 from .._numerics.modes import Modes, count, noll
 from .schemes import ConventionLike, Scheme, norms, resolve
@@ -17,7 +18,7 @@ from .schemes import ConventionLike, Scheme, norms, resolve
 class Plan(NamedTuple):
     """A change of pupil and of convention, checked and ready to be carried out."""
 
-    change: routes.Change
+    change: Change
     given: Scheme
     modes: Modes
     wanted: Scheme
@@ -55,7 +56,7 @@ class Plan(NamedTuple):
         limits.check_size((*shape, self.rows), "Transform the batch in parts.")
         return self.finite(routes.transform, self.given.to_noll(values, self.modes))
 
-    def finite(self, compute: Callable[[Any, routes.Change], Array], argument: Any) -> Array:
+    def finite(self, compute: Callable[[Any, Change], Array], argument: Any) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
             result = compute(argument, self.change)
         if not np.isfinite(result).all():

@@ -7,8 +7,9 @@ import numpy as np
 from .._numerics import outlines
 from .._numerics.affine import Affine
 from .._numerics.arrays import Batch, anywhere
+from .._numerics.change import Change
 from .._numerics.geometry import Geometry
-from .._numerics.routes import Change
+from .._numerics.region import APOTHEM
 from . import inputs
 
 ROUNDING = 1e-12  # in source radii
@@ -32,16 +33,30 @@ def relate(source: Geometry, target: Geometry, extrapolate: bool) -> Change:
     if source.shape and target.shape:
         inputs.batch_shape(source=source.shape, target=target.shape)
     change = Change.of(source, target)
-    if not inputs.flag(extrapolate, "extrapolate") and anywhere(_excess(change) > ROUNDING):
+    unsure = not inputs.flag(extrapolate, "extrapolate") and _may_leave(change)
+    if unsure and anywhere(_excess(change) > ROUNDING):
         _refuse(change, source, target)
     return change
 
 
+def _may_leave(change: Change) -> bool:
+    """False if circles alone show that every target fits, which is far quicker than its outline."""
+    if change.ellipse is None:
+        return True
+    source, offset, radius = change.source, abs(change.place.shift), change.circle.scale
+    outside = offset + radius > (APOTHEM if source.hexagon else 1) + ROUNDING
+    if source.obscuration:
+        own_hole = change.target.obscuration * change.place.scale * min(1, change.ellipse[0])
+        hole = source.obscuration - ROUNDING
+        outside |= (offset - radius < hole) & (own_hole - offset < hole)
+    return anywhere(outside)
+
+
 def _excess(change: Change) -> Batch:
-    overhang = outlines.overhang(*change)
+    overhang = outlines.overhang(*change[:3])
     if not change.source.obscuration:
         return overhang
-    return np.maximum(np.ravel(overhang), outlines.intrusion(*change))
+    return np.maximum(np.ravel(overhang), outlines.intrusion(*change[:3]))
 
 
 def _refuse(change: Change, source: Geometry, target: Geometry) -> None:
@@ -94,7 +109,7 @@ def _largest_scale(change: Change, place: Affine) -> float:
     def fits(scale: float) -> bool:
         # An annulus around the source's hole intrudes less as it grows, so the outline limits it.
         surrounds = change.target.obscuration and abs(place.shift[0]) < change.source.obscuration
-        excess = outlines.overhang(*sized(scale)) if surrounds else _excess(sized(scale))
+        excess = outlines.overhang(*sized(scale)[:3]) if surrounds else _excess(sized(scale))
         return bool(excess[0] <= ROUNDING)
 
     low, high = 0.0, 2 / abs(abs(place.turn[0]) + (0 if place.skew is None else abs(place.skew[0])))

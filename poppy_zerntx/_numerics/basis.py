@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .arrays import Array, chunks
+from . import radial
+from .arrays import Array
 from .cache import tables
-from .modes import count, noll_index, order_of, trimmed
+from .modes import count, noll_index
 from .region import HEXAGON, Region, quadrature
 
 # Points times modes in one block: few enough that a recurrence runs in the processor's cache.
@@ -28,27 +29,6 @@ def modes_at(region: Region, order: int, z: Array) -> Array:
     for places, block in by_order(region, order, z):
         values[places] = block
     return values
-
-
-def evaluate(coefficients: Array, region: Region, z: Array) -> Array:
-    """The wavefronts with these Noll coefficients (..., mode) at the points z."""
-    coefficients = trimmed(coefficients)
-    order = order_of(coefficients.shape[-1])
-    points = z.ravel()
-    values = np.zeros((*coefficients.shape[:-1], z.size))
-    for part in chunks(z.size, order + 1, POINT_BUDGET):
-        for places, block in by_order(region, order, points[part]):
-            values[..., part] += coefficients.take(places, axis=-1) @ block
-    return values.reshape(*coefficients.shape[:-1], *z.shape)
-
-
-def moments(values: Array, region: Region, order: int, z: Array) -> Array:
-    """The transpose of `evaluate`: the sums (..., mode) of each mode times values (..., point)."""
-    sums = np.zeros((*values.shape[:-1], count(order)))
-    for part in chunks(len(z), order + 1, POINT_BUDGET):
-        for places, block in by_order(region, order, z[part]):
-            sums[..., places] += values[..., part] @ block.T
-    return sums
 
 
 def _azimuthal(n: int) -> Array:
@@ -84,30 +64,16 @@ def _zernikes(obscuration: float, order: int, z: Array) -> Iterator[Array]:
 
 @tables
 def _radial_recurrence(obscuration: float, order: int) -> list[tuple[Array, Array, float]]:
-    """The radial parts are ρ^m times polynomials in u = ρ², orthonormal on [ε², 1] under u^m.
-
-    m = 0 is Legendre's case. Swapping the Cholesky factors of the recurrence's tridiagonal matrix
-    multiplies the weight by u (Christoffel's theorem), at the price of the last row.
-    """
-    hole = obscuration**2
-    k = np.arange(1.0, order + 2)
-    beside = np.diag((1 - hole) / 2 * k / np.sqrt(4 * k * k - 1), 1)
-    matrix = (1 + hole) / 2 * np.eye(order + 2) + beside + beside.T
-    middle, side = np.zeros((2, order + 1, order + 2))
-    mean_weight = [1.0]
-    for m in range(order + 1):
-        middle[m, : len(matrix)], side[m, 1 : len(matrix)] = np.diag(matrix), np.diag(matrix, 1)
-        mean_weight.append(mean_weight[-1] * matrix[0, 0])
-        factor = np.linalg.cholesky(matrix)
-        matrix = (factor.T @ factor)[:-1, :-1]
-
+    """`radial.recurrence`, arranged for each order's block: the factors of ρ² and 1, the factor of
+    the mode four orders down, and that of the two new modes with |m| = n."""
+    start, middle, side = radial.recurrence(obscuration, order)
     steps = []
     for n in range(1, order + 1):
         size = np.abs(_azimuthal(n)[:-2])
         k = (n - size) // 2
-        line = np.array([np.ones(n - 1), -middle[size, k - 1]]) / side[size, k]
-        lag = (side[size, k - 1] / side[size, k])[:-2, None]
-        steps.append((line.T.copy(), lag, (2 / mean_weight[n]) ** 0.5))
+        line = np.array([np.ones(n - 1), -middle[k - 1, size]]) / side[k, size]
+        lag = (side[k - 1, size] / side[k, size])[:-2, None]
+        steps.append((line.T.copy(), lag, 2**0.5 * start[n]))
     return steps
 
 

@@ -55,6 +55,8 @@ class Cache:
 def _size(value: Any) -> int:
     if isinstance(value, tuple | list):
         return sum(map(_size, value))
+    if hasattr(value, "indptr"):  # a sparse matrix
+        return _size((value.data, value.indices, value.indptr))
     return len(value) if isinstance(value, bytes) else getattr(value, "nbytes", 32)
 
 

@@ -1,11 +1,14 @@
-"""Rotation, mirroring and concentric scaling, which couple few modes."""
+"""Rotation, mirroring and concentric scaling, which couple only equal |m|, holes or not."""
+
+from typing import Any
 
 import numpy as np
 
-from . import bessel
+from . import bessel, radial
 from .affine import Affine
 from .arrays import Array, Batch, anywhere
 from .cache import tables
+from .change import Change
 from .modes import Modes, count, noll, noll_index, order_of
 
 
@@ -18,29 +21,40 @@ def rotate(coefficients: Array, turn: Batch, mirror: bool = False) -> Array:
     return result
 
 
-def transform(coefficients: Array, place: Affine) -> Array:
+def transform(coefficients: Array, change: Change) -> Array:
     """Coefficients (pupil, vector, mode) on concentric targets."""
-    if anywhere(place.scale != 1):
-        order = order_of(coefficients.shape[-1])
+    place, order = change.place, order_of(coefficients.shape[-1])
+    if _is_scaled(change) and _has_hole(change):
+        modes = noll(count(order))
+        size = np.abs(modes.m)
+        cell = size, (modes.n - size) // 2, 1 * (modes.m < 0)
+        parts = np.zeros((*coefficients.shape[:2], order + 1, order // 2 + 1, 2))  # m, k, sine
+        parts[:, :, *cell] = coefficients
+        coefficients = (np.triu(_annular(order, change))[:, None] @ parts)[:, :, *cell]
+    elif _is_scaled(change):
         n = np.arange(order + 1)
         parity_differs = (n + n[:, None]) % 2
         where = bessel.position(order, n, n[:, None], parity_differs * (order + 1), concentric=True)
         # One matrix over radial orders serves every m.
-        radial = _couplings(order, place).take(where, axis=1)
-        coefficients = from_grid(radial[:, None] @ to_grid(coefficients))
+        scaling = _couplings(order, place).take(where, axis=1)
+        coefficients = from_grid(scaling[:, None] @ to_grid(coefficients))
     return rotate(coefficients, place.turn, place.mirror)
 
 
-def matrix(columns: Modes, place: Affine, out: Array) -> None:
+def matrix(columns: Modes, change: Change, out: Array) -> None:
     """Write the non-zero entries of the matrices into `out`, which holds zeros."""
-    scaled = anywhere(place.scale != 1)
-    row, column, where = _entries(columns, scaled)
-    partner = _partners(columns.order)[row]
-    radial = _couplings(columns.order, place).take(where, axis=1) if scaled else 1
-    own, other = _rotation(columns.order, place.turn, place.mirror)
+    place, order, scaled = change.place, columns.order, _is_scaled(change)
+    row, column, in_bessel, in_annular = _entries(columns, scaled)
+    scaling: Any = 1
+    if scaled and _has_hole(change):
+        scaling = _annular(order, change).reshape(len(out), -1).take(in_annular, axis=1)
+    elif scaled:
+        scaling = _couplings(order, place).take(in_bessel, axis=1)
+    partner = _partners(order)[row]
+    own, other = _rotation(order, place.turn, place.mirror)
     # A mode with m = 0 is its own partner, so its own entry must be written last.
-    out[:, partner, column] = other[:, partner] * radial
-    out[:, row, column] = own[:, row] * radial
+    out[:, partner, column] = other[:, partner] * scaling
+    out[:, row, column] = own[:, row] * scaling
 
 
 def to_grid(coefficients: Array) -> Array:
@@ -57,6 +71,19 @@ def from_grid(grid: Array) -> Array:
     order = grid.shape[-2] - 1
     modes = noll(count(order))
     return grid[..., modes.n, order + modes.m]
+
+
+def _is_scaled(change: Change) -> bool:
+    return change.source != change.target or anywhere(change.place.scale != 1)
+
+
+def _has_hole(change: Change) -> bool:
+    return bool(change.source.obscuration or change.target.obscuration)
+
+
+def _annular(order: int, change: Change) -> Array:
+    holes = change.source.obscuration, change.target.obscuration
+    return radial.couplings(order, change.place.scale, *holes)
 
 
 def _couplings(order: int, place: Affine) -> Array:
@@ -79,10 +106,11 @@ def _partners(order: int) -> Array:
 
 
 @tables
-def _entries(columns: Modes, scaled: bool) -> tuple[Array, Array, Array]:
-    """Row, column and place in the table of each pair of modes that share their m."""
+def _entries(columns: Modes, scaled: bool) -> tuple[Array, Array, Array, Array]:
+    """Row, column and places in the two tables, of each pair of modes that share their m."""
     depth = (columns.n - np.abs(columns.m)) // 2 * scaled
     column, k = np.nonzero(np.arange(depth.max() + 1) <= depth[:, None])
     n, m = columns.n[column], columns.m[column]
     where = bessel.position(columns.order, n, n - 2 * k, 0, concentric=True)
-    return noll_index(n - 2 * k, m), column, where
+    side, own = columns.order // 2 + 1, (n - np.abs(m)) // 2
+    return noll_index(n - 2 * k, m), column, where, (np.abs(m) * side + own - k) * side + own

@@ -12,6 +12,7 @@ from . import bessel
 from .affine import Affine
 from .arrays import Array, Batch, chunks
 from .cache import tables
+from .change import Change
 from .concentric import from_grid, rotate, to_grid
 from .modes import Modes, count, noll, noll_index, order_of
 
@@ -27,13 +28,15 @@ class _Phases(NamedTuple):
     factor: Array
 
 
-def matrix(columns: Modes, place: Affine, out: Array) -> None:
+def matrix(columns: Modes, change: Change, out: Array) -> None:
     """Write the matrices (pupil, row, column) into `out`, which holds zeros.
 
     A real mode pairs ±m, so each entry is the paper's two terms: the coupling at |m| - |m'| times
     Re(uv*), and the one at |m| + |m'| times Re(uv). Here u is the column's phase and v the row's.
     In real and imaginary parts that is a sum of four products, hence a small matrix product.
     """
+    place = change.place
+
     # Step 1: the couplings, (pupil, entry). They know the shift's length but not its direction.
     distance, direction = _polar(place.shift)
     table = np.ascontiguousarray(bessel.couplings(columns.order, distance, place.scale))
@@ -74,13 +77,13 @@ def _phase_parts(columns: Modes, place: Affine, direction: Batch) -> tuple[Array
     return u, parts[:, width:].reshape(pupils, -1, 2, 4)
 
 
-def transform(coefficients: Array, place: Affine) -> Array:
+def transform(coefficients: Array, change: Change) -> Array:
     """Coefficients (pupil, vector, mode) on the targets, without the matrix.
 
     Seen along the shift, the couplings depend on m - m' alone. That is a convolution over m, hence
     a plain product at each of a ring of angles.
     """
-    order = order_of(coefficients.shape[-1])
+    order, place = order_of(coefficients.shape[-1]), change.place
     distance, direction = _polar(place.shift)
     table = bessel.couplings(order, distance, place.scale)
     synthesis, analysis, kernels = _ring(order)

@@ -4,10 +4,11 @@ import numpy as np
 
 from .affine import Affine
 from .arrays import Array, chunks
-from .basis import by_order, evaluate, moments
+from .basis import by_order
 from .geometry import Form, Geometry
 from .modes import order_of
 from .region import Region, boundary, whole_quadrature
+from .series import evaluate, moments
 
 
 def gradient(coefficients: Array, region: Region) -> Array:

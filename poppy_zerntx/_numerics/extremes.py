@@ -4,9 +4,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from .arrays import Array
-from .basis import evaluate
 from .modes import order_of, trimmed
 from .region import Region
+from .series import evaluate
 
 _CANDIDATES = 24
 

@@ -8,6 +8,7 @@ import numpy as np
 from . import derivatives, routes
 from .arrays import Array
 from .cache import tables
+from .change import Change
 from .geometry import Form, Geometry
 
 _DEGREES = 180 / np.pi
@@ -66,9 +67,7 @@ class Misfit:
         """The last answer is kept, since the optimiser asks for the Jacobian at the same step."""
         if self._last is None or self._last[0] != step.tobytes():
             pupil = self.pupil(step)
-            seen = [
-                routes.transform(p.terms, routes.Change.of(p.source, pupil)) for p in self.pairs
-            ]
+            seen = [routes.transform(p.terms, Change.of(p.source, pupil)) for p in self.pairs]
             self._last = step.tobytes(), pupil, seen
         return self._last[1:]
 

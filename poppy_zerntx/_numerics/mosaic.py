@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Array, chunks
-from .basis import evaluate, modes_at
+from .basis import modes_at
 from .cache import drawings
 from .geometry import Geometry
 from .modes import order_of, trimmed
+from .series import evaluate
 
 
 class Members(NamedTuple):

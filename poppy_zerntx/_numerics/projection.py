@@ -8,12 +8,14 @@ import numpy as np
 from .affine import Affine
 from .arrays import Array, chunks
 from .basis import POINT_BUDGET, by_order, modes_at
+from .change import Change
 from .modes import Modes, count, order_of
-from .region import Region, quadrature
+from .region import quadrature
 
 
-def matrix(columns: Modes, place: Affine, source: Region, target: Region, out: Array) -> None:
+def matrix(columns: Modes, change: Change, out: Array) -> None:
     """Add the matrices into `out`, which holds zeros."""
+    place, source, target, _ = change
     order, pupils = columns.order, len(out)
     nodes, weights = quadrature(target, order)
     starts = [int(np.argmax(columns.n >= n)) for n in range(order + 1)]
@@ -29,8 +31,9 @@ def matrix(columns: Modes, place: Affine, source: Region, target: Region, out: A
             )
 
 
-def transform(coefficients: Array, place: Affine, source: Region, target: Region) -> Array:
+def transform(coefficients: Array, change: Change) -> Array:
     """Coefficients (pupil, vector, mode) on the targets, without the matrix."""
+    place, source, target, _ = change
     pupils, vectors, nterms = coefficients.shape
     order = order_of(nterms)
     nodes, weights = quadrature(target, order)

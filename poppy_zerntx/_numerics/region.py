@@ -81,12 +81,17 @@ def quadrature(region: Region, order: int) -> tuple[Array, Array]:
         nodes = np.outer(half_width, t) + 1j * APOTHEM * height[:, None]
         weights = np.outer(half_width * weight, weight)
     else:
-        t, weight = _gauss_legendre(order // 2 + 1)
-        hole = region.obscuration**2
-        radii = np.sqrt(hole + (1 - hole) * (t + 1) / 2)
+        radii, weight = rings(region.obscuration, order // 2 + 1)
         nodes = np.outer(radii, np.exp(1j * np.pi * np.arange(order + 1) / (order + 1)))
         weights = np.outer(weight, np.ones(order + 1))
     return nodes.ravel(), weights.ravel() / weights.sum()
+
+
+def rings(obscuration: float, size: int) -> tuple[Array, Array]:
+    """Radii and weights for the mean over an annulus: Gauss–Legendre in ρ²."""
+    t, weights = _gauss_legendre(size)
+    hole = obscuration**2
+    return np.sqrt(hole + (1 - hole) * (t + 1) / 2), weights / weights.sum()
 
 
 def whole_quadrature(region: Region, order: int) -> tuple[Array, Array]:
@@ -114,6 +119,7 @@ def boundary(region: Region, order: int) -> tuple[Array, Array]:
     return nodes.ravel(), np.array([normals.real.ravel(), normals.imag.ravel()]) / region.area
 
 
+@tables
 def _gauss_legendre(size: int) -> tuple[Array, Array]:
     # numpy's own weights lose three digits near the ends by 100 nodes; Christoffel's sum does not.
     nodes = np.polynomial.legendre.leggauss(size)[0]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .basis import evaluate
 from .cache import drawings
 from .pose import Pose
+from .series import evaluate
 from .tiles import Tiling, span
 
 

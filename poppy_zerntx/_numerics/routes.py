@@ -1,66 +1,50 @@
-"""Choose the cheapest exact route for a change of pupil, and feed it batches in chunks."""
+"""Choose the cheapest exact route for a change of pupil, and feed it batches in chunks.
 
-from collections.abc import Callable
-from functools import partial
+A route is a module with `matrix` and `transform`. What would need `projection` goes through
+circles instead, by way of `bridges`, where that is quicker and loses no digits.
+"""
+
 from math import prod
-from typing import NamedTuple
+from types import ModuleType
 
 import numpy as np
 
-from . import concentric, decentred, projection
-from .affine import Affine
+from . import bridges, concentric, decentred, projection
 from .arrays import Array, anywhere, chunks
-from .geometry import Geometry
+from .change import ROUND, Change
 from .modes import Modes, count, noll, order_of, padded, trimmed
-from .region import DISK, Region
+from .region import DISK
 
 # Roughly the numbers in one work array, whatever the size of the batch.
 _CHUNK = 1 << 17
 
 
-class Change(NamedTuple):
-    """A change of pupil, with the target placed in the source's unit-disk coordinates."""
-
-    place: Affine
-    source: Region = DISK
-    target: Region = DISK
-
-    @classmethod
-    def of(cls, source: Geometry, target: Geometry) -> "Change":
-        return cls(target.place.seen_from(source.place), source.region, target.region)
-
-    @property
-    def is_round(self) -> bool:
-        """Whether circles go to circles, so that no mode gains in (n + |m|) / 2."""
-        return self.place.skew is None and not (self.source.hexagon or self.target.hexagon)
-
-
-class _Route(NamedTuple):
-    matrix: Callable[..., None]
-    transform: Callable[[Array, Affine], Array]
-
-
-_CONCENTRIC = _Route(concentric.matrix, concentric.transform)
-_DECENTRED = _Route(decentred.matrix, decentred.transform)
-
-
 def matrix(columns: Modes, change: Change) -> Array:
     """The matrices (..., row, column) from these modes to all Noll modes up to their order."""
-    route, place = _route(change), change.place
-    size = (count(columns.order), len(columns))
-    out = np.zeros((prod(place.shape), *size))
+    route, place, order = _route(change), change.place, columns.order
+    size = (count(order), len(columns))
+    bridged = route is projection and _bridges_pay(change, order, prod(place.shape) * len(columns))
     if not place.shape:
-        route.matrix(columns, place, out=out)
-    else:
-        flat = place.flat()
-        for part in chunks(len(out), size[0] * (columns.order + 1), _CHUNK):
-            route.matrix(columns, flat.part(part), out=out[part])
+        if bridged:
+            return _bridged_matrix(columns, change)
+        out = np.zeros((1, *size))
+        route.matrix(columns, change, out)
+        return out[0]
+    out, flat = np.zeros((prod(place.shape), *size)), place.flat()
+    for part in chunks(len(out), size[0] * (size[0] if bridged else order + 1), _CHUNK):
+        some = change._replace(place=flat.part(part))
+        if bridged:
+            out[part] = _bridged_matrix(columns, some)
+        else:
+            route.matrix(columns, some, out[part])
     return out.reshape(place.shape + size)
 
 
 def transform(coefficients: Array, change: Change) -> Array:
     """Noll coefficients of whole orders on the targets; leading axes broadcast with the batch."""
     batch, nterms = change.place.shape, coefficients.shape[-1]
+    if not batch and coefficients.ndim == 1:  # as below, without the cost of arranging it
+        return padded(_transform_groups(trimmed(coefficients)[None, None], change)[0, 0], nterms)
     shape = np.broadcast_shapes(coefficients.shape[:-1], batch)
     if 0 in shape:
         return np.zeros((*shape, nterms))
@@ -77,41 +61,70 @@ def transform(coefficients: Array, change: Change) -> Array:
 
 
 def _transform_groups(coefficients: Array, change: Change) -> Array:
+    """Coefficients (pupil, vector, mode)."""
     pupils, vectors, nterms = coefficients.shape
     order, route = order_of(nterms), _route(change)
+    if route is projection and _bridges_pay(change, order, pupils * vectors):
+        return _bridged_transform(coefficients, change)
     dense = _matrix_pays(route, pupils, vectors, order)
     cost = nterms**2 if dense else (order + 1) ** 2 * 2
     result = np.empty(coefficients.shape)
-    flat = change.place.flat()
     for some in chunks(pupils, cost if dense else cost * vectors, _CHUNK):
-        place = flat.part(some) if change.place.shape else change.place
+        each = (
+            change._replace(place=change.place.flat().part(some)) if change.place.shape else change
+        )
         if dense:
-            matrices = matrix(noll(nterms), change._replace(place=place))
+            matrices = matrix(noll(nterms), each)
             np.matmul(coefficients[some], matrices.swapaxes(-1, -2), out=result[some])
         else:
             for part in chunks(vectors, cost, _CHUNK):
-                result[some, part] = route.transform(coefficients[some, part], place)
+                result[some, part] = route.transform(coefficients[some, part], each)
     return result
 
 
-def _matrix_pays(route: _Route, pupils: int, vectors: int, order: int) -> bool:
+def _bridged_matrix(columns: Modes, change: Change) -> Array:
+    order = columns.order
+    if change.source == DISK:
+        result = matrix(columns, Change(change.circle))
+    else:
+        every = noll(count(order))
+        transposed = matrix(every, Change(change.circle)).swapaxes(-1, -2)
+        transposed = bridges.times(bridges.out_of(change.source, order), transposed)
+        result = (transposed if columns == every else transposed[..., columns.index, :]).swapaxes(
+            -1, -2
+        )
+    if (change.target, change.ellipse) == (DISK, ROUND):
+        return np.ascontiguousarray(result)
+    return bridges.times(bridges.onto(change.target, change.ellipse or ROUND, order), result)
+
+
+def _bridged_transform(coefficients: Array, change: Change) -> Array:
+    shape, order = coefficients.shape, order_of(coefficients.shape[-1])
+    if change.source != DISK:
+        coefficients = coefficients.reshape(-1, shape[-1]) @ bridges.out_of(change.source, order)
+    result = _transform_groups(coefficients.reshape(shape), Change(change.circle))
+    if (change.target, change.ellipse) == (DISK, ROUND):
+        return result
+    onto = bridges.onto(change.target, change.ellipse or ROUND, order)
+    return (onto @ result.reshape(-1, shape[-1]).T).T.reshape(shape)
+
+
+def _bridges_pay(change: Change, order: int, vectors: int) -> bool:
+    """A bridge costs a matrix by projection, which a few vectors of high order do not repay."""
+    worthwhile = order <= 20 or (order <= 60 and vectors > 2 * order)
+    return worthwhile and bridges.are_exact(change, order)
+
+
+def _matrix_pays(route: ModuleType, pupils: int, vectors: int, order: int) -> bool:
     """Whether building the matrix and multiplying is quicker. The bounds are from timings."""
-    if route is _DECENTRED and pupils == 1 and order <= 20:
+    if route is decentred and pupils == 1 and order <= 20:
         return True
-    if route is _CONCENTRIC:
+    if route is concentric:
         return order <= 20 and vectors > count(order)
     return order <= 60 and vectors > 2 * order + 1
 
 
-def _route(change: Change) -> _Route:
-    place, source, target = change
-    if change.is_round and source == target:
-        centred = not anywhere(place.shift != 0)
-        if source == DISK:
-            return _CONCENTRIC if centred else _DECENTRED
-        if centred and not anywhere(place.scale != 1):
-            return _CONCENTRIC  # annular Zernikes turn as the circle's do
-    return _Route(
-        partial(projection.matrix, source=source, target=target),
-        partial(projection.transform, source=source, target=target),
-    )
+def _route(change: Change) -> ModuleType:
+    if change.is_round and not anywhere(change.place.shift != 0):
+        return concentric
+    return decentred if change.is_round and change.source == change.target == DISK else projection

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import basis, triangles
+from . import basis, series, triangles
 from .arrays import Array, chunks
 from .modes import count, order_of
 from .region import Region, whole_quadrature
@@ -71,7 +71,7 @@ class Grid(NamedTuple):
         region = self.tiling.pose.region
         polynomial = self.tiling.moments(weights, 2 * self.order)
         nodes, rule = whole_quadrature(region, 2 * self.order)
-        at_nodes = basis.evaluate(polynomial, region, nodes)
+        at_nodes = series.evaluate(polynomial, region, nodes)
         return Scatter(region, nodes, self.order).gram(rule * at_nodes)
 
     def moments(self, values: Array) -> Array:

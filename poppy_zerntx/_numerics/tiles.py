@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import basis
+from . import series
 from .arrays import Array
 from .modes import count, order_of, trimmed
 from .pose import Pose
@@ -39,7 +39,7 @@ class Tiling(NamedTuple):
         """The wavefront at each pixel, and zero outside the region."""
         coefficients, frame = trimmed(coefficients), np.zeros(self.inside.shape)
         for group, points in self._groups(order_of(len(coefficients))):
-            values = basis.evaluate(coefficients, self.pose.region, points)
+            values = series.evaluate(coefficients, self.pose.region, points)
             ends = np.cumsum([tile.points.size for tile in group])
             for tile, at_nodes in zip(group, np.split(values, ends[:-1]), strict=True):
                 box, (down, across) = (tile.rows, tile.columns), self._interpolations(tile)
@@ -55,7 +55,7 @@ class Tiling(NamedTuple):
             for tile in group:
                 down, across = self._interpolations(tile)
                 at_nodes.append((down @ (frame[tile.rows, tile.columns] @ across.T)).ravel())
-            sums += basis.moments(np.concatenate(at_nodes), self.pose.region, order, points)
+            sums += series.moments(np.concatenate(at_nodes), self.pose.region, order, points)
         return sums
 
     def _interpolations(self, tile: _Tile) -> tuple[Array, Array]:

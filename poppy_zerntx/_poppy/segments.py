@@ -31,11 +31,11 @@ def segments(aperture: Any, name: str = "aperture") -> tuple[Geometry, Batch, Ar
         if isinstance(aperture, kind) and not overrides(
             aperture, kind, "_one_aperture", "get_coordinates"
         ):
-            centers = [complex(x, y) for y, x in map(aperture._aper_center, aperture.segmentlist)]  # noqa: SLF001
             radius = inputs.length(getattr(aperture, size), size)
-            at = np.array(centers, complex)
+            numbers = np.array(aperture.segmentlist, int)
+            at = _centers(aperture, kind, numbers)
             pupils = pupil_of(placement_of(aperture), radius, region, at)
-            return pupils, radius, np.array(aperture.segmentlist, int)
+            return pupils, radius, numbers
     raise TypeError(
         f"{name} must be poppy's MultiHexagonAperture, MultiCircularAperture, one of their "
         f"segmented mirrors or a batched Pupil, not {type(aperture).__name__}."
@@ -51,3 +51,21 @@ def disjoint(value: Any, name: str) -> Geometry:
             "at each point. Make them smaller, or take them one at a time."
         )
     return pupils
+
+
+def _centers(aperture: Any, kind: type, numbers: Array) -> Array:
+    """In the aperture's own frame. poppy's slow method is asked only if it was replaced."""
+    if overrides(aperture, kind, "_aper_center", "_aper_in_ring", "_n_aper_in_ring"):
+        return np.array([complex(x, y) for y, x in map(aperture._aper_center, numbers)])  # noqa: SLF001
+    # Ring r has 6r segments, clockwise from +y: six corners, each followed by r - 1 along a side.
+    # The arithmetic rounds as poppy's does, so that a pixel on an edge falls on the same side.
+    pitch = aperture._segment_spacing  # noqa: SLF001
+    ring = np.maximum(1, (3 + np.sqrt(np.maximum(12 * numbers - 3, 0))) // 6).astype(int)
+    side, along = np.divmod(numbers - 1 - 3 * ring * (ring - 1), ring)
+    bearing = side * ring * (2 * np.pi / (6 * ring))
+    corner = pitch * ring * np.sin(bearing) + 1j * (pitch * ring * np.cos(bearing))
+    slant = complex(pitch * np.cos(np.pi / 6), -pitch * np.sin(np.pi / 6))
+    strides = np.array(
+        [slant, -1j * pitch, -slant.conjugate(), -slant, 1j * pitch, slant.conjugate()]
+    )
+    return np.where(numbers > 0, corner + strides[side] * along, 0)

@@ -1,9 +1,12 @@
-"""What a user could assemble without this package."""
+"""What a user could assemble from other parts."""
 
 import numpy as np
 import poppy
 from prysm.polynomials import noll_to_nm, zernike_nm_sequence
+from scipy.optimize import least_squares
 from scipy.special import eval_jacobi, roots_legendre
+
+import poppy_zerntx as zt
 
 
 class Projection:
@@ -64,3 +67,28 @@ def at_points(coefficients, z):
         return weights @ (radial * np.where(m < 0, np.sin(-m * theta), np.cos(m * theta)))
 
     return np.array([at(point) for point in z])
+
+
+def fit_by_prysm(opd, lit, nterms):
+    """prysm's Zernikes on the lit pixels alone, and the normal equations."""
+    axis = (np.arange(len(opd)) - (len(opd) - 1) / 2) * 2 / len(opd)
+    z = (axis + 1j * axis[:, None])[lit]
+    modes = [noll_to_nm(j + 1) for j in range(nterms)]
+    basis = np.array(list(zernike_nm_sequence(modes, np.abs(z), np.angle(z))))
+    return np.linalg.solve(basis @ basis.T, basis @ opd[lit])
+
+
+def pupil_by_differences(terms, measured):
+    """A scan over the angle in one batch, then scipy's least squares from its four best minima."""
+
+    def residual(x):
+        pupil = zt.Pupil(abs(x[0]), (x[1], x[2]), np.degrees(x[3]))
+        seen = zt.transform_coefficients(terms, zt.Pupil(1), pupil, extrapolate=True)
+        return (seen - measured)[..., 1:]
+
+    angles = np.radians(np.arange(-180, 180, 7.5))
+    costs = np.sum(residual([0.75, 0, 0, angles]) ** 2, axis=1)
+    dips = np.flatnonzero((costs <= np.roll(costs, 1)) & (costs <= np.roll(costs, -1)))
+    starts = angles[dips[np.argsort(costs[dips])[:4]]]
+    best = min((least_squares(residual, [0.75, 0, 0, a]) for a in starts), key=lambda fit: fit.cost)
+    return np.r_[best.x[:3], (best.x[3] + np.pi) % (2 * np.pi) - np.pi]

@@ -1,0 +1,130 @@
+"""Fits of maps, pupils and parts."""
+
+import time
+
+import astropy.units as u
+import numpy as np
+import poppy
+from peers import fit_by_prysm, pupil_by_differences
+from timing import (
+    COMPARISON,
+    clock,
+    compare,
+    duration,
+    error,
+    figure,
+    mirror,
+    peak_bytes,
+    rng,
+    times,
+)
+
+import poppy_zerntx as zt
+
+
+def strutted(nterms, npix=1024):
+    """A new noisy map and a new mask: a hole of 0.3 and three struts, at a random angle."""
+    wave = poppy.Wavefront(npix=npix, diam=2 * u.m)
+    y, x = wave.coordinates()
+    opd = zt.FastZernikeWFE(coefficients=rng.normal(size=nterms), radius=1).get_opd(wave)
+    lit = (np.hypot(x, y) <= 1) & (np.hypot(x, y) >= 0.3)
+    for direction in np.exp(2j * np.pi * (rng.random() + np.arange(3) / 3)):
+        along = (x + 1j * y) * direction
+        lit &= (along.real < 0) | (abs(along.imag) > 0.01)
+    return opd + 0.01 * rng.normal(size=opd.shape), lit, nterms
+
+
+def fit(opd, lit, nterms, pupil=zt.Pupil(1)):
+    found = zt.fit_wfe(opd, pupil, nterms, aperture=lit, pixelscale=2 / len(opd), unit="m")
+    return found.wfe.orthonormal_coefficients.value
+
+
+def repeated(function, fresh, rounds=5):
+    """The median time, for work whose input takes longer to make than to use."""
+    return np.median([clock(function, *fresh()) for _ in range(rounds)])
+
+
+def maps():
+    """Fitting a map of 1024² pixels"""
+    yield *COMPARISON, "Peak memory"
+    for nterms in (36, 231):
+
+        def fresh(nterms=nterms):
+            return strutted(nterms)
+
+        memory = f"{figure(peak_bytes(fit, *fresh()) / 8 / 1024**2)} frames"
+        yield *compare(f"{nterms} terms", fit, "prysm", fit_by_prysm, fresh), memory
+
+
+def other_fits():
+    """Other fits"""
+    yield "Work", "Time", "Error", "Peak memory"
+    opd, lit, _ = given = strutted(36)
+    truth = fit_by_prysm(*given)
+    y, x = poppy.Wavefront(npix=1024, diam=2 * u.m).coordinates()
+
+    def basis(nterms, **_):
+        return poppy.zernike.zernike_basis(nterms, rho=np.hypot(x, y), theta=np.arctan2(y, x))
+
+    start = time.perf_counter()
+    theirs = poppy.zernike.decompose_opd_nonorthonormal_basis(opd, lit * 1.0, 36, basis)
+    yield (
+        "36 terms by poppy's `decompose_opd_nonorthonormal_basis`",
+        duration(time.perf_counter() - start),
+        error(theirs, truth),
+        "",
+    )
+
+    def memory(*arguments):
+        return f"{figure(peak_bytes(*arguments) / 1e6)} MB"
+
+    large = strutted(36, 3238)
+    growth = repeated(fit, lambda: large) / repeated(fit, lambda: strutted(36))
+    yield (
+        "36 terms on ten times the pixels",
+        f"{times(growth)} that for 1024²",
+        "",
+        memory(fit, *large),
+    )
+
+    pupils, terms = zt.segment_pupils(mirror()), rng.normal(size=(798, 45))
+    drawn = zt.SegmentedWFE(pupils, terms).get_opd(poppy.Wavefront(npix=1024, diam=2 * u.m))
+    given = drawn, None, 45, pupils
+    yield (
+        "45 terms on each of 798 hexagons in one map",
+        duration(repeated(fit, lambda: given, 3)),
+        error(fit(*given), terms),
+        memory(fit, *given),
+    )
+
+    whole = zt.FastZernikeWFE(coefficients=np.r_[0, 0, 0, rng.normal(size=63)], radius=1)
+    parts = zt.SegmentedWFE.from_wfe(whole, pupils, remove=3)
+
+    def stitch():
+        return zt.stitch_wfe(parts, zt.Pupil(1), 66, remove=3).wfe.coefficients.value
+
+    yield (
+        "66 terms stitched from 798 hexagons, each without piston and tilt",
+        duration(repeated(stitch, tuple, 3)),
+        error(stitch(), whole.coefficients.value),
+        memory(stitch),
+    )
+
+
+def registration():
+    """Finding a pupil from 36 terms"""
+    yield COMPARISON
+
+    def fresh():
+        terms, (x, y) = rng.normal(size=36), rng.uniform(-0.07, 0.07, 2)
+        pupil = zt.Pupil(0.75 * rng.uniform(0.85, 1.15), (x, y), rng.uniform(-180, 180))
+        return terms, zt.transform_coefficients(terms, zt.Pupil(1), pupil) + 1e-3 * rng.normal(
+            size=36
+        )
+
+    def ours(terms, measured):
+        reference, seen = (zt.FastZernikeWFE("", c, r) for c, r in ((terms, 1), (measured, 0.75)))
+        pupil = zt.fit_pupil(reference, seen).pupil
+        return np.r_[pupil.radius.value, pupil.center.value, pupil.angle.to_value(u.rad)]
+
+    yield compare("`fit_pupil`", ours, "finite differences", pupil_by_differences, fresh, rounds=10)

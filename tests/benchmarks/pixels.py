@@ -1,0 +1,203 @@
+"""Drawing, PSFs and high orders."""
+
+import time
+
+import astropy.units as u
+import galsim
+import numpy as np
+import poppy
+from peers import at_points
+from timing import (
+    COMPARISON,
+    compare,
+    count,
+    duration,
+    error,
+    figure,
+    first_call,
+    geometry,
+    mirror,
+    peak_bytes,
+    rng,
+    segments,
+    times,
+    warm,
+)
+
+import poppy_zerntx as zt
+
+SOURCE = zt.Pupil(1)
+
+
+def draw(terms, wave, kind=zt.FastZernikeWFE, radius=1.0, **placement):
+    return kind(coefficients=terms * u.m, radius=radius, **placement).get_opd(wave)
+
+
+def drawing():
+    """Drawing on 1024² pixels"""
+    yield COMPARISON
+    wave = poppy.Wavefront(npix=1024, diam=2 * u.m)
+    y, x = wave.coordinates()
+    inside = np.hypot(x, y) <= 1
+
+    def ours(terms):
+        return draw(terms, wave)
+
+    def by_poppy(terms):
+        return draw(terms, wave, poppy.ZernikeWFE)
+
+    def by_galsim(terms):
+        return galsim.zernike.Zernike(np.r_[0, terms])(x, y) * inside
+
+    def terms(size):
+        return lambda: (rng.normal(size=size),)
+
+    yield compare("231 terms", ours, "poppy", by_poppy, terms(231), rounds=2)
+    yield compare("231 terms", ours, "GalSim", by_galsim, terms(231))
+    poppy.zernike.cached_zernike1.cache_clear()
+    yield compare("36 terms", ours, "poppy, cache warm", by_poppy, terms(36))
+    poppy.zernike.cached_zernike1.cache_clear()
+    yield compare(
+        "36 terms, shifted, turned and inclined anew",
+        lambda terms, where: draw(terms, wave, **where),
+        "poppy",
+        lambda terms, where: draw(terms, wave, poppy.ZernikeWFE, **where),
+        lambda: (
+            rng.normal(size=36),
+            {"shift_x": 0.1 * rng.random(), "rotation": 90 * rng.random(), "inclination_x": 20},
+        ),
+        rounds=3,
+    )
+
+    pupils = zt.segment_pupils(mirror())
+
+    def segmented(terms, shift):
+        moved = zt.Pupil(pupils.radius, pupils.center.value + shift, outline="hexagon")
+        return zt.SegmentedWFE(moved, terms).get_opd(wave)
+
+    def compound(terms, shift):
+        optics = [
+            zt.FastZernikeWFE(
+                orthonormal_coefficients=row,
+                radius=pupils.radius[0],
+                outline="hexagon",
+                shift_x=x,
+                shift_y=y,
+            )
+            for row, (x, y) in zip(terms, pupils.center.value + shift, strict=True)
+        ]
+        return poppy.CompoundAnalyticOptic(optics).get_opd(wave)
+
+    yield compare(
+        "798 hexagons of 45 terms, moved anew",
+        segmented,
+        "a compound of our optics",
+        compound,
+        lambda: (rng.normal(size=(798, 45)), 0.01 * rng.random(2)),
+        rounds=3,
+    )
+
+
+def psf():
+    """A PSF at 10 wavelengths, 231 terms, 512² pupil, 128² detector"""
+
+    def through(kind):
+        def calculate(terms):
+            system = poppy.OpticalSystem(npix=512, oversample=2)
+            system.add_pupil(poppy.CircularAperture(radius=1))
+            if kind:
+                system.add_pupil(kind(coefficients=terms * u.nm, radius=1))
+            system.add_detector(pixelscale=0.05, fov_pixels=64)
+            return system.calc_psf(np.linspace(1e-6, 2e-6, 10), np.full(10, 0.1))[0].data
+
+        return calculate
+
+    def fresh():
+        return (5 * rng.normal(size=231),)
+
+    yield "Wavefront error optic", "Time", "Over no optic", "Difference from poppy"
+    bare, ours = warm([through(None), through(zt.FastZernikeWFE)], fresh, rounds=15)
+    (terms,) = fresh()
+    start = time.perf_counter()
+    reference = through(poppy.ZernikeWFE)(terms)
+    theirs = time.perf_counter() - start
+    poppy.zernike.cached_zernike1.cache_clear()
+    difference = error(through(zt.FastZernikeWFE)(terms), reference)
+    yield "none", duration(bare), "1×", ""
+    yield "`FastZernikeWFE`", duration(ours), times(ours / bare), difference
+    yield (
+        "`poppy.ZernikeWFE`",
+        duration(theirs),
+        times(theirs / bare),
+        "",
+    )
+
+
+def high_order():
+    """High orders"""
+    yield "Work", "First call", "Warm", "Peak memory", "Error"
+    terms = rng.normal(size=count(200))
+    points = np.r_[np.sqrt(rng.random(60)), np.ones(20)] * np.exp(2j * np.pi * rng.random(80))
+
+    def ours(*where):
+        return zt.transform_coefficients(terms, SOURCE, zt.Pupil(*where))
+
+    for work, fresh in (
+        ("one vector, order 200", geometry),
+        ("the same, scaling only", lambda: (rng.uniform(0.5, 1), (0, 0), 0)),
+        ("the same, rotation only", lambda: (1, (0, 0), rng.uniform(0, 360))),
+    ):
+        radius, center, angle = where = fresh()
+        truth = at_points(
+            terms, complex(*center) + radius * np.exp(1j * np.radians(angle)) * points
+        )
+        memory = f"{figure(peak_bytes(ours, *where) / 1e6)} MB"
+        spent = first_call(ours, *where), *warm([ours], fresh)
+        yield work, *map(duration, spent), memory, error(at_points(ours(*where), points), truth)
+
+    wave = poppy.Wavefront(npix=1024, diam=2 * u.m)
+    y, x = wave.coordinates()
+    rho = np.hypot(x, y)
+    checked = (rho <= 1) & ((rho > 1 - 1 / 512) | (rng.random(rho.shape) < 0.002))
+    terms = rng.normal(size=count(60))
+    memory = f"{peak_bytes(draw, terms, wave) / rho.nbytes:.1f} frames"
+    spent = (
+        first_call(draw, terms, wave),
+        *warm([draw], lambda: (rng.normal(size=len(terms)), wave)),
+    )
+    wrong = error(draw(terms, wave)[checked], at_points(terms, (x + 1j * y)[checked]))
+    yield "draw order 60 on 1024², every rim pixel checked", *map(duration, spent), memory, wrong
+
+
+def growth():
+    """Ten times the work"""
+    yield "Work", "Sizes", "Growth in time", "Peak memory at the larger", "Growth in memory"
+    waves = {npix: poppy.Wavefront(npix=npix, diam=2 * u.m) for npix in (1024, 3238)}
+    points = {n: rng.uniform(-0.7, 0.7, (n, 2)) for n in (10**6, 10**7)}
+    optic = zt.FastZernikeWFE(coefficients=rng.normal(size=36), radius=1)
+
+    def onto(nterms, where):
+        return zt.transform_coefficients(rng.normal(size=nterms), SOURCE, zt.Pupil(*where))
+
+    for work, sizes, job in (
+        (
+            "matrix, terms",
+            (231, 2346),
+            lambda n: zt.transform_matrix(n, SOURCE, zt.Pupil(*geometry())),
+        ),
+        ("one vector, terms", (231, 2346), lambda n: onto(n, geometry())),
+        ("66 terms, pupils", (798, 7980), lambda n: onto(66, segments(n))),
+        ("draw 1024², terms", (231, 2346), lambda n: draw(rng.normal(size=n), waves[1024])),
+        ("draw 231 terms, side", (1024, 3238), lambda n: draw(rng.normal(size=231), waves[n])),
+        ("`slopes_at`, points", (10**6, 10**7), lambda n: optic.slopes_at(points[n])),
+    ):
+        memory = [peak_bytes(job, size) / 1e6 for size in sizes]
+        small, large = (warm([job], lambda size=size: (size,))[0] for size in sizes)
+        label = "{:,} → {:,}".format(*sizes)
+        yield (
+            work,
+            label,
+            times(large / small),
+            f"{figure(memory[1])} MB",
+            times(memory[1] / memory[0]),
+        )
