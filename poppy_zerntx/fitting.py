@@ -103,13 +103,18 @@ def fit_wfe(
         disjoint(pupil, "pupil")
     samples = sample(opd, pupils, aperture, pixelscale, points, npix, wavelength, unit)
 
-    places, residual, rows = np.arange(nterms), np.full(samples.values.size, np.nan), []
+    places, rows = np.arange(nterms), []
+    residual: Any = None
     for i, part in enumerate(solving.parts(samples, pupils, places, "nterms")):
         who = f"pupil {i} of the batch" if pupils.shape else "the pupil"
         fit = solving.solve(part, places, who, "Pass nterms={} or less, or a pupil that they fill.")
         square = part.mean(fit.residual, fit.residual)
-        fit.residual[part.weights == 0] = np.nan
-        residual[part.where] = fit.residual.ravel()
+        np.copyto(fit.residual, np.nan, where=~part.lit)
+        if part.where is None:
+            residual = fit.residual
+        else:
+            residual = np.full(samples.values.size, np.nan) if i == 0 else residual
+            residual[part.where] = fit.residual
         covariance = triangles.covariance(fit.inverse, square, part.size - nterms)
         gain = triangles.gain(fit.inverse) if part.size > nterms else np.inf
         rows.append(

@@ -31,7 +31,7 @@ def real(value: Any, name: str, unit: u.UnitBase | None = None, finite: bool = T
         return float(value)
     if type(value) is int and abs(value) < 1 << 63:
         return float(value)
-    stripped = _strip(value, name, unit)
+    stripped = value if type(value) is np.ndarray else _strip(value, name, unit)
     try:
         array = np.asarray(stripped)
     except ValueError:
@@ -241,6 +241,8 @@ def batch_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
 
 def _strip(value: Any, name: str, unit: u.UnitBase | None) -> Any:
     # numpy would drop units and masks without a word, even inside a list.
+    if type(value) is u.Quantity and value.unit is unit:
+        return value.value
     if isinstance(value, list | tuple):
         return [x if type(x) is float else _strip(x, name, unit) for x in value]
     if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.any(value.mask):

@@ -79,14 +79,19 @@ def _radial_recurrence(obscuration: float, order: int) -> list[tuple[Array, Arra
 
 def _hexikes(order: int, z: Array) -> Iterator[Array]:
     before_last, last = np.empty((0, len(z))), np.ones((1, len(z)))
+    x_and_y = np.array([z.real, z.imag])
     yield last
     for step in _hexagon_recurrence(order):
-        before_last, last = last, step @ _ingredients(z, last, before_last)
+        before_last, last = last, step @ _ingredients(x_and_y, last, before_last)
         yield last
 
 
-def _ingredients(z: Array, last: Array, before_last: Array) -> Array:
-    return np.concatenate([z.real * last, z.imag * last, before_last])
+def _ingredients(x_and_y: Array, last: Array, before_last: Array) -> Array:
+    """The rows x × last, y × last and before_last."""
+    rows = np.empty((2 * len(last) + len(before_last), last.shape[1]))
+    np.multiply(x_and_y[:, None], last, out=rows[: 2 * len(last)].reshape(2, *last.shape))
+    rows[2 * len(last) :] = before_last
+    return rows
 
 
 @tables
@@ -103,7 +108,7 @@ def _hexagon_recurrence(order: int) -> list[Array]:
     steps = []
     for n in range(1, order + 1):
         # Step 1: x and y times order n - 1 are 2n polynomials of order n; order n - 2 follows them.
-        ingredients = _ingredients(z, last, before_last)  # (3n - 1, node)
+        ingredients = _ingredients(np.array([z.real, z.imag]), last, before_last)  # (3n - 1, node)
 
         # Step 2: take out their share of order n - 2. Order n - 1 has the other parity, and lower
         # orders are orthogonal to them already.

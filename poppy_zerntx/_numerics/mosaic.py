@@ -27,9 +27,10 @@ class Members(NamedTuple):
 def members(pupils: Geometry, x: Array, y: Array, margin: float = 0.0) -> Members:
     """The samples in each pupil, with its rims moved outwards by the share `margin`."""
     flat, index, points = pupils.place.flat(), [], []
-    for i, (near, z) in enumerate(_nearby(pupils, x, y)):
-        # Metres along the pupil's own axes, so that a sample on its edge falls as it does in poppy.
-        local = flat.part(i)._replace(scale=1.0).backward(z)
+    # Metres along each pupil's own axes, so that a sample on its edge falls as it does in poppy.
+    along_x, along_y = (flat.linear._replace(scale=1.0).backward(step) for step in (1, 1j))
+    for i, (near, dx, dy) in enumerate(_nearby(pupils, x, y)):
+        local = dx * along_x[i] + dy * along_y[i]
         inside = pupils.region.holds(local.real, local.imag, flat.scale[i], margin)
         index.append(near[inside])
         points.append(local[inside] * (1 / flat.scale[i]))
@@ -96,20 +97,20 @@ def _values(coefficient_bytes: bytes, key: Any, x_bytes: bytes, y_bytes: bytes) 
     return values(coefficients, pupils, _on_grid(key, x_bytes, y_bytes))
 
 
-def _nearby(pupils: Geometry, x: Array, y: Array) -> Iterator[tuple[Array, Array]]:
-    """For each pupil, the flat indices and the places of the samples in a square around it."""
-    squares = zip(np.ravel(pupils.center), np.ravel(pupils.reach) * 1.001, strict=True)
+def _nearby(pupils: Geometry, x: Array, y: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """For each pupil, the samples in a square around it: flat indices, and offsets in x and y."""
+    squares = zip(np.ravel(pupils.center).tolist(), np.ravel(pupils.reach) * 1.001, strict=True)
     if x.ndim == 1:
         for center, reach in squares:
-            (columns,) = (abs(x - center.real) <= reach).nonzero()
-            (rows,) = (abs(y - center.imag) <= reach).nonzero()
-            yield rows[:, None] * len(x) + columns, x[columns] + 1j * y[rows, None]
+            dx, dy = x - center.real, y - center.imag
+            (columns,), (rows,) = (abs(dx) <= reach).nonzero(), (abs(dy) <= reach).nonzero()
+            yield rows[:, None] * len(x) + columns, dx[columns], dy[rows, None]
     elif not pupils.shape:
-        yield np.arange(x.size), (x + 1j * y).ravel()
+        yield np.arange(x.size), (x - pupils.center.real).ravel(), (y - pupils.center.imag).ravel()
     else:
         order = np.argsort(x, axis=None)
         x, y = x.ravel()[order], y.ravel()[order]
         for center, reach in squares:
             start, stop = np.searchsorted(x, [center.real - reach, center.real + reach])
             near = start + np.flatnonzero(abs(y[start:stop] - center.imag) <= reach)
-            yield order[near], x[near] + 1j * y[near]
+            yield order[near], x[near] - center.real, y[near] - center.imag

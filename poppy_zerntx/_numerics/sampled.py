@@ -81,8 +81,9 @@ class Grid(NamedTuple):
         return self.tiling.draw(coefficients)
 
     def scatter(self, lit: Array) -> Scatter:
-        (pose, x, y, _), (rows, columns) = self.tiling, np.nonzero(lit)
-        return Scatter(pose.region, pose.on_disk(x[columns], y[rows]), self.order)
+        tiling, (rows, columns) = self.tiling, np.nonzero(lit)
+        points = tiling.pose.on_disk(tiling.x[columns], tiling.y[rows])
+        return Scatter(tiling.pose.region, points, self.order)
 
 
 def fit(samples: Grid | Scatter, values: Array, weights: Array, places: Array) -> Solution:

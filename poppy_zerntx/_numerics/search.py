@@ -32,7 +32,7 @@ class Search:
 
     def minima(self) -> list[Minimum]:
         """The best minimum first, then any that come near it."""
-        rough = [self._descend(start, 1e-3) for start in self._starts()]
+        rough = [self._descend(start, 1e-2) for start in self._starts()]
         least = min(found.cost for found in rough)
         near = [
             self._descend(found.step, 1e-14) for found in rough if self._is_near(found.cost, least)
@@ -53,7 +53,7 @@ class Search:
         return [self._descend(step, 1e-14) for step in steps[near]]
 
     def _starts(self) -> list[Array]:
-        """The guess, and the best of a scan. It is the angle that has many minima."""
+        """The best of a scan. It is the angle that has many minima."""
         count = max(24, 6 * self.order) if self.free[3] else 1
         places = np.unique(_PLACES * self.free[:3], axis=0)
         steps = np.zeros((count, len(places), 4))
@@ -64,7 +64,7 @@ class Search:
         profile = costs.min(axis=1)
         (dips,) = np.nonzero((profile <= np.roll(profile, 1)) & (profile <= np.roll(profile, -1)))
         dips = dips[np.argsort(profile[dips])[:_STARTS]]
-        return [np.zeros(4), *steps[dips, costs[dips].argmin(axis=1)]]
+        return list(steps[dips, costs[dips].argmin(axis=1)])
 
     def _descend(self, start: Array, tolerance: float) -> Minimum:
         """Levenberg–Marquardt, by scipy's MINPACK."""

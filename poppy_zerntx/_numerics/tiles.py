@@ -17,6 +17,7 @@ from .pose import Pose
 
 # The log of the factor by which rounding errors may grow.
 _MAX_GROWTH = 6.0
+_CORNERS, _ALONG_SIDES = np.linspace(0, 1, 2), np.linspace(0, 1, 33)
 
 
 class _Tile(NamedTuple):
@@ -27,13 +28,12 @@ class _Tile(NamedTuple):
     points: Array  # the nodes' grid on the unit disk
 
 
-class Tiling(NamedTuple):
+class Tiling:
     """A grid with the axes x and y, of which the pixels `inside` are in the pose's region."""
 
-    pose: Pose
-    x: Array
-    y: Array
-    inside: Array
+    def __init__(self, pose: Pose, x: Array, y: Array, inside: Array) -> None:
+        self.pose, self.x, self.y, self.inside = pose, x, y, inside
+        self._by_order: dict[int, list[_Tile]] = {}  # a fit goes to and fro on the same tiles
 
     def draw(self, coefficients: Array) -> Array:
         """The wavefront at each pixel, and zero outside the region."""
@@ -66,7 +66,9 @@ class Tiling(NamedTuple):
     def _groups(self, order: int) -> Iterator[tuple[list[_Tile], Array]]:
         """Tiles enough to make one evaluation worth its overhead, and all their nodes."""
         group, size = [], 0
-        for tile in self._tiles(order):
+        if order not in self._by_order:
+            self._by_order[order] = list(self._tiles(order))
+        for tile in self._by_order[order]:
             group.append(tile)
             size += tile.points.size
             if size > 1 << 13:
@@ -77,7 +79,7 @@ class Tiling(NamedTuple):
 
     def _tiles(self, order: int) -> Iterator[_Tile]:
         """Cover the region with rectangles, splitting each until the growth on it is bearable."""
-        pose, x, y, inside = self
+        pose, x, y, inside = self.pose, self.x, self.y, self.inside
         pending = [(slice(0, len(y)), slice(0, len(x)))]
         while pending:
             rows, columns = pending.pop()
@@ -88,19 +90,25 @@ class Tiling(NamedTuple):
             across = span(used)
             gaps = np.flatnonzero(~used[across])
             rows, columns = span(box.any(axis=1), rows.start), span(used, columns.start)
-            nodes = _nodes(x[columns], order), _nodes(y[rows], order)
-            points = pose.on_disk(nodes[0], nodes[1][:, None])
             middle = (rows.start + rows.stop) // 2
             if gaps.size:  # the two sides of a hole
                 cut = columns.start + int(gaps[0])
                 pending += [(rows, slice(columns.start, cut)), (rows, slice(cut, columns.stop))]
-            elif middle > rows.start and order * pose.region.growth(points) > _MAX_GROWTH:
+            elif middle > rows.start and order * _growth(pose, x[columns], y[rows]) > _MAX_GROWTH:
                 pending += [
                     (slice(rows.start, middle), columns),
                     (slice(middle, rows.stop), columns),
                 ]
             else:
-                yield _Tile(rows, columns, *nodes, points)
+                nodes = _nodes(x[columns], order), _nodes(y[rows], order)
+                yield _Tile(rows, columns, *nodes, pose.on_disk(nodes[0], nodes[1][:, None]))
+
+
+def _growth(pose: Pose, x: Array, y: Array) -> float:
+    """`Region.growth` on a rectangle: at its corners, and if there is a hole, along its sides."""
+    steps = _ALONG_SIDES if pose.region.obscuration else _CORNERS
+    across, down = x[0] + (x[-1] - x[0]) * steps, y[0] + (y[-1] - y[0]) * steps
+    return pose.region.growth(pose.on_disk(across, down[:, None]))
 
 
 def span(used: Any, offset: int = 0) -> slice:
@@ -128,7 +136,7 @@ def _interpolation(nodes: Array, pixels: Array) -> Array:
     weights = np.sin(_node_angles(len(nodes)))
     weights[1::2] *= -1
     terms = pixels - nodes[:, None]
-    terms[terms == 0] = 1e-200  # a pixel on a node takes that node's value
+    terms += 1e-200  # changes only a zero: a pixel on a node takes that node's value
     np.divide(weights[:, None], terms, out=terms)
-    terms /= terms.sum(axis=0)
+    terms *= 1 / terms.sum(axis=0)
     return terms

@@ -74,7 +74,8 @@ def _filled(value: Any, name: str) -> tuple[Array, Any]:
             f"{name} must be a poppy optic, a FITS file's name or an array of real numbers, not "
             f"{value!r:.60}."
         )
-    array = array.astype(float, copy=False)
+    if array.dtype != bool or name != "aperture":  # a mask is far quicker to use as it is
+        array = array.astype(float, copy=False)
     return np.where(mask, np.nan, array) if mask.any() else array, unit
 
 

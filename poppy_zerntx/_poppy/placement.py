@@ -37,7 +37,8 @@ def placement(attributes: Mapping[str, Any]) -> dict[str, float]:
 
 def placement_of(optic: Any) -> dict[str, float]:
     """An optic's placement. poppy sets these attributes only when they are given."""
-    return placement({name: getattr(optic, name, None) for name in PLACEMENT})
+    given = {name: value for name in PLACEMENT if (value := getattr(optic, name, None)) is not None}
+    return placement(given) if given else {}
 
 
 def pose_of(placed: dict[str, float], radius: float, region: Region) -> Pose:
@@ -51,6 +52,8 @@ def pupil_of(
     placed: dict[str, float], radius: float, region: Region = DISK, at: Any = 0j
 ) -> Geometry:
     """The pupil that poppy draws around `at`, a point or points in the optic's own frame."""
+    if not placed and region == DISK:  # the commonest case, without the arithmetic
+        return Geometry.of(radius, at + 0j)
     pose, angle = pose_of(placed, radius, region), placed.get("rotation", 0.0)
     offset = (at.real * pose.squeeze_x + 1j * at.imag * pose.squeeze_y) * phasor(angle)
     across, along = sorted([abs(pose.squeeze_x), abs(pose.squeeze_y)])

@@ -179,6 +179,6 @@ def _weights(aperture: Any, lit: Image | None, wave: Any, shape: tuple[int, ...]
         raise ValueError(
             f"aperture has the shape {weights.shape} and opd {shape}. Give one weight a sample."
         )
-    if (weights < 0).any() or np.isinf(weights).any():
+    if weights.dtype != bool and ((weights < 0).any() or np.isinf(weights).any()):
         raise ValueError("aperture must hold finite weights that are not negative.")
     return weights

@@ -21,7 +21,8 @@ class Part(NamedTuple):
     """One pupil's samples. Where there are no data, value and weight are both zero."""
 
     design: sampled.Grid | sampled.Scatter
-    where: Array | slice  # in the flattened samples
+    where: Array | None  # in the flattened samples; None for the whole grid
+    lit: Array
     values: Array
     weights: Array  # summing to 1
     total: float  # their sum as they were given
@@ -41,7 +42,7 @@ def parts(samples: Samples, pupils: Geometry, places: Array, name: str) -> Itera
         pose = Pose.over(pupils, ROUNDING)
         inside = pose.mask(x, y)
         grid = sampled.Grid(Tiling(pose, x, y, inside), order)
-        yield _part(grid, slice(None), values, weights, inside)
+        yield _part(grid, None, values, weights, inside)
         return
     found = mosaic.members(pupils, x, y, ROUNDING)
     values, weights = values.ravel(), None if weights is None else weights.ravel()
@@ -84,17 +85,19 @@ def rms(samples: Samples, pupils: Geometry, removed: tuple[int, ...]) -> float:
 
 def _part(
     design: sampled.Grid | sampled.Scatter,
-    where: Array | slice,
+    where: Array | None,
     values: Array,
     weights: Array | None,
     inside: Array | bool,
 ) -> Part:
     lit = ~np.isnan(values) & inside
     if weights is not None:
-        lit &= weights > 0
-    weights = lit.astype(float) if weights is None else np.where(lit, weights, 0.0)
-    total = float(weights.sum())
-    weights /= total or 1
-    return Part(
-        design, where, np.where(lit, values, 0.0), weights, total, int(np.count_nonzero(lit))
-    )
+        lit &= weights if weights.dtype == bool else weights > 0
+    size = int(np.count_nonzero(lit))
+    if weights is None or weights.dtype == bool:
+        total, shares = float(size), lit * (1 / (size or 1))
+    else:
+        shares = np.where(lit, weights, 0.0)
+        total = float(shares.sum())
+        shares /= total or 1
+    return Part(design, where, lit, np.where(lit, values, 0.0), shares, total, size)

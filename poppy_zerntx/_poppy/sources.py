@@ -69,7 +69,7 @@ def is_chromatic(wfe: Any) -> bool:
 
 
 def check_mask(source: Reading, target: Geometry) -> None:
-    """Refuse a target on which poppy draws zeros, since the optic's mask is not its disk."""
+    """Refuse a target inside the source's pupil on which poppy draws zeros, by its mask."""
     mask = source.mask
     if mask is None:
         return
@@ -82,6 +82,8 @@ def check_mask(source: Reading, target: Geometry) -> None:
             )
         return
     drawn = pupil_of(placement_of(mask), inputs.length(mask.radius, "wfe.circular_aperture.radius"))
+    if drawn == source.pupil:
+        return
     try:
         relate(drawn, target, extrapolate=False)
     except PupilOverflowError:
