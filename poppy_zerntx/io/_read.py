@@ -1,5 +1,6 @@
-"""Tell a file's format from its content, and settle what it leaves unsaid."""
+"""The two readers, which settle what a file leaves unsaid."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterator, Sequence
@@ -11,43 +12,42 @@ import astropy.units as u
 import numpy as np
 
 from .._arrays.schemes import ConventionLike, resolve
-from .._checks import inputs, units
+from .._checks import inputs
 from .._numerics.arrays import Array
 from .._numerics.region import DISK, Region
 from .._poppy.placement import PLACEMENT
 from .._types import FileName, Number, Outline, Unit
 from ..optics import FastZernikeWFE
-from . import _delimited, _ecsv, _fits, _layout, _text, _zemax, _zer
+from . import _files, _lengths, _terms
 from ._record import Record
-
-_MAX_FILE_BYTES = 100_000_000
 
 
 def read_coefficients(
     path: FileName,
     *,
     unit: Unit | None = None,
-    wavelength: Number | None = None,
+    wavelength: Number | u.UnitBase | None = None,
     convention: ConventionLike | None = None,
     obscuration: float | None = None,
     outline: Outline | None = None,
     modes_along: Literal["rows", "columns"] | None = None,
     columns: Sequence[int | str] | Array | slice | int | None = None,
     names: Sequence[str] | None = None,
+    first_index: int | None = None,
 ) -> u.Quantity:
-    """Read coefficients from a Zemax listing, a .zer file, or a text, CSV, ECSV or FITS table.
+    """Read coefficients from a table, or from a Zemax, CODE V, Thorlabs or .zer file.
 
-    Pass only what the file does not say. Nothing is guessed, and an argument that contradicts the
-    file is an error.
+    Pass only what the file does not say. An argument that contradicts the file is an error, and a
+    clue whose meaning is not certain is quoted in a warning.
 
     Parameters
     ----------
     path : str or path-like
-        The file. Its format is told from its content.
+        The file. Its format is told from its content, and it may be gzipped.
     unit : Unit or str, optional
         The unit of the file's values: a length, or "waves". A .zer file is in µm unless told.
-    wavelength : Quantity or float, optional
-        The length of one wave.
+    wavelength : Quantity, float or Unit, optional
+        The length of one wave. If the table has a column of wavelengths, that column's unit.
     convention : str, Convention or sequence of (n, m), optional
         That of the file. Rows of n, m and value need none if they are orthonormal.
     obscuration, outline : optional
@@ -58,6 +58,8 @@ def read_coefficients(
         The columns that hold values, by name or by position from 0.
     names : sequence of str, optional
         A header for a text table that has none, such as ``["j", "value"]``.
+    first_index : int, optional
+        For bare numbers that do not start at piston: the first one's index in `convention`.
 
     Returns
     -------
@@ -73,17 +75,24 @@ def read_coefficients(
                [ 0.,  2.,  0., 20.]] nm>
     """
     with _about(path):
-        record = _parse(path, modes_along, columns, names)
-        region = _region(record, convention, obscuration, outline)
-        coefficients = _lengths(record, unit, wavelength, convention)
-    if region != DISK and obscuration is None and outline is None and not _is_wss(convention):
-        keyword = "outline='hexagon'" if region.hexagon else f"obscuration={region.obscuration}"
-        warnings.warn(
-            f"{path} holds coefficients for a Pupil with {keyword}, not circle ones. "
-            f"Use read_wfe, or pass {keyword} to confirm.",
-            stacklevel=2,
+        record = _files.parse(Path(path).expanduser(), modes_along, columns, names)
+        region, terms = _settle(
+            record, unit, wavelength, convention, obscuration, outline, first_index
         )
-    return coefficients
+    is_confirmed = obscuration is not None or outline is not None or record.facts.get("is_wss")
+    if region != DISK and not is_confirmed:
+        keyword = "outline='hexagon'" if region.hexagon else f"obscuration={region.obscuration}"
+        record.warnings.append(
+            f"it holds coefficients for a Pupil with {keyword}, not circle ones. "
+            f"Use read_wfe, or pass {keyword} to confirm."
+        )
+    if "subaperture" in record.facts:
+        record.warnings.append(
+            "it holds coefficients for a sub-aperture at ({:g}, {:g}) of radius {:g}, in radii of "
+            "the whole pupil. read_wfe places them there.".format(*record.facts["subaperture"])
+        )
+    _warn(path, record)
+    return terms
 
 
 def read_wfe(
@@ -91,7 +100,7 @@ def read_wfe(
     *,
     radius: Number | None = None,
     unit: Unit | None = None,
-    wavelength: Number | None = None,
+    wavelength: Number | u.UnitBase | None = None,
     convention: ConventionLike | None = None,
     obscuration: float | None = None,
     outline: Outline | None = None,
@@ -99,6 +108,7 @@ def read_wfe(
     columns: Sequence[int | str] | Array | slice | int | None = None,
     names: Sequence[str] | None = None,
     row: int | None = None,
+    first_index: int | None = None,
 ) -> FastZernikeWFE:
     """Read one wavefront as a poppy optic.
 
@@ -109,7 +119,7 @@ def read_wfe(
     radius : Quantity or float, optional
         The pupil's radius. For a Zemax sub-aperture, that of the whole pupil: the result is then
         smaller and shifted, as the listing says.
-    unit, wavelength, convention, obscuration, outline, modes_along, columns, names
+    unit, wavelength, convention, obscuration, outline, modes_along, columns, names, first_index
         As for `read_coefficients`.
     row : int, optional
         Which wavefront of several, counted from 0 in the result of `read_coefficients`.
@@ -126,26 +136,32 @@ def read_wfe(
     <FastZernikeWFE 'lens': 15 terms, 95.65 nm RMS, on Pupil(radius=0.005 m)>
     """
     with _about(path):
-        record = _parse(path, modes_along, columns, names)
-        region = _region(record, convention, obscuration, outline)
-        coefficients = _one_row(np.atleast_2d(_lengths(record, unit, wavelength, convention)), row)
-        radius = record.settle("radius", _length(radius, "radius"))
-        if radius is None:
+        record = _files.parse(Path(path).expanduser(), modes_along, columns, names)
+        _keep_row(record, row)
+        region, terms = _settle(
+            record, unit, wavelength, convention, obscuration, outline, first_index
+        )
+        size = record.settle(
+            "radius", None if radius is None else inputs.length_quantity(radius, "radius")
+        )
+        if size is None:
             raise ValueError("the file does not give the pupil's radius. Pass radius=.")
         facts = record.facts
         placement = {name: facts[name] for name in PLACEMENT if name in facts}
-        if facts.get("subaperture", (0, 0, 1)) != (0, 0, 1):
-            placement["shift_x"], placement["shift_y"], radius = facts["subaperture"] * radius
-        return FastZernikeWFE(
+        if "subaperture" in facts:
+            placement["shift_x"], placement["shift_y"], size = facts["subaperture"] * size
+        wfe = FastZernikeWFE(
             # poppy puts an optic's name into FITS headers, which take only ASCII.
             facts.get("name", Path(path).stem.encode("unicode_escape").decode()),
-            radius=radius,
+            radius=size,
             aperture_stop=facts.get("aperture_stop", False),
-            orthonormal_coefficients=coefficients,
+            orthonormal_coefficients=terms.ravel(),
             obscuration=region.obscuration,
             outline=cast(Outline, region.outline),
             **placement,
         )
+    _warn(path, record)
+    return wfe
 
 
 @contextmanager
@@ -160,74 +176,75 @@ def _about(path: Any) -> Iterator[None]:
         raise kind(f"{os.fspath(path)}: {error}") from error.__cause__
 
 
-def _parse(path: Any, modes_along: str | None, columns: Any, names: Sequence[str] | None) -> Record:
-    if modes_along not in (None, "rows", "columns"):
-        raise ValueError(f"modes_along must be 'rows' or 'columns', not {modes_along!r:.40}.")
-    if isinstance(names, str) or not all(isinstance(name, str) for name in names or []):
-        raise TypeError("names must be a list of strings, such as ['j', 'value'].")
-    data = _load(Path(path).expanduser())
-    if _fits.recognises(data):
-        inputs.refuse("a FITS file", names=names)
-        return _layout.to_record(_fits.read(data), modes_along, columns)
-    lines = _text.lines(data)
-    if _ecsv.recognises(lines):
-        inputs.refuse("an ECSV file", names=names)
-        return _layout.to_record(_ecsv.read(lines), modes_along, columns)
-    for reader, kind in ((_zemax, "a Zemax listing"), (_zer, "a .zer file")):
-        if reader.recognises(lines):
-            inputs.refuse(kind, modes_along=modes_along, columns=columns, names=names)
-            return reader.read(lines)
-    return _layout.to_record(_delimited.read(lines, names), modes_along, columns)
-
-
-def _load(path: Path) -> bytes:
-    with path.open("rb") as file:
-        # A pipe has no size beforehand, so the read is bounded too.
-        if os.fstat(file.fileno()).st_size <= _MAX_FILE_BYTES:
-            data = file.read(_MAX_FILE_BYTES + 1)
-            if len(data) <= _MAX_FILE_BYTES:
-                return data
-    raise ValueError(f"the file is over the limit of {_MAX_FILE_BYTES // 10**6} MB. Split it.")
-
-
-def _region(
-    record: Record, convention: Any, obscuration: float | None, outline: str | None
-) -> Region:
-    if obscuration is not None:
-        obscuration = inputs.obscuration(obscuration)
-    if _is_wss(convention) or _is_wss(record.facts.get("convention")):
-        record.facts.setdefault("outline", "hexagon")
-    outline = record.settle("outline", outline)
-    hole = record.settle("obscuration", obscuration) or 0.0
-    return inputs.region(hole, "circle" if outline is None else outline)
-
-
-def _lengths(record: Record, unit: Any, wavelength: Any, convention: Any) -> u.Quantity:
-    values = record.to_noll(None if convention is None else resolve(convention, "convention"))
-    wavelength = record.settle("wavelength", _length(wavelength, "wavelength"))
-    unit = record.settle("unit", None if unit is None else units.checked(unit))
-    unit = unit or record.facts.get("customary_unit")
-    if unit is None:
-        raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
-    with np.errstate(over="ignore"):
-        lengths = values * units.size(unit, wavelength)
-    inputs.real(lengths, "each value", lengths.unit)
-    return lengths
-
-
-def _length(value: Any, name: str) -> u.Quantity | None:
-    return None if value is None else inputs.length_quantity(value, name)
-
-
-def _one_row(coefficients: u.Quantity, row: int | None) -> u.Quantity:
-    rows = len(coefficients)
+def _keep_row(record: Record, row: int | None) -> None:
+    """Narrow the record to one of its wavefronts."""
+    values = np.atleast_2d(record.values)
+    rows = len(values)
     if (row is None and rows > 1) or (row is not None and inputs.whole(row, "row", -rows) >= rows):
         raise ValueError(
             f"the file holds {rows} wavefronts. Pass row= from 0 to {rows - 1}, "
             "or use read_coefficients for all of them."
         )
-    return coefficients[row or 0]
+    record.values = values[row or 0]
+    if record.waves and record.waves.values.ndim == 2:
+        record.waves = record.waves._replace(values=record.waves.values[row or 0])
 
 
-def _is_wss(convention: Any) -> bool:
-    return convention is not None and resolve(convention, "convention").ordering == "wss"
+def _settle(
+    record: Record,
+    unit: Any,
+    wavelength: Any,
+    convention: Any,
+    obscuration: Any,
+    outline: Any,
+    first_index: Any,
+) -> tuple[Region, u.Quantity]:
+    """The region and its orthonormal Noll coefficients, by the file and the user's arguments."""
+    scheme = record.settle(
+        "convention", None if convention is None else resolve(convention, "convention")
+    )
+    if scheme and scheme.ordering == "wss":
+        record.facts |= {"is_wss": True, "outline": record.facts.get("outline", "hexagon")}
+    if (
+        "region" in record.hints
+        and obscuration is None
+        and outline is None
+        and not {"obscuration", "outline"} & record.facts.keys()
+    ):
+        record.warnings.append(
+            f"it was read as circle terms, but {record.hints['region'][1]}. Pass obscuration= or "
+            "outline= to say which they are."
+        )
+    hole = record.settle(
+        "obscuration", None if obscuration is None else inputs.obscuration(obscuration)
+    )
+    outline = record.settle("outline", outline)
+    region = inputs.region(hole or 0.0, "circle" if outline is None else outline)
+    if scheme:
+        scheme.check_region(region, "convention")
+
+    first = None if first_index is None else inputs.whole(first_index, "first_index", 0)
+    size = _lengths.size(record, unit, wavelength)
+    with np.errstate(over="ignore", invalid="ignore"):
+        record.values = record.values * size.value
+        terms = _terms.to_noll(record, scheme, first)
+    if not np.isfinite(terms).all():
+        raise ValueError("each value must be finite, and one is too large.")
+    if "rms_of_rays" in record.facts:
+        _check_rms(record, math.hypot(*terms[1:]) / size.value)
+    return region, terms << size.unit
+
+
+def _check_rms(record: Record, waves: float) -> None:
+    """Zemax fits only the rays that get through, and elsewhere the polynomial may run wild."""
+    if waves > 1.25 * (rays := record.facts["rms_of_rays"]) + 0.001:
+        record.warnings.append(
+            f"its rays have an RMS of {rays:.3g} waves, but its terms {waves:.3g} over the whole "
+            "pupil. The beam is vignetted or obscured, and the terms hold only where it is lit. "
+            "Use them behind the real aperture, as with rms(aperture=...)."
+        )
+
+
+def _warn(path: FileName, record: Record) -> None:
+    for message in record.warnings:
+        warnings.warn(f"{os.fspath(path)}: {message}", stacklevel=3)

@@ -5,7 +5,16 @@ import math
 import re
 from collections.abc import Iterable
 
+import astropy.units as u
+
+from .._checks import units
+
 Line = tuple[str, str]  # where it is, as in "line 7", and what it holds
+
+NOT_A_TABLE = (
+    "If the file is a plain table, that is a fault in it. If it is in another format, pass its "
+    "numbers to FastZernikeWFE, or to fit_wfe if they are a map."
+)
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -14,10 +23,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\f": " ", "\ufeff": None})
-# str.splitlines would also break at characters that Latin-1 makes of other scripts' letters.
-_LINE_END = re.compile(r"\r\n?|\n")
-_CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+# Replaced in this order.
+_LOOKALIKES = {
+    "\r\n": "\n",
+    "\r": "\n",
+    "\u2212": "-",
+    "\xa0": " ",
+    "\u202f": " ",
+    "\f": " ",
+    "\ufeff": "",
+}
+_CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?", re.ASCII | re.IGNORECASE)
 _PLAIN = str.maketrans(",dD", ".ee")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
@@ -25,51 +41,75 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 
 def lines(data: bytes) -> list[Line]:
     """The lines of a text file that are not blank."""
-    text = _decode(data).rstrip("\x1a").translate(_LOOKALIKES)
-    if control := _CONTROL.search(text):
+    text = _decode(data).rstrip("\x1a")
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain) if lookalike in text else text
+    if controls := [at for control in _CONTROLS if (at := text.find(control)) >= 0]:
+        line = text.count("\n", 0, min(controls)) + 1
         raise ValueError(
-            f"line {len(_LINE_END.split(text[: control.start()]))} has the control character "
-            f"{control[0]!r}, so this is a binary file or damaged text. Export it as text or CSV."
+            f"line {line} has the control character {text[min(controls)]!r}, so this is a binary "
+            f"file or damaged text. {NOT_A_TABLE}"
         )
-    numbered = enumerate(_LINE_END.split(text), start=1)
+    # str.splitlines would also break at characters that Latin-1 makes of other scripts' letters.
+    numbered = enumerate(text.split("\n"), start=1)
     found = [(f"line {number}", line) for number, line in numbered if line.strip(" \t,;")]
     if not found:
         raise ValueError("the file is empty.")
     return found
 
 
+def loose_cells(text: str) -> list[str]:
+    """A line's cells, whatever its delimiter."""
+    return re.findall(r'[^\s,;"]+', text)
+
+
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def number_or_nan(cell: str) -> float:
+    """A number with a decimal point or comma, or NaN for any other text."""
+    cell = cell.strip()
+    return float(cell.translate(_PLAIN)) if is_number(cell) else math.nan
+
+
 def number(cell: str, place: str) -> float:
-    """A finite number, with a decimal point or comma."""
+    """A finite number."""
     if not cell:
         raise ValueError(f"{place}: a cell is empty or cut off. Write 0 for a term that is absent.")
-    value = float(cell.translate(_PLAIN)) if is_number(cell) else math.nan
-    if not math.isfinite(value):
-        raise ValueError(
-            f"{place}: {cell!r:.40} is not a finite number. Mend it, or start the line with # "
-            "if it is a remark."
-        )
+    if not math.isfinite(value := number_or_nan(cell)):
+        raise ValueError(f"{place}: {cell!r:.40} is not a finite number. {NOT_A_TABLE}")
     return value
 
 
-def check_marks(cells: Iterable[Line]) -> None:
-    """Refuse a table in which a comma or a point might separate thousands."""
-    marked: dict[str, list[Line]] = {",": [], ".": []}
+def length_unit(word: str, what: str) -> u.UnitBase:
+    """The unit that a program wrote. A change of code page can turn µ into any non-letter."""
+    unit = (
+        u.um if re.fullmatch(r"(\?|[^\x00-\x7f])+m", word, re.IGNORECASE) else units.spelled(word)
+    )
+    if unit is None or not unit.is_equivalent(u.m):
+        raise ValueError(f"{what} {word!r:.20} is unknown; write µm or um.")
+    return unit
+
+
+def check_marks(cells: Iterable[Line], may_mix: bool = True) -> None:
+    """Refuse a table in which a comma or a point might separate thousands.
+
+    With both marks about, one such cell raises the doubt; with commas alone, it takes them all.
+    """
+    doubtful, marks, is_all = None, set(), True
     for place, cell in cells:
         if "," in cell or "." in cell:
-            marked["," if "," in cell else "."].append((place, cell))
-    if not marked[","]:
-        return
-    # With both marks about, one such cell raises the doubt; with commas alone, it takes them all.
-    suspects = marked[","] + marked["."]
-    doubtful = [(place, cell) for place, cell in suspects if _GROUPED.fullmatch(cell)]
-    if doubtful and (marked["."] or len(doubtful) == len(suspects)):
-        place, cell = doubtful[0]
+            marks.add("," if "," in cell else ".")
+            if _GROUPED.fullmatch(cell):
+                doubtful = doubtful or (place, cell)
+            else:
+                is_all = False
+                if not may_mix:
+                    return
+    if doubtful and "," in marks and ("." in marks or is_all):
         raise ValueError(
-            f"{place}: the mark in {cell!r} may set off decimals or thousands. "
+            f"{doubtful[0]}: the mark in {doubtful[1]!r} may set off decimals or thousands. "
             "Save the file with decimal points and no digit grouping."
         )
 

@@ -12,9 +12,10 @@ from .._checks import inputs
 from .._numerics.modes import noll
 from .._poppy import sources
 from .._types import FileName, Number, Source
-from . import _ecsv, _fits, _metadata
+from . import _metadata
+from ._tables import ecsv, fits
 
-_FORMATS = {".ecsv": _ecsv, ".fits": _fits, ".fit": _fits, ".fts": _fits}
+_FORMATS = {".ecsv": ecsv, ".fits": fits, ".fit": fits, ".fts": fits}
 
 
 def write_wfe(

@@ -11,6 +11,7 @@ import platform
 import sys
 from importlib.metadata import version
 
+from files import tables
 from inverses import maps, other_fits, registration
 from pixels import drawing, growth, high_order, psf
 from transforms import batches, loops, matrices, refit, regions
@@ -27,6 +28,7 @@ SECTIONS = (
     maps,
     other_fits,
     registration,
+    tables,
     growth,
 )
 

@@ -73,7 +73,9 @@ def times(ratio):
 
 
 def duration(seconds):
-    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    scale, unit = (
+        (1, "s") if seconds >= 0.995 else (1e3, "ms") if seconds >= 0.995e-3 else (1e6, "µs")
+    )
     return f"{figure(seconds * scale)} {unit}"
 
 

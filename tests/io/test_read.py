@@ -235,6 +235,7 @@ def test_a_huge_file_is_refused():
         read_coefficients("huge.txt")
 
 
+@pytest.mark.filterwarnings("ignore:sample.txt")  # a mangled value may earn a warning
 @pytest.mark.parametrize("name", [*SAMPLES, "ecsv", "fits"])
 def test_mangled_files_raise_only_our_errors(name):
     if name in SAMPLES:
@@ -274,7 +275,8 @@ def test_mangled_files_raise_only_our_errors(name):
 
 
 def test_real_listings(shared):
-    hsc = read_wfe(shared("files/zemax_standard_hsc.txt"), radius=4.1)
+    with pytest.warns(UserWarning, match=r"rays have an RMS of 0\.311 waves, but its terms 2\.71"):
+        hsc = read_wfe(shared("files/zemax_standard_hsc.txt"), radius=4.1)
     assert len(hsc.coefficients) == 37
     assert hsc.coefficients[3].to_value(u.nm) == pytest.approx(684.377, abs=5e-4)
     rubin = read_wfe(shared("files/zemax_annular_lsst.txt"), radius=4.18)

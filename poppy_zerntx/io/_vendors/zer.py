@@ -6,11 +6,13 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._arrays.schemes import Scheme
-from .._checks import inputs
-from . import _text
-from ._record import Record
-from ._text import Line
+from ..._arrays.schemes import Scheme
+from ..._checks import inputs
+from .. import _text
+from .._record import Record
+from .._text import Line
+
+KIND = "a .zer file"
 
 
 def recognises(lines: list[Line]) -> bool:
@@ -37,7 +39,6 @@ def read(lines: list[Line]) -> Record:
 
     facts: dict[str, Any] = {
         "convention": Scheme.of("ansi"),
-        "customary_unit": u.um,
         "obscuration": 0.0,
         "outline": "circle",
     }
@@ -51,4 +52,5 @@ def read(lines: list[Line]) -> Record:
             f"{place} announces {count} terms but only {len(rows)} follow: the file is cut off "
             f"after {places[-1]}. Export it again."
         )
-    return Record(np.array(rows)[:, 2], places, modes=[(n, m) for n, m, _ in rows], facts=facts)
+    modes = [(n, m) for n, m, _ in rows]
+    return Record(np.array(rows)[:, 2], places, modes=modes, facts=facts | {"usual_unit": u.um})

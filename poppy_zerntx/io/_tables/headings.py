@@ -1,0 +1,90 @@
+"""What a column's name, or a row's label, says about it."""
+
+import re
+from typing import NamedTuple
+
+import astropy.units as u
+
+from ..._checks import units
+
+ORDERINGS = {"noll": "noll", "ansi": "ansi", "osa": "ansi", "fringe": "fringe"}
+_VALUE = {"value", "values", "coefficient", "coefficients", "coeff", "coeffs", "coef", "amplitude"}
+# Each role, and the pattern of a whole name that has it.
+_ROLES = {
+    "n": "n|(radial )?order( n)?|radial( degree| index)?( n)?",
+    "m": "m|((azimuthal|angular|meridional) )?freq(uency)?( m)?|azimuthal( order| index)?( m)?",
+    "index": f"((j|index|idx|term|mode|z|zernike|number|no|{'|'.join(ORDERINGS)}) ?)+",
+    "wavelength": "wavelength|lambda|λ|wl|wvl|wave",
+    "unit": "units?",
+    "label": "name|label|description|comment",
+}
+_TERM = re.compile(
+    rf"(.*?)\b(z|zern|zernike|h|hexike|{'|'.join(ORDERINGS)}) ?([0-9]{{1,30}})\b(.*)"
+)
+_MODE = re.compile(r"[zca][\s_(\[{]*(\d{1,3})[\s,;_^{}]+([-+]?\d{1,3})[)\]}]?(?![\d.])(.*)")
+
+
+class Heading(NamedTuple):
+    """`role` is one of `_ROLES`, "value", "term" (as Z4), "numbered" (as c4 or 4), or else ""."""
+
+    name: str = ""
+    role: str = ""
+    unit: u.UnitBase | None = None
+    number: int = 0  # of a term or a numbered column
+    group: str = ""  # the other words beside that number, as in M8_Z5 or Z4_err
+    ordering: str | None = None
+    mode: tuple[int, int] | None = None  # of a term such as z(2,0)
+    is_hexike: bool = False
+
+
+def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
+    """Understand names such as "j", "Noll index", "Z04", "H4 (Focus)" and "value [nm]".
+
+    A `unit` that the format stores apart from the name goes before one in the name.
+    """
+    mode = _MODE.fullmatch(name.casefold().strip())
+    text = f"z{mode[1]} {mode[3]}" if mode else name.casefold()
+    title, _, remark = text.replace("[", "(").partition("(")
+    words, remarks = re.findall(r"[^\W_]+", title), re.findall(r"[^\W_]+", remark)
+    if (
+        len(words) > 1
+        and units.spelled(words[-1])
+        and not re.fullmatch(_ROLES["m"], " ".join(words))
+    ):
+        remarks.append(words.pop())
+        words = words[:-1] if len(words) > 1 and words[-1] == "in" else words
+    if str(unit or ""):
+        unit = units.spelled(str(unit)) or unit
+    else:
+        unit = next(filter(None, map(units.spelled, remarks)), None)
+    ordering = next((ORDERINGS[word] for word in words + remarks if word in ORDERINGS), None)
+    heading, title = Heading(name, "", unit, ordering=ordering), " ".join(words)
+
+    if term := _TERM.fullmatch(title):
+        group = " ".join(word for word in f"{term[1]} {term[4]}".split() if word not in ORDERINGS)
+        heading = heading._replace(role="term", number=int(term[3]), group=group)
+        if mode:
+            return heading._replace(mode=(int(mode[1]), int(mode[2])))
+        return heading._replace(is_hexike=term[2].startswith("h"))
+    for role, pattern in _ROLES.items():
+        if re.fullmatch(pattern, title):
+            return heading._replace(role=role, unit=unit if role == "wavelength" else None)
+    if {*words} & _VALUE and {*words} <= _VALUE | {"zernike", *ORDERINGS}:
+        return heading._replace(role="value")
+    if numbered := re.fullmatch(r"(\D*?) ?([0-9]{1,9})", title):
+        return heading._replace(role="numbered", number=int(numbered[2]), group=numbered[1])
+    return heading
+
+
+def terms(headings: list[Heading]) -> list[int]:
+    """The places of those named like terms. It takes two to be sure of a name that is not plain."""
+    found = [i for i, heading in enumerate(headings) if heading.role == "term"]
+    is_sure = len(found) > 1 or any(not (headings[i].group or headings[i].is_hexike) for i in found)
+    return found if is_sure else []
+
+
+def give_a_layout(headings: list[Heading]) -> bool:
+    """Whether these names say where the modes are."""
+    roles = [heading.role for heading in headings]
+    indexed = len(roles) > 1 and ("index" in roles or {"n", "m"} <= {*roles})
+    return indexed or bool(terms(headings)) or roles == ["value"]

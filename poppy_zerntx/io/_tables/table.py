@@ -1,0 +1,87 @@
+"""A table of any format, as numbers, with a way back to each cell's text for the errors."""
+
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._numerics.arrays import Array
+from .. import _text
+from .._text import Line
+from .headings import Heading
+
+
+class Table(NamedTuple):
+    """Without a header, the headings have no names."""
+
+    headings: list[Heading]
+    values: Array  # (row, column), with NaN where a cell is no number
+    cells: Callable[[int], tuple[str, Sequence[str]]]  # a row's place and the text of its cells
+    remarks: list[Line]
+    facts: dict[str, Any]
+    marks: frozenset[str] = frozenset()  # "," and ".", if they occur within cells
+
+    def column(self, i: int) -> list[Line]:
+        return [(place, row[i]) for place, row in map(self.cells, range(len(self.values)))]
+
+    def having(self, *roles: str) -> list[int]:
+        return [i for i, heading in enumerate(self.headings) if heading.role in roles]
+
+    def only(self, rows: Array) -> "Table":
+        return self._replace(values=self.values[rows], cells=lambda row: self.cells(rows[row]))
+
+    def numbers(self, chosen: list[int]) -> Array:
+        """These columns as a new array, all in the unit of the first."""
+        values = self.values[:, chosen]
+        if not (finite := np.isfinite(values)).all():
+            row, column = divmod(int(finite.argmin()), len(chosen))
+            place, cells = self.cells(row)
+            _text.number(cells[chosen[column]], place)  # raises
+        if "," in self.marks:
+            rows = map(self.cells, range(len(values)))
+            _text.check_marks(((at, row[i]) for at, row in rows for i in chosen), "." in self.marks)
+        given = [self.headings[i].unit for i in chosen]
+        if len({*given}) > 1:
+            if not all(unit and unit.is_equivalent(given[0] or "") for unit in given):
+                raise ValueError(
+                    "the value columns' units differ in kind, or some have none. Choose those of "
+                    "one kind with columns=[...], or give each its unit in the header."
+                )
+            values *= [unit.to(given[0]) for unit in given if unit]
+        return values
+
+    def choose(self, columns: Any) -> list[int]:
+        """The positions of a user's `columns`."""
+        positions = range(len(self.headings))
+        if isinstance(columns, slice):
+            columns = positions[columns]
+        names = [heading.name.casefold() for heading in self.headings]
+        chosen = []
+        for column in (
+            [columns] if isinstance(columns, str) or not np.iterable(columns) else columns
+        ):
+            if isinstance(column, str) and column.casefold() in names:
+                chosen.append(names.index(column.casefold()))
+            elif isinstance(column, Integral) and -len(names) <= int(column) < len(names):
+                chosen.append(positions[int(column)])
+            else:
+                raise ValueError(
+                    f"columns has {column!r:.40}, which is not in the table. Use a column's name, "
+                    f"or its position from 0 to {len(names) - 1}."
+                )
+        if not chosen or len({*chosen}) < len(chosen):
+            raise ValueError("columns must choose at least one column, and none twice.")
+        return chosen
+
+
+def looks_like_a_map(values: Array) -> bool:
+    """Neighbouring pixels are alike, and neighbouring terms are not. Modes are on the last axis."""
+    if values.ndim != 2 or min(values.shape) < 16:
+        return False
+    rows = np.nan_to_num(values[:: 1 + len(values) // 200])
+    # Medians, so that neither one huge term nor a pupil's edge decides.
+    lit = (rows[:, 1:] != 0) & (rows[:, :-1] != 0)
+    if lit.sum() < 64:
+        return False
+    return bool(np.median(np.abs(np.diff(rows))[lit]) < 0.25 * np.median(np.abs(rows[:, 1:])[lit]))

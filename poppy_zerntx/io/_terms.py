@@ -1,0 +1,159 @@
+"""Which mode each of a file's values belongs to. Position counts only where nothing else does."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from .._arrays.schemes import Scheme
+from .._checks import inputs, limits
+from .._numerics.arrays import Array
+from .._numerics.modes import Modes
+from ._record import Record
+
+# A word in a term's name, and the modes that go by it in anyone's usage.
+_FAMILIES = {
+    "piston": lambda n, m: n == 0,
+    r"tilt|\btip": lambda n, m: n == 1,
+    "focus": lambda n, m: m == 0 and n > 0,
+    r"astig|\bast\b": lambda n, m: abs(m) == 2,
+    "coma": lambda n, m: abs(m) == 1 and n > 1,
+    "trefoil": lambda n, m: abs(m) == 3,
+    "spherical|sphr": lambda n, m: m == 0 and n > 2,
+}
+
+
+def names_a_mode(name: str) -> bool:
+    return re.search("|".join(_FAMILIES), name, re.IGNORECASE) is not None
+
+
+def to_noll(record: Record, scheme: Scheme | None, first_index: int | None) -> Array:
+    """Orthonormal Noll coefficients, with zeros in the gaps. `scheme` is already settled."""
+    if first_index is not None:
+        _check_first_index(record, scheme, first_index)
+    if record.modes is not None:
+        pairs = [
+            inputs.mode(*mode, at) for mode, at in zip(record.modes, record.places, strict=True)
+        ]
+        _check_unique(pairs, record.places, "(n, m) =")
+        modes = Modes.of(pairs)
+        scheme = _beside_modes(record, modes, scheme)
+    elif scheme is None:
+        choices = "'noll', 'ansi', 'fringe' or 'fringe-extended'"
+        if record.facts.get("outline") == "hexagon":
+            choices = "'wss' for JWST's polynomials, or 'noll' for orthonormal hexikes"
+        raise ValueError(
+            f"the file does not say how its terms are numbered. Pass convention={choices}."
+        )
+    elif record.indices is not None:
+        modes = _indexed(record.indices, record.places, scheme)
+    else:
+        modes = _by_position(record, scheme, first_index)
+    _check_names(record, modes, scheme)
+    limits.check_size((*record.values.shape[:-1], (modes.order + 2) ** 2 // 2), "Split the file.")
+    return scheme.to_shortest_noll(record.values, modes)
+
+
+def _check_first_index(record: Record, scheme: Scheme | None, first_index: int) -> None:
+    if record.indices is None and record.modes is None:
+        return
+    # With ANSI's 0, a 1 may mean "this file counts from 1", which would move every term.
+    is_unclear = first_index == 1 and scheme is not None and scheme.first_index == 0
+    if record.indices is None or min(record.indices) != first_index or is_unclear:
+        raise ValueError(
+            "first_index is for bare numbers, and this file numbers its own terms. Leave it out; "
+            "or if the file counts in its own way, pass the terms' (n, m) as the convention."
+        )
+
+
+def _by_position(record: Record, scheme: Scheme, first_index: int | None) -> Modes:
+    count, usual = record.values.shape[-1], scheme.first_index
+    first = usual if first_index is None else first_index
+    if record.start and isinstance(scheme.ordering, str):
+        said, last, quote = record.start
+        is_sure = said is not None and last is not None and last - said + 1 == count
+        if first_index is not None:
+            if is_sure and said not in (0, 1, first_index):
+                raise ValueError(f"first_index={first_index} contradicts the file: {quote}.")
+        elif said is not None and said > 1:
+            if not is_sure:
+                raise ValueError(
+                    f"{quote}, and each wavefront has {count} numbers. Pass the first one's index "
+                    "as first_index=, with columns= to leave out any that are not terms."
+                )
+            first = said
+        elif (
+            (said is None and record.values[..., 0].any())
+            or (said == 1 and not usual)
+            or (last is not None and not is_sure)
+        ):
+            record.warnings.append(
+                f"{quote}, and the {count} numbers were read from piston on. Pass first_index= to "
+                "confirm or change that, and columns= to leave out any that are not terms."
+            )
+    if first == usual:
+        return scheme.modes(count, "the file")
+    return _indexed(range(first, first + count), ["first_index"] * count, scheme)
+
+
+def _indexed(indices: Sequence[float], places: list[str], scheme: Scheme) -> Modes:
+    first, top = scheme.first_index, max(indices)
+    for index, place in zip(indices, places, strict=True):
+        if index % 1 or index < first:
+            raise ValueError(
+                f"{place}: {index:g} is not an index in convention={scheme}, "
+                f"which counts in whole numbers from {first}."
+            )
+    _check_unique([int(index) for index in indices], places, "index")
+    every = scheme.modes(int(top) - first + 1, f"{places[indices.index(top)]}: index {top:g}")
+    positions = [int(index) - first for index in indices]
+    return Modes(every.n[positions], every.m[positions])
+
+
+def _beside_modes(record: Record, modes: Modes, scheme: Scheme | None) -> Scheme:
+    """(n, m) need a convention only for their norm, but an index beside them must agree."""
+
+    def mismatch(scheme: Scheme) -> str | None:
+        try:
+            differs = _indexed(record.indices or [], record.places, scheme).index != modes.index
+        except ValueError as error:
+            return str(error)
+        place = record.places[differs.argmax()]
+        return f"{place}: the index and (n, m) disagree in convention={scheme}." * bool(
+            differs.any()
+        )
+
+    if scheme is None:
+        fringes = Scheme.of("fringe"), Scheme.of("fringe-extended")
+        if record.indices and mismatch(Scheme.of("noll")) and not all(map(mismatch, fringes)):
+            raise ValueError(
+                "the indices are in Fringe order, so the modes may have unit peak. "
+                "Pass convention='fringe' or Convention('fringe', normalized=True)."
+            )
+        return Scheme.of("ansi", record.facts.get("normalized", True))
+    if record.indices and (reason := mismatch(scheme)):
+        raise ValueError(f"{reason} If the values are orthonormal, leave convention out.")
+    return scheme
+
+
+def _check_names(record: Record, modes: Modes, scheme: Scheme) -> None:
+    """A term that the file calls focus must not be read as a tilt."""
+    for name, n, m in zip(record.names, modes.n.tolist(), modes.m.tolist(), strict=False):
+        fits = [
+            fit(n, m) for word, fit in _FAMILIES.items() if re.search(word, name, re.IGNORECASE)
+        ]
+        if fits and not any(fits):
+            raise ValueError(
+                f"the file calls a term {name!r:.40}, but it would be read as (n, m) = ({n}, {m}) "
+                f"in convention={scheme}. Pass the file's own convention, or first_index= if bare "
+                "numbers start after piston, or the terms' (n, m) as the convention."
+            )
+
+
+def _check_unique(labels: list[Any], places: list[str], kind: str) -> None:
+    seen: dict[Any, str] = {}
+    for label, place in zip(labels, places, strict=True):
+        if label in seen:
+            raise ValueError(
+                f"{place}: {kind} {label} is repeated from {seen[label]}. List each term once."
+            )
+        seen[label] = place

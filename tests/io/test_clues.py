@@ -1,0 +1,327 @@
+"""What a file says is never dropped or overridden by position, and our advice is safe to follow."""
+
+import bz2
+import gzip
+import json
+import lzma
+import re
+import zipfile
+from pathlib import Path
+
+import astropy.units as u
+import numpy as np
+import pytest
+import scipy.io
+import yaml
+from astropy.io import fits
+from astropy.table import Table
+from numpy.testing import assert_allclose, assert_array_equal
+from samples import NOLL, TOLD, listing
+
+from poppy_zerntx import convert_coefficients, read_coefficients, read_wfe
+
+CASES = Path(__file__).parent / "data" / "cases"
+ROWS, COLUMNS = {"modes_along": "rows"}, {"modes_along": "columns"}
+UM, IS_NOLL = {"unit": "um"}, {"convention": "noll"}
+
+
+def saved(content, name="sample.txt"):
+    Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return name
+
+
+def case(name, encoding="utf-16"):
+    return (CASES / name).read_text(encoding)
+
+
+def assert_terms(result, expected, unit=u.um, **tolerance):
+    """`expected` has a dict of Noll index to value for each wavefront; all else is zero."""
+    rows = np.atleast_2d(result.to_value(unit))
+    for row, terms in zip(rows, expected, strict=True):
+        assert max(terms) <= len(row)
+        assert_allclose(row, [terms.get(j, 0) for j in range(1, len(row) + 1)], **tolerance)
+
+
+THORLABS = {1: 300, 2: 110, 3: -20, 4: 80, 5: 5, 6: -30}
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "nanometres"),
+    [
+        ("zemax_chinese_annular.txt", {"obscuration": 0.4}, [{1: 25, 4: 100, 6: -50}]),
+        ("zemax_chinese_fringe.txt", {}, [{4: 86.603, 11: 22.361}]),
+        ("code_v_fringe.int", {}, [{4: 86.603, 11: 22.361}]),
+        ("zemax_vs_field.txt", {}, [{4: 50, 11: 10}, {4: 60, 6: -20, 11: 11}]),
+        ("zemax_vs_field_chinese.txt", {}, [{4: 86.603}, {3: 25, 4: 103.923}]),
+        ("zemax_pasted.txt", IS_NOLL | {"wavelength": 0.5 * u.um}, [{4: 250}]),
+        ("thorlabs.csv", {}, [THORLABS]),
+        (
+            "from_z4.txt",
+            IS_NOLL | COLUMNS,
+            [{4: 500, 5: 100, 6: -200, 7: 50}, {4: 400, 6: -100, 7: 20}],
+        ),
+        ("from_z4_bare.txt", IS_NOLL | {"unit": "nm", "first_index": 4}, [{4: 12, 5: -3, 6: 4.5}]),
+        ("nm_columns.csv", UM, [{4: 800, 5: 100, 6: -300}]),
+        ("units_row.csv", IS_NOLL, [{4: 35.5, 11: -8}]),
+    ],
+)
+@pytest.mark.parametrize("packed", [False, True])
+def test_files_in_the_form_of_real_ones(name, arguments, nanometres, packed):
+    path = saved(gzip.compress((CASES / name).read_bytes())) if packed else CASES / name
+    assert_terms(read_coefficients(path, **arguments), nanometres, u.nm, atol=5e-4)
+
+
+def test_vendors_give_the_region_and_the_radius():
+    assert read_wfe(CASES / "zemax_chinese_annular.txt", radius=1).obscuration == 0.4
+    assert read_wfe(CASES / "thorlabs.csv").radius == 2 * u.mm
+    text = case("thorlabs.csv", "latin-1")
+    german = re.sub(r"(\d)\.(\d)", r"\1,\2", text.replace(",", ";"))
+    assert_terms(read_coefficients(saved(german)), [THORLABS], u.nm)
+    assert_terms(read_coefficients(saved(text.replace("µm", "waves"))) / 633, [THORLABS], u.pm)
+    cut_down = text[text.index("Index") : text.index("Fit Error")]
+    assert_terms(read_coefficients(saved(cut_down), **UM), [THORLABS], u.nm)
+
+
+Z456 = [{4: 0.5, 5: 1.5, 6: -2.5}]
+TWO = [*Z456, {4: 1.5, 5: 2.5, 6: 3.5}]
+DOWN, ACROSS = "{}0.5\n{}1.5\n{}-2.5\n".format, "0.5 1.5 -2.5\n1.5 2.5 3.5\n"
+ACROSS_CSV = ACROSS.replace(" ", ",")
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "expected"),
+    [
+        ("# run 3\n# J,N, M ,A0\n" + DOWN("9,2,0,", "8,2,-2,", "7,2,2,"), UM, Z456),
+        ("# j n m a b c d\n4 2 0 0.5 1 1 1\n", UM | {"columns": ["a"]}, [{4: 0.5}]),
+        ("# t x y r s Z5 Z4\n1 2 3 4 5 1.5 0.5\n", TOLD, [{4: 0.5, 5: 1.5}]),
+        ("Order,Frequency,Coefficient\n" + DOWN("2,0,", "2,-2,", "2,2,"), UM, Z456),
+        ("radial order;azimuthal frequency m;value\n" + DOWN("2;0;", "2;-2;", "2;2;"), UM, Z456),
+        (DOWN("2 0 ", "2 -2 ", "2 2 "), TOLD | {"columns": [2]}, Z456),
+        (DOWN("2 0 ", "2 -2 ", "2 2 "), TOLD | ROWS, Z456),
+        ("4 5 6\n" + ACROSS, TOLD, TWO),
+        ("4.0e0 5.0e0 6.0e0\n" + ACROSS, TOLD | COLUMNS, TWO),
+        ("# 4 5 6\n" + ACROSS, TOLD | COLUMNS, TWO),
+        ("Field: 4 5 6\n0 0.5 1.5 -2.5\n", TOLD, Z456),
+        ("term,4,5,6\nvalue,0.5,1.5,-2.5\n", TOLD, Z456),
+        (",0,1,2\n0,0.5,1.5,-2.5\n", TOLD | COLUMNS, [{1: 0.5, 2: 1.5, 3: -2.5}]),
+        ("t,c4,c5,c6\n9,0.5,1.5,-2.5\n", TOLD | COLUMNS, Z456),
+        ("M8_Z4,M8_Z5,M8_Z6\n" + ACROSS_CSV, TOLD, TWO),
+        ("M1_Z4,M2_Z4\n9,0.5\n", TOLD | {"columns": ["M2_Z4"]}, [{4: 0.5}]),
+        ("Z4 defocus,Z5 astigmatism,Z6 astig 0\n" + ACROSS_CSV, TOLD, TWO),
+        ("Noll 4,Noll 5,Noll 6\n" + ACROSS_CSV, UM, TWO),
+        ("z(2,0),z(2,-2),z(2,2)\n" + ACROSS_CSV, UM, TWO),
+        ("Z_2^0 Z_2^-2 Z_2^{2}\n" + ACROSS, UM, TWO),
+        (DOWN("Z4 ", "Z5 ", "Z6 "), TOLD, Z456),
+        (DOWN("Z4: ", "Z5: ", "Z6: "), TOLD | {"columns": [1]}, Z456),
+        ("name,value\n" + DOWN('"c(2,0)",', '"c(2,-2)",', '"c(2,2)",'), UM, Z456),
+        ("No,Term,Value\n" + DOWN("1,4,", "2,5,", "3,6,"), TOLD, Z456),
+        ("No,Name,Value\n" + DOWN("1,Z4,", "2,Z5,", "3,Z6,"), TOLD, Z456),
+        (",coefficient,value\n" + DOWN("0,4,", "1,5,", "2,6,"), TOLD, Z456),
+        (",j,a,b\n0,4,0.5,1.5\n1,5,1.5,2.5\n2,6,-2.5,3.5\n", TOLD | ROWS, TWO),
+        ("j,a,b,mean\n4,0.5,1.5,1\n5,1.5,2.5,2\n6,-2.5,3.5,0.5\n", TOLD | ROWS, TWO),
+        ("Noll terms 4 to 6, units: microns\n" + DOWN("", "", ""), IS_NOLL, Z456),
+        ("# Z4..Z6 [um], radius in mm\n" + ACROSS, IS_NOLL | COLUMNS, TWO),
+        ("# Z4 to Z6\n" + ACROSS, TOLD | COLUMNS, TWO),
+        ("# from Z4 on\n" + DOWN("", "", ""), TOLD | {"first_index": 4}, Z456),
+        (
+            DOWN("", "", ""),
+            UM | {"convention": "ansi", "first_index": 3},
+            [{5: 0.5, 4: 1.5, 6: -2.5}],
+        ),
+        ("Z4,Z5,Z6\n" + ACROSS_CSV, TOLD | {"first_index": 4}, TWO),
+        ("t,Z4,Z5\ns,nm,(mm)\n1,500,0.0015\n", IS_NOLL, [{4: 0.5, 5: 1.5}]),
+        ("j value\n# - nm\n4 500\n", IS_NOLL, [{4: 0.5}]),
+        ("j value\n[nm]\n4 500\n", IS_NOLL, [{4: 0.5}]),
+        ("nm\n500\n", IS_NOLL, [{1: 0.5}]),
+        ("a,b\nnm,nm\n1.5,500\n", IS_NOLL | {"columns": ["b"]}, [{1: 0.5}]),
+        ("j,value,unit\n4,500,nm\n", IS_NOLL, [{4: 0.5}]),
+        ("j,value in nm\n4,500\n", IS_NOLL, [{4: 0.5}]),
+        ("wavelength [nm],Z4\n500,1\n750,2\n", IS_NOLL | {"unit": "waves"}, [{4: 0.5}, {4: 1.5}]),
+        ("lambda,Z4\n0.5,1\n", IS_NOLL | {"unit": "waves", "wavelength": 500 * u.nm}, [{4: 0.5}]),
+        ("j,wl,a\n4,50,0.01\n", IS_NOLL | {"unit": "waves", "wavelength": u.um}, [{4: 0.5}]),
+        ("Z   4 1.0 : 3^(1/2) (2p^2 - 1)\n", {"wavelength": 5e-7}, [{4: 0.5}]),
+        ("Z   4 1.0 : (2p^2 - 1)\n", {"wavelength": 3**0.5 * u.um}, [{4: 1}]),
+    ],
+    ids=lambda value: repr(value)[:34],
+)
+def test_clues_are_followed(text, arguments, expected):
+    assert_terms(read_coefficients(saved(text), **arguments), expected)
+
+
+SUB_APERTURE = "Dezentrierung Sx : 0.25\nDezentrierung Sy : 0\nRadius Sr : 0.5\n"
+SURFACE = case("code_v_fringe.int", "ascii").replace("WFR", "SUR")
+WAVES = IS_NOLL | {"unit": "waves"}
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "quote", "expected"),
+    [
+        (case("total_row.csv", "ascii"), TOLD, "line 4, 'Total'", [{4: 10, 5: 1}, {4: 20, 5: 2}]),
+        ("j,value\n4,0.5\nRMS,0.5\n", TOLD, "line 3, 'RMS'", [{4: 0.5}]),
+        (DOWN("4 ", "5 ", "6 "), TOLD | ROWS, "runs 4, 5, 6", Z456),
+        (
+            DOWN("4 ", "5 ", "11 "),
+            TOLD | {"columns": [1]},
+            "4, 5, 11",
+            [{4: 0.5, 5: 1.5, 11: -2.5}],
+        ),
+        (DOWN("0 ", "1 ", "2 "), TOLD | ROWS, "runs 0, 1, 2", [{1: 0.5, 2: 1.5, 3: -2.5}]),
+        ("# Z1-Z2\n1\n2\n", UM | {"convention": "ansi"}, "Z1-Z2", [{1: 1, 3: 2}]),
+        ("# Z1-Z3\n1\n2\n", TOLD, "Z1-Z3.*the 2 numbers", [{1: 1, 2: 2}]),
+        ("# without piston\n1\n", TOLD, "without piston.*first_index=", [{1: 1}]),
+        ("# all terms in nm\n1\n", TOLD, "unit=um was used.*terms in nm", [{1: 1}]),
+        ("# Fringe terms\n1\n", TOLD, "convention='noll' was used.*Fringe", [{1: 1}]),
+        ("# wavelength: 633 nm\n1\n", WAVES | {"wavelength": 1e-6}, "633 nm", [{1: 1}]),
+        ("# annular Zernikes\n1\n", TOLD, "circle terms.*annular", [{1: 1}]),
+        ("Z   4 1.0\n", IS_NOLL | {"wavelength": 1e-6}, "Annular listing", [{4: 1}]),
+        ("wavelength,Z4\n0.5,1\n0.75,2\n", WAVES, "wavelength=u.um", [{4: 0.5}, {4: 1.5}]),
+        ("H3,H4\n1,2\n", TOLD, "outline='hexagon'", [{3: 1, 4: 2}]),
+        (listing(values=[2], extra=SUB_APERTURE), {}, r"sub-aperture at \(0.25, 0\)", [{1: 1}]),
+        (listing(values=[0, 20]), {}, "rays have an RMS of 9 waves", [{2: 10}]),
+        (SURFACE, {}, "SUR.*surface", [{4: 0.15 / 3**0.5, 11: 0.05 / 5**0.5}]),
+    ],
+    ids=lambda value: repr(value)[:34],
+)
+def test_a_doubt_is_quoted_in_a_warning(text, arguments, quote, expected):
+    with pytest.warns(UserWarning, match=f"^sample.txt: .*{quote}") as caught:
+        assert_terms(read_coefficients(saved(text), **arguments), expected)
+    assert caught[0].filename == __file__
+
+
+FRENCH = listing("Annular", [0, 0, 0, 1], "Obturation :\t0.3000\n").replace("Wavelength", "Onde")
+FRENCH = FRENCH.replace("Listing of Zernike Annular Coefficient Data", "Annular de Zernike")
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "message"),
+    [
+        ("# Z4-Z28 in um\n1\n2\n", TOLD, "'# Z4-Z28 in um'.*first_index="),
+        ("starting at Z4\n1\n2\n", TOLD, "starting at Z4.*first_index="),
+        ("# Z4, Z5, Z11\n1\n2\n3\n", TOLD, "Z4, Z5, Z11"),
+        ("# Z4-Z5\n1\n2\n", TOLD | {"first_index": 2}, "first_index=2 contradicts"),
+        ("Z4\n1\n", TOLD | {"first_index": 2}, "first_index is for bare numbers"),
+        ("1\n", TOLD | {"first_index": 0}, "first_index: 0 is not an index"),
+        ("defocus,coma\n1.5,2\n", TOLD | COLUMNS, "calls a term 'defocus'.*first_index="),
+        ("# defocus coma\n1.5 2\n", TOLD | COLUMNS, "calls a term 'defocus'"),
+        ("j,name,value\n9,spherical,1\n", TOLD, "'spherical'.*own convention"),
+        ("H3 (45-astig),H4 (Focus)\n1,2\n", TOLD, "45-astig"),
+        ("Hexike_3,Hexike_4\n1,2\n", UM, "convention='wss'"),
+        ("M1_Z4,M2_Z5\n1,2\n", TOLD, "several things.*columns="),
+        ("Z4,M2_Z5\n1,2\n", TOLD, "'M2_Z5' a term"),
+        ("0 0.5 1\n1 0.5 1\n2 0.5 1\n", TOLD | COLUMNS, "only counts the rows"),
+        ("j,value\n-,nm\n4,1\n", TOLD, "unit=um contradicts"),
+        ("j,value\n-,rad\n4,1\n", IS_NOLL, "unit of length"),
+        ("wavelength,Z4\n0.5,1\n0.6,1\n", WAVES | {"wavelength": 5e-7}, "0.5 to 0.6"),
+        ("wavelength,Z4\n50,1\n", WAVES, "has no unit.*wavelength=u.um"),
+        (FRENCH, {}, "Pass obscuration="),
+        (FRENCH, {"obscuration": 0.3}, "Pass wavelength="),
+        (case("zemax_pasted.txt", "ascii"), {"wavelength": 1e-6}, "Pass convention="),
+        (case("zemax_vs_field.txt")[:-14], {}, "line 9: expected the field and 3 terms"),
+        (case("thorlabs.csv", "latin-1").partition("   6,")[0], {}, "5 of 6"),
+        (SURFACE.replace("ZFR", "ZRN"), {}, "CODE V ZRN"),
+        (SURFACE.replace("ZFR 9", "GRD 3 3"), {}, "CODE V GRD.*fit_wfe"),
+        (SURFACE.replace(" 100\n", "\n"), {}, "announces 9 terms but 8"),
+        (gzip.compress(b"1\n" * 999)[:-9], TOLD, "gzip file is cut off"),
+        ("<?xml version='1.0'?>\n<z>1</z>\n", TOLD, "XML"),
+        ("[setup]\nterms = 1 2\nname\n", TOLD, "another format"),
+    ],
+    ids=lambda value: repr(value)[:34],
+)
+def test_what_cannot_be_settled_is_refused(text, arguments, message):
+    with pytest.raises((ValueError, u.UnitsError), match=f"^sample.txt: .*{message}") as caught:
+        read_coefficients(saved(text), **arguments)
+    assert "mend" not in str(caught.value).lower()
+
+
+def test_what_a_foreign_listing_asks_for_is_enough():
+    wfe = read_wfe(saved(FRENCH), radius=1, obscuration=0.3, wavelength=0.5 * u.um)
+    assert (wfe.obscuration, wfe.orthonormal_coefficients[3]) == (0.3, 0.5 * u.um)
+
+
+def test_a_packed_file_is_held_to_the_limit_once_unpacked():
+    with pytest.raises(ValueError, match="100 MB once unpacked"):
+        read_coefficients(saved(gzip.compress(bytes(10**7)) * 11))
+
+
+BY_INDEX = dict(enumerate(NOLL.tolist(), 1))
+WRITERS = {
+    "JSON": lambda: saved(json.dumps(dict(reversed(BY_INDEX.items())), indent=1)),
+    "JSON list": lambda: saved(json.dumps(NOLL.tolist())),
+    "JSON with names": lambda: saved(json.dumps({f"Z{j}": v for j, v in BY_INDEX.items()})),
+    "YAML": lambda: saved(yaml.dump(BY_INDEX)),
+    "YAML list": lambda: saved(yaml.dump(NOLL.tolist()), "a.yml"),
+    "NumPy array": lambda: np.save("a.npy", NOLL) or "a.npy",
+    "NumPy archive": lambda: np.savez("a.npz", terms=NOLL) or "a.npz",
+    "MATLAB": lambda: scipy.io.savemat("a.mat", {"terms": NOLL}) or "a.mat",
+    "bzip2": lambda: saved(bz2.compress(listing(values=2 * NOLL).encode())),
+    "xz": lambda: saved(lzma.compress(listing(values=2 * NOLL).encode())),
+}
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_the_line_of_code_in_a_refusal_gets_the_numbers_in(kind):
+    with pytest.raises(ValueError, match=f"this is .*{kind.split()[0]}.*not read") as caught:
+        read_coefficients(WRITERS[kind]())
+    exec(str(caught.value).split("`")[1], globals() | {"name": "terms"})
+    told = {} if kind in ("bzip2", "xz") else TOLD
+    assert_array_equal(read_coefficients("terms.txt", **told).to_value(u.um), NOLL)
+
+
+def test_a_spreadsheet_is_refused_by_name():
+    with zipfile.ZipFile("a.xlsx", "w") as archive:
+        archive.writestr("xl/workbook.xml", "")
+    with pytest.raises(ValueError, match="spreadsheet.*read_excel"):
+        read_coefficients("a.xlsx")
+
+
+def test_a_map_in_text_warns_and_a_stack_of_terms_in_fits_does_not():
+    np.savetxt("map.txt", np.sin(np.add.outer(np.arange(40), np.arange(40)) / 20))
+    with pytest.warns(UserWarning, match="fit_wfe"):
+        read_coefficients("map.txt", **TOLD, **COLUMNS)
+    stack = np.random.default_rng(0).normal(size=(36, 36))
+    fits.writeto("stack.fits", stack)
+    assert_array_equal(read_coefficients("stack.fits", **TOLD, **COLUMNS).value, stack)
+
+
+@pytest.mark.parametrize("name", ["series.csv", "series.ecsv", "series.fits"])
+def test_a_long_table_reads_to_the_bit_and_names_its_bad_row(name):
+    values = np.random.default_rng(0).normal(size=(30_000, 4))
+    table = Table(values, names=["Z1", "Z2", "Z3", "Z4"], masked=True)
+    table.add_column([f"frame {i}" for i in range(len(table))], 0, "label")
+    table.write(name)
+    assert_array_equal(read_coefficients(name, **TOLD).value, values)
+    table["Z3"].mask[29_000] = True
+    table.write(name, overwrite=True)
+    with pytest.raises(ValueError, match=r"(row|line) 290[01]\d: a cell is empty"):
+        read_coefficients(name, **TOLD)
+
+
+def test_real_listings_in_other_encodings(shared):
+    for name, waves, microns in (("des", 0.11243538, 0.8), ("wfirst", -0.09332355, 1.293)):
+        terms = read_coefficients(shared(f"files/zemax_{name}.txt"))
+        assert terms[3].to_value(u.um) == pytest.approx(waves * microns, rel=1e-14)
+
+
+def test_real_tables_with_clues(shared):
+    eyes = read_coefficients(shared("files/nine_eyes.txt"), convention="ansi", **UM, **ROWS)
+    assert (len(eyes), eyes[0, 4].value) == (9, -0.065724089)
+    ariel = read_coefficients(shared("files/ariel_realisations.csv"), unit="nm", **ROWS)
+    assert (len(ariel), ariel[0, 3:6].value.tolist()) == (6, [70, -3.6, 77.2])
+    eye = read_coefficients(shared("files/eye_pandas.csv"), **TOLD)
+    assert (eye.shape, eye[3].value) == ((45,), 0.2994435347700001)
+    path = shared("files/roman_field.csv")
+    roman = read_coefficients(path, wavelength=u.um, **WAVES)
+    assert_allclose(roman[[0, 5], 6].to_value(u.nm), 27.81, atol=0.006)
+    one = read_wfe(path, radius=1.18, row=5, wavelength=620 * u.nm, **WAVES)
+    assert_allclose(one.coefficients, roman[5])
+
+
+def test_jwsts_real_tables(shared):
+    hexikes = read_coefficients(shared("files/jwst_hexikes.csv"), convention="wss", **UM)
+    assert convert_coefficients(hexikes, "noll", "wss")[1, 4].value == pytest.approx(-0.093556458)
+    path = shared("files/jwst_influence.fits")
+    wfe = read_wfe(path, radius=0.76, row=7, convention="wss", **UM)
+    listed = [fits.getdata(path)[f"Hexike_{i}"][7] for i in range(9)]
+    assert wfe.outline == "hexagon"
+    found = convert_coefficients(wfe.orthonormal_coefficients, "noll", "wss")[:9]
+    assert_allclose(found.value, listed, atol=1e-15)
