@@ -40,7 +40,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 
 
 def lines(data: bytes) -> list[Line]:
-    """The lines of a text file that are not blank."""
+    """The lines of a text file that are not blank, nor the fence around something pasted."""
     text = _decode(data).rstrip("\x1a")
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain) if lookalike in text else text
@@ -52,7 +52,7 @@ def lines(data: bytes) -> list[Line]:
         )
     # str.splitlines would also break at characters that Latin-1 makes of other scripts' letters.
     numbered = enumerate(text.split("\n"), start=1)
-    found = [(f"line {number}", line) for number, line in numbered if line.strip(" \t,;")]
+    found = [(f"line {number}", line) for number, line in numbered if line.strip(" \t,;`")]
     if not found:
         raise ValueError("the file is empty.")
     return found

@@ -12,12 +12,13 @@ from .. import _terms, _text
 from .._text import Line
 from . import headings, rows
 from .headings import Heading
-from .numbering import is_numbering
+from .numbering import is_count, is_numbering
 from .rows import is_comment, split, trimmed
 from .table import Table
 
 _DELIMITERS = ";\t, "
 _PROSE = re.compile(r"in|of|is|are|the|for|to|from|at|with|and|through|[-–.…]+", re.IGNORECASE)
+_DAMAGED = re.compile(r"\d|#|^(nan|inf|n/?a)$", re.IGNORECASE)
 _HEAD = 200  # the lines in which a header is looked for
 
 
@@ -43,7 +44,15 @@ def read(lines: list[Line], names: Sequence[str] | None) -> Table:
             above.append(below[0])  # a remark, then, which may still give the unit
         found, below = with_units or found, below[1:]
     body = [line for line in below if not is_comment(line)]
-    return rows.to_table(body, delimiter, found, above + list(filter(is_comment, below[:_HEAD])))
+    table = rows.to_table(body, delimiter, found, above + list(filter(is_comment, below[:_HEAD])))
+    # A bare 1, 2, 3 at the top might just be a wavefront.
+    if names is None and all(h.role == "numbered" and not h.group for h in found):
+        top = next(line for line in lines if line not in above)
+        if found and not is_comment(top) and is_count(np.array([h.number for h in found])):
+            return table._replace(
+                warnings=(f"{top[0]} only counts the columns, and was left out.",)
+            )
+    return table
 
 
 def _find_header(lines: list[Line]) -> tuple[int, str, list[Heading]] | None:
@@ -105,29 +114,35 @@ def _without_header(
     if names is not None:
         return top, delimiter, list(map(headings.parse, names)), rest
     if _numbers_the_columns(rest, delimiter):
-        top, rest = [*top, rest[0]], rest[1:]
-    elif len(top) > 1 and _is_units(top[-1]) and len(_names(top[-2], delimiter)) == width > 1:
-        top, rest = top[:-1], [top[-1], *rest]
-    found = _column_names(top[-1], delimiter) if top and not _is_units(top[-1]) else []
-    is_telling = any(h.role or _terms.names_a_mode(h.name) for h in found[1:]) and any(
-        sum(map(test, found)) > 1
-        for test in (lambda h: h.role == "numbered", lambda h: _terms.names_a_mode(h.name))
-    )
-    if len(found) == width > 1 and (is_telling or not is_comment(top[-1])):
-        return top[:-1], delimiter, found, rest
-    return top, delimiter, [], lines[len(top) :] if not top or is_comment(top[-1]) else rest
+        return top, delimiter, _column_names(rest[0], delimiter), rest[1:]
+    # The last line above the numbers may name the columns, or the one before a row of units.
+    at = len(top) - 1 - (bool(top) and _is_units(top[-1]))
+    found = _column_names(top[at], delimiter) if at >= 0 else []
+    if len(found) == width > 1 and (not is_comment(top[at]) or _name_terms(found)):
+        return top[:at], delimiter, found, lines[at + 1 :]
+    return top, delimiter, [], rest
+
+
+def _name_terms(found: list[Heading]) -> bool:
+    """Whether the words of a comment are names such as c4, c5 or focus, coma, rather than prose."""
+    numbered = sum(heading.role == "numbered" for heading in found)
+    return max(numbered, sum(_terms.names_a_mode(heading.name) for heading in found)) > 1
 
 
 def _numbers_the_columns(lines: list[Line], delimiter: str) -> bool:
     """Whether the first row is of rising whole numbers, after any labels, above other numbers."""
-    first, *others = (
-        list(map(_text.number_or_nan, trimmed(split(line, delimiter))))
-        for line in lines[:20]
-        if not is_comment(line)
-    )
-    labels = len(list(takewhile(np.isnan, first)))
-    fractions = any(value % 1 > 0 for row in others for value in row[labels:])
-    return fractions and is_numbering(np.array(first[labels:]), 2 if labels else 3)
+    top, *others = (trimmed(split(line, delimiter)) for line in lines[:20] if not is_comment(line))
+    labels = list(takewhile(lambda cell: not _text.is_number(cell), top))
+    numbers = np.array(list(map(_text.number_or_nan, top[len(labels) :])))
+
+    def has_fractions(columns: slice) -> bool:
+        return any(_text.number_or_nan(cell) % 1 > 0 for row in others for cell in row[columns])
+
+    # A lost or damaged number must not pass for a label. An empty one heads pandas' row numbers.
+    if any(map(_DAMAGED.search, labels)) or (labels == [""] and has_fractions(slice(1))):
+        return False
+    least = 2 if labels or (numbers[:1] > 2).all() else 3
+    return has_fractions(slice(len(labels), None)) and is_numbering(numbers, least)
 
 
 def _column_names(line: Line, delimiter: str) -> list[Heading]:

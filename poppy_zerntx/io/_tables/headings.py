@@ -1,6 +1,7 @@
 """What a column's name, or a row's label, says about it."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 import astropy.units as u
@@ -22,6 +23,10 @@ _TERM = re.compile(
     rf"(.*?)\b(z|zern|zernike|h|hexike|{'|'.join(ORDERINGS)}) ?([0-9]{{1,30}})\b(.*)"
 )
 _MODE = re.compile(r"[zca][\s_(\[{]*(\d{1,3})[\s,;_^{}]+([-+]?\d{1,3})[)\]}]?(?![\d.])(.*)")
+SUMMARY = re.compile(
+    r"\W*((grand |sub)?totals?|sum|mean|average|avg|median|rms|rss|std|stdev|sd|min|max|p-?v)\W*",
+    re.IGNORECASE,
+)
 
 
 class Heading(NamedTuple):
@@ -42,8 +47,9 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
 
     A `unit` that the format stores apart from the name goes before one in the name.
     """
-    mode = _MODE.fullmatch(name.casefold().strip())
-    text = f"z{mode[1]} {mode[3]}" if mode else name.casefold()
+    text = unicodedata.normalize("NFKC", name).casefold().strip()  # full-width brackets and digits
+    if mode := _MODE.fullmatch(text):
+        text = f"z{mode[1]} {mode[3]}"
     title, _, remark = text.replace("[", "(").partition("(")
     words, remarks = re.findall(r"[^\W_]+", title), re.findall(r"[^\W_]+", remark)
     if (

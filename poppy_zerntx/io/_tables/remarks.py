@@ -9,10 +9,12 @@ from .._text import Line
 from .headings import ORDERINGS
 
 _TERM = r"\b(?:z|j|noll|ansi|osa|fringe|zernikes?|terms?|modes?|ind(?:ex|ices))[\s_=:#(]*"
-_RANGE = re.compile(rf"{_TERM}(\d+)\s*(?:-|–|—|\.\.+|…|:|to|through|thru)\s*(?:{_TERM})?(\d+)\b")
+_END = r"(\d+)\b(?![.:]\d|\s*[mncµμu]?m\b)"  # a term's number, not a length or a time
+_RANGE = re.compile(rf"{_TERM}(\d+)\s*(?:-|–|—|\.\.+|…|:|to|through|thru)\s*(?:{_TERM})?{_END}")
 _LIST = re.compile(r"\bz_?(\d+)(?:[\s,;]+z_?\d+)*[\s,;]+(?:\.\.\.|…|z_?\d+)")
 _FROM = re.compile(
-    rf"\b(?:from|start\w*|begin\w*|first)\b[^,;.\d]*?(?:{_TERM}|\b(?:at|with) )(\d+)\b"
+    rf"\b(?:from {_TERM}|(?:start|begin)\w* (?:at|with|from) (?:{_TERM})?"
+    rf"|first (?:term|mode|value|row|column)\W+(?:is )?(?:{_TERM})+){_END}"
 )
 _NO_PISTON = re.compile(
     r"\b(no|without|exclud\w*|omit\w*|skip\w*) piston|piston\b.*\b(exclud|omit|not includ|left out)"

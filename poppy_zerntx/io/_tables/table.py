@@ -21,6 +21,7 @@ class Table(NamedTuple):
     remarks: list[Line]
     facts: dict[str, Any]
     marks: frozenset[str] = frozenset()  # "," and ".", if they occur within cells
+    warnings: tuple[str, ...] = ()
 
     def column(self, i: int) -> list[Line]:
         return [(place, row[i]) for place, row in map(self.cells, range(len(self.values)))]
