@@ -108,7 +108,7 @@ def fit_wfe(
     for i, part in enumerate(solving.parts(samples, pupils, places, "nterms")):
         who = f"pupil {i} of the batch" if pupils.shape else "the pupil"
         fit = solving.solve(part, places, who, "Pass nterms={} or less, or a pupil that they fill.")
-        square = part.mean(fit.residual, fit.residual)
+        square = part.mean_square(fit.residual)
         np.copyto(fit.residual, np.nan, where=~part.lit)
         if part.where is None:
             residual = fit.residual

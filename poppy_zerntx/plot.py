@@ -1,5 +1,6 @@
 """Pictures of a wavefront, and of a change of pupil."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -25,7 +26,7 @@ from .pupil import Pupil
 
 __all__ = ["plot_transform", "plot_wfe"]
 
-_FAINT = 1 / 6  # a map whose peak is below this share of its neighbour's gets its own colour scale
+_FAINT = 0.25  # a map weaker than this share of its neighbour gets its own colour scale
 
 
 def plot_transform(
@@ -101,7 +102,7 @@ def plot_transform(
     shown = _as_shown(target)
     old = maps.paint(before, source.pupil, whole)
     new = maps.paint(after, shown, whole if shown is target else maps.View.around(shown))
-    shared = min(old.peak, new.peak) >= _FAINT * max(old.peak, new.peak)
+    shared = min(old.strength, new.strength) >= _FAINT * max(old.strength, new.strength)
     limits = [max(old.peak, new.peak)] * 2 if shared else [old.peak, new.peak]
     maps.show(left, old, limits[0], None if shared else unit)
     maps.show(right, new, max(limits[1], 1e-12 * old.peak), unit, "" if shown is target else "′")
@@ -111,7 +112,9 @@ def plot_transform(
     elif shown is target:
         maps.outline(right, target, whole)
     else:
-        right.set(xticks=[], yticks=[])
+        right.set(xticks=[], yticks=[], xlabel="each in its own axes", ylabel="")
+        maps.number(left, target, whole)
+        maps.number(right, shown, new.view)
 
     title = f"{len(after)} pupils" if target.shape else "New pupil"
     # In a batch, each pupil's own piston is left out of the RMS.
@@ -168,7 +171,7 @@ def plot_wfe(
     maps.show(left, picture, picture.peak, unit)
     maps.outline(left, now.pupil, picture.view)
     rms = _figure(measures.rms(terms, now.pupil), unit)
-    left.set_title(f"{now.name}{_less(places)}: {rms} RMS", parse_math=False, wrap=True)
+    left.set_title(textwrap.fill(f"{now.name}{_less(places)}: {rms} RMS", 45), parse_math=False)
     bars.draw(right, {"RMS over the pupils" if now.pupil.shape else "": bars.summary(terms)}, unit)
     return left, right
 

@@ -7,7 +7,6 @@ import astropy.units as u
 
 from ._checks import inputs
 from ._numerics.affine import xy
-from ._numerics.geometry import Form
 from ._types import Number, Numbers, Outline
 
 __all__ = ["Pupil"]
@@ -68,14 +67,7 @@ class Pupil(inputs.HoldsGeometry):
             inputs.positive(radius, "radius", u.m),
             inputs.pair(center, "center", u.m),
             inputs.real(angle, "angle", u.deg),
-            Form(
-                inputs.flag(flip_x, "flip_x"),
-                inputs.flag(flip_y, "flip_y"),
-                inputs.single(inputs.positive(axis_ratio, "axis_ratio"), "axis_ratio"),
-                inputs.single(inputs.real(axis_angle, "axis_angle", u.deg), "axis_angle"),
-                inputs.region(obscuration, outline).obscuration,
-                outline,
-            ),
+            inputs.form(flip_x, flip_y, axis_ratio, axis_angle, obscuration, outline),
         )
 
     @property

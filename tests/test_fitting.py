@@ -170,6 +170,12 @@ def test_the_result_is_placed_as_a_transform_is(recenter):
     assert_allclose(fit.wfe.get_opd(WAVE), expected, rtol=0, atol=1e-19)
 
 
+def test_a_pupil_that_poppys_grid_hardly_resolves_warns():
+    with pytest.warns(UserWarning, match="only 41 pixels across") as caught:
+        fit_wfe(WFE, Pupil(0.005, (0.495, 0)), 1)
+    assert caught[0].filename == __file__
+
+
 def test_a_zernike_source_has_no_data_outside_its_region():
     ring = FastZernikeWFE(coefficients=TERMS, radius=1, obscuration=0.3)
     assert_allclose(fit_wfe(ring, Pupil(1), 11).wfe.coefficients.value, TERMS.value, atol=1e-10)

@@ -159,7 +159,9 @@ def test_an_angle_that_is_lost_in_the_noise_is_refused():
         fit_pupil(optic(terms), seen(terms, Pupil(0.8), 1e-3 * random(10)))
 
 
-@pytest.mark.parametrize(("terms", "fold"), [(ASTIGMATISM, 2), (np.eye(36)[35] + np.eye(36)[3], 7)])
+@pytest.mark.parametrize(
+    ("terms", "fold"), [(ASTIGMATISM[:6], 2), (ASTIGMATISM, 2), (np.eye(36)[35] + np.eye(36)[3], 7)]
+)
 @pytest.mark.parametrize("angle", [100, -50])
 def test_of_equally_good_answers_the_nearest_is_returned(terms, fold, angle):
     measured = seen(terms, at(TRUTH), 1e-5 * random(len(terms)))

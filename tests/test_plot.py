@@ -6,12 +6,15 @@ import numpy as np
 import poppy
 import pytest
 from numpy.testing import assert_allclose
-from oracles import drawn_by_poppy, on_plane, random
+from oracles import drawn_by_poppy, on_plane, projection, random
 
 from poppy_zerntx import (
     Pupil,
+    SegmentedWFE,
     ZernikeApertureTransform,
+    fit_wfe,
     plot_transform,
+    plot_wfe,
     segment_pupils,
     transform_wfe,
 )
@@ -83,3 +86,80 @@ def test_bad_arguments_open_no_figure():
         with pytest.raises(ValueError, match=message):
             plot_transform(WFE, **keywords)
     assert not plt.get_fignums()
+
+
+def figure_in(title):
+    return float(title.rpartition(": ")[2].split()[0])
+
+
+@pytest.mark.parametrize(("metres", "label", "scale"), [(1, "x [m]", 1), (0.002, "x [mm]", 1e3)])
+def test_titles_arrows_bars_and_the_scale(metres, label, scale):
+    terms = 30 * random(10)
+    source = poppy.ZernikeWFE(coefficients=1e-9 * terms, radius=metres)
+    pupil = Pupil(0.6 * metres, (0.2 * metres, 0), 30, flip_y=True)
+    left, right, bars = plot_transform(source, pupil, remove=[2])
+    after = projection(3, Pupil(metres), pupil) @ terms * (np.arange(10) != 1)
+    assert right.get_title().startswith("New pupil less Z2:")
+    for ax, container, expected in zip((left, right), bars.containers, (terms, after), strict=True):
+        assert figure_in(ax.get_title()) == pytest.approx(np.linalg.norm(expected[1:]), rel=5e-3)
+        assert_allclose([bar.get_height() for bar in container], expected, atol=1e-12)
+
+    assert left.get_xlabel() == label
+    assert_allclose(left.images[0].get_extent(), np.tile([-1.06, 1.06], 2) * metres * scale)
+    assert_allclose(left.collections[0].get_segments()[0][0], scale * on_plane(pupil, 1, 0))
+    arrows, labels = left.texts[::2], left.texts[1::2]
+    assert [text.get_text() for text in labels] == ["x′", "y′"]
+    for arrow, axis in zip(arrows, np.eye(2), strict=True):
+        assert_allclose(arrow.xyann, scale * on_plane(pupil, 0, 0), atol=1e-12)
+        assert_allclose(arrow.xy, scale * on_plane(pupil, *0.6 * axis))
+
+
+def test_a_faint_result_has_its_own_scale_and_empty_terms_no_bar():
+    source = poppy.ZernikeWFE(coefficients=[0, 0, 0, 100] * u.nm, radius=1)
+    _, right, bars = plot_transform(source, radius=0.2, remove=1)
+    assert right.images[0].get_clim()[1] == pytest.approx(4 * 3**0.5, rel=1e-3)
+    assert [label.get_text() for label in bars.get_xticklabels()] == ["defocus  Z4"]
+
+
+def test_pupils_that_overlap_are_shown_side_by_side():
+    pupils = Pupil(1, [(0.2, 0), (0.3, 0.1)], [0, 40])
+    opd, x, y = picture(plot_transform(WFE, pupils)[1])
+    for pupil, own_x in zip(pupils, (x, x - 2.2), strict=True):
+        inside = np.hypot(own_x, y) < 1
+        expected = 1e9 * drawn_by_poppy(WFE, *on_plane(pupil, own_x, y))
+        assert_allclose(opd[inside].filled(0), expected[inside], atol=1e-9)
+
+
+def test_one_wavefront_and_a_segmented_one():
+    left, bars = plot_wfe(WFE)
+    opd, x, y = picture(left)
+    assert_allclose(opd.filled(0), 1e9 * drawn_by_poppy(WFE, x, y), atol=1e-9)
+    assert_allclose([bar.get_height() for bar in bars.containers[0]], WFE.coefficients.value)
+    assert figure_in(left.get_title()) == pytest.approx(opd.std(), rel=5e-3)
+
+    segments = SegmentedWFE(
+        Pupil(1, [(-1, 0), (1, 0)]), {1: [-7, 1] * u.nm, 4: 9 * u.nm}, name="$a^$"
+    )
+    left, bars = plot_wfe(segments, remove=[4])
+    opd, x, _ = picture(left)
+    assert_allclose(opd.compressed(), np.where(x < 0, -7, 1)[~opd.mask])
+    assert (left.get_title(), bars.containers[0][0].get_height()) == ("$a^$ less Z4: 4 nm RMS", 5)
+    left.figure.canvas.draw()  # a name is text, not a formula
+
+
+def test_a_fit_shows_its_data_model_and_residual():
+    data = random(30 * 30).reshape(30, 30) + np.arange(30)
+    data[12:14] = np.nan
+    fit = fit_wfe(data * u.um, Pupil(0.9, (0.1, 0)), 6, pixelscale=0.07, recenter=False)
+    (shown, x, y), (model, *_), (residual, *_) = map(picture, panels := plot_wfe(fit))
+    lit = np.isfinite(fit.residual)
+    assert_allclose(x[0], 0.07 * (np.arange(30) - 14.5))
+    assert_allclose(shown.compressed(), data[lit])
+    assert_allclose(model.compressed(), fit.wfe.opd_at(np.dstack([x, y])).value[lit])
+    assert_allclose(residual.compressed(), data[lit] - model.compressed(), atol=1e-12)
+    assert figure_in(panels[2].get_title()) == pytest.approx(residual.std(), rel=5e-3)
+
+    points = np.c_[x[lit], y[lit]]
+    dots = plot_wfe(fit_wfe(data[lit] * u.um, Pupil(2), 3, points=points))[0].collections[0]
+    assert_allclose(dots.get_offsets(), points)
+    assert_allclose(dots.get_array(), data[lit])

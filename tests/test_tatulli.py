@@ -40,6 +40,31 @@ def test_entries_are_the_papers_bessel_integrals():
     assert_allclose(tatulli_matrix(10, 1.5, 0.3, 60), expected, rtol=0, atol=2e-4)
 
 
+def corrected_equation_23(mode_i, mode_j, beta, t, alpha):
+    """As printed, but for the two corrections among the errata."""
+    (ni, mi), (nj, mj), kappa = mode_i, mode_j, np.linspace(1e-9, 60, 12_001)
+    minus, plus, sign = abs(mi) - abs(mj), abs(mi) + abs(mj), -1 if mi < 0 else 1
+    if (mi < 0) == (mj < 0):
+        angular = np.cos(minus * alpha), sign * np.cos(plus * alpha)
+    else:
+        angular = -sign * np.sin(minus * alpha), np.sin(plus * alpha)
+    x = 2 * np.pi * kappa
+    third = sum(
+        1j**mu * a * jv(mu, beta * t * x) for mu, a in zip((abs(minus), plus), angular, strict=True)
+    )
+    integral = simpson(jv(ni + 1, x) * jv(nj + 1, beta * x) * third / kappa, x=kappa)
+    size = 2 * beta * np.sqrt((ni + 1) * (nj + 1) / (1 + (mi == 0)) / (1 + (mj == 0)))
+    return size * 1j ** (3 * (ni + nj) - plus - minus) * integral
+
+
+def test_the_errata_mend_the_formula_for_scaling_with_translation():
+    modes = noll_modes(3)
+    expected = [
+        [corrected_equation_23(i, j, 1.5, 0.3, np.radians(37)) for j in modes] for i in modes
+    ]
+    assert_allclose(tatulli_matrix(10, 1.5, 0.3, 37), expected, rtol=0, atol=2e-4)
+
+
 def test_the_wavefront_turns_by_theta_r_after_the_shift():
     target = Pupil(1 / 1.5, (0.3 * np.cos(1), 0.3 * np.sin(1)), -25)
     matrix = tatulli_matrix(28, 1.5, 0.3, 1 * u.rad, 25)

@@ -2,9 +2,10 @@
 The paper's figures
 ===================
 
-Tatulli (arXiv:1302.7106) checks his matrix against three other methods. This repeats the three
-checks, then asks how each method fares at higher order. The paper does not list its coefficients,
-so these are random, and the three methods are written here from their principles.
+Tatulli (arXiv:1302.7106) checks his matrix against three other methods. This
+repeats the three checks, then asks how each method fares at higher order. The
+paper does not list its coefficients, so these are random, and the three
+methods are written here from their principles.
 """
 
 from math import comb, factorial
@@ -18,8 +19,9 @@ import poppy_zerntx as zt
 # %%
 # Three independent methods
 # -------------------------
-# All work on orthonormal modes in ANSI order. The target's point z lies on the source at
-# ``shift + scale * z``, where ``scale`` is complex and so includes the turn.
+# All work on orthonormal modes in ANSI order. The target's point z lies on the
+# source at ``shift + scale * z``, where ``scale`` is complex and so includes
+# the turn.
 
 
 def modes(order: int) -> list[tuple[int, int]]:
@@ -29,13 +31,15 @@ def modes(order: int) -> list[tuple[int, int]]:
 def zernikes(order: int, z: np.ndarray) -> np.ndarray:
     n, m = np.array(modes(order)).T
     rho, theta = abs(z)[:, None], np.angle(z)[:, None]
-    radial = rho ** abs(m) * eval_jacobi((n - abs(m)) // 2, 0, abs(m), 2 * rho**2 - 1)
+    radial = rho ** abs(m) * eval_jacobi(
+        (n - abs(m)) // 2, 0, abs(m), 2 * rho**2 - 1
+    )
     angular = np.where(m < 0, np.sin(-m * theta), np.cos(m * theta))
     return np.sqrt((n + 1) * (2 - (m == 0))) * radial * angular
 
 
 def scaling_formula(order: int, shift: complex, scale: complex) -> np.ndarray:
-    """Concentric scaling as a sum of factorials, the kind of formula that Shu and others give."""
+    """Concentric scaling as a sum of factorials, as Shu and others give it."""
     place = {mode: i for i, mode in enumerate(modes(order))}
     matrix = np.zeros((len(place), len(place)))
     for (n, m), column in place.items():
@@ -44,22 +48,30 @@ def scaling_formula(order: int, shift: complex, scale: complex) -> np.ndarray:
             total = sum(
                 (-1) ** (j - s)
                 * factorial(size + j + s)
-                / (factorial(j - s) * factorial(s - k) * factorial(size + s + k + 1))
+                / (
+                    factorial(j - s)
+                    * factorial(s - k)
+                    * factorial(size + s + k + 1)
+                )
                 * abs(scale) ** (size + 2 * s)
                 for s in range(k, j + 1)
             )
-            matrix[place[size + 2 * k, m], column] = np.sqrt((n + 1) * (size + 2 * k + 1)) * total
+            matrix[place[size + 2 * k, m], column] = (
+                np.sqrt((n + 1) * (size + 2 * k + 1)) * total
+            )
     return matrix
 
 
 def monomials(order: int, shift: complex, scale: complex) -> np.ndarray:
-    """Lundström and Unsbo's route: to powers of z and z*, substitute, and back."""
+    """Lundström and Unsbo's route: to powers of z and z*, and back."""
     size = order + 1
     powers = np.zeros((len(modes(order)), size, size), complex)
     for table, (n, m) in zip(powers, modes(order), strict=True):
         p, q = (n + abs(m)) // 2, (n - abs(m)) // 2
         for s in range(q + 1):
-            table[p - s, q - s] = (-1) ** s * comb(n - s, s) * comb(n - 2 * s, q - s)
+            table[p - s, q - s] = (
+                (-1) ** s * comb(n - s, s) * comb(n - 2 * s, q - s)
+            )
         table *= np.sqrt((n + 1) * (2 - (m == 0))) / (2j if m < 0 else 2)
         table += table.conj().T
     binomial = np.zeros((size, size), complex)
@@ -71,18 +83,21 @@ def monomials(order: int, shift: complex, scale: complex) -> np.ndarray:
 
 
 def sampling(order: int, shift: complex, scale: complex) -> np.ndarray:
-    """Bará's route: both bases on a grid of points, and a least-squares solution."""
+    """Bará's route: both bases on a grid of points, and least squares."""
     x = np.linspace(-1, 1, order + 10)
     z = (x + 1j * x[:, None]).ravel()
     z = z[abs(z) <= 1]
-    return np.linalg.lstsq(zernikes(order, z), zernikes(order, shift + scale * z), rcond=None)[0]
+    return np.linalg.lstsq(
+        zernikes(order, z), zernikes(order, shift + scale * z), rcond=None
+    )[0]
 
 
 # %%
 # The three checks
 # ----------------
-# In each row, the new map is the old one enlarged, moved or turned, and the circles from this
-# package sit on the other method's line. The paper's rotation turns the wavefront by +60°.
+# In each row, the new map is the old one enlarged, moved or turned, and the
+# circles from this package sit on the other method's line. The paper's
+# rotation turns the wavefront by +60°.
 CASES = {
     "β = 1.3": ((1.3, 0, 0, 0), scaling_formula, "scaling formula"),
     "β = 1.5, |t| = 0.3 at 60°": ((1.5, 0.3, 60, 0), monomials, "monomials"),
@@ -90,25 +105,46 @@ CASES = {
 }
 
 
-def shift_and_scale(beta: float, t: float, alpha: float, theta: float) -> tuple[complex, complex]:
-    return t * np.exp(1j * np.radians(alpha)), np.exp(-1j * np.radians(theta)) / beta
+def shift_and_scale(
+    beta: float, t: float, alpha: float, theta: float
+) -> tuple[complex, complex]:
+    return t * np.exp(1j * np.radians(alpha)), np.exp(
+        -1j * np.radians(theta)
+    ) / beta
 
 
 def show(ax: plt.Axes, coefficients: np.ndarray, title: str) -> None:
     x = np.linspace(-1, 1, 151)
     z = x + 1j * x[:, None]
-    opd = np.where(abs(z) <= 1, (zernikes(6, z.ravel()) @ coefficients).reshape(z.shape), np.nan)
-    ax.imshow(opd, cmap="RdBu_r", vmin=-12, vmax=12, origin="lower", extent=[-1, 1, -1, 1])
+    opd = np.where(
+        abs(z) <= 1,
+        (zernikes(6, z.ravel()) @ coefficients).reshape(z.shape),
+        np.nan,
+    )
+    ax.imshow(
+        opd,
+        cmap="RdBu_r",
+        vmin=-12,
+        vmax=12,
+        origin="lower",
+        extent=[-1, 1, -1, 1],
+    )
     ax.set(title=title, xticks=[-1, 0, 1], yticks=[-1, 0, 1])
 
 
 a = np.random.default_rng(2013).normal(size=28)
-_, rows = plt.subplots(3, 3, figsize=(10, 7.5), width_ratios=(1, 1, 2.2), layout="constrained")
-for (old, new, terms), (title, (geometry, method, name)) in zip(rows, CASES.items(), strict=True):
+_, rows = plt.subplots(
+    3, 3, figsize=(10, 7.5), width_ratios=(1, 1, 2.2), layout="constrained"
+)
+for (old, new, terms), (title, (geometry, method, name)) in zip(
+    rows, CASES.items(), strict=True
+):
     shift, scale = shift_and_scale(*geometry)
     ours = zt.tatulli_matrix(28, *geometry, convention="ansi") @ a
     theirs = method(6, shift, scale) @ a
-    print(f"{title}: differs from the {name} by {abs(ours - theirs).max():.0e}")
+    print(
+        f"{title}: differs from the {name} by {abs(ours - theirs).max():.0e}"
+    )
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-12)
 
     show(old, a, "original")
@@ -123,23 +159,30 @@ terms.set_xlabel("The paper's index j")
 # %%
 # Error against radial order
 # --------------------------
-# The judge is projection on a Gauss rule, which is exact but for its own rounding. The scaling
-# formula and the monomials add huge terms of alternating sign, and lose a digit every three orders
-# or so. The sampled matrix decays as its grid stops resolving the rim; a finer grid delays that, at
-# a price. The closed form stays level with the judge's rounding.
+# The judge is projection on a Gauss rule, which is exact but for its own
+# rounding. The scaling formula and the monomials add huge terms of alternating
+# sign, and lose a digit every three orders or so. The sampled matrix decays as
+# its grid stops resolving the rim; a finer grid delays that, at a price. The
+# closed form stays level with the judge's rounding.
 
 
 def projection(order: int, shift: complex, scale: complex) -> np.ndarray:
     t, weights = roots_legendre(order // 2 + 1)
     ring = np.exp(2j * np.pi * np.arange(2 * order + 1) / (2 * order + 1))
     z = np.outer(np.sqrt((t + 1) / 2), ring).ravel()
-    weighted = zernikes(order, z).T * np.repeat(weights, len(ring)) / (2 * len(ring))
+    weighted = (
+        zernikes(order, z).T * np.repeat(weights, len(ring)) / (2 * len(ring))
+    )
     return weighted @ zernikes(order, shift + scale * z)
 
 
 orders = range(4, 41, 6)
-_, panels = plt.subplots(1, 3, figsize=(10, 3.6), sharey=True, layout="constrained")
-for ax, (title, (geometry, method, name)) in zip(panels, CASES.items(), strict=True):
+_, panels = plt.subplots(
+    1, 3, figsize=(10, 3.6), sharey=True, layout="constrained"
+)
+for ax, (title, (geometry, method, name)) in zip(
+    panels, CASES.items(), strict=True
+):
     errors = []
     for order in orders:
         exact = projection(order, *shift_and_scale(*geometry))

@@ -2,8 +2,9 @@
 Pupil shear and roll
 ====================
 
-A corrector plate cancels a telescope's aberrations, as long as it is aligned with the telescope's
-pupil. How far may it slip sideways, or roll, before the Strehl ratio falls below 0.8?
+A corrector plate cancels a telescope's aberrations, as long as it is aligned
+with the telescope's pupil. How far may it slip sideways, or roll, before the
+Strehl ratio falls below 0.8?
 """
 
 import astropy.units as u
@@ -15,19 +16,20 @@ from matplotlib.colors import LogNorm
 import poppy_zerntx as zt
 
 # %%
-# The mirror is 2.4 m across, and a 2.2 m stop leaves a margin for shear. The corrector is made for
-# what the stop sees when all is aligned.
+# The mirror is 2.4 m across, and a 2.2 m stop leaves a margin for shear. The
+# corrector is made for what the stop sees when all is aligned.
 WAVELENGTH, STOP = 633 * u.nm, 1.1 * u.m
 terms = [0, 0, 0, 0, 120, -150, 90, 60, 110, 0, 260, 0, 40, 50] * u.nm
 telescope = poppy.ZernikeWFE("telescope", coefficients=terms, radius=1.2 * u.m)
 
-corrector = zt.scale_pupil(telescope, STOP, name="corrector")
-corrector.coefficients *= -1
+corrector = -zt.scale_pupil(telescope, STOP)
 
 # %%
-# ``ZernikeApertureTransform`` is live: the system is built once, and each new ``pupil`` changes
-# what the stop sees of the telescope.
-seen = poppy.ZernikeApertureTransform(telescope, radius=STOP, aperture_stop=True)
+# ``ZernikeApertureTransform`` is live: the system is built once, and each new
+# ``pupil`` changes what the stop sees of the telescope.
+seen = poppy.ZernikeApertureTransform(
+    telescope, radius=STOP, aperture_stop=True
+)
 system = poppy.OpticalSystem(npix=128, oversample=1)
 system.add_pupil(seen)
 system.add_pupil(corrector)
@@ -42,15 +44,22 @@ def psf(pupil: zt.Pupil) -> np.ndarray:
 perfect = psf(zt.Pupil(STOP)).max()
 
 # %%
-# Shear turns the spherical aberration into coma, so the first ring brightens on one side. Roll
-# leaves it alone, and brings back astigmatism and trefoil instead.
+# Shear turns the spherical aberration into coma, so the first ring brightens
+# on one side. Roll leaves it alone, and brings back astigmatism and trefoil
+# instead.
 cases = {
     "aligned": zt.Pupil(STOP),
     "sheared by 6 cm": zt.Pupil(STOP, center=(6, 0) * u.cm),
     "rolled by 8°": zt.Pupil(STOP, angle=8),
 }
-figure, panels = plt.subplots(1, 3, figsize=(10, 3.4), sharey=True, layout="constrained")
-style = {"norm": LogNorm(1e-4, 1), "cmap": "gist_heat", "extent": [-0.2525, 0.2525] * 2}
+figure, panels = plt.subplots(
+    1, 3, figsize=(10, 3.4), sharey=True, layout="constrained"
+)
+style = {
+    "norm": LogNorm(1e-4, 1),
+    "cmap": "gist_heat",
+    "extent": [-0.2525, 0.2525] * 2,
+}
 for ax, (title, pupil) in zip(panels, cases.items(), strict=True):
     image = ax.imshow(psf(pupil) / perfect, origin="lower", **style)
     ax.set(title=title, xlabel="x [arcsec]")
@@ -58,17 +67,23 @@ panels[0].set_ylabel("y [arcsec]")
 figure.colorbar(image, ax=panels, label="Intensity over the perfect peak")
 
 # %%
-# A batch of pupils gives the whole tolerance curve in one call, with no propagation: Maréchal's
-# estimate needs only the residual coefficients, less piston and tilt. It follows poppy's PSF peaks
-# closely down to a Strehl ratio of about 0.7.
+# A batch of pupils gives the whole tolerance curve in one call, with no
+# propagation: Maréchal's estimate needs only the residual coefficients, less
+# piston and tilt. It follows poppy's PSF peaks closely down to a Strehl ratio
+# of about 0.7.
 shears, rolls = np.linspace(0, 8, 81) * u.cm, np.linspace(0, 12, 81) * u.deg
 sweeps = {
     "Shear": (shears, zt.Pupil(STOP, center=shears[:, None] * [1, 0])),
     "Roll": (rolls, zt.Pupil(STOP, angle=rolls)),
 }
-_, panels = plt.subplots(1, 2, figsize=(9, 3.5), sharey=True, layout="constrained")
+_, panels = plt.subplots(
+    1, 2, figsize=(9, 3.5), sharey=True, layout="constrained"
+)
 for ax, (name, (amounts, pupils)) in zip(panels, sweeps.items(), strict=True):
-    residual = zt.transform_coefficients(terms, zt.Pupil(1.2), pupils) + corrector.coefficients
+    residual = (
+        zt.transform_coefficients(terms, zt.Pupil(1.2), pupils)
+        + corrector.coefficients
+    )
     phase = 2 * np.pi * (residual[:, 3:] / WAVELENGTH).to_value(u.one)
     strehl = np.exp(-np.sum(phase**2, axis=1))
     print(f"{name} tolerance: {amounts[strehl > 0.8].max():.1f}")

@@ -204,6 +204,21 @@ def region(hole: Any, outline: Any) -> Region:
     return Region(hole, outline == "hexagon")
 
 
+def form(flip_x: Any, flip_y: Any, ratio: Any, axis: Any, hole: Any, outline: Any) -> Form:
+    """The keywords of a `Pupil`."""
+    is_plain = flip_x is flip_y is False and type(ratio) is type(axis) is type(hole) is float
+    if is_plain and (ratio, axis, hole, outline) == CIRCLE[2:]:
+        return CIRCLE
+    return Form(
+        flag(flip_x, "flip_x"),
+        flag(flip_y, "flip_y"),
+        single(positive(ratio, "axis_ratio"), "axis_ratio"),
+        single(real(axis, "axis_angle", u.deg), "axis_angle"),
+        region(hole, outline).obscuration,
+        outline,
+    )
+
+
 def pupil(value: Any, name: str) -> Geometry:
     """The plain numbers in a `Pupil`."""
     if not isinstance(value, HoldsGeometry):

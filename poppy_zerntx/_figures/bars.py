@@ -9,7 +9,7 @@ from .._numerics.arrays import Array
 from .._numerics.modes import noll
 
 _MOST_BARS = 24  # as many as can be named legibly
-_EMPTY = 1e-9  # of the largest
+_EMPTY, _INVISIBLE = 1e-9, 2e-3  # shares of the largest
 
 
 def summary(terms: Array) -> Array:
@@ -21,7 +21,8 @@ def draw(ax: Axes, series: dict[str, Array], unit: u.UnitBase) -> None:
     """Bars for each labelled vector, side by side, with the last in colour."""
     size = np.abs([*series.values()]).max(axis=0)
     used = int(np.count_nonzero(size > _EMPTY * size.max())) or 1
-    shown = np.sort(np.argsort(-size, kind="stable")[: min(used, _MOST_BARS)])
+    visible = int(np.count_nonzero(size > _INVISIBLE * size.max())) or 1
+    shown = np.sort(np.argsort(-size, kind="stable")[: min(visible, _MOST_BARS)])
     modes, x, width = noll(len(size)), np.arange(len(shown)), 0.8 / len(series)
     for i, (label, terms) in enumerate(series.items(), start=1):
         colour = "C0" if i == len(series) else "0.6"

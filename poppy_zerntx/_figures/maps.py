@@ -57,6 +57,12 @@ def outline(ax: Axes, pupils: Geometry, view: View) -> None:
     ax.add_collection(lines, autolim=False)
 
 
+def number(ax: Axes, pupils: Geometry, view: View) -> None:
+    """Each pupil's place in the batch, if there is room."""
+    for i, (x, y) in enumerate(view.xy(pupils.center) if pupils.shape[0] <= 25 else []):
+        ax.text(x, y, str(i), ha="center", va="center", path_effects=_HALO)
+
+
 def arrows(ax: Axes, pupil: Geometry, view: View) -> None:
     """The new pupil's own axes, which show its angle and any flip."""
     for direction, label in ((1, "x′"), (1j, "y′")):
@@ -81,6 +87,12 @@ class Picture(NamedTuple):
     @property
     def peak(self) -> float:
         return float(np.nanmax(np.abs(self.values), initial=0))
+
+    @property
+    def strength(self) -> float:
+        """The root mean square, which is what the eye sees of it."""
+        seen = self.values[~np.isnan(self.values)]
+        return float(np.linalg.norm(seen)) / math.sqrt(seen.size or 1)
 
 
 def paint(terms: Array, pupils: Geometry, view: View) -> Picture:

@@ -34,7 +34,7 @@ class Misfit:
     def __init__(self, pairs: Sequence[Pair], guess: Geometry) -> None:
         self.pairs, self.guess = pairs, guess
         self.measured = np.concatenate([pair.measured for pair in pairs])
-        self._last: tuple[bytes, Geometry, list[Array]] | None = None
+        self._last: tuple[object, Geometry, list[Array]] | None = None
 
     def pupil(self, step: Array) -> Geometry:
         step = np.maximum(np.minimum(step, _FARTHEST), -_FARTHEST)
@@ -65,10 +65,11 @@ class Misfit:
 
     def _seen(self, step: Array) -> tuple[Geometry, list[Array]]:
         """The last answer is kept, since the optimiser asks for the Jacobian at the same step."""
-        if self._last is None or self._last[0] != step.tobytes():
+        key = step.shape, step.tobytes()
+        if self._last is None or self._last[0] != key:
             pupil = self.pupil(step)
             seen = [routes.transform(p.terms, Change.of(p.source, pupil)) for p in self.pairs]
-            self._last = step.tobytes(), pupil, seen
+            self._last = key, pupil, seen
         return self._last[1:]
 
 

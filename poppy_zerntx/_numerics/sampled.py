@@ -86,8 +86,18 @@ class Grid(NamedTuple):
         return Scatter(tiling.pose.region, points, self.order)
 
 
-def fit(samples: Grid | Scatter, values: Array, weights: Array, places: Array) -> Solution:
-    """Fit the modes at these Noll places. The weights sum to 1, and the values are all finite."""
+def fit(
+    samples: Grid | Scatter,
+    values: Array,
+    weights: Array,
+    places: Array,
+    share: float | None = None,
+) -> Solution:
+    """Fit the modes at these Noll places.
+
+    The weights sum to 1, and where one is zero so is the value. If all the others are equal,
+    passing that `share` saves a pass over them.
+    """
     terms = np.zeros(count(order_of(places[-1] + 1)))
 
     def residual() -> Array:
@@ -101,11 +111,12 @@ def fit(samples: Grid | Scatter, values: Array, weights: Array, places: Array) -
         terms[places] = inverse @ projected
         return Solution(terms[places], r, inverse, residual())
 
-    (r, inverse), left = normal, values
-    for _ in range(1 if triangles.gain(inverse) < _REFINE_GAIN else 2):
-        terms[places] += inverse @ (inverse.T @ samples.moments(weights * left)[places])
-        left = residual()
-    return Solution(terms[places], r, inverse, left)
+    r, inverse = normal
+    moments = share * samples.moments(values) if share else samples.moments(weights * values)
+    terms[places] = inverse @ (inverse.T @ moments[places])
+    if triangles.gain(inverse) > _REFINE_GAIN:
+        terms[places] += inverse @ (inverse.T @ samples.moments(weights * residual())[places])
+    return Solution(terms[places], r, inverse, residual())
 
 
 def _normal_factors(gram: Array) -> tuple[Array, Array] | None:

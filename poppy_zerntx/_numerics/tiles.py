@@ -17,7 +17,6 @@ from .pose import Pose
 
 # The log of the factor by which rounding errors may grow.
 _MAX_GROWTH = 6.0
-_CORNERS, _ALONG_SIDES = np.linspace(0, 1, 2), np.linspace(0, 1, 33)
 
 
 class _Tile(NamedTuple):
@@ -79,36 +78,35 @@ class Tiling:
 
     def _tiles(self, order: int) -> Iterator[_Tile]:
         """Cover the region with rectangles, splitting each until the growth on it is bearable."""
-        pose, x, y, inside = self.pose, self.x, self.y, self.inside
+        pose, x, y = self.pose, self.x, self.y
         pending = [(slice(0, len(y)), slice(0, len(x)))]
         while pending:
-            rows, columns = pending.pop()
-            box = inside[rows, columns]
-            used: Any = box.any(axis=0)
-            if not used.any():
-                continue
-            across = span(used)
-            gaps = np.flatnonzero(~used[across])
-            rows, columns = span(box.any(axis=1), rows.start), span(used, columns.start)
+            rows, columns, gap = self._shrunk(*pending.pop())
             middle = (rows.start + rows.stop) // 2
-            if gaps.size:  # the two sides of a hole
-                cut = columns.start + int(gaps[0])
-                pending += [(rows, slice(columns.start, cut)), (rows, slice(cut, columns.stop))]
-            elif middle > rows.start and order * _growth(pose, x[columns], y[rows]) > _MAX_GROWTH:
+            if rows.start == rows.stop:
+                continue
+            if gap:  # the two sides of a hole
+                pending += [(rows, slice(columns.start, gap)), (rows, slice(gap, columns.stop))]
+                continue
+            across, down = _nodes(x[columns], order), _nodes(y[rows], order)
+            # Without a hole, the growth is largest at a corner.
+            some: Any = slice(None) if pose.region.obscuration else [0, -1]
+            growth = order * pose.region.growth(pose.on_disk(across[some], down[some, None]))
+            if middle > rows.start and growth > _MAX_GROWTH:
                 pending += [
                     (slice(rows.start, middle), columns),
                     (slice(middle, rows.stop), columns),
                 ]
             else:
-                nodes = _nodes(x[columns], order), _nodes(y[rows], order)
-                yield _Tile(rows, columns, *nodes, pose.on_disk(nodes[0], nodes[1][:, None]))
+                yield _Tile(rows, columns, across, down, pose.on_disk(across, down[:, None]))
 
-
-def _growth(pose: Pose, x: Array, y: Array) -> float:
-    """`Region.growth` on a rectangle: at its corners, and if there is a hole, along its sides."""
-    steps = _ALONG_SIDES if pose.region.obscuration else _CORNERS
-    across, down = x[0] + (x[-1] - x[0]) * steps, y[0] + (y[-1] - y[0]) * steps
-    return pose.region.growth(pose.on_disk(across, down[:, None]))
+    def _shrunk(self, rows: slice, columns: slice) -> tuple[slice, slice, int]:
+        """The smallest box around a box's pixels of the region, and its first empty column or 0."""
+        box = self.inside[rows, columns]
+        filled: Any = box.any(axis=0)
+        gaps = np.flatnonzero(~filled[span(filled)])
+        rows, columns = span(box.any(axis=1), rows.start), span(filled, columns.start)
+        return rows, columns, columns.start + int(gaps[0]) if gaps.size else 0
 
 
 def span(used: Any, offset: int = 0) -> slice:

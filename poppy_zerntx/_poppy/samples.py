@@ -96,6 +96,12 @@ def _grid(
     if scale is None:
         scale = pupils.extent / inputs.whole(_NPIX if npix is None else npix, "npix")
         scale = max(scale, pupils.width / _MOST_NPIX) if npix is None else scale
+        if npix is None and (across := pupils.extent / scale) < _NPIX / 4:
+            warnings.warn(
+                f"The pupil is so far off the axis that poppy's grid has only {across:.0f} pixels "
+                "across it. Pass npix= to confirm or change that.",
+                stacklevel=4,
+            )
     size = math.ceil(pupils.width / scale - 1e-9)
     limits.check_size((size, size), "Use a smaller npix, or larger pixels.")
     return (size, size), scale
@@ -162,8 +168,6 @@ def _lengths(data: Image, unit: Any, wavelength: Any) -> tuple[Array, u.UnitBase
         raise u.UnitsError("opd has no unit. Multiply it by one, or pass unit=, such as u.nm.")
     if own is not None and told is not None and own != told:
         raise ValueError(f"unit={told} contradicts opd, which is in {own}. Leave unit out.")
-    if np.isinf(data.values).any():
-        raise ValueError("opd has infinite values. Mark missing data with NaN or a mask.")
     size = units.size(own or told, wavelength)
     return data.values if size.value == 1 else data.values * size.value, size.unit
 

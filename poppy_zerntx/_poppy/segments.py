@@ -45,6 +45,8 @@ def segments(aperture: Any, name: str = "aperture") -> tuple[Geometry, Batch, Ar
 def disjoint(value: Any, name: str) -> Geometry:
     """The pupils of one segmented optic, from a batch or from a poppy aperture."""
     pupils = segments(value, name)[0]
+    if not pupils.shape[0]:
+        raise ValueError(f"{name} has no segments. Give it at least one.")
     if pair := first_overlap(pupils):
         raise ValueError(
             f"{name} {min(pair)} and {max(pair)} of the batch overlap, and one optic has one value "

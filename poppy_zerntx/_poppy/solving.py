@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import limits
 from .._checks.containment import ROUNDING
-from .._numerics import mosaic, sampled, triangles
+from .._numerics import mosaic, render, sampled, triangles
 from .._numerics.arrays import Array
 from .._numerics.geometry import Geometry
 from .._numerics.modes import order_of
@@ -27,11 +27,11 @@ class Part(NamedTuple):
     weights: Array  # summing to 1
     total: float  # their sum as they were given
     size: int  # the number of samples that count
+    share: float | None  # their weight, if it is the same for all
 
-    def mean(self, *factors: Array) -> float:
-        """The weighted mean of a product."""
-        flat = [each.ravel() for each in (self.weights, *factors)]
-        return float(np.einsum(",".join("i" * len(flat)), *flat))
+    def mean_square(self, values: Array) -> float:
+        flat = values.ravel()
+        return float(np.einsum("i,i,i", self.weights.ravel(), flat, flat))
 
 
 def parts(samples: Samples, pupils: Geometry, places: Array, name: str) -> Iterator[Part]:
@@ -40,7 +40,7 @@ def parts(samples: Samples, pupils: Geometry, places: Array, name: str) -> Itera
     limits.check_fit_order(order, name, pupils.region.hexagon)
     if x.ndim == 1 and not pupils.shape:
         pose = Pose.over(pupils, ROUNDING)
-        inside = pose.mask(x, y)
+        inside = render.mask(pose, x, y)
         grid = sampled.Grid(Tiling(pose, x, y, inside), order)
         yield _part(grid, None, values, weights, inside)
         return
@@ -58,7 +58,7 @@ def solve(part: Part, places: Array, who: str, cure: str) -> sampled.Solution:
     try:
         if not part.size:
             raise triangles.Undetermined(0)
-        return sampled.fit(part.design, part.values, part.weights, places)
+        return sampled.fit(part.design, part.values, part.weights, places, part.share)
     except triangles.Undetermined as error:
         if not part.size:
             cure = "Check the pupil's radius and center, the pixel size and the aperture."
@@ -76,7 +76,7 @@ def rms(samples: Samples, pupils: Geometry, removed: tuple[int, ...]) -> float:
             fit = solve(part, places, "the pupil", "Remove fewer terms.")
             totals.append(part.total)
             means.append(0 if 0 in removed else fit.coefficients[0])  # segments differ in piston
-            variances.append(part.mean(fit.residual, fit.residual))
+            variances.append(part.mean_square(fit.residual))
     if not totals:
         raise ValueError("aperture lights no pixel of the pupil. Check its size and its place.")
     steps = means - np.average(means, weights=totals)
@@ -90,14 +90,18 @@ def _part(
     weights: Array | None,
     inside: Array | bool,
 ) -> Part:
-    lit = ~np.isnan(values) & inside
+    lit = np.isfinite(values)
+    if not lit.all() and np.isinf(values).any():
+        raise ValueError("opd has infinite values. Mark missing data with NaN or a mask.")
+    lit &= inside
     if weights is not None:
         lit &= weights if weights.dtype == bool else weights > 0
-    size = int(np.count_nonzero(lit))
+    size, share = int(np.count_nonzero(lit)), None
     if weights is None or weights.dtype == bool:
-        total, shares = float(size), lit * (1 / (size or 1))
+        total, share = float(size), 1 / (size or 1)
+        shares = lit * share
     else:
         shares = np.where(lit, weights, 0.0)
         total = float(shares.sum())
         shares /= total or 1
-    return Part(design, where, lit, np.where(lit, values, 0.0), shares, total, size)
+    return Part(design, where, lit, np.where(lit, values, 0.0), shares, total, size, share)

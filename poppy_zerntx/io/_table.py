@@ -1,7 +1,7 @@
 """A wavefront's coefficients as a table to read."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -71,7 +71,7 @@ def to_table(
         "convention": wanted.ordering if isinstance(wanted.ordering, str) else "n, m",
         "normalized": wanted.normalized,
     }
-    if isinstance(wfe, np.ndarray | Sequence | Mapping):
+    if isinstance(wfe, np.ndarray | list | tuple | Mapping):
         terms = inputs.terms(wfe, "wfe")
     else:
         reading = sources.read(wfe, wavelength, segmented=True)

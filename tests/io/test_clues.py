@@ -173,6 +173,18 @@ WAVES = IS_NOLL | {"unit": "waves"}
         (DOWN("0 ", "1 ", "2 "), TOLD | ROWS, "runs 0, 1, 2", [{1: 0.5, 2: 1.5, 3: -2.5}]),
         ("1 2 3\n0.5 1.5 2.5\n", TOLD | {"columns": [2]}, "line 1 only counts", [{1: 2.5}]),
         ("c1,c2,c3\n9,1,2\n", TOLD | COLUMNS | {"columns": [1, 2]}, "runs 2, 3", [{2: 1, 3: 2}]),
+        (
+            ",coefficient,value\n0,1,0.5\n1,2,1.5\n",
+            UM | {"convention": "ansi"},
+            "runs 1, 2",
+            [{1: 0.5, 3: 1.5}],
+        ),
+        (
+            "H0,H1\n1,2\n",
+            UM | {"convention": "ansi", "outline": "hexagon"},
+            "likely 'wss'",
+            [{1: 1, 3: 2}],
+        ),
         ("# Z1-Z2\n1\n2\n", UM | {"convention": "ansi"}, "Z1-Z2", [{1: 1, 3: 2}]),
         ("# Z1-Z3\n1\n2\n", TOLD, "Z1-Z3.*the 2 numbers", [{1: 1, 2: 2}]),
         ("# without piston\n1\n", TOLD, "without piston.*first_index=", [{1: 1}]),
@@ -314,7 +326,7 @@ def test_real_listings_in_other_encodings(shared):
 def test_real_tables_with_clues(shared):
     eyes = read_coefficients(shared("files/nine_eyes.txt"), convention="ansi", **UM, **ROWS)
     assert (len(eyes), eyes[0, 4].value) == (9, -0.065724089)
-    ariel = read_coefficients(shared("files/ariel_realisations.csv"), unit="nm", **ROWS)
+    ariel = read_coefficients(shared("files/ariel_realisations.csv"), unit="nm")
     assert (len(ariel), ariel[0, 3:6].value.tolist()) == (6, [70, -3.6, 77.2])
     eye = read_coefficients(shared("files/eye_pandas.csv"), **TOLD)
     assert (eye.shape, eye[3].value) == ((45,), 0.2994435347700001)

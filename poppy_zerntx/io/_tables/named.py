@@ -60,7 +60,9 @@ def value_columns(table: Table, keys: numbering.Keys, modes_along: str | None) -
     others = [i for i in others if not SUMMARY.fullmatch(table.headings[i].name)] or others
     if named := besides_keys("value"):
         return named
-    if len(others) == 1 or (others and modes_along):
+    kinds = {(table.headings[i].role, table.headings[i].group) for i in others}
+    is_series = len(kinds) == 1 and table.headings[others[0]].role == "numbered"  # run1, run2, ...
+    if len(others) == 1 or is_series or (others and modes_along):
         return others
     names = [heading.name for heading in table.headings]
     raise ValueError(f"which of {names!r:.200} hold the values? Pass their names as columns=[...].")
@@ -109,6 +111,8 @@ def go_by_names(record: Record, terms: list[Heading]) -> Record:
         record.indices = [term.number for term in terms]
     if all(term.is_hexike for term in terms):
         record.facts["outline"] = "hexagon"
+        if first := next((term.name for term in terms if not term.number), None):
+            record.hints["convention"] = "wss", f"hexikes counted from {first!r} are likely 'wss'"
     return record
 
 

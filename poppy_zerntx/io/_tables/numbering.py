@@ -40,7 +40,7 @@ def find(table: Table, chosen: list[int], by_content: bool) -> Keys:
         pair = _pair(table, free) if by_content else []
     indices = [*named, *labels]
     if by_content or indices or pair:
-        indices += _leading(table, free, pair + indices)
+        indices += _leading(table, free, pair + indices)[::-1]  # the nearest to the values first
     # A column that names its convention is best. One that only counts the rows is the last resort.
     indices.sort(key=lambda i: (not table.headings[i].ordering, is_count(table.values[:, i])))
     return Keys(pair, indices, labels)
