@@ -103,6 +103,7 @@ def fit_wfe(
         disjoint(pupil, "pupil")
     samples = sample(opd, pupils, aperture, pixelscale, points, npix, wavelength, unit)
 
+    # Fit each pupil. One alone on a grid leaves a whole frame of residuals, which needs no copy.
     places, rows = np.arange(nterms), []
     residual: Any = None
     for i, part in enumerate(solving.parts(samples, pupils, places, "nterms")):

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 
 import astropy.units as u
 import numpy as np
+from scipy.special import chdtri
 
 from ._checks import inputs
 from ._numerics.arrays import Array
@@ -115,46 +116,56 @@ def fit_pupil(
     Pupil(radius=0.8 m, center=(0.05, -0.02) m, angle=130 deg)
     """
     free, removed = _free(vary), inputs.removed(remove)
-    cut, readings = (
-        Cut().given(extrapolate=extrapolate),
-        read_pairs(reference, measured, wavelength),
-    )
-    start = _start(guess, readings)
-    misfit = Misfit(compared(readings, removed, covariance), start)
+    cut = Cut().given(extrapolate=extrapolate)
+    readings = read_pairs(reference, measured, wavelength)
+    misfit = Misfit(compared(readings, removed, covariance), _start(guess, readings))
     freedom = len(misfit.measured) - int(free.sum())
     if freedom < 0:
         _spread(misfit, np.zeros(4), free)  # names what so few terms leave open
 
+    # Step 1: the least misfit, and every other minimum that may be as good.
     search = Search(misfit, free)
     with np.errstate(over="ignore", invalid="ignore"):  # a trial may stray far from the source
         minima = search.minima()
         spread = _spread(misfit, minima[0].step, free)
         _warn_if_poor(search, minima[0], readings)
         minima += search.twins(minima[0])
+
+    # Step 2: choose among those within 3σ of the best. A covariance makes the noise's variance 1.
     least = min(found.cost for found in minima)
     noise = 1.0 if covariance is not None else least / max(freedom, 1)
     _check_error_bars(np.sqrt(noise * np.diag(spread)))
     step = _nearest([m.step for m in minima if m.cost <= least + 9 * noise + search.floor], misfit)
-
     pupil = misfit.pupil(step)
     for old, _ in readings:
         cut._replace(pupil=pupil).checked_target(old)
+
+    # Step 3: the error bars, in metres and degrees, and the residual without weights.
     units = misfit.units(pupil)
     errors = noise * _spread(misfit, step, free) * np.outer(units, units)
     if covariance is None and not freedom:
         warnings.warn("No term is left over to show the noise. Pass covariance=.", stacklevel=2)
         errors = np.diag(np.where(free, np.inf, 0))
-    plain = Misfit(compared(readings, removed, None), start)
-    square, blank = plain.residuals(step) ** 2 / len(readings), plain.measured == 0
-    if square[blank].sum() > square.sum() / 2 > 1e-18 * plain.measured @ plain.measured:
+    elif covariance is not None and least > chdtri(max(freedom, 1), 1e-9):
+        warnings.warn(
+            f"The misfit is {(least / max(freedom, 1)) ** 0.5:.2g} times what covariance allows, "
+            "so the error bars are too small. Check it, or leave it out.",
+            stacklevel=2,
+        )
+    residual = _residual(Misfit(compared(readings, removed, None), misfit.guess), step)
+    return PupilFit(Pupil(**pupil.keywords()), errors, residual * readings[0][1].terms.unit)
+
+
+def _residual(unweighted: Misfit, step: Array) -> float:
+    """The RMS over the pairs, with a warning if it comes from terms that look unmeasured."""
+    squares, measured = unweighted.residuals(step) ** 2, unweighted.measured
+    if squares[measured == 0].sum() > squares.sum() / 2 > 1e-18 * measured @ measured:
         warnings.warn(
             "Most of the misfit is in terms of measured that are exactly zero. If they were not "
             "measured, leave them out with remove=.",
-            stacklevel=2,
+            stacklevel=3,
         )
-    return PupilFit(
-        Pupil(**pupil.keywords()), errors, square.sum() ** 0.5 * readings[0][1].terms.unit
-    )
+    return float(squares.sum() / len(unweighted.pairs)) ** 0.5
 
 
 def _free(vary: Any) -> Array:

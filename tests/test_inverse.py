@@ -182,6 +182,25 @@ def test_a_poor_fit_says_so_and_whether_a_mirror_would_mend_it():
         fit_pupil(reference, transform_wfe(reference, at(TRUTH), remove=[36]))
 
 
+def test_equal_answers_are_found_when_the_symmetry_is_off_the_references_centre():
+    terms = projection(3, UNIT, Pupil(1, (0.1, 0))) @ (ASTIGMATISM + DEFOCUS / 2)
+    with pytest.warns(UserWarning, match="2 pupils"):
+        fit_pupil(optic(terms), seen(terms, Pupil(0.6, angle=20)))
+
+
+def test_a_lone_twin_of_an_exact_fit():
+    reference = optic(np.array([0, 0, 0, 35, -22, 41]))
+    with pytest.warns(UserWarning, match="2 pupils"):
+        fit = fit_pupil(reference, transform_wfe(reference, radius=0.8, angle=100))
+    assert_allclose(numbers(fit.pupil), [0.8, 0, 0, -80], atol=1e-9)
+
+
+def test_a_covariance_that_the_misfit_belies_warns():
+    measured = seen(random(21), at(TRUTH), 1e-3 * random(21, 1))
+    with pytest.warns(UserWarning, match="error bars are too small"):
+        fit_pupil(optic(random(21)), measured, covariance=np.eye(21) * (1e-4 * u.nm) ** 2)
+
+
 def test_a_result_beyond_the_rim_needs_extrapolate():
     truth = np.array([1, 0.05, 0, 10])
     arguments = optic(random(21)), seen(random(21), at(truth))

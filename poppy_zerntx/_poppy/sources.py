@@ -118,8 +118,7 @@ def _check_kind(wfe: Any, name: str) -> None:
     if kind is None or not hasattr(kind, "get_opd"):
         raise TypeError(
             f"{name} must be a poppy.ZernikeWFE, ParameterizedWFE or ThinLens, not "
-            f" {type(wfe).__name__}. "
-            "For a map or any other optic use fit_wfe, and for bare "
+            f"{type(wfe).__name__}. For a map or any other optic use fit_wfe, and for bare "
             "coefficients transform_coefficients."
         )
     if overrides(wfe, kind, "get_opd", "get_coordinates"):
