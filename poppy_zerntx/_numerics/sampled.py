@@ -18,7 +18,7 @@ _BLOCK = 1 << 20  # entries of the design matrix that are held at a time
 
 
 class Solution(NamedTuple):
-    """A fit, for weights that sum to 1."""
+    """A fit. Its factors are for weights scaled to sum to 1."""
 
     coefficients: Array
     factor: Array  # R of `triangles`
@@ -87,16 +87,11 @@ class Grid(NamedTuple):
 
 
 def fit(
-    samples: Grid | Scatter,
-    values: Array,
-    weights: Array,
-    places: Array,
-    share: float | None = None,
+    samples: Grid | Scatter, values: Array, weights: Array, total: float, places: Array
 ) -> Solution:
     """Fit the modes at these Noll places.
 
-    The weights sum to 1, and where one is zero so is the value. If all the others are equal,
-    passing that `share` saves a pass over them.
+    The weights, which may be a mask, sum to `total`. Where one is zero, so is the value.
     """
     terms = np.zeros(count(order_of(places[-1] + 1)))
 
@@ -104,18 +99,20 @@ def fit(
         model = samples.draw(terms)
         return np.subtract(values, model, out=model)
 
-    normal = _normal_factors(samples.gram(weights)[np.ix_(places, places)])
+    normal = _normal_factors(samples.gram(weights)[np.ix_(places, places)] / total)
     if normal is None:
-        r, projected = _factorise(samples, values, weights, places)
+        r, projected = _factorise(samples, values, weights / total, places)
         inverse = triangles.inverse(r)
         terms[places] = inverse @ projected
         return Solution(terms[places], r, inverse, residual())
 
+    def solved(weighted: Array) -> Array:
+        return inverse @ (inverse.T @ samples.moments(weighted)[places]) / total
+
     r, inverse = normal
-    moments = share * samples.moments(values) if share else samples.moments(weights * values)
-    terms[places] = inverse @ (inverse.T @ moments[places])
+    terms[places] = solved(values if weights.dtype == bool else weights * values)
     if triangles.gain(inverse) > _REFINE_GAIN:
-        terms[places] += inverse @ (inverse.T @ samples.moments(weights * residual())[places])
+        terms[places] += solved(weights * residual())
     return Solution(terms[places], r, inverse, residual())
 
 

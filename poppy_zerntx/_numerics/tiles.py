@@ -12,6 +12,7 @@ import numpy as np
 
 from . import series
 from .arrays import Array
+from .cache import drawings
 from .modes import count, order_of, trimmed
 from .pose import Pose
 
@@ -32,7 +33,14 @@ class Tiling:
 
     def __init__(self, pose: Pose, x: Array, y: Array, inside: Array) -> None:
         self.pose, self.x, self.y, self.inside = pose, x, y, inside
-        self._by_order: dict[int, list[_Tile]] = {}  # a fit goes to and fro on the same tiles
+        # The tiles are cached, since new coefficients or a new map mostly come on the same grid.
+        self._key, self.nbytes = (pose, x.tobytes(), y.tobytes()), inside.nbytes
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tiling) and self._key == other._key
 
     def draw(self, coefficients: Array) -> Array:
         """The wavefront at each pixel, and zero outside the region."""
@@ -65,9 +73,7 @@ class Tiling:
     def _groups(self, order: int) -> Iterator[tuple[list[_Tile], Array]]:
         """Tiles enough to make one evaluation worth its overhead, and all their nodes."""
         group, size = [], 0
-        if order not in self._by_order:
-            self._by_order[order] = list(self._tiles(order))
-        for tile in self._by_order[order]:
+        for tile in self._tiles(order):
             group.append(tile)
             size += tile.points.size
             if size > 1 << 13:
@@ -76,10 +82,11 @@ class Tiling:
         if group:
             yield group, np.hstack([each.points.ravel() for each in group])
 
-    def _tiles(self, order: int) -> Iterator[_Tile]:
+    @drawings
+    def _tiles(self, order: int) -> list[_Tile]:
         """Cover the region with rectangles, splitting each until the growth on it is bearable."""
         pose, x, y = self.pose, self.x, self.y
-        pending = [(slice(0, len(y)), slice(0, len(x)))]
+        tiles, pending = [], [(slice(0, len(y)), slice(0, len(x)))]
         while pending:
             rows, columns, gap = self._shrunk(*pending.pop())
             middle = (rows.start + rows.stop) // 2
@@ -98,7 +105,10 @@ class Tiling:
                     (slice(middle, rows.stop), columns),
                 ]
             else:
-                yield _Tile(rows, columns, across, down, pose.on_disk(across, down[:, None]))
+                tiles.append(
+                    _Tile(rows, columns, across, down, pose.on_disk(across, down[:, None]))
+                )
+        return tiles
 
     def _shrunk(self, rows: slice, columns: slice) -> tuple[slice, slice, int]:
         """The smallest box around a box's pixels of the region, and its first empty column or 0."""

@@ -55,7 +55,8 @@ def sample(
         return _scattered(data, aperture, lit, points, wavelength, unit)
 
     shape, scale = _grid(data, lit, pupils, pixelscale, npix)
-    wave = on_grid(shape, scale, wavelength)
+    is_drawn = data is None or (aperture is not None and lit is None)
+    wave = on_grid(shape, scale, wavelength) if is_drawn else None
     if data is None:
         inputs.refuse("an optic", unit=unit)
         data = _drawn(opd, wave, wavelength)

@@ -24,14 +24,13 @@ class Part(NamedTuple):
     where: Array | None  # in the flattened samples; None for the whole grid
     lit: Array
     values: Array
-    weights: Array  # summing to 1
-    total: float  # their sum as they were given
+    weights: Array  # `lit` itself if all are equal
+    total: float  # their sum
     size: int  # the number of samples that count
-    share: float | None  # their weight, if it is the same for all
 
     def mean_square(self, values: Array) -> float:
         flat = values.ravel()
-        return float(np.einsum("i,i,i", self.weights.ravel(), flat, flat))
+        return float(np.einsum("i,i,i", self.weights.ravel(), flat, flat)) / self.total
 
 
 def parts(samples: Samples, pupils: Geometry, places: Array, name: str) -> Iterator[Part]:
@@ -58,7 +57,7 @@ def solve(part: Part, places: Array, who: str, cure: str) -> sampled.Solution:
     try:
         if not part.size:
             raise triangles.Undetermined(0)
-        return sampled.fit(part.design, part.values, part.weights, places, part.share)
+        return sampled.fit(part.design, part.values, part.weights, part.total, places)
     except triangles.Undetermined as error:
         if not part.size:
             cure = "Check the pupil's radius and center, the pixel size and the aperture."
@@ -96,12 +95,10 @@ def _part(
     lit &= inside
     if weights is not None:
         lit &= weights if weights.dtype == bool else weights > 0
-    size, share = int(np.count_nonzero(lit)), None
+    size = int(np.count_nonzero(lit))
     if weights is None or weights.dtype == bool:
-        total, share = float(size), 1 / (size or 1)
-        shares = lit * share
+        weights, total = lit, float(size)
     else:
-        shares = np.where(lit, weights, 0.0)
-        total = float(shares.sum())
-        shares /= total or 1
-    return Part(design, where, lit, np.where(lit, values, 0.0), shares, total, size, share)
+        weights = np.where(lit, weights, 0.0)
+        total = float(weights.sum())
+    return Part(design, where, lit, np.where(lit, values, 0.0), weights, total, size)
