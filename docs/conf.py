@@ -1,6 +1,7 @@
 """Sphinx settings. Build with: sphinx-build -W docs docs/_build"""
 
 import logging
+import re
 
 from docutils import nodes
 from sphinx.addnodes import pending_xref
@@ -25,6 +26,7 @@ exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
 html_theme = "furo"
 html_title = project
+html_static_path, html_css_files = ["_static"], ["wrap.css"]
 default_role = "py:obj"
 myst_heading_anchors = 2
 myst_enable_extensions = ["dollarmath"]
@@ -46,13 +48,21 @@ sphinx_gallery_conf = {
 
 
 def link_names(app: Sphinx, page: nodes.document) -> None:
-    """Link each public name in backticks to its page, so that the Markdown needs no roles."""
+    """Link each public name to its page: in backticks, and as a parameter's or a result's type."""
+
+    def link(name: str) -> nodes.Node:
+        target = {"refdomain": "py", "reftype": "obj", "reftarget": f"poppy_zerntx.{name}"}
+        return pending_xref("", nodes.literal(text=name), **target)
+
     for code in list(page.findall(nodes.literal)):
-        name = code.astext()
         is_free = not isinstance(code.parent, pending_xref | nodes.reference | nodes.title)
-        if is_free and name.partition(".")[0] in poppy_zerntx.__all__:
-            target = {"refdomain": "py", "reftype": "obj", "reftarget": f"poppy_zerntx.{name}"}
-            code.replace_self(pending_xref("", code.deepcopy(), **target))
+        if is_free and code.astext().partition(".")[0] in poppy_zerntx.__all__:
+            code.replace_self(link(code.astext()))
+    for text in list(page.findall(nodes.Text)):
+        if isinstance(text.parent, nodes.classifier | nodes.term):
+            words = re.split(r"(\w+)", text.astext())
+            linked = [link(w) if w in poppy_zerntx.__all__ else nodes.Text(w) for w in words]
+            text.parent.replace(text, linked)
 
 
 def setup(app: Sphinx) -> None:
