@@ -127,6 +127,8 @@ ACROSS_CSV = ACROSS.replace(" ", ",")
         ("col0,col1,col2\n9,0.5,1.5\n", TOLD | COLUMNS | {"columns": [1, 2]}, [{1: 0.5, 2: 1.5}]),
         ("H1,H2\n0.5,1.5\n", TOLD | ROWS, [{1: 0.5}, {1: 1.5}]),
         ("# first try with 2 lenses, from z = 4 mm\n0.5\n", TOLD, [{1: 0.5}]),
+        ("0.0 1 2\n0.5 4 5\n", TOLD | COLUMNS | {"columns": [1, 2]}, [{1: 1, 2: 2}, {1: 4, 2: 5}]),
+        ("10 20\n10.5 21.5\n", TOLD | COLUMNS, [{1: 10, 2: 20}, {1: 10.5, 2: 21.5}]),
         ("# from Z4 on\n" + DOWN("", "", ""), TOLD | {"first_index": 4}, Z456),
         (
             DOWN("", "", ""),

@@ -132,17 +132,21 @@ def _name_terms(found: list[Heading]) -> bool:
 def _numbers_the_columns(lines: list[Line], delimiter: str) -> bool:
     """Whether the first row is of rising whole numbers, after any labels, above other numbers."""
     top, *others = (trimmed(split(line, delimiter)) for line in lines[:20] if not is_comment(line))
+    others = [row for row in others if len(row) == len(top)]
     labels = list(takewhile(lambda cell: not _text.is_number(cell), top))
-    numbers = np.array(list(map(_text.number_or_nan, top[len(labels) :])))
-
-    def has_fractions(columns: slice) -> bool:
-        return any(_text.number_or_nan(cell) % 1 > 0 for row in others for cell in row[columns])
-
-    # A lost or damaged number must not pass for a label. An empty one heads pandas' row numbers.
-    if any(map(_DAMAGED.search, labels)) or (labels == [""] and has_fractions(slice(1))):
+    values = np.array([list(map(_text.number_or_nan, row)) for row in (top, *others)])
+    numbers, below = values[0, len(labels) :], values[1:, len(labels) :]
+    if not others or not is_numbering(numbers, 2 if labels or (numbers[:1] > 2).all() else 3):
         return False
-    least = 2 if labels or (numbers[:1] > 2).all() else 3
-    return has_fractions(slice(len(labels), None)) and is_numbering(numbers, least)
+    with np.errstate(invalid="ignore"):  # an infinity is refused later, with its line
+        has_fractions = (values[1:] % 1 > 0).any(axis=0)
+    # A lost or damaged number must not pass for a label. An empty one heads pandas' row numbers.
+    if any(map(_DAMAGED.search, labels)) or (labels == [""] and has_fractions[0]):
+        return False
+    # A wavefront of round values is like the next one, or is written partly with decimals.
+    is_wavefront = (abs(below[0] - numbers) < 0.3 * numbers).all()
+    is_wavefront |= len({cell.isdigit() for cell in top[len(labels) :]}) > 1
+    return has_fractions[len(labels) :].mean() >= 0.5 and not is_wavefront
 
 
 def _column_names(line: Line, delimiter: str) -> list[Heading]:
