@@ -275,8 +275,9 @@ def test_mangled_files_raise_only_our_errors(name):
 
 
 def test_real_listings(shared):
+    path = shared("files/zemax_standard_hsc.txt")
     with pytest.warns(UserWarning, match=r"rays have an RMS of 0\.311 waves, but its terms 2\.71"):
-        hsc = read_wfe(shared("files/zemax_standard_hsc.txt"), radius=4.1)
+        hsc = read_wfe(path, radius=4.1)
     assert len(hsc.coefficients) == 37
     assert hsc.coefficients[3].to_value(u.nm) == pytest.approx(684.377, abs=5e-4)
     rubin = read_wfe(shared("files/zemax_annular_lsst.txt"), radius=4.18)
