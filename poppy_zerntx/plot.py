@@ -13,7 +13,7 @@ from ._checks import inputs
 from ._checks.containment import ROUNDING
 from ._figures import bars, maps
 from ._numerics import mosaic
-from ._numerics.geometry import Geometry
+from ._numerics.geometry import Form, Geometry
 from ._numerics.modes import padded, without
 from ._numerics.overlaps import first_overlap
 from ._poppy import measures, sources
@@ -96,7 +96,7 @@ def plot_transform(
         cut.terms(source, target).value,
         source.terms.unit,
     )
-    left, right, below = _axes(axes, "source, result and coefficients", _two_above_one)
+    left, right, below = _axes(axes, ("source", "result", "coefficients"), _two_above_one)
 
     whole = maps.View.around(source.pupil, target)
     shown = _as_shown(target)
@@ -166,7 +166,7 @@ def plot_wfe(
         return plot_wfe(wfe.wfe, remove=remove, axes=axes)
     now = _legible(sources.read(wfe, wavelength, segmented=True))
     terms, unit = without(now.terms.value, places), now.terms.unit
-    left, right = _axes(axes, "map and coefficients", _map_and_bars)
+    left, right = _axes(axes, ("map", "coefficients"), _map_and_bars)
     picture = maps.paint(terms, now.pupil, maps.View.around(now.pupil))
     maps.show(left, picture, picture.peak, unit)
     maps.outline(left, now.pupil, picture.view)
@@ -179,7 +179,7 @@ def plot_wfe(
 def _plot_fit(
     fit: WavefrontFit[Any], origin: Origin, removed: tuple[int, ...], axes: Sequence[Axes] | None
 ) -> tuple[Axes, ...]:
-    panels = _axes(axes, "data, fit and residual", _three_maps)
+    panels = _axes(axes, ("data", "fit", "residual"), _three_maps)
     x, y, pupils, terms = origin
     unit = _legible_unit(fit.residual.unit)
     residual = fit.residual.to_value(unit).reshape(len(y), -1)
@@ -207,7 +207,7 @@ def _plot_fit(
 def _as_shown(target: Geometry) -> Geometry:
     """Where the right-hand map has the new pupils."""
     if not target.shape:
-        return Geometry.of(target.radius, form=Geometry.unit(target.region).form)
+        return Geometry.of(target.radius, form=Form.of(target.region))
     return maps.side_by_side(target) if first_overlap(target) else target
 
 
@@ -229,12 +229,14 @@ def _less(places: tuple[int, ...]) -> str:
     return " less " * bool(places) + ", ".join(f"Z{place + 1}" for place in places)
 
 
-def _axes(axes: Sequence[Axes] | None, contents: str, make: Callable[[], Any]) -> list[Axes]:
+def _axes(
+    axes: Sequence[Axes] | None, contents: tuple[str, ...], make: Callable[[], Any]
+) -> list[Axes]:
     """The user's axes, one for each of `contents`, or else new ones."""
     given = list(np.ravel(np.array(make() if axes is None else axes, object)))
-    count = contents.count(",") + 2
-    if len(given) != count or not all(isinstance(ax, Axes) for ax in given):
-        raise ValueError(f"axes must be {count} matplotlib Axes: {contents}.")
+    if len(given) != len(contents) or not all(isinstance(ax, Axes) for ax in given):
+        listed = f"{', '.join(contents[:-1])} and {contents[-1]}"
+        raise ValueError(f"axes must be {len(contents)} matplotlib Axes: {listed}.")
     return given
 
 

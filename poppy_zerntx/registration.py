@@ -11,7 +11,7 @@ from scipy.special import chdtri
 
 from ._checks import inputs
 from ._numerics.arrays import Array
-from ._numerics.geometry import Geometry
+from ._numerics.geometry import Form, Geometry
 from ._numerics.misfit import Misfit
 from ._numerics.modes import noll, padded
 from ._numerics.search import Minimum, Search, wrapped
@@ -179,7 +179,7 @@ def _free(vary: Any) -> Array:
 
 def _start(guess: Pupil | None, readings: list[tuple[Reading, Reading]]) -> Geometry:
     old, new = readings[0]
-    start = Geometry.of(new.metres, old.pupil.center, form=Geometry.unit(new.pupil.region).form)
+    start = Geometry.of(new.metres, old.pupil.center, form=Form.of(new.pupil.region))
     if guess is not None:
         start = inputs.pupil(guess, "guess")
     if start.shape:

@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from .._numerics import mosaic
 from .._numerics.affine import xy
 from .._numerics.arrays import Array
-from .._numerics.geometry import Geometry
+from .._numerics.geometry import Form, Geometry
 
 _NPIX = 400
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -106,7 +106,7 @@ def side_by_side(pupils: Geometry) -> Geometry:
     """A flat batch laid out in rows, each pupil in its own axes."""
     row, column = np.divmod(np.arange(pupils.shape[0]), math.ceil(pupils.shape[0] ** 0.5))
     centers = 2.2 * pupils.radius.max() * (column - 1j * row)
-    return Geometry.of(pupils.radius, centers, form=Geometry.unit(pupils.region).form)
+    return Geometry.of(pupils.radius, centers, form=Form.of(pupils.region))
 
 
 def show(

@@ -19,6 +19,11 @@ class Form(NamedTuple):
     obscuration: float = 0.0
     outline: Any = "circle"
 
+    @classmethod
+    def of(cls, region: Region) -> "Form":
+        """A region that is neither flipped nor squeezed."""
+        return cls(obscuration=region.obscuration, outline=region.outline)
+
 
 CIRCLE = Form()
 
@@ -50,7 +55,7 @@ class Geometry(NamedTuple):
     @classmethod
     def unit(cls, region: Region) -> "Geometry":
         """A region at radius 1 on the axis."""
-        return cls.of(1.0, form=Form(obscuration=region.obscuration, outline=region.outline))
+        return cls.of(1.0, form=Form.of(region))
 
     @property
     def radius(self) -> Batch:

@@ -129,12 +129,11 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
         >>> wfe.rms(), wfe.rms(remove=3)
         (<Quantity 50. nm>, <Quantity 40. nm>)
         """
-        now = self._measured(wavelength)
+        now = self._measured(wavelength, as_drawn=aperture is not None)
         places = inputs.removed(remove)
         if aperture is None:
             inputs.refuse("the exact RMS, with no aperture", pixelscale=pixelscale, npix=npix)
             return measures.rms(without(now.terms.value, places), now.pupil) * now.terms.unit
-        now = sources.read(self, wavelength, segmented=True)  # refuses what draws in its own way
         samples = sample(now, now.pupil, aperture, pixelscale, npix=npix)
         return solving.rms(samples, now.pupil, places) * samples.unit
 
@@ -253,18 +252,19 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
         other = right if left is self else left
         if type(other) is int and other == 0:  # where the built-in sum starts
             return self * (1 if left is self else sign)
-        wfe = sums.total(sums.operand(left), sums.operand(right), sign)
-        if wfe.pupil.shape != self._read(None, False).pupil.shape:
-            return NotImplemented  # the other side is segmented, and so is the sum
-        return self._optic_of(wfe)
+        first, second = sums.operand(left), sums.operand(right)
+        if left is self and second.pupil.shape and not first.pupil.shape:
+            return NotImplemented  # the sum is segmented, so the other side makes it
+        return self._optic_of(sums.total(first, second, sign))
 
-    def _measured(self, wavelength: Any) -> Reading:
+    def _measured(self, wavelength: Any, as_drawn: bool = False) -> Reading:
+        """The reading for a statistic. `as_drawn` refuses a subclass that draws in its own way."""
         if isinstance(wavelength, Integral):
             warnings.warn(
                 f"The first argument is the wavelength, here {wavelength} m. To leave out terms, "
                 f"pass remove={wavelength}.",
                 stacklevel=3,
             )
-        if hasattr(self, "get_aberration_terms"):  # a subclass whose terms follow the wavelength
-            return sources.read(self, wavelength)
+        if as_drawn or hasattr(self, "get_aberration_terms"):  # whose terms follow the wavelength
+            return sources.read(self, wavelength, segmented=True)
         return self._read(wavelength)

@@ -66,7 +66,7 @@ class Cut(NamedTuple):
         if self.pupil:
             return self.pupil
         if self.radius is None:  # the source's own region, moved and turned
-            return self._shorthand(source, Geometry.unit(source.pupil.region).form)
+            return self._shorthand(source, Form.of(source.pupil.region))
         circle, holes = self._circles(source)
         if len(holes) > 1:
             raise ValueError(

@@ -11,7 +11,7 @@ import poppy
 
 from .._checks import inputs, limits, units
 from .._checks.containment import ROUNDING
-from .._numerics import mosaic
+from .._numerics import mosaic, render
 from .._numerics.arrays import Array
 from .._numerics.geometry import Geometry
 from .._numerics.pose import Pose
@@ -121,7 +121,7 @@ def _drawn(optic: Any, wave: Any, wavelength: Any) -> Image:
         values = mosaic.frame(wfe.terms.value, wfe.pupil, x, y, ROUNDING)
     else:
         pose = Pose.over(wfe.pupil, ROUNDING)
-        tiling = Tiling(pose, x, y, pose.mask(x, y))
+        tiling = Tiling(pose, x, y, render.mask(pose, x, y))
         values = np.where(tiling.inside, tiling.draw(wfe.terms.value), np.nan)
     return Image(values, wfe.terms.unit)
 

@@ -54,17 +54,16 @@ def parts(samples: Samples, pupils: Geometry, places: Array, name: str) -> Itera
 
 def solve(part: Part, places: Array, who: str, cure: str) -> sampled.Solution:
     """The fit of one part, or an error that says how far its samples go."""
-    try:
-        if not part.size:
-            raise triangles.Undetermined(0)
-        return sampled.fit(part.design, part.values, part.weights, part.total, places)
-    except triangles.Undetermined as error:
-        if not part.size:
-            cure = "Check the pupil's radius and center, the pixel size and the aperture."
-        raise ValueError(
-            f"The {part.size} samples with data and light in {who} determine only "
-            f"{error.determined} of the {len(places)} terms. {cure.format(error.determined)}"
-        ) from None
+    determined, advice = 0, "Check the pupil's radius and center, the pixel size and the aperture."
+    if part.size:
+        try:
+            return sampled.fit(part.design, part.values, part.weights, part.total, places)
+        except triangles.Undetermined as error:
+            determined, advice = error.determined, cure.format(error.determined)
+    raise ValueError(
+        f"The {part.size} samples with data and light in {who} determine only {determined} of the "
+        f"{len(places)} terms. {advice}"
+    )
 
 
 def rms(samples: Samples, pupils: Geometry, removed: tuple[int, ...]) -> float:
