@@ -234,6 +234,12 @@ FRENCH = FRENCH.replace("Listing of Zernike Annular Coefficient Data", "Annular 
         ("0 0.5 1\n1 0.5 1\n2 0.5 1\n", TOLD | COLUMNS, "only counts the rows"),
         ("j,value\n-,nm\n4,1\n", TOLD, "unit=um contradicts"),
         ("j,value\n-,rad\n4,1\n", IS_NOLL, "unit of length"),
+        ("term,value\nZ4 [nm],1\nZ5 [um],2\n", TOLD, "labels' units differ"),
+        ("term,value\nZ4 [um],1\nZ5,2\n", TOLD, "labels' units differ"),
+        ("term,value\nZ4,1\nZ5 [um],2\n", TOLD, "labels' units differ"),
+        ("term,value [nm]\nZ4 [um],1\n", IS_NOLL, "both um and nm"),
+        ("term,value,unit\nZ4 [um],1,nm\n", IS_NOLL, "both um and nm"),
+        ("j,value [nm],unit\n4,1,um\n", IS_NOLL, "both nm and um"),
         ("wavelength,Z4\n0.5,1\n0.6,1\n", WAVES | {"wavelength": 5e-7}, "0.5 to 0.6"),
         ("wavelength,Z4\n50,1\n", WAVES, "has no unit.*wavelength=u.um"),
         (FRENCH, {}, "Pass obscuration="),
@@ -254,6 +260,11 @@ def test_what_cannot_be_settled_is_refused(text, arguments, message):
     with pytest.raises((ValueError, u.UnitsError), match=f"^sample.txt: .*{message}") as caught:
         read_coefficients(saved(text), **arguments)
     assert "mend" not in str(caught.value).lower()
+
+
+def test_a_unit_may_be_stated_in_several_places_that_agree():
+    text = "term,value [um],unit\nZ2 [um],1,microns\nZ3 [um],2,microns\n"
+    assert read_coefficients(saved(text), **IS_NOLL).to_value(u.um).tolist() == [0, 1, 2]
 
 
 def test_what_a_foreign_listing_asks_for_is_enough():

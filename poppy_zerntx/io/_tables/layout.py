@@ -16,6 +16,7 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     table, left_out = _without_summaries(table)
     chosen = [] if columns is None else table.choose(columns)
     terms = headings.terms(table.headings)
+    labels: list[headings.Heading] = []
     if terms and not (modes_along == "rows" and all(table.headings[i].is_hexike for i in terms)):
         along, chosen = "columns", chosen or named.term_columns(table.headings, terms)
         record = named.by_column_name(table, chosen)
@@ -27,13 +28,15 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
             along, is_told = "rows", bool(chosen)
             chosen = chosen or named.value_columns(table, keys, modes_along)
             record = named.by_row_label(table, chosen, keys, is_told)
+            labels = keys.labels.get(keys.indices[0], []) if keys.indices else []
         else:
             along, chosen, record = bare.by_position(table, chosen, modes_along)
 
     record.warnings += [*table.warnings, *left_out]
     record.facts = table.facts | record.facts | {"modes_along": along}
     record.settle("modes_along", modes_along)
-    _add_units(record, table, chosen, along)
+    _add_unit(record, table, chosen, labels)
+    _add_waves(record, table, along)
     for heading in (table.headings[i] for i in chosen):
         if heading.ordering:
             record.facts.setdefault("convention", Scheme.of(heading.ordering))
@@ -53,15 +56,27 @@ def _without_summaries(table: Table) -> tuple[Table, list[str]]:
     return table.only(np.delete(np.arange(len(table.values)), [*found])), [*found.values()]
 
 
-def _add_units(record: Record, table: Table, chosen: list[int], along: str) -> None:
-    """The values' unit, from their headings or a column; and a column of wavelengths."""
-    unit = table.headings[chosen[0]].unit  # the other columns were converted to it
+def _add_unit(
+    record: Record, table: Table, chosen: list[int], labels: list[headings.Heading]
+) -> None:
+    """The values' unit, on which the rows' labels, the heading and a unit column must agree."""
+    stated = [*{label.unit for label in labels}]
+    if len(stated) > 1:
+        raise ValueError("the row labels' units differ, or some have none. Give all the same one.")
+    stated.append(table.headings[chosen[0]].unit)  # the other columns were converted to it
     for i in table.having("unit")[:1]:
-        unit, *others = {cell for _, cell in table.column(i)}
+        cell, *others = {cell for _, cell in table.column(i)}
         if others:
             raise ValueError(f"the column {table.headings[i].name!r} has several units. Use one.")
-    if unit is not None:
-        record.facts["unit"] = units.checked(unit, "the values' unit")
+        stated.append(cell)
+    found = [units.checked(unit, "the values' unit") for unit in stated if unit is not None]
+    for unit in found:
+        if unit != found[0]:
+            raise ValueError(f"the values are said to be in both {found[0]} and {unit}. Keep one.")
+        record.facts["unit"] = unit
+
+
+def _add_waves(record: Record, table: Table, along: str) -> None:
     for i in table.having("wavelength")[:1]:
         column = (
             table.values[:, i, None].copy() if along == "columns" else table.values[:, i].copy()

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..._arrays.schemes import Scheme
-from ..._checks import units
 from .. import _terms
 from .._record import Record, Start
 from . import numbering
@@ -77,8 +76,6 @@ def by_row_label(table: Table, chosen: list[int], keys: numbering.Keys, is_told:
         if i in keys.labels:
             heading = keys.labels[i][0] if keys.labels[i][0].ordering else heading
             go_by_names(record, keys.labels[i])
-            if len({label.unit for label in keys.labels[i]} - {None}) == 1:
-                record.facts["unit"] = units.checked(keys.labels[i][0].unit, "the values' unit")
         elif heading.role == "index":
             record.indices = table.numbers([i]).ravel().tolist()
         elif not keys.pair:
