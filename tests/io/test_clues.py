@@ -165,6 +165,13 @@ WAVES = IS_NOLL | {"unit": "waves"}
     [
         (case("total_row.csv", "ascii"), TOLD, "line 4, 'Total'", [{4: 10, 5: 1}, {4: 20, 5: 2}]),
         ("j,value\n4,0.5\nRMS,0.5\n", TOLD, "line 3, 'RMS'", [{4: 0.5}]),
+        ("id,Z4\nmax field,1\nTotal RMS [um],2\n", TOLD, "Total RMS.*left out", [{4: 1}]),
+        ("id,Z4\na,1\nStd. Dev.,2\n", TOLD, "Std. Dev.*left out", [{4: 1}]),
+        ("x,y,id,Z4\n0,0,a,1\n,,Total,2\n", TOLD, "Total.*left out", [{4: 1}]),
+        ("id,norm,Z4\na,RMS,1\nSum,RMS,2\n", TOLD, "Sum.*left out", [{4: 1}]),
+        ("id,Z4\nMean,2\n" + "a,1\n" * 2500, TOLD, "line 2, 'Mean'", [{4: 1}] * 2500),
+        ("j,value,note\n4,1,\n5,2,max\n", TOLD, "line 3, 'max'.*kept", [{4: 1, 5: 2}]),
+        ("id,Z4\na,1\nmin,2\nmax,3\n", TOLD, "'min'.*kept.*1 more", [{4: 1}, {4: 2}, {4: 3}]),
         (DOWN("4 ", "5 ", "6 "), TOLD | ROWS, "runs 4, 5, 6", Z456),
         (
             DOWN("4 ", "5 ", "11 "),
@@ -227,6 +234,8 @@ FRENCH = FRENCH.replace("Listing of Zernike Annular Coefficient Data", "Annular 
         ("j,name,value\n9,spherical,1\n", TOLD, "'spherical'.*own convention"),
         ("H3 (45-astig),H4 (Focus)\n1,2\n", TOLD, "45-astig"),
         ("Hexike_3,Hexike_4\n1,2\n", UM, "convention='wss'"),
+        ("j,RMS,percent\n4,1.5,90\n", TOLD, "which of.*columns="),
+        ("j,mean,run1,run2\n4,1.5,1,2\n", TOLD, "which of.*columns="),
         ("M1_Z4,M2_Z5\n1,2\n", TOLD, "several things.*columns="),
         ("n/a,5,6\n" + ACROSS_CSV, TOLD | COLUMNS, "line 1: 'n/a'"),
         (",5,6\n" + ACROSS_CSV, TOLD | COLUMNS, "line 1: a cell is empty"),

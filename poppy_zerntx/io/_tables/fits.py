@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,8 @@ def read(data: bytes) -> Table:
     except Exception as error:  # astropy raises many kinds
         raise ValueError(f"this FITS file cannot be read: {error}") from error
 
-    def cells(row: int) -> tuple[str, list[str]]:
-        return f"row {row + 1}", [_text_of(column[row]) for column in columns]
+    def cells(row: int, chosen: Sequence[int]) -> tuple[str, list[str]]:
+        return f"row {row + 1}", [_text_of(columns[i][row]) for i in chosen]
 
     facts = _metadata.facts(meta, len(values))
     if hdu.is_image and meta.get("BUNIT"):

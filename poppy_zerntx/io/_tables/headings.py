@@ -23,10 +23,6 @@ _TERM = re.compile(
     rf"(.*?)\b(z|zern|zernike|h|hexike|{'|'.join(ORDERINGS)}) ?([0-9]{{1,30}})\b(.*)"
 )
 _MODE = re.compile(r"[zca][\s_(\[{]*(\d{1,3})[\s,;_^{}]+([-+]?\d{1,3})[)\]}]?(?![\d.])(.*)")
-SUMMARY = re.compile(
-    r"\W*((grand |sub)?totals?|sum|mean|average|avg|median|rms|rss|std|stdev|sd|min|max|p-?v)\W*",
-    re.IGNORECASE,
-)
 
 
 class Heading(NamedTuple):

@@ -2,18 +2,16 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..._arrays.schemes import Scheme
 from ..._checks import units
 from .._record import Record, Waves
-from . import bare, headings, named, numbering, remarks
+from . import bare, headings, named, numbering, remarks, summaries
 from .table import Table
 
 
 def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     """`modes_along` and `columns` are the user's, and settle what the table does not."""
-    table, left_out = _without_summaries(table)
+    table, left_out = summaries.without(table)
     chosen = [] if columns is None else table.choose(columns)
     terms = headings.terms(table.headings)
     labels: list[headings.Heading] = []
@@ -44,18 +42,6 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     return record
 
 
-def _without_summaries(table: Table) -> tuple[Table, list[str]]:
-    """A row labelled "Total" or "Mean" is no wavefront and no term, unless most rows are such."""
-    found, labelled = {}, np.flatnonzero(np.isnan(table.values[-2000:]).any(axis=1))
-    for row in (labelled + max(0, len(table.values) - 2000)).tolist():
-        place, cells = table.cells(row)
-        if label := next(filter(headings.SUMMARY.fullmatch, cells[:2]), None):
-            found[row] = f"{place}, {label!r}, sums up other rows, and was left out."
-    if not 0 < len(found) <= len(table.values) / 2:
-        return table, []
-    return table.only(np.delete(np.arange(len(table.values)), [*found])), [*found.values()]
-
-
 def _add_unit(
     record: Record, table: Table, chosen: list[int], labels: list[headings.Heading]
 ) -> None:
@@ -65,7 +51,7 @@ def _add_unit(
         raise ValueError("the row labels' units differ, or some have none. Give all the same one.")
     stated.append(table.headings[chosen[0]].unit)  # the other columns were converted to it
     for i in table.having("unit")[:1]:
-        cell, *others = {cell for _, cell in table.column(i)}
+        cell, *others = {cell for _, (cell,) in table.rows([i])}
         if others:
             raise ValueError(f"the column {table.headings[i].name!r} has several units. Use one.")
         stated.append(cell)

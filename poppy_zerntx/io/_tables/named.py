@@ -1,6 +1,7 @@
 """Tables that say which term is which: in the columns' names, or in a key to the rows."""
 
 import re
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from ..._arrays.schemes import Scheme
 from .. import _terms
 from .._record import Record, Start
 from . import numbering
-from .headings import SUMMARY, Heading
+from .headings import Heading
+from .summaries import is_summary
 from .table import Table
 
 
@@ -56,7 +58,10 @@ def value_columns(table: Table, keys: numbering.Keys, modes_along: str | None) -
     others = [
         i for i in besides_keys("", "numbered", "term") if np.isfinite(table.values[:, i]).any()
     ]
-    others = [i for i in others if not SUMMARY.fullmatch(table.headings[i].name)] or others
+    # A total follows what it sums up. Elsewhere, "RMS" or "mean" may well head the values.
+    parts = list(takewhile(lambda i: not is_summary(table.headings[i].name), others))
+    if len(parts) > 1:
+        others = [i for i in others if not is_summary(table.headings[i].name)]
     if named := besides_keys("value"):
         return named
     kinds = {(table.headings[i].role, table.headings[i].group) for i in others}
@@ -92,9 +97,8 @@ def by_row_label(table: Table, chosen: list[int], keys: numbering.Keys, is_told:
 def down_the_rows(table: Table, chosen: list[int]) -> Record:
     """Each chosen column as a wavefront, with the words beside each row as its name."""
     values = table.numbers(chosen).T
-    rows = list(map(table.cells, range(len(table.values))))
-    words = np.flatnonzero(np.isnan(table.values[0])).tolist()
-    names = [" ".join(cells[i] for i in words) for _, cells in rows]
+    rows = list(table.rows(np.flatnonzero(np.isnan(table.values[0])).tolist()))
+    names = [" ".join(words) for _, words in rows]
     return Record(
         values[0] if len(values) == 1 else values, [place for place, _ in rows], names=names
     )

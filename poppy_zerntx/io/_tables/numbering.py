@@ -51,8 +51,8 @@ def _labels(table: Table, column: int) -> list[Heading]:
     if not np.isnan(table.values[0, column]):
         return []
     found = []
-    for row in range(len(table.values)):
-        found.append(headings.parse(table.cells(row)[1][column]))
+    for _, (cell,) in table.rows([column]):
+        found.append(headings.parse(cell))
         if found[-1].role != "term":
             return []
     return found

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,9 @@ def to_table(
             model = "the header" if headings else lines[0][0]
             values[part] = [_by_cell(line, delimiter, width, model) for line in lines[part]]
 
-    def cells(row: int) -> tuple[str, list[str]]:
-        return lines[row][0], split(lines[row], delimiter)
+    def cells(row: int, columns: Sequence[int]) -> tuple[str, list[str]]:
+        every = split(lines[row], delimiter)
+        return lines[row][0], [every[i] for i in columns]
 
     return Table(headings or [Heading()] * width, values, cells, remarks, {}, frozenset(marks))
 

@@ -1,6 +1,6 @@
 """A table of any format, as numbers, with a way back to each cell's text for the errors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -17,31 +17,34 @@ class Table(NamedTuple):
 
     headings: list[Heading]
     values: Array  # (row, column), with NaN where a cell is no number
-    cells: Callable[[int], tuple[str, Sequence[str]]]  # a row's place and the text of its cells
+    # From a row and some columns, the row's place and the text of those cells.
+    cells: Callable[[int, Sequence[int]], tuple[str, list[str]]]
     remarks: list[Line]
     facts: dict[str, Any]
     marks: frozenset[str] = frozenset()  # "," and ".", if they occur within cells
     warnings: tuple[str, ...] = ()
 
-    def column(self, i: int) -> list[Line]:
-        return [(place, row[i]) for place, row in map(self.cells, range(len(self.values)))]
+    def rows(self, columns: Sequence[int]) -> Iterator[tuple[str, list[str]]]:
+        return (self.cells(row, columns) for row in range(len(self.values)))
 
     def having(self, *roles: str) -> list[int]:
         return [i for i, heading in enumerate(self.headings) if heading.role in roles]
 
     def only(self, rows: Array) -> "Table":
-        return self._replace(values=self.values[rows], cells=lambda row: self.cells(rows[row]))
+        return self._replace(
+            values=self.values[rows], cells=lambda row, columns: self.cells(rows[row], columns)
+        )
 
     def numbers(self, chosen: list[int]) -> Array:
         """These columns as a new array, all in the unit of the first."""
         values = self.values[:, chosen]
         if not (finite := np.isfinite(values)).all():
             row, column = divmod(int(finite.argmin()), len(chosen))
-            place, cells = self.cells(row)
-            _text.number(cells[chosen[column]], place)  # raises
+            place, cells = self.cells(row, chosen)
+            _text.number(cells[column], place)  # raises
         if "," in self.marks:
-            rows = map(self.cells, range(len(values)))
-            _text.check_marks(((at, row[i]) for at, row in rows for i in chosen), "." in self.marks)
+            every = ((place, cell) for place, row in self.rows(chosen) for cell in row)
+            _text.check_marks(every, "." in self.marks)
         given = [self.headings[i].unit for i in chosen]
         if len({*given}) > 1:
             if not all(unit and unit.is_equivalent(given[0] or "") for unit in given):
