@@ -27,22 +27,22 @@ def spelled(word: str) -> u.UnitBase | None:
 
 
 def checked(unit: Any, name: str = "unit", phase: bool = False) -> u.UnitBase:
-    """A unit of length or `WAVES`; with `phase`, radians too."""
+    """A unit of length or of `WAVES`; with `phase`, radians too."""
     try:
         found = spelled(str(unit)) or u.Unit(unit)
     except (TypeError, ValueError):
         found = u.one
-    if found is not WAVES and not found.is_equivalent(u.m) and not (phase and found is u.rad):
+    if not found.is_equivalent((u.m, WAVES)) and not (phase and found is u.rad):
         raise u.UnitsError(f"{name} must be a unit of length or 'waves', not '{unit!s:.40}'.")
     return found
 
 
 def size(unit: u.UnitBase, wavelength: u.Quantity | None) -> u.Quantity:
     """The length that one of a `checked` unit stands for."""
-    if unit is not WAVES and unit is not u.rad:
+    if unit.is_equivalent(u.m):
         return 1.0 * unit
     if wavelength is None:
         raise ValueError(
             f"values in {unit} need a wavelength. Pass wavelength=, such as 633 * u.nm."
         )
-    return wavelength if unit is WAVES else wavelength / math.tau
+    return wavelength / math.tau if unit is u.rad else wavelength * unit.to(WAVES)

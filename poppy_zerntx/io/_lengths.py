@@ -19,8 +19,8 @@ def size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
     unit = unit or record.hints.get("unit", [record.facts.get("usual_unit")])[0]
     if unit is None:
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
-    if unit is units.WAVES and record.waves:
-        return _own_wavelengths(record, *record.waves, wavelength)
+    if unit.is_equivalent(units.WAVES) and record.waves:
+        return _own_wavelengths(record, *record.waves, wavelength) * unit.to(units.WAVES)
     given = None if wavelength is None else inputs.length_quantity(wavelength, "wavelength")
     return units.size(unit, record.settle("wavelength", given))
 

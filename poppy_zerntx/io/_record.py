@@ -52,14 +52,13 @@ class Record:
                 f"{name}={_shown(argument)} contradicts the file, which says {_shown(fact)}. "
                 f"Leave {name} out."
             )
-        if fact is not None:
-            return fact
-        if argument is None and name in self.needs:
+        used = argument if fact is None else fact
+        if used is None and name in self.needs:
             raise ValueError(f"{self.needs[name]}. Pass {name}=.")
         hint, quote = self.hints.get(name, (None, ""))
-        if hint is not None and argument is not None and not _same(hint, argument):
-            self.warnings.append(f"{name}={_shown(argument)} was used, but {quote}.")
-        return argument
+        if hint is not None and used is not None and not _same(hint, used):
+            self.warnings.append(f"{name}={_shown(used)} was used, but {quote}.")
+        return used
 
 
 def _same(fact: Any, argument: Any) -> bool:

@@ -20,6 +20,7 @@ _FAMILIES = {
     "trefoil": lambda n, m: abs(m) == 3,
     "spherical|sphr": lambda n, m: m == 0 and n > 2,
 }
+_PHASE = re.compile(r"(?<![a-z])(sin|cos)(?:e|ine)?(?![a-z])")
 
 
 def names_a_mode(name: str) -> bool:
@@ -49,6 +50,11 @@ def to_noll(record: Record, scheme: Scheme | None, first_index: int | None) -> A
     else:
         modes = _by_position(record, scheme, first_index)
     _check_names(record, modes, scheme)
+    if scheme.normalized and "normalized" in record.hints:
+        record.warnings.append(
+            f"the terms were taken to have unit RMS, but {record.hints['normalized'][1]}. If they "
+            f"have unit peak, pass convention={scheme._replace(normalized=False)}."
+        )
     limits.check_size((*record.values.shape[:-1], (modes.order + 2) ** 2 // 2), "Split the file.")
     return scheme.to_shortest_noll(record.values, modes)
 
@@ -136,11 +142,16 @@ def _beside_modes(record: Record, modes: Modes, scheme: Scheme | None) -> Scheme
 
 
 def _check_names(record: Record, modes: Modes, scheme: Scheme) -> None:
-    """A term that the file calls focus must not be read as a tilt."""
+    """A term that the file calls focus must not be read as a tilt, nor a sine as a cosine."""
     for name, n, m in zip(record.names, modes.n.tolist(), modes.m.tolist(), strict=False):
         fits = [
             fit(n, m) for word, fit in _FAMILIES.items() if re.search(word, name, re.IGNORECASE)
         ]
+        if m and {*_PHASE.findall(name.casefold())} == {"sin" if m > 0 else "cos"}:
+            raise ValueError(
+                f"the file calls a term {name!r:.40}, but it would be read as (n, m) = ({n}, {m}), "
+                "and sines have m < 0. Pass the file's own convention, or sign its column of m."
+            )
         if fits and not any(fits):
             raise ValueError(
                 f"the file calls a term {name!r:.40}, but it would be read as (n, m) = ({n}, {m}) "

@@ -18,7 +18,7 @@ from astropy.table import Table
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import NOLL, TOLD, listing
 
-from poppy_zerntx import convert_coefficients, read_coefficients, read_wfe
+from poppy_zerntx import Convention, convert_coefficients, read_coefficients, read_wfe
 
 CASES = Path(__file__).parent / "data" / "cases"
 ROWS, COLUMNS = {"modes_along": "rows"}, {"modes_along": "columns"}
@@ -146,6 +146,24 @@ ACROSS_CSV = ACROSS.replace(" ", ",")
         ("wavelength [nm],Z4\n500,1\n750,2\n", IS_NOLL | {"unit": "waves"}, [{4: 0.5}, {4: 1.5}]),
         ("lambda,Z4\n0.5,1\n", IS_NOLL | {"unit": "waves", "wavelength": 500 * u.nm}, [{4: 0.5}]),
         ("j,wl,a\n4,50,0.01\n", IS_NOLL | {"unit": "waves", "wavelength": u.um}, [{4: 0.5}]),
+        ("j,value [1e-3 um]\n4,500\n", IS_NOLL, [{4: 0.5}]),
+        ("j,value (x10^-3) [um]\n4,500\n", IS_NOLL, [{4: 0.5}]),
+        ("# data from 1000 x 1024 pixels\n0.5\n", TOLD, [{1: 0.5}]),
+        ("term,value\nZ4 (×10⁻⁶ m),0.5\n", IS_NOLL, [{4: 0.5}]),
+        ("j,value (10^-3 waves)\n4,250\n", IS_NOLL | {"wavelength": 2e-6}, [{4: 0.5}]),
+        ("wl [um],Z4 [mwaves]\n2,250\n", IS_NOLL, [{4: 0.5}]),
+        ("j,value [milli-waves @ 2 µm]\n4,250\n", IS_NOLL, [{4: 0.5}]),
+        ("j,value [millimetres]\n4,0.0005\n", IS_NOLL, [{4: 0.5}]),
+        ("Z4 (500 nm) [waves],Z5 (500 nm) [waves]\n1,3\n", IS_NOLL, [{4: 0.5, 5: 1.5}]),
+        ("j,500 nm,750 nm\n4,1,2\n", IS_NOLL | {"unit": "waves"}, [{4: 0.5}, {4: 1.5}]),
+        ("j,WFE at 633 nm\n4,0.5\n", TOLD, [{4: 0.5}]),
+        ("j,value (6 mm pupil)\n4,0.5\n", TOLD, [{4: 0.5}]),
+        ("Z 4 nm,Z 120 nm\n500,1500\n", IS_NOLL, [{4: 0.5, 120: 1.5}]),
+        ("j,run 1 nm,run 2 nm\n4,500,1500\n", IS_NOLL, [{4: 0.5}, {4: 1.5}]),
+        ("n,m,kind,value\n" + DOWN("2,0,cos,", "2,-2,sin,", "2,2,cosine,"), UM, Z456),
+        ("n,m,angle,value\n2,0,5,1\n2,2,5,2\n", UM, [{4: 1, 6: 2}]),
+        ("# not normalised\nj,value\n2,1\n", UM | {"convention": "fringe"}, [{2: 0.5}]),
+        ("# obscuration: 0.0, PV = 3\nj,value\n4,1\n", TOLD, [{4: 1}]),
         ("Z   4 1.0 : 3^(1/2) (2p^2 - 1)\n", {"wavelength": 5e-7}, [{4: 0.5}]),
         ("Z   4 1.0 : (2p^2 - 1)\n", {"wavelength": 3**0.5 * u.um}, [{4: 1}]),
     ],
@@ -171,7 +189,7 @@ WAVES = IS_NOLL | {"unit": "waves"}
         ("id,norm,Z4\na,RMS,1\nSum,RMS,2\n", TOLD, "Sum.*left out", [{4: 1}]),
         ("id,Z4\nMean,2\n" + "a,1\n" * 2500, TOLD, "line 2, 'Mean'", [{4: 1}] * 2500),
         ("j,value,note\n4,1,\n5,2,max\n", TOLD, "line 3, 'max'.*kept", [{4: 1, 5: 2}]),
-        ("id,Z4\na,1\nmin,2\nmax,3\n", TOLD, "'min'.*kept.*1 more", [{4: 1}, {4: 2}, {4: 3}]),
+        ("id,Z4\na,1\nmin,2\nmax,3\n", TOLD, "'min'.*kept.*2 such rows", [{4: 1}, {4: 2}, {4: 3}]),
         (DOWN("4 ", "5 ", "6 "), TOLD | ROWS, "runs 4, 5, 6", Z456),
         (
             DOWN("4 ", "5 ", "11 "),
@@ -200,6 +218,14 @@ WAVES = IS_NOLL | {"unit": "waves"}
         ("# all terms in nm\n1\n", TOLD, "unit=um was used.*terms in nm", [{1: 1}]),
         ("# Fringe terms\n1\n", TOLD, "convention='noll' was used.*Fringe", [{1: 1}]),
         ("# wavelength: 633 nm\n1\n", WAVES | {"wavelength": 1e-6}, "633 nm", [{1: 1}]),
+        ("# unit: nm\nj,value [um]\n4,1\n", IS_NOLL, "unit=um was used.*unit: nm", [{4: 1}]),
+        ("# Fringe terms\nNoll,value\n4,1\n", UM, "'noll' was used.*Fringe", [{4: 1}]),
+        ("# not normalized\nn,m,value\n2,0,1\n", UM, "unit RMS.*normalized=False", [{4: 1}]),
+        ("j,zero-to-peak\n4,1\n", TOLD, "unit RMS.*zero-to-peak", [{4: 1}]),
+        ("n,m,P-V [um]\n2,0,1\n", {}, "P-V.*peak-to-valley", [{4: 1}]),
+        ("# obscuration: 0.6\n1\n", TOLD, "circle terms.*obscuration: 0.6", [{1: 1}]),
+        ("j,value [um] x1000\n4,1\n", IS_NOLL, "x1000.*not applied", [{4: 1}]),
+        ("# values multiplied by 1e3\n1\n", TOLD, "by 1e3.*not applied", [{1: 1}]),
         ("# annular Zernikes\n1\n", TOLD, "circle terms.*annular", [{1: 1}]),
         ("Z   4 1.0\n", IS_NOLL | {"wavelength": 1e-6}, "Annular listing", [{4: 1}]),
         ("wavelength,Z4\n0.5,1\n0.75,2\n", WAVES, "wavelength=u.um", [{4: 0.5}, {4: 1.5}]),
@@ -234,6 +260,14 @@ FRENCH = FRENCH.replace("Listing of Zernike Annular Coefficient Data", "Annular 
         ("j,name,value\n9,spherical,1\n", TOLD, "'spherical'.*own convention"),
         ("H3 (45-astig),H4 (Focus)\n1,2\n", TOLD, "45-astig"),
         ("Hexike_3,Hexike_4\n1,2\n", UM, "convention='wss'"),
+        ("j,value at 633 nm\n4,1\n", IS_NOLL, "does not give its values' unit"),
+        ("j,value [nm^2]\n4,1\n", IS_NOLL, "does not give its values' unit"),
+        ("j,value [mwaves]\n4,1\n", WAVES, "contradicts the file, which says 0.001 waves"),
+        ("j,value [waves @ 633 nm]\n4,1\n", IS_NOLL | {"wavelength": 1e-6}, "contradicts.*633"),
+        ("n,m,kind,value\n2,2,sin,1\n", UM, "'sin'.*sines have m < 0"),
+        ("j,form,value\n5,r^2 cos(2t),1\n", TOLD, "cos.*sines have m < 0"),
+        ("n,m,cos,sin\n2,2,1,2\n", UM | {"columns": ["sin"]}, "'sin'.*its own row"),
+        ("n,m,amplitude,angle\n2,0,1,0\n2,2,1,30\n", UM, "'angle'.*its own row"),
         ("j,RMS,percent\n4,1.5,90\n", TOLD, "which of.*columns="),
         ("j,mean,run1,run2\n4,1.5,1,2\n", TOLD, "which of.*columns="),
         ("M1_Z4,M2_Z5\n1,2\n", TOLD, "several things.*columns="),
@@ -274,6 +308,23 @@ def test_what_cannot_be_settled_is_refused(text, arguments, message):
 def test_a_unit_may_be_stated_in_several_places_that_agree():
     text = "term,value [um],unit\nZ2 [um],1,microns\nZ3 [um],2,microns\n"
     assert read_coefficients(saved(text), **IS_NOLL).to_value(u.um).tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize("remark", ["pupil diameter: 6 mm", "Radius = 0.003 m"])
+def test_a_remark_on_the_pupils_size_checks_the_radius(remark):
+    path = saved(f"# {remark}\nj,value\n4,1\n")
+    assert read_wfe(path, radius=3 * u.mm, **TOLD).radius == 3 * u.mm
+    with pytest.warns(UserWarning, match=f"radius=6.0 mm was used.*{remark}"):
+        read_wfe(path, radius=6 * u.mm, **TOLD)
+
+
+def test_the_advice_on_unit_peak_gives_the_right_terms():
+    path = saved("# unnormalized\nn,m,value\n1,1,1\n")
+    with pytest.warns(UserWarning, match="unit peak") as caught:
+        read_coefficients(path, **UM)
+    advice = eval(str(caught[0].message).rpartition("convention=")[2].rstrip("."))
+    assert advice == Convention("ansi", normalized=False)
+    assert_terms(read_coefficients(path, convention=advice, **UM), [{2: 0.5}])
 
 
 def test_what_a_foreign_listing_asks_for_is_enough():

@@ -161,7 +161,8 @@ def _column_names(line: Line, delimiter: str) -> list[Heading]:
 def _names(line: Line, delimiter: str) -> list[str]:
     place, text = line
     text = re.sub(r"^\s*#+(?![,;])\s*", "", text)
-    text = re.sub(r"(\(\d+), *([-+]?\d+\))", r"\1^\2", text)  # z(2,0) is one name
+    # z(2,0) is one name. Its comma hides as a control character, which no line may have.
+    text = re.sub(r"(\(\d+), *([-+]?\d+\))", "\\1\a\\2", text)
     if delimiter == " ":  # a unit in brackets belongs to the name before it
         text = re.sub(r"(?<=\S)\s+(?=[(\[])", "", text)
     names: list[str] = []
@@ -170,7 +171,7 @@ def _names(line: Line, delimiter: str) -> list[str]:
         parts = re.split(r"\s{2,}", cell)
         is_several = headings.parse(parts[-1]).role in ("term", "value")
         names += parts if is_several else [cell]
-    return [re.sub(r"(\(\d+)\^", r"\1,", name) for name in names]
+    return [name.replace("\a", ",") for name in names]
 
 
 def _is_units(line: Line) -> bool:

@@ -23,6 +23,16 @@ _TERM = re.compile(
     rf"(.*?)\b(z|zern|zernike|h|hexike|{'|'.join(ORDERINGS)}) ?([0-9]{{1,30}})\b(.*)"
 )
 _MODE = re.compile(r"[zca][\s_(\[{]*(\d{1,3})[\s,;_^{}]+([-+]?\d{1,3})[)\]}]?(?![\d.])(.*)")
+# A word with a factor before it: "1e-3 um", "10^-3 waves", "milliwaves".
+_SCALED = re.compile(
+    r"(?:(?<![\d.])(?:1(?:\.0*)?e|10(?:\^|\*\*)?)[-−](\d\d?)[\s*()\[\]]*"
+    r"|\bmilli[- ]?|\bm(?=wav|λ))([^\W\d_]+)"
+)
+# A length, as in "waves @ 633 nm" or "550 nm". In "Z 4 nm" and "run 2 nm" the number is a name's.
+_LENGTH = re.compile(
+    r"(?:(?:^|[(\[@=,λ]|\bat)\s*|(?<!z) (?=\d{3}|\d+\.))(\d+(?:\.\d+)?)\s*([^\W\d_]+)"
+)
+_POWER = re.compile(r"[^\W\d_]+(?:\^|\*\*)2")  # as in the nm^2 of a variance
 
 
 class Heading(NamedTuple):
@@ -36,6 +46,7 @@ class Heading(NamedTuple):
     ordering: str | None = None
     mode: tuple[int, int] | None = None  # of a term such as z(2,0)
     is_hexike: bool = False
+    wavelength: u.Quantity | None = None  # one that the name gives
 
 
 def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
@@ -46,6 +57,7 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
     text = unicodedata.normalize("NFKC", name).casefold().strip()  # full-width brackets and digits
     if mode := _MODE.fullmatch(text):
         text = f"z{mode[1]} {mode[3]}"
+    text, scaled, wavelength = _take_measures(text)
     title, _, remark = text.replace("[", "(").partition("(")
     words, remarks = re.findall(r"[^\W_]+", title), re.findall(r"[^\W_]+", remark)
     if (
@@ -58,9 +70,12 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
     if str(unit or ""):
         unit = units.spelled(str(unit)) or unit
     else:
-        unit = next(filter(None, map(units.spelled, remarks)), None)
+        unit = scaled or next(filter(None, map(units.spelled, remarks)), None)
     ordering = next((ORDERINGS[word] for word in words + remarks if word in ORDERINGS), None)
-    heading, title = Heading(name, "", unit, ordering=ordering), " ".join(words)
+    heading, title = (
+        Heading(name, "", unit, ordering=ordering, wavelength=wavelength),
+        " ".join(words),
+    )
 
     if term := _TERM.fullmatch(title):
         group = " ".join(word for word in f"{term[1]} {term[4]}".split() if word not in ORDERINGS)
@@ -76,6 +91,20 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
     if numbered := re.fullmatch(r"(\D*?) ?([0-9]{1,9})", title):
         return heading._replace(role="numbered", number=int(numbered[2]), group=numbered[1])
     return heading
+
+
+def _take_measures(text: str) -> tuple[str, u.UnitBase | None, u.Quantity | None]:
+    """The name less any unit that is not its values', then its scaled unit and its wavelength."""
+    scaled = wavelength = None
+    if (found := _SCALED.search(text)) and (unit := units.spelled(found[2])):
+        scaled = u.Unit(10.0 ** -int(found[1] or 3) * unit)
+        text = text.replace(found[0], f" ({found[2]}")
+    for found in reversed([*_LENGTH.finditer(text)]):
+        if (unit := units.spelled(found[2])) and unit.is_equivalent(u.m):
+            text = text[: found.start(2)] + text[found.end() :]
+            if 100 * u.nm <= (length := float(found[1]) * unit) <= 30 * u.um:
+                wavelength = length
+    return _POWER.sub("", text), scaled, wavelength
 
 
 def terms(headings: list[Heading]) -> list[int]:

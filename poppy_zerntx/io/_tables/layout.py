@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import astropy.units as u
+
 from ..._arrays.schemes import Scheme
 from ..._checks import units
 from .._record import Record, Waves
@@ -23,6 +25,7 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
         by_content = modes_along == "rows" or (modes_along is None and is_one_vector)
         keys = numbering.find(table, chosen, by_content)
         if keys.pair or keys.indices:
+            named.check_signed(table, keys)
             along, is_told = "rows", bool(chosen)
             chosen = chosen or named.value_columns(table, keys, modes_along)
             record = named.by_row_label(table, chosen, keys, is_told)
@@ -34,11 +37,12 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     record.facts = table.facts | record.facts | {"modes_along": along}
     record.settle("modes_along", modes_along)
     _add_unit(record, table, chosen, labels)
-    _add_waves(record, table, along)
+    _add_waves(record, table, chosen, along)
     for heading in (table.headings[i] for i in chosen):
         if heading.ordering:
             record.facts.setdefault("convention", Scheme.of(heading.ordering))
     remarks.add_clues(record, table.remarks)
+    remarks.add_doubts(record, table.headings[chosen[0]])
     return record
 
 
@@ -62,7 +66,13 @@ def _add_unit(
         record.facts["unit"] = unit
 
 
-def _add_waves(record: Record, table: Table, along: str) -> None:
+def _add_waves(record: Record, table: Table, chosen: list[int], along: str) -> None:
+    """The wavelengths in the value columns' names, unless they have a column of their own."""
+    used = [table.headings[i] for i in chosen]
+    if all(heading.wavelength is not None for heading in used):
+        lengths = u.Quantity([heading.wavelength for heading in used])
+        shape = (-1, 1) if along == "rows" and len(used) > 1 else (-1,)
+        record.waves = Waves(used[0].name, lengths.value.reshape(shape), lengths.unit)
     for i in table.having("wavelength")[:1]:
         column = (
             table.values[:, i, None].copy() if along == "columns" else table.values[:, i].copy()

@@ -51,6 +51,21 @@ def by_column_name(table: Table, chosen: list[int]) -> Record:
     return go_by_names(Record(table.numbers(chosen), places, names=[h.name for h in used]), used)
 
 
+def check_signed(table: Table, keys: numbering.Keys) -> None:
+    """Refuse rows that each hold a cosine and a sine term, which would all be read as cosines."""
+    m = table.values[:, keys.pair[1:]]
+    if not (m > 0).any() or (m < 0).any():
+        return
+    for heading, column in zip(table.headings, table.values.T, strict=True):
+        is_sine = re.match(r"sine?(?![a-z])", heading.name, re.IGNORECASE) and column.any()
+        is_angle = re.match("angle|axis|orientation|phase", heading.name, re.IGNORECASE)
+        if is_sine or (is_angle and np.ptp(column) > 0):  # a field's angle is the same in each row
+            raise ValueError(
+                f"with the column {heading.name!r:.40}, each row holds a cosine and a sine term. "
+                "Give each its own row, with m < 0 for the sine."
+            )
+
+
 def value_columns(table: Table, keys: numbering.Keys, modes_along: str | None) -> list[int]:
     def besides_keys(*roles: str) -> list[int]:
         return [i for i in table.having(*roles) if i not in keys.pair + keys.indices]

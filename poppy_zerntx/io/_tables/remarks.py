@@ -1,12 +1,14 @@
-"""What a table's titles and remarks suggest. They are prose, so each clue carries its quote."""
+"""What a table's titles, remarks and names suggest. Each clue is prose, and carries its quote."""
 
 import re
+
+import astropy.units as u
 
 from ..._checks import units
 from .. import _text
 from .._record import Record, Start
 from .._text import Line
-from .headings import ORDERINGS
+from .headings import ORDERINGS, Heading
 
 _TERM = r"\b(?:z|j|noll|ansi|osa|fringe|zernikes?|terms?|modes?|ind(?:ex|ices))[\s_=:#(]*"
 _END = r"(\d+)\b(?![.:]\d|\s*[mncµμu]?m\b)"  # a term's number, not a length or a time
@@ -28,23 +30,59 @@ _UNIT = re.compile(
 )
 _OTHER_LENGTHS = re.compile("radi(us|i)|diam|wavelength|field|position|distance|pupil|focal")
 _WAVELENGTH = re.compile(r"(?:wavelength|lambda|λ|waves (?:at|of))\W*([\d.]+)\s*([^\W\d_]+)")
+_SIZE = re.compile(
+    r"(?:^\W*|(?:pupil|aperture|normali[sz]\w+)[ _])(radius|diam\w*)(?: of| is)?\W*"
+    r"([\d.]+)\s*([^\W\d_]+)"
+)
+_REGION = re.compile(r"\bannular|\bhexike|obscuration(?: ratio)?\W*0?\.\d*[1-9]")
+_UNIT_PEAK = re.compile(
+    r"\b(un|no[nt]\W?)normali[sz]ed|\b(zero|0)\Wto\Wpeak|unit\Wpeak|peak\Wnormali"
+)
+_FACTOR = r"(?:(?<![a-z\d])[x×*]|times|(?:multiplied|divided|scaled) by) ?(?:1e|10\^|1000\b)"
+_PEAK_TO_VALLEY = re.compile(r"(?<![a-z])(p\W?t?\W?v|peak\W(to\W)?valley)(?![a-z])")
+
+
+def add_doubts(record: Record, heading: Heading) -> None:
+    """What the name of a column of values suggests about their size."""
+    quote, words = f"a column is named {heading.name!r:.60}", heading.name.casefold()
+    if _UNIT_PEAK.search(words):
+        record.hints["normalized"] = False, quote
+    if _PEAK_TO_VALLEY.search(words):
+        record.warnings.append(
+            f"{quote}. It was read as coefficients, but a term's peak-to-valley is larger "
+            "than its coefficient in every convention."
+        )
+    if re.search(_FACTOR, words) and not isinstance(heading.unit, u.CompositeUnit):
+        record.warnings.append(f"{quote}, and that factor was not applied.")
 
 
 def add_clues(record: Record, remarks: list[Line]) -> None:
-    """Put into the record what the remarks say of its terms, unit, convention and region."""
+    """Put into the record what the remarks say of its terms, unit, convention and pupil."""
     for place, text in remarks:
         quote, words = f"{place} says {text.strip()!r:.100}", text.casefold()[:500]
         record.start = record.start or _start(words, quote)
         said = {ORDERINGS[word] for word in re.findall(r"[a-z]+", words) if word in ORDERINGS}
         clues = {"unit": _unit(words), "convention": said.pop() if len(said) == 1 else None}
-        found = _WAVELENGTH.search(words)
-        if found and (unit := units.spelled(found[2])) and unit.is_equivalent("m"):
-            clues["wavelength"] = _text.number_or_nan(found[1]) * unit
+        if found := _WAVELENGTH.search(words):
+            clues["wavelength"] = _length(found[1], found[2])
+        if found := _SIZE.search(words):
+            clues["radius"] = _length(found[2], found[3], 1 if found[1] == "radius" else 0.5)
+        if _UNIT_PEAK.search(words):
+            clues["normalized"] = False
         for name, value in clues.items():
             if value is not None:
                 record.hints.setdefault(name, (value, quote))
-        if re.search(r"\bannular|\bhexike", words):
+        if re.search(rf"{_VALUES}\b[^,;]*?{_FACTOR}", words):
+            record.warnings.append(f"{quote}, and that factor was not applied.")
+        if _REGION.search(words):
             record.hints.setdefault("region", (None, quote))
+
+
+def _length(number: str, word: str, factor: float = 1) -> object:
+    unit = units.spelled(word)
+    if unit and unit.is_equivalent("m") and _text.is_number(number):
+        return factor * float(number) * unit
+    return None
 
 
 def _start(words: str, quote: str) -> Start | None:

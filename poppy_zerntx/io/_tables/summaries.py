@@ -47,6 +47,6 @@ def without(table: Table) -> tuple[Table, list[str]]:
 
     warnings = [f"{quote} sums up other rows, and was left out." for quote in leading.values()]
     if kept := sorted(doubtful.keys() - leading.keys()):
-        more = f" So were {len(kept) - 1} more like it." * (len(kept) > 1)
+        more = f" The table has {len(kept)} such rows." * (len(kept) > 1)
         warnings.append(f"{doubtful[kept[0]]} may sum up other rows, but was kept.{more}")
     return table.only(np.delete(np.arange(count), [*leading])) if leading else table, warnings
