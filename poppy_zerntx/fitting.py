@@ -9,12 +9,13 @@ from astropy.io import fits
 
 from ._checks import inputs, limits
 from ._numerics import triangles
+from ._numerics.arrays import Array
 from ._numerics.modes import order_of
 from ._poppy import solving
 from ._poppy.cut import Cut
 from ._poppy.reading import NO_TERMS
 from ._poppy.results import Origin, WavefrontFit
-from ._poppy.samples import sample
+from ._poppy.samples import Samples, sample
 from ._poppy.segments import disjoint
 from ._types import FileName, Number, Numbers, Optic, Source, Unit
 from .optics import FastZernikeWFE
@@ -83,6 +84,7 @@ def fit_wfe(
     -----
     UserWarning
         If a term is over 100 times as uncertain as with the same samples spread over the pupil.
+        Also if a map with no aperture has patches of one value, such as 0, that may mean no data.
 
     Examples
     --------
@@ -125,6 +127,8 @@ def fit_wfe(
         np.reshape(column, pupils.shape + np.shape(column[0])) for column in zip(*rows, strict=True)
     )
     _warn_if_poor(np.max(gains), f"pupil {np.argmax(gains)}" if pupils.shape else "the pupil")
+    residual = residual.reshape(samples.shape)
+    _warn_if_filled(samples, residual)
 
     length = samples.unit
     wfe: FastZernikeWFE | SegmentedWFE
@@ -134,7 +138,7 @@ def fit_wfe(
         wfe = SegmentedWFE(pupil, terms << length, name=name)
     return WavefrontFit(
         wfe,
-        residual.reshape(samples.shape) << length,
+        residual << length,
         u.Quantity(np.sqrt(np.average(squares, weights=totals)), length),
         covariance << length**2,
         on_aperture << length,
@@ -154,3 +158,27 @@ def _warn_if_poor(gain: float, who: str) -> None:
         "pupil that the samples fill, such as one with an obscuration.",
         stacklevel=3,
     )
+
+
+def _warn_if_filled(samples: Samples, residual: Array) -> None:
+    """Many programs write 0 or -9999 where there is no light, and a fit takes that for data."""
+    values, weights = samples.values, samples.weights
+    if not samples.is_bare or (weights is not None and not weights.all()):
+        return  # an aperture, or the optic's own amplitude, says what is dark
+    corners = values[[0, 0, -1, -1], [0, -1, 0, -1]]
+    fill = corners[0] if (corners == corners[0]).all() else 0.0
+    count = np.count_nonzero(~np.isnan(residual[values == fill]))
+    if not count or count == np.count_nonzero(counted := ~np.isnan(residual)):
+        return
+    # Count the level squares of 2 × 2 pixels. A line of zeros has none, and a map of rounded
+    # numbers has more at its other values.
+    first, level = values[:-1, :-1], counted[:-1, :-1].copy()
+    for other in (np.s_[1:, :-1], np.s_[:-1, 1:], np.s_[1:, 1:]):
+        level &= counted[other] & (values[other] == first)
+    if 2 * np.count_nonzero(first[level] == fill) > np.count_nonzero(level):
+        warnings.warn(
+            f"opd is exactly {fill:g} {samples.unit} at {count} pixels in the pupil, and they were "
+            "fitted as data. If they are dark, set them to NaN or give fit_wfe the aperture=. If "
+            "they are data, an aperture of ones confirms it.",
+            stacklevel=3,
+        )

@@ -347,3 +347,33 @@ def test_an_interferometers_map(shared):
     expected = lstsq(data.astype(float), 1, *grid(data.shape, header["PUPLSCAL"]), pupil, 37)[0]
     fit = fit_wfe(shared("files/zygo_surface.fits"), pupil, 37)
     assert_allclose(fit.wfe.coefficients.to_value(u.nm), expected, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("fill", [0, -9999])
+def test_dark_pixels_that_hold_a_number_earn_a_warning(fill):
+    filled = np.where(LIT, OPD, fill)
+    optic = poppy.ArrayOpticalElement(opd=filled, pixelscale=SCALE * u.m / u.pixel)
+    for opd in (filled * u.m, optic):
+        with pytest.warns(UserWarning, match=f"exactly {fill} m at .* aperture=") as caught:
+            fit_wfe(opd, Pupil(1), 11, pixelscale=SCALE)
+        assert caught[0].filename == __file__
+        cured = fit_wfe(opd, Pupil(1), 11, pixelscale=SCALE, aperture=LIT)
+        assert_allclose(cured.wfe.coefficients.to_value(u.nm), TERMS.value, atol=1e-9)
+
+
+@pytest.mark.parametrize("rim", [1, 2])
+def test_a_hole_of_zeros_is_noticed_whatever_the_corners_hold(rim):
+    x, y = grid((64, 64), SCALE)
+    values = np.where(np.hypot(x, y) > rim, np.nan, (x + 3) * (np.hypot(x, y) > 0.3))
+    with pytest.warns(UserWarning, match="exactly 0 nm"):
+        fit_wfe(values * u.nm, Pupil(1), 3, pixelscale=SCALE)
+
+
+def test_zeros_that_are_data_earn_no_warning():
+    x, y = grid((65, 65), SCALE)
+    poked, ones = np.maximum(x, 0), np.ones_like(x)
+    for values in (x, np.round(5 * x), 0 * x, poked):
+        aperture = ones if values is poked else None
+        fit = fit_wfe(values * u.nm, Pupil(1), 3, pixelscale=SCALE, aperture=aperture)
+        expected = lstsq(values, ones, x, y, Pupil(1), 3)[0]
+        assert_allclose(fit.wfe.coefficients.value, expected, atol=1e-12)

@@ -128,6 +128,8 @@ def test_rubins_rms_without_tilt(shared):
 def test_a_count_in_the_place_of_the_wavelength_warns():
     with pytest.warns(UserWarning, match="remove=3"):
         fast().rms(3)
+    with pytest.warns(UserWarning, match=r"remove=\[2, 3\]"):
+        fast().peaktovalley([2, 3])
     assert Chromatic(radius=1).rms(2 * u.m) == 10 * u.m
 
 

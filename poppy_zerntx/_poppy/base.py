@@ -259,7 +259,8 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
 
     def _measured(self, wavelength: Any, as_drawn: bool = False) -> Reading:
         """The reading for a statistic. `as_drawn` refuses a subclass that draws in its own way."""
-        if isinstance(wavelength, Integral):
+        is_list = isinstance(wavelength, list | tuple | range)
+        if all(isinstance(each, Integral) for each in (wavelength if is_list else [wavelength])):
             warnings.warn(
                 f"The first argument is the wavelength, here {wavelength} m. To leave out terms, "
                 f"pass remove={wavelength}.",

@@ -33,6 +33,7 @@ class Samples(NamedTuple):
     x: Array
     y: Array
     shape: tuple[int, ...]  # as the user sees them
+    is_bare: bool = False  # whether they are a user's pixels, given with no aperture
 
 
 def sample(
@@ -57,6 +58,7 @@ def sample(
     shape, scale = _grid(data, lit, pupils, pixelscale, npix)
     is_drawn = data is None or (aperture is not None and lit is None)
     wave = on_grid(shape, scale, wavelength) if is_drawn else None
+    is_bare = aperture is None and not is_drawn
     if data is None:
         inputs.refuse("an optic", unit=unit)
         data = _drawn(opd, wave, wavelength)
@@ -65,7 +67,7 @@ def sample(
     if data.amplitude is not None:
         own = np.maximum(data.amplitude, 0)  # poppy's interpolation leaves slightly negative ones
         weights = own if weights is None else weights * own
-    return Samples(values, its_unit, weights, *axes(shape, scale), shape)
+    return Samples(values, its_unit, weights, *axes(shape, scale), shape, is_bare)
 
 
 def _grid(

@@ -35,7 +35,7 @@ class Part(NamedTuple):
 
 def parts(samples: Samples, pupils: Geometry, places: Array, name: str) -> Iterator[Part]:
     """The samples of each pupil in turn, ready for the modes at these Noll places."""
-    order, (values, _, weights, x, y, _) = order_of(places[-1] + 1), samples
+    order, (values, _, weights, x, y, *_) = order_of(places[-1] + 1), samples
     limits.check_fit_order(order, name, pupils.region.hexagon)
     if x.ndim == 1 and not pupils.shape:
         pose = Pose.over(pupils, ROUNDING)
