@@ -19,18 +19,22 @@ def tables():
         csv, fits = Path(folder, "series.csv"), Path(folder, "series.fits")
         np.savetxt(csv, values, "%.8f", ",", header=",".join(names), comments="")
         Table(values, names=names).write(fits)
+        # A first column of text, in which each row's label is read in case it is a total.
+        labelled = Path(folder, "labelled.csv")
+        labelled.write_text(csv.read_text().replace("\n", "\nt").removesuffix("t"))
 
         def reader(path):
             return lambda: zt.read_coefficients(path, unit="nm", convention="noll")
 
-        readers = {csv: reader(csv), fits: reader(fits)}
+        kinds = {csv: "CSV", labelled: "CSV with a label on each row", fits: "FITS"}
+        readers = {path: reader(path) for path in kinds}
         floor, *spent = warm(
             [lambda: np.loadtxt(csv, delimiter=",", skiprows=1), *readers.values()], tuple
         )
         for (path, read), seconds in zip(readers.items(), spent, strict=True):
             size = path.stat().st_size
             yield (
-                path.suffix[1:].upper(),
+                kinds[path],
                 f"{figure(size / 1e6)} MB",
                 duration(seconds),
                 times(seconds / floor),

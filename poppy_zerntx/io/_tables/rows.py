@@ -33,8 +33,12 @@ def to_table(
             values[part] = [_by_cell(line, delimiter, width, model) for line in lines[part]]
 
     def cells(row: int, columns: Sequence[int]) -> tuple[str, list[str]]:
-        every = split(lines[row], delimiter)
-        return lines[row][0], [every[i] for i in columns]
+        place, text = lines[row]
+        if '"' in text or delimiter == " ":
+            every = split(lines[row], delimiter)
+        else:  # the same, but quick enough to read the label of every row
+            every = text.split(delimiter, max(columns, default=0) + 1)
+        return place, [every[i].strip() for i in columns]
 
     return Table(headings or [Heading()] * width, values, cells, remarks, {}, frozenset(marks))
 

@@ -8,29 +8,30 @@ import numpy as np
 from ..._checks import units
 from .table import Table
 
-_STATISTIC = re.compile(
-    r"(?<![^\W_])((sub)?totals?|sum|mean|average|avg|median|rms|rss|std(dev|ev)?|sd|deviation"
-    r"|min(imum)?|max(imum)?|p-?v)(?![^\W_])",
+_STATISTIC = (
+    r"(sub)?totals?|sum|mean|average|avg|median|rms|rss|std(dev|ev)?|sd|deviation"
+    r"|min(imum)?|max(imum)?|p-?v"
+)
+_BESIDE = "grand|overall|standard|dev|wfe|wavefront|error|in"
+_SUMMARY = re.compile(
+    rf"[\W_]*(({_BESIDE})[\W_]+)*({_STATISTIC})([\W_]+({_STATISTIC}|{_BESIDE}))*"
+    r"([\W_]+(?P<unit>[^\W_]+))?[\W_]*",
     re.IGNORECASE,
 )
-_BESIDE_A_STATISTIC = {"grand", "overall", "standard", "dev", "wfe", "wavefront", "error", "in"}
 
 
 def is_summary(label: str) -> bool:
     """True of "Total RMS" and "Mean [nm]", but not of "max field"."""
-    rest, found = _STATISTIC.subn(" ", label)
-    return found > 0 and all(
-        word in _BESIDE_A_STATISTIC or units.spelled(word)
-        for word in re.findall(r"[^\W_]+", rest.casefold())
-    )
+    found = _SUMMARY.fullmatch(label)
+    return found is not None and (not found["unit"] or units.spelled(found["unit"]) is not None)
 
 
 def without(table: Table) -> tuple[Table, list[str]]:
     """The table less the rows that surely sum up others, and a warning for each that may."""
     is_text, count = np.isnan(table.values), len(table.values)
+    columns = np.flatnonzero(is_text.any(axis=0)).tolist()
     by_column: dict[int, dict[int, str]] = defaultdict(dict)
     for row in np.flatnonzero(is_text.any(axis=1)).tolist():
-        columns = is_text[row].nonzero()[0].tolist()
         place, labels = table.cells(row, columns)
         for column, label in zip(columns, labels, strict=True):
             if is_summary(label):
