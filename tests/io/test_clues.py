@@ -226,6 +226,8 @@ WAVES = IS_NOLL | {"unit": "waves"}
         ("# obscuration: 0.6\n1\n", TOLD, "circle terms.*obscuration: 0.6", [{1: 1}]),
         ("j,value [um] x1000\n4,1\n", IS_NOLL, "x1000.*not applied", [{4: 1}]),
         ("# values multiplied by 1e3\n1\n", TOLD, "by 1e3.*not applied", [{1: 1}]),
+        ("j,Value [1E 3 Um]\n4,1\n", IS_NOLL, "1E 3 Um.*not applied", [{4: 1}]),
+        ("j,value [10^3 um]\n4,1\n", IS_NOLL, "3 um.*not applied", [{4: 1}]),
         ("# annular Zernikes\n1\n", TOLD, "circle terms.*annular", [{1: 1}]),
         ("Z   4 1.0\n", IS_NOLL | {"wavelength": 1e-6}, "Annular listing", [{4: 1}]),
         ("wavelength,Z4\n0.5,1\n0.75,2\n", WAVES, "wavelength=u.um", [{4: 0.5}, {4: 1.5}]),

@@ -52,7 +52,8 @@ def add_doubts(record: Record, heading: Heading) -> None:
             f"{quote}. It was read as coefficients, but a term's peak-to-valley is larger "
             "than its coefficient in every convention."
         )
-    if re.search(_FACTOR, words) and not isinstance(heading.unit, u.CompositeUnit):
+    is_scaled = isinstance(heading.unit, u.CompositeUnit)
+    if re.search(rf"{_FACTOR}|\b(1e\W?|10\^-?)\d", words) and not is_scaled:
         record.warnings.append(f"{quote}, and that factor was not applied.")
 
 
