@@ -149,6 +149,8 @@ ACROSS_CSV = ACROSS.replace(" ", ",")
         ("j,value [1e-3 um]\n4,500\n", IS_NOLL, [{4: 0.5}]),
         ("j,value (x10^-3) [um]\n4,500\n", IS_NOLL, [{4: 0.5}]),
         ("# data from 1000 x 1024 pixels\n0.5\n", TOLD, [{1: 0.5}]),
+        ("j,value (10-3 um)\n4,500\n", IS_NOLL, [{4: 0.5}]),
+        ("j,runs 10-20 [nm]\n4,500\n", IS_NOLL, [{4: 0.5}]),
         ("term,value\nZ4 (×10⁻⁶ m),0.5\n", IS_NOLL, [{4: 0.5}]),
         ("j,value (10^-3 waves)\n4,250\n", IS_NOLL | {"wavelength": 2e-6}, [{4: 0.5}]),
         ("wl [um],Z4 [mwaves]\n2,250\n", IS_NOLL, [{4: 0.5}]),

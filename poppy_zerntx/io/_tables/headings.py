@@ -23,9 +23,9 @@ _TERM = re.compile(
     rf"(.*?)\b(z|zern|zernike|h|hexike|{'|'.join(ORDERINGS)}) ?([0-9]{{1,30}})\b(.*)"
 )
 _MODE = re.compile(r"[zca][\s_(\[{]*(\d{1,3})[\s,;_^{}]+([-+]?\d{1,3})[)\]}]?(?![\d.])(.*)")
-# A word with a factor before it: "1e-3 um", "10^-3 waves", "milliwaves".
+# A word with a factor before it: "1e-3 um", "10^-3 waves", "milliwaves", but not "runs 10-20 nm".
 _SCALED = re.compile(
-    r"(?:(?<![\d.])(?:1(?:\.0*)?e|10(?:\^|\*\*)?)[-−](\d\d?)[\s*()\[\]]*"
+    r"(?:(?<![\d.])(?:1(?:\.0*)?e|10(?:\^|\*\*|(?=−))|(?<=[(\[x×])10)[-−](\d\d?)[\s*()\[\]]*"
     r"|\bmilli[- ]?|\bm(?=wav|λ))([^\W\d_]+)"
 )
 # A length, as in "waves @ 633 nm" or "550 nm". In "Z 4 nm" and "run 2 nm" the number is a name's.
@@ -72,10 +72,8 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
     else:
         unit = scaled or next(filter(None, map(units.spelled, remarks)), None)
     ordering = next((ORDERINGS[word] for word in words + remarks if word in ORDERINGS), None)
-    heading, title = (
-        Heading(name, "", unit, ordering=ordering, wavelength=wavelength),
-        " ".join(words),
-    )
+    heading = Heading(name, "", unit, ordering=ordering, wavelength=wavelength)
+    title = " ".join(words)
 
     if term := _TERM.fullmatch(title):
         group = " ".join(word for word in f"{term[1]} {term[4]}".split() if word not in ORDERINGS)
