@@ -167,8 +167,9 @@ def _warn_if_filled(samples: Samples, residual: Array) -> None:
         return  # an aperture, or the optic's own amplitude, says what is dark
     corners = values[[0, 0, -1, -1], [0, -1, 0, -1]]
     fill = corners[0] if (corners == corners[0]).all() else 0.0
-    count = np.count_nonzero(~np.isnan(residual[values == fill]))
-    if not count or count == np.count_nonzero(counted := ~np.isnan(residual)):
+    counted = ~np.isnan(residual)
+    count = np.count_nonzero(counted & (values == fill))
+    if count in (0, np.count_nonzero(counted)):
         return
     # Count the level squares of 2 × 2 pixels. A line of zeros has none, and a map of rounded
     # numbers has more at its other values.

@@ -152,7 +152,9 @@ def fit_pupil(
             "so the error bars are too small. Check it, or leave it out.",
             stacklevel=2,
         )
-    residual = _residual(Misfit(compared(readings, removed, None), misfit.guess), step)
+    if covariance is not None:
+        misfit = Misfit(compared(readings, removed, None), misfit.guess)
+    residual = _residual(misfit, step)
     return PupilFit(Pupil(**pupil.keywords()), errors, residual * readings[0][1].terms.unit)
 
 

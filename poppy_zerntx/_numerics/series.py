@@ -53,6 +53,11 @@ def moments(values: Array, region: Region, order: int, z: Array) -> Array:
     return sums
 
 
+def node_angles(size: int) -> Array:
+    """The angles whose cosines are this many Chebyshev nodes."""
+    return (np.arange(size) + 0.5) * (np.pi / size)
+
+
 def _product_pays(region: Region, order: int, vectors: int) -> bool:
     """The bounds are from timings."""
     return not region.hexagon and order >= 12 and vectors <= 2
@@ -91,7 +96,7 @@ def _layout(order: int) -> tuple[Array, Array, Array]:
 def _chebyshev(obscuration: float, order: int) -> Array:
     """The radial parts as Chebyshev series (m, k, j), the odd ones over ρ."""
     size, hole = order // 2 + 1, obscuration**2
-    angles = (np.arange(size) + 0.5) * (np.pi / size)
+    angles = node_angles(size)
     rho = np.sqrt(hole + (1 - hole) * np.cos(angles / 2) ** 2)
     at_nodes = radial.values(obscuration, order, rho).swapaxes(0, 1)
     at_nodes[1::2] /= rho

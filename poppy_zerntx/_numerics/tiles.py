@@ -130,18 +130,14 @@ def _nodes(pixels: Array, order: int) -> Array:
     if len(pixels) <= order + 1:
         return pixels
     middle, half = (pixels[-1] + pixels[0]) / 2, (pixels[-1] - pixels[0]) / 2
-    return middle + half * np.cos(_node_angles(order + 1))
-
-
-def _node_angles(size: int) -> Array:
-    return (np.arange(size) + 0.5) * (np.pi / size)
+    return middle + half * np.cos(series.node_angles(order + 1))
 
 
 def _interpolation(nodes: Array, pixels: Array) -> Array:
     """The matrix (node, pixel) of the barycentric formula."""
     if len(nodes) == len(pixels):
         return np.eye(len(nodes))
-    weights = np.sin(_node_angles(len(nodes)))
+    weights = np.sin(series.node_angles(len(nodes)))
     weights[1::2] *= -1
     terms = pixels - nodes[:, None]
     terms += 1e-200  # changes only a zero: a pixel on a node takes that node's value

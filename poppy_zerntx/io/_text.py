@@ -82,6 +82,12 @@ def number(cell: str, place: str) -> float:
     return value
 
 
+def length_or_none(cell: str, word: str) -> u.Quantity | None:
+    """The length that a number with a decimal point and the word after it give, if they are one."""
+    unit = units.spelled(word)
+    return float(cell) * unit if unit and unit.is_equivalent(u.m) and is_number(cell) else None
+
+
 def length_unit(word: str, what: str) -> u.UnitBase:
     """The unit that a program wrote. A change of code page can turn µ into any non-letter."""
     unit = (

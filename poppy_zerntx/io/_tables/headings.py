@@ -7,6 +7,7 @@ from typing import NamedTuple
 import astropy.units as u
 
 from ..._checks import units
+from .. import _text
 
 ORDERINGS = {"noll": "noll", "ansi": "ansi", "osa": "ansi", "fringe": "fringe"}
 _VALUE = {"value", "values", "coefficient", "coefficients", "coeff", "coeffs", "coef", "amplitude"}
@@ -98,9 +99,9 @@ def _take_measures(text: str) -> tuple[str, u.UnitBase | None, u.Quantity | None
         scaled = u.Unit(10.0 ** -int(found[1] or 3) * unit)
         text = text.replace(found[0], f" ({found[2]}")
     for found in reversed([*_LENGTH.finditer(text)]):
-        if (unit := units.spelled(found[2])) and unit.is_equivalent(u.m):
+        if (length := _text.length_or_none(found[1], found[2])) is not None:
             text = text[: found.start(2)] + text[found.end() :]
-            if 100 * u.nm <= (length := float(found[1]) * unit) <= 30 * u.um:
+            if 100 * u.nm <= length <= 30 * u.um:
                 wavelength = length
     return _POWER.sub("", text), scaled, wavelength
 

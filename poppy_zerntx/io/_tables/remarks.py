@@ -65,9 +65,10 @@ def add_clues(record: Record, remarks: list[Line]) -> None:
         said = {ORDERINGS[word] for word in re.findall(r"[a-z]+", words) if word in ORDERINGS}
         clues = {"unit": _unit(words), "convention": said.pop() if len(said) == 1 else None}
         if found := _WAVELENGTH.search(words):
-            clues["wavelength"] = _length(found[1], found[2])
-        if found := _SIZE.search(words):
-            clues["radius"] = _length(found[2], found[3], 1 if found[1] == "radius" else 0.5)
+            clues["wavelength"] = _text.length_or_none(found[1], found[2])
+        found = _SIZE.search(words)
+        if found and (size := _text.length_or_none(found[2], found[3])) is not None:
+            clues["radius"] = size if found[1] == "radius" else size / 2
         if _UNIT_PEAK.search(words):
             clues["normalized"] = False
         for name, value in clues.items():
@@ -77,13 +78,6 @@ def add_clues(record: Record, remarks: list[Line]) -> None:
             record.warnings.append(f"{quote}, and that factor was not applied.")
         if _REGION.search(words):
             record.hints.setdefault("region", (None, quote))
-
-
-def _length(number: str, word: str, factor: float = 1) -> object:
-    unit = units.spelled(word)
-    if unit and unit.is_equivalent("m") and _text.is_number(number):
-        return factor * float(number) * unit
-    return None
 
 
 def _start(words: str, quote: str) -> Start | None:

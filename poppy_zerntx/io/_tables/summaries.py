@@ -41,8 +41,13 @@ def without(table: Table) -> tuple[Table, list[str]]:
     leading: dict[int, str] = {}
     doubtful: dict[int, str] = {}
     for column, rows in by_column.items():
-        for row, quote in rows.items() if len(rows) < count else ():
-            (leading if column < 2 or is_text[row, :column].all() else doubtful)[row] = quote
+        if len(rows) == count:
+            continue
+        for row, quote in rows.items():
+            if column < 2 or is_text[row, :column].all():
+                leading[row] = quote
+            else:
+                doubtful[row] = quote
     if len(leading) > count / 2:  # such as the cases "nominal", "min" and "max"
         leading, doubtful = {}, doubtful | leading
 
