@@ -21,6 +21,7 @@ extensions = [
     "sphinx.ext.autosummary",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
+    "sphinx-mathjax-offline",  # or the equations are raw LaTeX without a network
 ]
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
