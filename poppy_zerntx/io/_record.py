@@ -60,6 +60,12 @@ class Record:
             self.warnings.append(f"{name}={_shown(used)} was used, but {quote}.")
         return used
 
+    def warn_of_surface(self, quote: str) -> None:
+        self.warnings.append(
+            f"{quote}, so take these as heights of a surface, not as a wavefront. A mirror at "
+            "normal incidence doubles them, and a lens multiplies them by its step in index."
+        )
+
 
 def _same(fact: Any, argument: Any) -> bool:
     if isinstance(fact, u.Quantity):

@@ -150,6 +150,12 @@ ACROSS_CSV = ACROSS.replace(" ", ",")
         ("j,value (x10^-3) [um]\n4,500\n", IS_NOLL, [{4: 0.5}]),
         ("# data from 1000 x 1024 pixels\n0.5\n", TOLD, [{1: 0.5}]),
         ("j,value (10-3 um)\n4,500\n", IS_NOLL, [{4: 0.5}]),
+        ("Z4/nm,Z5/nm\n500,1500\n", IS_NOLL, [{4: 0.5, 5: 1.5}]),
+        ("# wavefront from M1's surface error\n0.5\n", TOLD, [{1: 0.5}]),
+        ("j,surface 1,surface 2\n4,0.5,1.5\n", TOLD, [{4: 0.5}, {4: 1.5}]),
+        ("Z4,Z5\n1,2\n2,4\n3,6\n", TOLD, [{4: k, 5: 2 * k} for k in (1, 2, 3)]),
+        ("Z4,Z5\n1,5\n3,5\n2,5\n", TOLD, [{4: k, 5: 5} for k in (1, 3, 2)]),
+        ("Z4,Z5\n901,1\n902,2\n902,1\n", TOLD, [{4: 901, 5: 1}, {4: 902, 5: 2}, {4: 902, 5: 1}]),
         ("j,runs 10-20 [nm]\n4,500\n", IS_NOLL, [{4: 0.5}]),
         ("term,value\nZ4 (×10⁻⁶ m),0.5\n", IS_NOLL, [{4: 0.5}]),
         ("j,value (10^-3 waves)\n4,250\n", IS_NOLL | {"wavelength": 2e-6}, [{4: 0.5}]),
@@ -178,6 +184,7 @@ def test_clues_are_followed(text, arguments, expected):
 SUB_APERTURE = "Dezentrierung Sx : 0.25\nDezentrierung Sy : 0\nRadius Sr : 0.5\n"
 SURFACE = case("code_v_fringe.int", "ascii").replace("WFR", "SUR")
 WAVES = IS_NOLL | {"unit": "waves"}
+PARTS = [{4: 1, 5: 2}, {4: 4, 5: 1}]
 
 
 @pytest.mark.parametrize(
@@ -192,6 +199,14 @@ WAVES = IS_NOLL | {"unit": "waves"}
         ("id,Z4\nMean,2\n" + "a,1\n" * 2500, TOLD, "line 2, 'Mean'", [{4: 1}] * 2500),
         ("j,value,note\n4,1,\n5,2,max\n", TOLD, "line 3, 'max'.*kept", [{4: 1, 5: 2}]),
         ("id,Z4\na,1\nmin,2\nmax,3\n", TOLD, "'min'.*kept.*2 such rows", [{4: 1}, {4: 2}, {4: 3}]),
+        ("Z4,Z5\n1,2\n4,1\n5,3\n", TOLD, "last wavefront is the sum.*kept", [*PARTS, {4: 5, 5: 3}]),
+        ("id,Z4,Z5\na,1,2\nb,4,1\n平均,2.5,1.5\n", TOLD, "the mean", [*PARTS, {4: 2.5, 5: 1.5}]),
+        ("j,a,b,Summe\n4,1,4,5\n5,2,1,3\n", TOLD | ROWS, "the sum", [*PARTS, {4: 5, 5: 3}]),
+        ("t,Z4,Z5\n0,1,1\n1,2,2\n,3,3\n", TOLD, "the sum", [{4: k, 5: k} for k in (1, 2, 3)]),
+        ("j,value [nm/arcsec]\n4,500\n", IS_NOLL, "nm/arcsec.*a rate", [{4: 0.5}]),
+        ("Z4 (um per mm)\n1\n", IS_NOLL, "um per mm.*a rate", [{4: 1}]),
+        ("# M1 surface figure\n1\n", TOLD, "surface figure.*not as a wavefront", [{1: 1}]),
+        ("j,surface [um]\n4,1\n", IS_NOLL, "surface.*not as a wavefront", [{4: 1}]),
         (DOWN("4 ", "5 ", "6 "), TOLD | ROWS, "runs 4, 5, 6", Z456),
         (
             DOWN("4 ", "5 ", "11 "),

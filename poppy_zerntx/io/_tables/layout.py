@@ -3,6 +3,7 @@
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 
 from ..._arrays.schemes import Scheme
 from ..._checks import units
@@ -34,6 +35,8 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
             along, chosen, record = bare.by_position(table, chosen, modes_along)
 
     record.warnings += [*table.warnings, *left_out]
+    if not left_out:
+        record.warnings += summaries.by_arithmetic(record.values, np.isnan(table.values[-1]).any())
     record.facts = table.facts | record.facts | {"modes_along": along}
     record.settle("modes_along", modes_along)
     _add_unit(record, table, chosen, labels)

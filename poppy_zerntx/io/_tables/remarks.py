@@ -40,6 +40,8 @@ _UNIT_PEAK = re.compile(
 )
 _FACTOR = r"(?:(?<![a-z\d])[x×*]|times|(?:multiplied|divided|scaled) by) ?(?:1e|10\^|1000\b)"
 _PEAK_TO_VALLEY = re.compile(r"(?<![a-z])(p\W?t?\W?v|peak\W(to\W)?valley)(?![a-z])")
+_RATE = re.compile(r"([^\W\d_]+)(?: ?/ ?| per )(?!rms)[^\W\d_]")  # as in nm/arcsec, but not Z4/nm
+_SURFACE = re.compile(r"surface(?:[ _](?:figure|error|height|sag|deform|zernike|coef)| ?[(\[]|$)")
 
 
 def add_doubts(record: Record, heading: Heading) -> None:
@@ -52,6 +54,9 @@ def add_doubts(record: Record, heading: Heading) -> None:
             f"{quote}. It was read as coefficients, but a term's peak-to-valley is larger "
             "than its coefficient in every convention."
         )
+    if any(map(units.spelled, _RATE.findall(words))):
+        record.warnings.append(f"{quote}. That is a rate, and it was read as the wavefront itself.")
+    _doubt_a_surface(record, words, quote)
     is_scaled = isinstance(heading.unit, u.CompositeUnit)
     if re.search(rf"{_FACTOR}|\b(1e\W?|10\^-?)\d", words) and not is_scaled:
         record.warnings.append(f"{quote}, and that factor was not applied.")
@@ -78,6 +83,12 @@ def add_clues(record: Record, remarks: list[Line]) -> None:
             record.warnings.append(f"{quote}, and that factor was not applied.")
         if _REGION.search(words):
             record.hints.setdefault("region", (None, quote))
+        _doubt_a_surface(record, words, quote)
+
+
+def _doubt_a_surface(record: Record, words: str, quote: str) -> None:
+    if _SURFACE.search(words) and not re.search("wavefront|opd|wfe|(image|focal) surface", words):
+        record.warn_of_surface(quote)
 
 
 def _start(words: str, quote: str) -> Start | None:

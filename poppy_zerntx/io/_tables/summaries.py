@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from ..._checks import units
+from ..._numerics.arrays import Array
 from .table import Table
 
 _STATISTIC = (
@@ -56,3 +57,23 @@ def without(table: Table) -> tuple[Table, list[str]]:
         more = f" The table has {len(kept)} such rows." * (len(kept) > 1)
         warnings.append(f"{doubtful[kept[0]]} may sum up other rows, but was kept.{more}")
     return table.only(np.delete(np.arange(count), [*leading])) if leading else table, warnings
+
+
+def by_arithmetic(wavefronts: Array, is_labelled: bool) -> list[str]:
+    """A warning if the last wavefront sums up the others, whatever it is called."""
+    if wavefronts.ndim < 2 or len(wavefronts) < 3:
+        return []
+    others, last = wavefronts[:-1], wavefronts[-1]
+    with np.errstate(all="ignore"):  # a value that is too large is refused later
+        total, spread = others.sum(axis=0), np.ptp(others, axis=0)
+        # One term may match by chance, and bare rows of a, 2a and 3a are more likely a ramp.
+        is_ramp = len(others) == 2 and np.allclose(others[1], 2 * others[0], atol=0)
+        if np.count_nonzero(spread) < 2 or (is_ramp and not is_labelled):
+            return []
+        return [
+            f"the last wavefront is the {name} of the others, but was kept. Leave it out if it is "
+            "only a summary."
+            for name, value in (("sum", total), ("mean", total / len(others)))
+            # The margin allows for printed digits. A steady series must not match its own mean.
+            if last.any() and abs(last - value).max() < 2e-3 * min(spread.max(), abs(last).max())
+        ][:1]

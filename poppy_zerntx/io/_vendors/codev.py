@@ -58,9 +58,5 @@ def read(lines: list[Line]) -> Record:
     record = Record(values / after("SSZ"), [where for where, _ in cells], indices)
     record.facts = facts | {"obscuration": 0.0, "outline": "circle"}
     if "WFR" not in words:
-        record.warnings.append(
-            f"{place} says {'SUR' if 'SUR' in words else 'neither WFR nor SUR'}, so take these as "
-            "heights of a surface, not as a wavefront. A mirror at normal incidence doubles them, "
-            "and a lens multiplies them by its step in index."
-        )
+        record.warn_of_surface(f"{place} says {'SUR' if 'SUR' in words else 'neither WFR nor SUR'}")
     return record
