@@ -150,6 +150,7 @@ ACROSS_CSV = ACROSS.replace(" ", ",")
         ("j,value (x10^-3) [um]\n4,500\n", IS_NOLL, [{4: 0.5}]),
         ("# data from 1000 x 1024 pixels\n0.5\n", TOLD, [{1: 0.5}]),
         ("j,value (10-3 um)\n4,500\n", IS_NOLL, [{4: 0.5}]),
+        ("j,value/nm\n4,500\n", IS_NOLL, [{4: 0.5}]),
         ("Z4/nm,Z5/nm\n500,1500\n", IS_NOLL, [{4: 0.5, 5: 1.5}]),
         ("# wavefront from M1's surface error\n0.5\n", TOLD, [{1: 0.5}]),
         ("j,surface 1,surface 2\n4,0.5,1.5\n", TOLD, [{4: 0.5}, {4: 1.5}]),
