@@ -70,10 +70,12 @@ def by_arithmetic(wavefronts: Array, is_labelled: bool) -> list[str]:
         is_ramp = len(others) == 2 and np.allclose(others[1], 2 * others[0], atol=0)
         if np.count_nonzero(spread) < 2 or (is_ramp and not is_labelled):
             return []
-        return [
-            f"the last wavefront is the {name} of the others, but was kept. Leave it out if it is "
-            "only a summary."
-            for name, value in (("sum", total), ("mean", total / len(others)))
-            # The margin allows for printed digits. A steady series must not match its own mean.
-            if last.any() and abs(last - value).max() < 2e-3 * min(spread.max(), abs(last).max())
-        ][:1]
+        # The margin allows for printed digits. A steady series must not match its own mean.
+        margin = 2e-3 * min(spread.max(), abs(last).max())
+        for name, value in (("sum", total), ("mean", total / len(others))):
+            if abs(last - value).max() < margin:
+                return [
+                    f"the last wavefront is the {name} of the others, but was kept. Leave it out "
+                    "if it is only a summary."
+                ]
+    return []
