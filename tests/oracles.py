@@ -120,3 +120,24 @@ def random(nterms, seed=0):
 
 def term(j, nterms=None):
     return np.eye(nterms or j)[j - 1]
+
+
+def grid(shape, scale):
+    return np.meshgrid(*(scale * (np.arange(n) - (n - 1) / 2) for n in shape[::-1]))
+
+
+def lstsq(values, weights, x, y, pupil, nterms):
+    """The coefficients, the samples that count, and the design matrix."""
+    px, py = on_disk(pupil, x, y)
+    rho = np.hypot(px, py)
+    inside = (rho <= 1 + 1e-12) & (rho >= pupil.obscuration)
+    if pupil.outline == "hexagon":
+        sides = np.radians(30 + 60 * np.arange(6))
+        inside = (px[..., None] * np.cos(sides) + py[..., None] * np.sin(sides) <= 0.75**0.5).all(
+            -1
+        )
+    used = inside & np.isfinite(values) & (weights > 0)
+    order = int(np.ceil((np.sqrt(8 * nterms + 1) - 3) / 2))
+    design = basis(order, px[used], py[used], pupil.obscuration, pupil.outline)[:, :nterms]
+    roots = np.sqrt(np.broadcast_to(weights, used.shape)[used])
+    return np.linalg.lstsq(design * roots[:, None], values[used] * roots)[0], used, design

@@ -6,7 +6,7 @@ import numpy as np
 import poppy
 import pytest
 from numpy.testing import assert_allclose
-from oracles import drawn_by_poppy, on_plane, projection, random
+from oracles import drawn_by_poppy, grid, lstsq, on_plane, projection, random
 
 from poppy_zerntx import (
     Pupil,
@@ -163,3 +163,22 @@ def test_a_fit_shows_its_data_model_and_residual():
     dots = plot_wfe(fit_wfe(data[lit] * u.um, Pupil(2), 3, points=points))[0].collections[0]
     assert_allclose(dots.get_offsets(), points)
     assert_allclose(dots.get_array(), data[lit])
+
+
+def test_a_fit_in_metres_is_drawn_in_nanometres_less_the_removed_terms():
+    x, y = grid((31, 31), 0.07)
+    noise, pupil = random(x.size).reshape(x.shape), Pupil(0.9, (0.1, -0.05), 30)
+    data = 200 + 90 * x + 40 * y * y + noise
+    terms, used, design = lstsq(data, 1, x, y, pupil, 6)
+    panels = plot_wfe(fit_wfe(1e-9 * data * u.m, pupil, 6, pixelscale=0.07), remove=[1, 2])
+    shown, model, residual = (picture(ax)[0].compressed() for ax in panels)
+    assert_allclose(model, design[:, 2:] @ terms[2:], atol=1e-9)
+    assert_allclose(shown, data[used] - design[:, :2] @ terms[:2], atol=1e-9)
+    assert figure_in(panels[2].get_title()) == pytest.approx(residual.std(), rel=5e-3)
+
+
+def test_a_batchs_title_counts_no_piston_and_each_pupil_by_its_area():
+    pupils = Pupil([0.9, 0.3], [(-0.7, 0), (1.2, 0.5)])
+    terms = [projection(4, Pupil(2, (0.2, 0), 10), p)[:, :11] @ (30 * random(11)) for p in pupils]
+    square = np.average([np.sum(each[1:] ** 2) for each in terms], weights=[0.81, 0.09])
+    assert figure_in(plot_transform(WFE, pupils)[1].get_title()) == pytest.approx(square**0.5, 5e-3)

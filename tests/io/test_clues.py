@@ -82,6 +82,12 @@ def test_vendors_give_the_region_and_the_radius():
     assert_terms(read_coefficients(saved(cut_down), **UM), [THORLABS], u.nm)
 
 
+def test_an_oval_thorlabs_pupil_is_advised_as_y_over_x():
+    text = re.sub(r"(?i)(diameter y.*?)4(\.0*)", r"\g<1>3\2", case("thorlabs.csv", "latin-1"))
+    with pytest.warns(UserWarning, match=r"4 by 3 mm.*axis_ratio=0\.75,"):
+        read_coefficients(saved(text))
+
+
 Z456 = [{4: 0.5, 5: 1.5, 6: -2.5}]
 TWO = [*Z456, {4: 1.5, 5: 2.5, 6: 3.5}]
 DOWN, ACROSS = "{}0.5\n{}1.5\n{}-2.5\n".format, "0.5 1.5 -2.5\n1.5 2.5 3.5\n"

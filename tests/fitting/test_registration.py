@@ -1,4 +1,4 @@
-"""Derivatives, finding a pupil, and stitching. Measurements are made by brute-force projection."""
+"""Finding a pupil, from measurements that are made by brute-force projection."""
 
 import astropy.units as u
 import numpy as np
@@ -6,82 +6,15 @@ import poppy
 import pytest
 from numpy.testing import assert_allclose
 from oracles import projection, random
+from scipy.optimize import least_squares
+from wavefronts import FORMS, UNIT, at, numbers, optic, seen
 
 from poppy_zerntx import (
-    Convention,
-    FastZernikeWFE,
     Pupil,
     PupilOverflowError,
-    SegmentedWFE,
     fit_pupil,
-    fit_wfe,
-    stitch_wfe,
-    transform_coefficients,
-    transform_jacobian,
     transform_wfe,
 )
-
-UNIT = Pupil(1)
-FORMS = [
-    {},
-    {"flip_x": True},
-    {"obscuration": 0.3, "axis_ratio": 0.8, "axis_angle": 25},
-    {"outline": "hexagon", "flip_y": True, "axis_ratio": 1.1, "axis_angle": -40},
-]
-
-
-def at(numbers, **form):
-    radius, x, y, angle = np.moveaxis(numbers, -1, 0)
-    return Pupil(radius, np.stack([x, y], axis=-1), angle, **form)
-
-
-def numbers(pupil):
-    return np.r_[pupil.radius.value, pupil.center.value, pupil.angle.value]
-
-
-def optic(terms, radius=1, **keywords):
-    return FastZernikeWFE(orthonormal_coefficients=terms * u.nm, radius=radius, **keywords)
-
-
-def seen(terms, pupil, noise=0, nterms=None):
-    order = round((np.sqrt(8 * len(terms) + 1) - 3) / 2)
-    values = (projection(order, UNIT, pupil) @ terms + noise)[:nterms]
-    return optic(values, pupil.radius, obscuration=pupil.obscuration, outline=pupil.outline)
-
-
-def differences(terms, source, where, form, **keywords):
-    steps = 1e-5 * np.diag([1, 1, 1, 50])
-    up, down = (
-        [
-            transform_coefficients(terms, source, at(where + s, **form), **keywords)
-            for s in sign * steps
-        ]
-        for sign in (1, -1)
-    )
-    return np.moveaxis(np.subtract(up, down), 0, -1) / np.diag(2 * steps)
-
-
-@pytest.mark.parametrize("old", FORMS, ids=str)
-@pytest.mark.parametrize("new", FORMS, ids=str)
-def test_the_jacobian_agrees_with_central_differences(old, new):
-    source, terms = Pupil(3, (0.1, -0.2), 15, **old), random(3 * 33).reshape(3, 1, 33)
-    where = np.array([(0.5, 1.7, 0.4, 50), (0.3, -1.5, -0.2, -100)])
-    found = transform_jacobian(terms * u.nm, source, at(where, **new))
-    assert found.shape == (3, 2, 36, 4)
-    assert_allclose(found.to_value(u.nm), differences(terms, source, where, new), rtol=0, atol=1e-7)
-
-
-@pytest.mark.parametrize(
-    ("convention", "nterms"),
-    [("ansi", 14), ("fringe", 36), ("fringe", 1), (Convention("noll", False), 9), ("wss", 9)],
-)
-@pytest.mark.parametrize("where", [(0.6, 0, 0, 0), (0.5, 0.1, -0.2, 30)])
-def test_the_jacobian_in_every_convention(convention, nterms, where):
-    form = {"outline": "hexagon"} if convention == "wss" else {}
-    arguments = random(nterms), Pupil(1, **form)
-    found = transform_jacobian(*arguments, at(np.array(where), **form), convention=convention)
-    expected = differences(*arguments, np.array(where), form, convention=convention)
-    assert_allclose(found, expected, rtol=0, atol=1e-7)
 
 
 def trial(rng):
@@ -234,61 +167,31 @@ def test_bad_registrations(keywords, error, message):
         fit_pupil(**{"reference": optic(COMA), "measured": optic(COMA)} | keywords)
 
 
-RING = 0.62 * np.c_[np.cos(np.arange(7) * 0.9), np.sin(np.arange(7) * 0.9)]
+def test_pairs_in_mixed_units_each_have_their_own_covariance():
+    rng, units = np.random.default_rng(7), (u.um, u.nm, u.m)
+    sizes, references, measured, roots = (10, 15, 21), [], [], []
+    for size, unit, sigma in zip(sizes, units, (1e-2, 1e-4, 1e-3), strict=True):
+        references.append(optic(rng.normal(size=size)))
+        roots.append(sigma * (np.eye(size) + 0.2 * rng.normal(size=(size, size))))
+        noise = roots[-1] @ rng.normal(size=size)
+        measured.append(seen(references[-1].coefficients.value, at(TRUTH), noise))
+        measured[-1].coefficients = measured[-1].coefficients.to(unit)
 
+    def misfits(where):
+        pairs = zip(references, measured, strict=True)
+        return [
+            (seen(a.coefficients.value, at(where)).coefficients - b.coefficients).value[1:]
+            for a, b in pairs
+        ]
 
-@pytest.mark.parametrize(
-    "whole", [UNIT, Pupil(1.2, (0.05, 0), 20, **FORMS[3]), Pupil(1, obscuration=0.2)]
-)
-@pytest.mark.parametrize("remove", [0, 3])
-def test_parts_with_their_own_piston_and_tilt_give_the_whole(whole, remove):
-    terms, parts = random(28), []
-    for i, (x, y) in enumerate(RING):
-        region = [{}, {"obscuration": 0.4}, {"outline": "hexagon"}][i % 3]
-        ratio, radius = np.cos(np.radians(5 * i)), 0.2 + 0.02 * i
-        part = (
-            projection(6, whole, Pupil(radius, (x, y), 30 * i, axis_ratio=ratio, **region)) @ terms
-        )
-        part[:remove] = 100 * random(remove, i)
-        placed = {"shift_x": x, "shift_y": y, "rotation": 30 * i, "inclination_x": 5 * i}
-        parts.append(optic(part[: 28 - 2 * i], radius, **region, **placed))
-    fit = stitch_wfe(parts, whole, 28, remove=remove)
-    terms[:remove] = 0
-    assert_allclose(fit.wfe.orthonormal_coefficients.value, terms, rtol=0, atol=1e-9)
-    assert fit.residual.shape == (7, 28)
-    assert fit.residual_rms < 1e-12 * u.nm
+    def whitened(where):
+        factors = [np.linalg.cholesky((root @ root.T)[1:, 1:]) for root in roots]
+        return np.concatenate(list(map(np.linalg.solve, factors, misfits(where))))
 
-
-def test_stitched_segments_are_the_fit_of_their_map():
-    aperture = poppy.MultiHexagonAperture(rings=1, center=True)
-    segments = SegmentedWFE(aperture, random(70).reshape(7, 10) * u.nm)
-    fit, sampled = stitch_wfe(segments, Pupil(1.7), 10), fit_wfe(segments, Pupil(1.7), 10, npix=999)
-    assert_allclose(fit.wfe.coefficients.value, sampled.wfe.coefficients.value, atol=0.01)
-    assert_allclose(fit.aperture_coefficients.value, sampled.aperture_coefficients.value, atol=0.01)
-    assert fit.residual_rms.value == pytest.approx(sampled.residual_rms.value, rel=3e-3)
-    assert_allclose(fit.residual, (segments - fit.wfe).orthonormal_coefficients, atol=1e-13)
-
-
-def test_the_stitched_covariance_is_the_scatter():
-    pupils, noise = Pupil(0.25, RING[:5]), random(300 * 30).reshape(300, 5, 6) * u.nm
-    results = [stitch_wfe(SegmentedWFE(pupils, each), UNIT, 8, remove=3) for each in noise]
-    stated = np.mean([np.diag(fit.covariance.value) for fit in results], axis=0)
-    assert_allclose(
-        np.var([fit.wfe.coefficients.value for fit in results], axis=0), stated, rtol=0.25
-    )
-
-
-def test_bad_stitches():
-    part = optic(random(6), 0.5)
-    for arguments, error, message in (
-        (([part], UNIT, 7), ValueError, "do not determine Z7.*nterms=6"),
-        (([part], Pupil(0.4), 6), PupilOverflowError, r"parts\[0\]"),
-        (([], UNIT, 6), ValueError, "empty"),
-        (([part, 5], UNIT, 6), TypeError, r"parts\[1\]"),
-        (([part], Pupil([1, 2]), 6), ValueError, "one Pupil"),
-        (([part], UNIT, 10**6), ValueError, "limit"),
-    ):
-        with pytest.raises(error, match=message):
-            stitch_wfe(*arguments)
-    with pytest.warns(UserWarning, match="recenter=False"):
-        stitch_wfe(transform_wfe(optic(random(6)), Pupil(0.3, RING)), UNIT, 6)
+    best = least_squares(whitened, TRUTH, "3-point", x_scale="jac", xtol=1e-14, ftol=1e-14)
+    each = [(r @ r.T * u.nm**2).to(unit**2) for r, unit in zip(roots, units[::-1], strict=True)]
+    fit = fit_pupil(references, measured, covariance=each)
+    assert_allclose(numbers(fit.pupil), best.x, atol=1e-8)
+    assert_allclose(fit.covariance, np.linalg.inv(best.jac.T @ best.jac), rtol=1e-4)
+    squares = [np.sum(misfit**2) for misfit in misfits(best.x)]
+    assert fit.residual_rms.to_value(u.nm) == pytest.approx(np.mean(squares) ** 0.5, rel=1e-5)

@@ -213,3 +213,11 @@ def test_a_wss_table_reads_back():
     assert_allclose(table["value"].value, [*random(9), 0, 0], atol=1e-14)
     table.write("segment.ecsv")
     assert_allclose(read_wfe("segment.ecsv").get_opd(WAVE), optic.get_opd(WAVE), rtol=0, atol=1e-19)
+
+
+@pytest.mark.parametrize("stop", [True, False])
+def test_segments_are_a_stop_if_their_source_is(stop):
+    source = poppy.ZernikeWFE(coefficients=[0, 5] * u.nm, radius=2, aperture_stop=stop)
+    pupils, wave = Pupil(0.5, [(-1, 0), (1, 0.2)]), poppy.Wavefront(npix=9, diam=4 * u.m)
+    assert SegmentedWFE.from_wfe(source, pupils).get_transmission(wave).all() != stop
+    assert SegmentedWFE.from_wfe(source, pupils, aperture_stop=not stop).aperture_stop != stop

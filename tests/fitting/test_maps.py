@@ -11,7 +11,7 @@ import pytest
 from astropy.io import fits
 from astropy.utils.masked import Masked
 from numpy.testing import assert_allclose, assert_array_equal
-from oracles import basis, on_disk, random
+from oracles import basis, grid, lstsq, random
 
 from poppy_zerntx import (
     FastZernikeWFE,
@@ -34,27 +34,6 @@ LIT = poppy.CircularAperture(gray_pixel=False).get_transmission(WAVE) * STRUTS.g
     WAVE
 )
 SPOILT = np.where(LIT, OPD, 1e-3)
-
-
-def grid(shape, scale):
-    return np.meshgrid(*(scale * (np.arange(n) - (n - 1) / 2) for n in shape[::-1]))
-
-
-def lstsq(values, weights, x, y, pupil, nterms):
-    """The coefficients, the samples that count, and the design matrix."""
-    px, py = on_disk(pupil, x, y)
-    rho = np.hypot(px, py)
-    inside = (rho <= 1 + 1e-12) & (rho >= pupil.obscuration)
-    if pupil.outline == "hexagon":
-        sides = np.radians(30 + 60 * np.arange(6))
-        inside = (px[..., None] * np.cos(sides) + py[..., None] * np.sin(sides) <= 0.75**0.5).all(
-            -1
-        )
-    used = inside & np.isfinite(values) & (weights > 0)
-    order = int(np.ceil((np.sqrt(8 * nterms + 1) - 3) / 2))
-    design = basis(order, px[used], py[used], pupil.obscuration, pupil.outline)[:, :nterms]
-    roots = np.sqrt(np.broadcast_to(weights, used.shape)[used])
-    return np.linalg.lstsq(design * roots[:, None], values[used] * roots)[0], used, design
 
 
 FORMS = [
@@ -377,3 +356,39 @@ def test_zeros_that_are_data_earn_no_warning():
         fit = fit_wfe(values * u.nm, Pupil(1), 3, pixelscale=SCALE, aperture=aperture)
         expected = lstsq(values, ones, x, y, Pupil(1), 3)[0]
         assert_allclose(fit.wfe.coefficients.value, expected, atol=1e-12)
+
+
+def test_a_batch_of_unequal_pupils_with_grey_weights():
+    pupils = Pupil([0.5, 0.2, 0.3], [(-0.5, 0.1), (0.3, -0.4), (0.5, 0.3)], [10, 80, -40])
+    rng, (x, y) = np.random.default_rng(4), grid((61, 80), 0.03)
+    values, weights = rng.normal(size=x.shape) * (2 + x), rng.random(x.shape) * (1.3 + x) ** 4
+    fit = fit_wfe(values * u.um, pupils, 7, aperture=weights, pixelscale=3 * u.cm)
+    squares, total = 0, 0
+    for i, pupil in enumerate(pupils):
+        expected, used, design = lstsq(values, weights, x, y, pupil, 7)
+        square = weights[used] @ (values[used] - design @ expected) ** 2
+        spread = np.linalg.inv(design.T * weights[used] @ design) * square / (used.sum() - 7)
+        assert_allclose(fit.wfe.orthonormal_coefficients[i].to_value(u.um), expected, atol=1e-12)
+        assert_allclose(fit.covariance[i].to_value(u.um**2), spread, atol=1e-12)
+        mean = np.average(values[used], weights=weights[used])
+        assert fit.aperture_coefficients[i, 0].to_value(u.um) == pytest.approx(mean)
+        squares, total = squares + square, total + weights[used].sum()
+    assert fit.residual_rms.to_value(u.um) == pytest.approx((squares / total) ** 0.5, rel=1e-12)
+
+
+def test_a_batch_is_judged_by_its_worst_pupil():
+    x, _ = grid((64, 128), SCALE)
+    values = np.where(x > 0.6, np.nan, random(x.size).reshape(x.shape))
+    with pytest.warns(UserWarning, match="poorly determined.*pupil 1 "):
+        fit_wfe(values * u.nm, Pupil(0.9, [(-1, 0), (1, 0)]), 15, pixelscale=SCALE)
+
+
+def test_an_optics_amplitude_and_a_grey_aperture_multiply():
+    rng, (x, y) = np.random.default_rng(5), grid((64, 64), SCALE)
+    values, amplitude = 1e-8 * rng.normal(size=x.shape), rng.random(x.shape)
+    optic = poppy.ArrayOpticalElement(values, amplitude, SCALE * u.m / u.pixel)
+    beam, pupil = poppy.GaussianAperture(fwhm=0.8, shift_x=0.2), Pupil(0.9, (0.05, 0))
+    expected = lstsq(values, amplitude * beam.get_transmission(WAVE), x, y, pupil, 8)[0]
+    for aperture in (beam, beam.get_transmission(WAVE)):
+        found = fit_wfe(optic, pupil, 8, aperture=aperture).wfe.coefficients
+        assert_allclose(found.to_value(u.m), expected, rtol=0, atol=1e-20)
