@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ._arrays.schemes import ConventionLike, Scheme, resolve
 from ._checks import inputs, limits
 from ._numerics.arrays import Array
-from ._numerics.modes import count
+from ._numerics.zernike.modes import count
+from ._schemes import ConventionLike, Scheme, resolve
 from ._types import ArrayOrQuantity, Numbers
 
 __all__ = ["Convention", "convert_coefficients"]

@@ -8,15 +8,15 @@ import numpy as np
 from astropy.io import fits
 
 from ._checks import inputs, limits
-from ._numerics import triangles
+from ._fitting import solving
+from ._fitting.results import Origin, WavefrontFit
+from ._fitting.samples import Samples, sample
 from ._numerics.arrays import Array
-from ._numerics.modes import order_of
-from ._poppy import solving
-from ._poppy.cut import Cut
-from ._poppy.reading import NO_TERMS
-from ._poppy.results import Origin, WavefrontFit
-from ._poppy.samples import Samples, sample
+from ._numerics.fitting import least_squares
+from ._numerics.zernike.modes import order_of
+from ._optics.cut import Cut
 from ._poppy.segments import disjoint
+from ._poppy.sources import NO_TERMS
 from ._types import FileName, Number, Numbers, Optic, Source, Unit
 from .optics import FastZernikeWFE
 from .pupil import Pupil
@@ -118,8 +118,8 @@ def fit_wfe(
         else:
             residual = np.full(samples.values.size, np.nan) if i == 0 else residual
             residual[part.where] = fit.residual
-        covariance = triangles.covariance(fit.inverse, square, part.size - nterms)
-        gain = triangles.gain(fit.inverse) if part.size > nterms else np.inf
+        covariance = least_squares.noise_covariance(fit.inverse, square, part.size - nterms)
+        gain = least_squares.noise_gain(fit.inverse) if part.size > nterms else np.inf
         rows.append(
             (fit.coefficients, fit.factor @ fit.coefficients, covariance, square, part.total, gain)
         )

@@ -7,12 +7,11 @@ import numpy as np
 from astropy.table import QTable
 
 from ._checks import inputs
-from ._numerics.affine import xy
 from ._numerics.arrays import Batch, anywhere
-from ._numerics.basis import modes_at
-from ._numerics.geometry import Geometry
+from ._numerics.geometry.placement import Geometry, xy
+from ._numerics.zernike.basis import modes_at
+from ._optics.cut import Cut
 from ._poppy import sources
-from ._poppy.cut import Cut
 from ._poppy.segments import segments
 from ._types import FileName, Number, Numbers, Optic, Source, Unit
 from .fitting import fit_wfe

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from ._optics.cut import Cut, derived_name
 from ._poppy import sources
-from ._poppy.cut import Cut, derived_name
-from ._poppy.keywords import check_keywords
+from ._poppy.classes import check_keywords
 from ._poppy.placement import placement
 from ._types import Number, Numbers, PoppyKeywords, Removed, Source
 from .optics import FastZernikeWFE

@@ -5,18 +5,17 @@ from typing import TYPE_CHECKING, Any, Unpack
 import astropy.units as u
 import numpy as np
 
-from ._arrays.circle import from_circle, to_circle
-from ._arrays.plan import plan
 from ._checks import inputs
 from ._numerics.arrays import Array
-from ._numerics.modes import without
-from ._numerics.region import DISK
+from ._numerics.geometry.region import DISK
+from ._numerics.zernike.modes import without
+from ._optics.cut import Cut, derived_name
+from ._optics.one_pupil import ZernikeOptic, from_circle, to_circle
+from ._plan import plan
 from ._poppy import sources
-from ._poppy.cut import Cut, derived_name
-from ._poppy.keywords import check_keywords
+from ._poppy.classes import check_keywords
 from ._poppy.placement import PLACEMENT, placement, placement_of, placement_over, pupil_of
-from ._poppy.reading import NO_TERMS, Reading
-from ._poppy.zernike import ZernikeOptic
+from ._poppy.sources import NO_TERMS, Reading
 from ._types import Number, Numbers, Outline, PoppyKeywords, Removed, Source, Terms
 from .pupil import Pupil
 

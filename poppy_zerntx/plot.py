@@ -12,14 +12,15 @@ from matplotlib.axes import Axes
 from ._checks import inputs
 from ._checks.containment import ROUNDING
 from ._figures import bars, maps
-from ._numerics import mosaic
-from ._numerics.geometry import Form, Geometry
-from ._numerics.modes import padded, without
-from ._numerics.overlaps import first_overlap
-from ._poppy import measures, sources
-from ._poppy.cut import Cut
-from ._poppy.reading import Reading
-from ._poppy.results import Origin, WavefrontFit, origin_of
+from ._fitting.results import Origin, WavefrontFit, origin_of
+from ._numerics.drawing import segments
+from ._numerics.geometry.containment import first_overlap
+from ._numerics.geometry.placement import Form, Geometry
+from ._numerics.zernike.modes import padded, without
+from ._optics import measures
+from ._optics.cut import Cut
+from ._poppy import sources
+from ._poppy.sources import Reading
 from ._types import Number, Numbers, Removed, Source
 from .optics import ZernikeApertureTransform
 from .pupil import Pupil
@@ -183,7 +184,7 @@ def _plot_fit(
     x, y, pupils, terms = origin
     unit = _legible_unit(fit.residual.unit)
     residual = fit.residual.to_value(unit).reshape(len(y), -1)
-    model = mosaic.frame(without(terms, removed), pupils, x, y, ROUNDING) * fit.residual.unit.to(
+    model = segments.frame(without(terms, removed), pupils, x, y, ROUNDING) * fit.residual.unit.to(
         unit
     )
     model[np.isnan(residual)] = np.nan

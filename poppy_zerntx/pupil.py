@@ -6,7 +6,7 @@ from typing import Any
 import astropy.units as u
 
 from ._checks import inputs
-from ._numerics.affine import xy
+from ._numerics.geometry.placement import xy
 from ._types import Number, Numbers, Outline
 
 __all__ = ["Pupil"]

@@ -10,14 +10,13 @@ import numpy as np
 from scipy.special import chdtri
 
 from ._checks import inputs
+from ._fitting.pairs import compared, read_pairs
 from ._numerics.arrays import Array
-from ._numerics.geometry import Form, Geometry
-from ._numerics.misfit import Misfit
-from ._numerics.modes import noll, padded
-from ._numerics.search import Minimum, Search, wrapped
-from ._poppy.cut import Cut
-from ._poppy.pairs import compared, read_pairs
-from ._poppy.reading import Reading
+from ._numerics.fitting.pupil_search import Minimum, Misfit, Search, wrapped
+from ._numerics.geometry.placement import Form, Geometry
+from ._numerics.zernike.modes import noll, padded
+from ._optics.cut import Cut
+from ._poppy.sources import Reading
 from ._types import Number, Numbers, Removed, Source
 from .pupil import Pupil
 

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 import astropy.units as u
 import numpy as np
 
-from ._arrays.schemes import NOLL, ConventionLike, resolve
 from ._checks import inputs, limits
-from ._numerics import mosaic
 from ._numerics.arrays import Array
+from ._numerics.drawing import segments
+from ._optics.base import Wavefront
+from ._optics.cut import Cut
 from ._poppy import sources
-from ._poppy.base import Wavefront
-from ._poppy.cut import Cut
-from ._poppy.pixels import pixels
+from ._poppy.grids import pixels
 from ._poppy.placement import PLACEMENT
-from ._poppy.reading import Reading
 from ._poppy.segments import disjoint
+from ._poppy.sources import Reading
+from ._schemes import NOLL, ConventionLike, resolve
 from ._types import Number, Optic, Removed, Source, Terms
 from .pupil import Pupil
 
@@ -157,10 +157,10 @@ class SegmentedWFE(Wavefront["SegmentedWFE"]):
         return SegmentedWFE(pupils, wfe.terms, aperture_stop=wfe.stop, name=wfe.name)
 
     def _draw(self, now: Reading, wave: Any) -> Array:
-        return mosaic.draw(np.asarray(now.terms.to_value(u.m)), now.pupil, *pixels(wave))
+        return segments.draw(np.asarray(now.terms.to_value(u.m)), now.pupil, *pixels(wave))
 
     def _mask(self, now: Reading, wave: Any) -> Array:
-        return mosaic.mask(now.pupil, *pixels(wave))
+        return segments.mask(now.pupil, *pixels(wave))
 
     if not TYPE_CHECKING:  # or a checker would accept any attribute
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from ._checks import inputs, limits
 from ._checks.containment import PupilOverflowError, relate
-from ._numerics import routes, triangles
+from ._fitting.results import WavefrontFit
 from ._numerics.arrays import Array, chunks
-from ._numerics.change import Change
-from ._numerics.geometry import Geometry
-from ._numerics.modes import count, noll, order_of, padded
+from ._numerics.fitting import least_squares
+from ._numerics.geometry.placement import Change, Geometry
+from ._numerics.transform import routes
+from ._numerics.zernike.modes import count, noll, order_of, padded
+from ._optics.cut import Cut
 from ._poppy import sources
-from ._poppy.cut import Cut
-from ._poppy.reading import NO_TERMS, Reading
-from ._poppy.results import WavefrontFit
+from ._poppy.sources import NO_TERMS, Reading
 from ._types import Number, Removed, Source
 from .optics import FastZernikeWFE
 from .pupil import Pupil
@@ -95,8 +95,10 @@ def stitch_wfe(
     known, every, equations = np.zeros((0, nterms + 1)), np.zeros((0, nterms)), 0
     for matrices, terms, kept, roots in _pieces(readings, whole, nterms, removed):
         rows = np.dstack([matrices[:, kept], terms[:, kept]]) * roots[:, None, None]
-        known = triangles.factor([np.vstack([known, *rows])], nterms + 1)
-        every = triangles.factor([np.vstack([every, *matrices * roots[:, None, None]])], nterms)
+        known = least_squares.triangular_factor([np.vstack([known, *rows])], nterms + 1)
+        every = least_squares.triangular_factor(
+            [np.vstack([every, *matrices * roots[:, None, None]])], nterms
+        )
         equations += len(rows) * len(kept)
 
     # Step 2: solve for the terms that can be known.
@@ -104,11 +106,11 @@ def stitch_wfe(
     places = np.setdiff1d(
         np.arange(nterms), [j for j in removed if j < nterms and sizes[j] < _UNSEEN]
     )
-    r = triangles.factor([known[:, [*places, nterms]]], len(places) + 1)
+    r = least_squares.triangular_factor([known[:, [*places, nterms]]], len(places) + 1)
     inverse, found = _inverse(r[:-1, :-1], sizes[places], places), np.zeros(nterms)
     found[places] = inverse @ r[:-1, -1]
     covariance = np.zeros((nterms, nterms))
-    covariance[np.ix_(places, places)] = triangles.covariance(
+    covariance[np.ix_(places, places)] = least_squares.noise_covariance(
         inverse, r[-1, -1] ** 2, equations - len(places)
     )
 
@@ -177,14 +179,14 @@ def _inverse(r: Array, sizes: Array, places: Array) -> Array:
     """R⁻¹. Small parts see every term faintly, so each term is judged against its own effect."""
     scale = np.where(sizes < _UNSEEN, 0, 1 / np.maximum(sizes, _UNSEEN))
     try:
-        inverse = triangles.inverse(r * scale)
-    except triangles.Undetermined as error:
+        inverse = least_squares.invert(r * scale)
+    except least_squares.Undetermined as error:
         first = places[error.determined]
         raise ValueError(
             f"The parts do not determine Z{first + 1}, only the {first} terms before it. Use "
             f"nterms={first} or less, or add parts, or terms to each."
         ) from None
-    if (gain := triangles.gain(inverse)) > _GAIN_WORTH_A_WARNING:
+    if (gain := least_squares.noise_gain(inverse)) > _GAIN_WORTH_A_WARNING:
         warnings.warn(
             "The fit is poorly determined: the parts confuse some terms, and noise grows "
             f"{gain:.2g}-fold in them; see .covariance. Use fewer terms, or more parts.",

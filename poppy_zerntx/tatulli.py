@@ -5,12 +5,12 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ._arrays.schemes import ConventionLike
 from ._checks import inputs
 from ._checks.containment import ROUNDING, PupilOverflowError
-from ._numerics.affine import phasor, xy
 from ._numerics.arrays import Array, anywhere
-from ._numerics.modes import count, noll_index
+from ._numerics.geometry.placement import phasor, xy
+from ._numerics.zernike.modes import count, noll_index
+from ._schemes import ConventionLike
 from ._types import Numbers
 from .pupil import Pupil
 from .transform import transform_matrix

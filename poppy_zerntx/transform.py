@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ._arrays.plan import plan
-from ._arrays.schemes import ConventionLike
 from ._checks import inputs, limits
-from ._numerics import derivatives
 from ._numerics.arrays import Array
+from ._numerics.zernike import series
+from ._plan import plan
+from ._schemes import ConventionLike
 from ._types import ArrayOrQuantity, Numbers
 from .pupil import Pupil
 
@@ -189,12 +189,8 @@ def transform_jacobian(
     shape = inputs.batch_shape(coefficients=values.shape[:-1], pupils=job.change.place.shape)
     limits.check_size((*shape, job.rows, 4), "Take the batch in parts.")
     terms = job.apply(values)
-    moved = derivatives.motions(terms.reshape(-1, terms.shape[-1]), new.form).reshape(
-        *terms.shape, 4
-    )
+    moved = series.motions(terms.reshape(-1, terms.shape[-1]), new.form).reshape(*terms.shape, 4)
     # Rounding is judged against the wavefront, since a whole derivative may rightly be zero.
     noise = 1e-13 * terms.shape[-1] * np.abs(terms).max(axis=-1)[..., None, None]
-    result = job.wanted.from_noll(moved, job.output, -2, noise) @ derivatives.per_parameter(
-        new.place
-    )
+    result = job.wanted.from_noll(moved, job.output, -2, noise) @ series.per_parameter(new.place)
     return result if unit is None else result << unit

@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from .._numerics import outlines
-from .._numerics.affine import Affine
 from .._numerics.arrays import Batch, anywhere
-from .._numerics.change import Change
-from .._numerics.geometry import Geometry
-from .._numerics.region import APOTHEM
+from .._numerics.geometry import containment
+from .._numerics.geometry.placement import Affine, Change, Geometry
+from .._numerics.geometry.region import APOTHEM
 from . import inputs
 
 ROUNDING = 1e-12  # in source radii
@@ -53,10 +51,10 @@ def _may_leave(change: Change) -> bool:
 
 
 def _excess(change: Change) -> Batch:
-    overhang = outlines.overhang(*change[:3])
+    overhang = containment.overhang(*change[:3])
     if not change.source.obscuration:
         return overhang
-    return np.maximum(np.ravel(overhang), outlines.intrusion(*change[:3]))
+    return np.maximum(np.ravel(overhang), containment.intrusion(*change[:3]))
 
 
 def _refuse(change: Change, source: Geometry, target: Geometry) -> None:
@@ -69,7 +67,7 @@ def _refuse(change: Change, source: Geometry, target: Geometry) -> None:
     worst = int(excess.argmax())
     place = flat.part(np.s_[worst : worst + 1])
     unit = np.broadcast_to(source.place.scale, shape).flat[worst]
-    overhang = outlines.overhang(place, change.source, change.target)[0]
+    overhang = containment.overhang(place, change.source, change.target)[0]
 
     who = "The target pupil"
     if shape:
@@ -109,7 +107,7 @@ def _largest_scale(change: Change, place: Affine) -> float:
     def fits(scale: float) -> bool:
         # An annulus around the source's hole intrudes less as it grows, so the outline limits it.
         surrounds = change.target.obscuration and abs(place.shift[0]) < change.source.obscuration
-        excess = outlines.overhang(*sized(scale)[:3]) if surrounds else _excess(sized(scale))
+        excess = containment.overhang(*sized(scale)[:3]) if surrounds else _excess(sized(scale))
         return bool(excess[0] <= ROUNDING)
 
     low, high = 0.0, 2 / abs(abs(place.turn[0]) + (0 if place.skew is None else abs(place.skew[0])))

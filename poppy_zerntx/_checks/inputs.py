@@ -10,9 +10,9 @@ import astropy.units as u
 import numpy as np
 
 from .._numerics.arrays import Array, Batch, anywhere
-from .._numerics.geometry import CIRCLE, Form, Geometry
-from .._numerics.modes import count, order_of
-from .._numerics.region import Region
+from .._numerics.geometry.placement import CIRCLE, Form, Geometry
+from .._numerics.geometry.region import Region
+from .._numerics.zernike.modes import count, order_of
 from .limits import MAX_ORDER, check_order
 
 

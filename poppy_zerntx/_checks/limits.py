@@ -2,7 +2,7 @@
 
 import math
 
-from .._numerics.modes import count
+from .._numerics.zernike.modes import count
 
 MAX_ORDER = 200
 MAX_HEXIKE_ORDER = 60  # beyond it the hexikes' recurrence no longer holds 1e-10

@@ -4,9 +4,9 @@ import astropy.units as u
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._arrays.names import mode_name
 from .._numerics.arrays import Array
-from .._numerics.modes import noll
+from .._numerics.zernike.modes import noll
+from .._schemes import mode_name
 
 _MOST_BARS = 24  # as many as can be named legibly
 _EMPTY, _INVISIBLE = 1e-9, 2e-3  # shares of the largest

@@ -11,10 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
-from .._numerics import mosaic
-from .._numerics.affine import xy
 from .._numerics.arrays import Array
-from .._numerics.geometry import Form, Geometry
+from .._numerics.drawing import segments
+from .._numerics.geometry.placement import Form, Geometry, xy
 
 _NPIX = 400
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -77,7 +76,10 @@ def arrows(ax: Axes, pupil: Geometry, view: View) -> None:
 
 
 class Picture(NamedTuple):
-    """Values in a view, with NaN where there are none. x and y are as in `mosaic`, in metres."""
+    """Values in a view, with NaN where there are none.
+
+    x and y are in metres: a grid's two axes, or 2-D arrays that hold each sample's own.
+    """
 
     values: Array
     x: Array
@@ -99,7 +101,7 @@ def paint(terms: Array, pupils: Geometry, view: View) -> Picture:
     """Each pupil's wavefront in its place."""
     axis = view.half * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX
     x, y = view.center.real + axis, view.center.imag + axis
-    return Picture(mosaic.frame(terms, pupils, x, y), x, y, view)
+    return Picture(segments.frame(terms, pupils, x, y), x, y, view)
 
 
 def side_by_side(pupils: Geometry) -> Geometry:

@@ -1,1 +1,1 @@
-"""All that knows poppy's insides. Start at `reading.py`, which says what an optic is."""
+"""All that knows poppy's insides. Start at `sources.py`, which says what an optic is."""

@@ -7,10 +7,8 @@ from typing import Any
 import astropy.units as u
 
 from .._checks import inputs
-from .._numerics.affine import phasor
-from .._numerics.geometry import Form, Geometry
-from .._numerics.pose import Pose
-from .._numerics.region import DISK, Region
+from .._numerics.geometry.placement import Form, Geometry, Pose, phasor
+from .._numerics.geometry.region import DISK, Region
 
 # poppy shifts an optic, turns it about its own centre, then inclines it.
 PLACEMENT = {

@@ -7,10 +7,10 @@ import poppy
 
 from .._checks import inputs
 from .._numerics.arrays import Array, Batch
-from .._numerics.geometry import Geometry
-from .._numerics.overlaps import first_overlap
-from .._numerics.region import DISK, HEXAGON
-from .pixels import overrides
+from .._numerics.geometry.containment import first_overlap
+from .._numerics.geometry.placement import Geometry
+from .._numerics.geometry.region import DISK, HEXAGON
+from .grids import overrides
 from .placement import placement_of, pupil_of
 
 

@@ -7,10 +7,10 @@ from urllib.parse import quote, unquote
 
 import astropy.units as u
 
-from .._arrays.schemes import Scheme
 from .._checks import inputs
 from .._poppy.placement import PLACEMENT
-from .._poppy.reading import Reading
+from .._poppy.sources import Reading
+from .._schemes import Scheme
 
 VERSION = 1
 _FORMAT = "poppy_zerntx"

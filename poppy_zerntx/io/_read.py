@@ -11,14 +11,15 @@ from typing import Any, Literal, cast
 import astropy.units as u
 import numpy as np
 
-from .._arrays.schemes import ConventionLike, resolve
 from .._checks import inputs
 from .._numerics.arrays import Array
-from .._numerics.region import DISK, Region
+from .._numerics.geometry.region import DISK, Region
 from .._poppy.placement import PLACEMENT
+from .._schemes import ConventionLike, resolve
 from .._types import FileName, Number, Outline, Unit
 from ..optics import FastZernikeWFE
-from . import _files, _lengths, _terms
+from . import _terms
+from ._formats import detection
 from ._record import Record
 
 
@@ -75,7 +76,7 @@ def read_coefficients(
                [ 0.,  2.,  0., 20.]] nm>
     """
     with _about(path):
-        record = _files.parse(Path(path).expanduser(), modes_along, columns, names)
+        record = detection.parse(Path(path).expanduser(), modes_along, columns, names)
         region, terms = _settle(
             record, unit, wavelength, convention, obscuration, outline, first_index
         )
@@ -136,7 +137,7 @@ def read_wfe(
     <FastZernikeWFE 'lens': 15 terms, 95.65 nm RMS, on Pupil(radius=0.005 m)>
     """
     with _about(path):
-        record = _files.parse(Path(path).expanduser(), modes_along, columns, names)
+        record = detection.parse(Path(path).expanduser(), modes_along, columns, names)
         _keep_row(record, row)
         region, terms = _settle(
             record, unit, wavelength, convention, obscuration, outline, first_index
@@ -224,7 +225,7 @@ def _settle(
         scheme.check_region(region, "convention")
 
     first = None if first_index is None else inputs.whole(first_index, "first_index", 0)
-    size = _lengths.size(record, unit, wavelength)
+    size = _terms.unit_size(record, unit, wavelength)
     with np.errstate(over="ignore", invalid="ignore"):
         record.values = record.values * size.value
         terms = _terms.to_noll(record, scheme, first)

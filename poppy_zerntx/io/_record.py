@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import astropy.units as u
 
-from .._arrays.schemes import Scheme
 from .._numerics.arrays import Array
+from .._schemes import Scheme
 
 
 class Start(NamedTuple):

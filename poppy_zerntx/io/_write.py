@@ -9,11 +9,11 @@ import astropy.units as u
 from astropy.table import Table
 
 from .._checks import inputs
-from .._numerics.modes import noll
+from .._numerics.zernike.modes import noll
 from .._poppy import sources
 from .._types import FileName, Number, Source
 from . import _metadata
-from ._tables import ecsv, fits
+from ._formats import ecsv, fits
 
 _FORMATS = {".ecsv": ecsv, ".fits": fits, ".fit": fits, ".fts": fits}
 

@@ -1,1 +1,1 @@
-"""Tables of any origin. A format's module makes a `Table`, and `layout` finds the terms in it."""
+"""From a table of any format to its terms. Start at `layout.py`."""

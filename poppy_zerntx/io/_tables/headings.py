@@ -7,7 +7,7 @@ from typing import NamedTuple
 import astropy.units as u
 
 from ..._checks import units
-from .. import _text
+from .._formats import text as _text
 
 ORDERINGS = {"noll": "noll", "ansi": "ansi", "osa": "ansi", "fringe": "fringe"}
 _VALUE = {"value", "values", "coefficient", "coefficients", "coeff", "coeffs", "coef", "amplitude"}

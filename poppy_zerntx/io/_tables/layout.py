@@ -5,8 +5,8 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..._arrays.schemes import Scheme
 from ..._checks import units
+from ..._schemes import Scheme
 from .._record import Record, Waves
 from . import bare, headings, named, numbering, remarks, summaries
 from .table import Table

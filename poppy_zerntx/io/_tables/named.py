@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays.schemes import Scheme
+from ..._schemes import Scheme
 from .. import _terms
 from .._record import Record, Start
 from . import numbering

@@ -5,9 +5,9 @@ import re
 import astropy.units as u
 
 from ..._checks import units
-from .. import _text
+from .._formats import text as _text
+from .._formats.text import Line
 from .._record import Record, Start
-from .._text import Line
 from .headings import ORDERINGS, Heading
 
 _TERM = r"\b(?:z|j|noll|ansi|osa|fringe|zernikes?|terms?|modes?|ind(?:ex|ices))[\s_=:#(]*"

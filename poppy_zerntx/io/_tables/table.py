@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._numerics.arrays import Array
-from .. import _text
-from .._text import Line
+from .._formats import text as _text
+from .._formats.text import Line
 from .headings import Heading
 
 

@@ -1,1 +1,0 @@
-"""What the array functions share: conventions, the names of modes, and a checked transform."""

@@ -1,0 +1,1 @@
+"""From coefficients to pixels, and to the highest and lowest values."""

@@ -1,0 +1,180 @@
+"""From coefficients to a grid of pixels, and the transpose: from an image to its moments.
+
+On a rectangle of pixels the wavefront is a polynomial in x and y, so its values at Chebyshev nodes
+and two matrix products fill the rectangle. Rounding grows with the polynomial outside its region,
+so the rectangles are cut to follow the region's rim, the more closely the higher the order.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..cache import drawings
+from ..geometry.placement import Pose
+from ..zernike import series
+from ..zernike.modes import count, order_of, trimmed
+from ..zernike.series import evaluate
+
+# The log of the factor by which rounding errors may grow.
+_MAX_GROWTH = 6.0
+
+
+class _Tile(NamedTuple):
+    rows: slice
+    columns: slice
+    x: Array  # nodes
+    y: Array
+    points: Array  # the nodes' grid on the unit disk
+
+
+class Tiling:
+    """A grid with the axes x and y, of which the pixels `inside` are in the pose's region."""
+
+    def __init__(self, pose: Pose, x: Array, y: Array, inside: Array) -> None:
+        self.pose, self.x, self.y, self.inside = pose, x, y, inside
+        # The tiles are cached, since new coefficients or a new map mostly come on the same grid.
+        self._key, self.nbytes = (pose, x.tobytes(), y.tobytes()), inside.nbytes
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tiling) and self._key == other._key
+
+    def draw(self, coefficients: Array) -> Array:
+        """The wavefront at each pixel, and zero outside the region."""
+        coefficients, frame = trimmed(coefficients), np.zeros(self.inside.shape)
+        for group, points in self._groups(order_of(len(coefficients))):
+            values = series.evaluate(coefficients, self.pose.region, points)
+            ends = np.cumsum([tile.points.size for tile in group])
+            for tile, at_nodes in zip(group, np.split(values, ends[:-1]), strict=True):
+                box, (down, across) = (tile.rows, tile.columns), self._interpolations(tile)
+                np.matmul(down.T @ at_nodes.reshape(tile.points.shape), across, out=frame[box])
+                np.copyto(frame[box], 0, where=~self.inside[box])
+        return frame
+
+    def moments(self, frame: Array, order: int) -> Array:
+        """The sum over the pixels of each mode times `frame`, which is zero outside the region."""
+        sums = np.zeros(count(order))
+        for group, points in self._groups(order):
+            at_nodes = []
+            for tile in group:
+                down, across = self._interpolations(tile)
+                at_nodes.append((down @ (frame[tile.rows, tile.columns] @ across.T)).ravel())
+            sums += series.moments(np.concatenate(at_nodes), self.pose.region, order, points)
+        return sums
+
+    def _interpolations(self, tile: _Tile) -> tuple[Array, Array]:
+        return _interpolation(tile.y, self.y[tile.rows]), _interpolation(
+            tile.x, self.x[tile.columns]
+        )
+
+    def _groups(self, order: int) -> Iterator[tuple[list[_Tile], Array]]:
+        """Tiles enough to make one evaluation worth its overhead, and all their nodes."""
+        group, size = [], 0
+        for tile in self._tiles(order):
+            group.append(tile)
+            size += tile.points.size
+            if size > 1 << 13:
+                yield group, np.hstack([each.points.ravel() for each in group])
+                group, size = [], 0
+        if group:
+            yield group, np.hstack([each.points.ravel() for each in group])
+
+    @drawings
+    def _tiles(self, order: int) -> list[_Tile]:
+        """Cover the region with rectangles, splitting each until the growth on it is bearable."""
+        pose, x, y = self.pose, self.x, self.y
+        tiles, pending = [], [(slice(0, len(y)), slice(0, len(x)))]
+        while pending:
+            rows, columns, gap = self._shrunk(*pending.pop())
+            middle = (rows.start + rows.stop) // 2
+            if rows.start == rows.stop:
+                continue
+            if gap:  # the two sides of a hole
+                pending += [(rows, slice(columns.start, gap)), (rows, slice(gap, columns.stop))]
+                continue
+            across, down = _nodes(x[columns], order), _nodes(y[rows], order)
+            # Without a hole, the growth is largest at a corner.
+            some: Any = slice(None) if pose.region.obscuration else [0, -1]
+            growth = order * pose.region.growth(pose.on_disk(across[some], down[some, None]))
+            if middle > rows.start and growth > _MAX_GROWTH:
+                pending += [
+                    (slice(rows.start, middle), columns),
+                    (slice(middle, rows.stop), columns),
+                ]
+            else:
+                tiles.append(
+                    _Tile(rows, columns, across, down, pose.on_disk(across, down[:, None]))
+                )
+        return tiles
+
+    def _shrunk(self, rows: slice, columns: slice) -> tuple[slice, slice, int]:
+        """The smallest box around a box's pixels of the region, and its first empty column or 0."""
+        box = self.inside[rows, columns]
+        filled: Any = box.any(axis=0)
+        gaps = np.flatnonzero(~filled[span(filled)])
+        rows, columns = span(box.any(axis=1), rows.start), span(filled, columns.start)
+        return rows, columns, columns.start + int(gaps[0]) if gaps.size else 0
+
+
+def span(used: Any, offset: int = 0) -> slice:
+    """From the first true entry to the last."""
+    index = np.flatnonzero(used)
+    return slice(offset + int(index[0]), offset + int(index[-1]) + 1) if index.size else slice(0, 0)
+
+
+def _nodes(pixels: Array, order: int) -> Array:
+    """Chebyshev nodes across the pixels, or the pixels themselves if they are no more."""
+    if len(pixels) <= order + 1:
+        return pixels
+    middle, half = (pixels[-1] + pixels[0]) / 2, (pixels[-1] - pixels[0]) / 2
+    return middle + half * np.cos(series.node_angles(order + 1))
+
+
+def _interpolation(nodes: Array, pixels: Array) -> Array:
+    """The matrix (node, pixel) of the barycentric formula."""
+    if len(nodes) == len(pixels):
+        return np.eye(len(nodes))
+    weights = np.sin(series.node_angles(len(nodes)))
+    weights[1::2] *= -1
+    terms = pixels - nodes[:, None]
+    terms += 1e-200  # changes only a zero: a pixel on a node takes that node's value
+    np.divide(weights[:, None], terms, out=terms)
+    terms *= 1 / terms.sum(axis=0)
+    return terms
+
+
+def mask(pose: Pose, x: Array, y: Array) -> Array:
+    """Which pixels are in the region. The result is shared: do not change it."""
+    return _mask(pose, x.tobytes(), y.tobytes()) if x.ndim == 1 else pose.holds(x, y)
+
+
+def draw(coefficients: Array, pose: Pose, x: Array, y: Array) -> Array:
+    """The wavefront at each pixel, and zero outside the region."""
+    if x.ndim == 1:
+        window, values = _draw(coefficients.tobytes(), pose, x.tobytes(), y.tobytes())
+    else:
+        window = pose.holds(x, y)
+        values = evaluate(coefficients, pose.region, pose.on_disk(x[window], y[window]))
+    frame = np.zeros((len(y), x.shape[-1]))
+    frame[window] = values
+    return frame
+
+
+@drawings
+def _mask(pose: Pose, x_bytes: bytes, y_bytes: bytes) -> Array:
+    return pose.mask(np.frombuffer(x_bytes), np.frombuffer(y_bytes))
+
+
+@drawings
+def _draw(
+    coefficient_bytes: bytes, pose: Pose, x_bytes: bytes, y_bytes: bytes
+) -> tuple[Any, Array]:
+    """Only the window that holds the region is kept, since Fresnel grids are mostly padding."""
+    inside = _mask(pose, x_bytes, y_bytes)
+    window = span(inside.any(axis=1)), span(inside.any(axis=0))
+    y, x = np.frombuffer(y_bytes)[window[0]], np.frombuffer(x_bytes)[window[1]]
+    return window, Tiling(pose, x, y, inside[window]).draw(np.frombuffer(coefficient_bytes))

@@ -1,0 +1,116 @@
+"""Many pupils on one plane: which samples each holds, and their wavefronts there.
+
+The samples' x and y are either a grid's two axes, or 2-D arrays that hold each sample's own.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..cache import drawings
+from ..geometry.placement import Geometry
+from ..zernike.basis import modes_at
+from ..zernike.modes import order_of, trimmed
+from ..zernike.series import evaluate
+
+
+class Members(NamedTuple):
+    """The samples in a batch of pupils, one pupil after another."""
+
+    where: Array  # in the flattened samples
+    points: Array  # on their pupil's unit disk
+    starts: Array  # where each pupil's begin, and then where the last one's end
+
+
+def members(pupils: Geometry, x: Array, y: Array, margin: float = 0.0) -> Members:
+    """The samples in each pupil, with its rims moved outwards by the share `margin`."""
+    flat, index, points = pupils.place.flat(), [], []
+    # Metres along each pupil's own axes, so that a sample on its edge falls as it does in poppy.
+    along_x, along_y = (flat.linear._replace(scale=1.0).backward(step) for step in (1, 1j))
+    for i, (near, dx, dy) in enumerate(_nearby(pupils, x, y)):
+        local = dx * along_x[i] + dy * along_y[i]
+        inside = pupils.region.holds(local.real, local.imag, flat.scale[i], margin)
+        index.append(near[inside])
+        points.append(local[inside] * (1 / flat.scale[i]))
+    return Members(np.concatenate(index), np.concatenate(points), np.cumsum([0, *map(len, index)]))
+
+
+def values(coefficients: Array, pupils: Geometry, found: Members) -> Array:
+    """The wavefronts (pupil, ..., mode) at their members, as (..., member)."""
+    if len(coefficients) == 1:
+        return evaluate(coefficients[0], pupils.region, found.points)
+    coefficients = trimmed(coefficients)
+    nterms, starts = coefficients.shape[-1], found.starts
+    result = np.empty((*coefficients.shape[1:-1], len(found.points)))
+    # The modes are evaluated for several small pupils at once, which spreads numpy's overhead.
+    for part in chunks(len(found.points), min(nterms, 512), 1 << 17):
+        modes = modes_at(pupils.region, order_of(nterms), found.points[part])
+        first, last = np.searchsorted(starts, [part.start, part.stop - 1], "right") - 1
+        for i in range(first, last + 1):
+            own = slice(max(starts[i] - part.start, 0), starts[i + 1] - part.start)
+            result[..., part][..., own] = coefficients[i] @ modes[:, own]
+    return result
+
+
+def frame(coefficients: Array, pupils: Geometry, x: Array, y: Array, margin: float = 0.0) -> Array:
+    """The wavefronts of one pupil or a batch at their samples, and NaN at the others."""
+    result, found = np.full((len(y), x.shape[-1]), np.nan), members(pupils, x, y, margin)
+    result.ravel()[found.where] = values(np.atleast_2d(coefficients), pupils, found)
+    return result
+
+
+def draw(coefficients: Array, pupils: Geometry, x: Array, y: Array) -> Array:
+    """Each pupil's wavefront (pupil, mode) on its own pixels, and zero between them."""
+    result, found = np.zeros((len(y), x.shape[-1])), _members(pupils, x, y)
+    if x.ndim == 1:
+        drawn = _values(coefficients.tobytes(), pupils.key(), x.tobytes(), y.tobytes())
+    else:
+        drawn = values(coefficients, pupils, found)
+    result.ravel()[found.where] = drawn
+    return result
+
+
+def mask(pupils: Geometry, x: Array, y: Array) -> Array:
+    """Which pixels are in any pupil."""
+    result = np.zeros((len(y), x.shape[-1]), bool)
+    result.ravel()[_members(pupils, x, y).where] = True
+    return result
+
+
+def _members(pupils: Geometry, x: Array, y: Array) -> Members:
+    return (
+        _on_grid(pupils.key(), x.tobytes(), y.tobytes()) if x.ndim == 1 else members(pupils, x, y)
+    )
+
+
+@drawings
+def _on_grid(key: Any, x_bytes: bytes, y_bytes: bytes) -> Members:
+    return members(Geometry.from_key(key), np.frombuffer(x_bytes), np.frombuffer(y_bytes))
+
+
+@drawings
+def _values(coefficient_bytes: bytes, key: Any, x_bytes: bytes, y_bytes: bytes) -> Array:
+    pupils = Geometry.from_key(key)
+    coefficients = np.frombuffer(coefficient_bytes).reshape(*pupils.shape, -1)
+    return values(coefficients, pupils, _on_grid(key, x_bytes, y_bytes))
+
+
+def _nearby(pupils: Geometry, x: Array, y: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """For each pupil, the samples in a square around it: flat indices, and offsets in x and y."""
+    squares = zip(np.ravel(pupils.center).tolist(), np.ravel(pupils.reach) * 1.001, strict=True)
+    if x.ndim == 1:
+        for center, reach in squares:
+            dx, dy = x - center.real, y - center.imag
+            (columns,), (rows,) = (abs(dx) <= reach).nonzero(), (abs(dy) <= reach).nonzero()
+            yield rows[:, None] * len(x) + columns, dx[columns], dy[rows, None]
+    elif not pupils.shape:
+        yield np.arange(x.size), (x - pupils.center.real).ravel(), (y - pupils.center.imag).ravel()
+    else:
+        order = np.argsort(x, axis=None)
+        x, y = x.ravel()[order], y.ravel()[order]
+        for center, reach in squares:
+            start, stop = np.searchsorted(x, [center.real - reach, center.real + reach])
+            near = start + np.flatnonzero(abs(y[start:stop] - center.imag) <= reach)
+            yield order[near], x[near] - center.real, y[near] - center.imag

@@ -1,0 +1,1 @@
+"""From samples to coefficients, and from coefficients to a pupil."""

@@ -1,0 +1,190 @@
+"""Least squares through the triangular factor R of a design matrix A, for which RᵀR = AᵀA."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..drawing.grid import Tiling
+from ..geometry.region import Region, whole_quadrature
+from ..zernike import basis, series
+from ..zernike.modes import count, order_of
+
+# A gain is the factor by which noise in the data grows on its way into a coefficient.
+HOPELESS_GAIN = 1e8  # half of float64's digits, and all of float32's
+
+
+class Undetermined(Exception):
+    """The data tell apart only the first `determined` terms."""
+
+    def __init__(self, determined: int) -> None:
+        self.determined = determined
+
+
+def triangular_factor(blocks: Iterable[Array], width: int) -> Array:
+    """R, with a diagonal that is not negative, from A's rows a block at a time."""
+    r: Any = np.zeros((width, width))
+    for block in blocks:
+        r = np.linalg.qr(np.vstack([block, r]), mode="r")
+    return r * np.where(np.diag(r) < 0, -1, 1)[:, None]
+
+
+def invert(r: Array) -> Array:
+    """R⁻¹ for a design whose columns would have norm 1 with ideal data.
+
+    The leading k × k blocks of R and R⁻¹ are those of a fit of k terms, so one inverse shows how
+    many terms are determined.
+    """
+    size = int(np.argmax(np.append(np.diag(r) * HOPELESS_GAIN < 1, True)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        result = np.linalg.inv(r[:size, :size])
+        worst = np.sqrt(np.cumsum(result**2, axis=1)).max(axis=0, initial=0)
+    determined = int(np.argmin(np.append(worst < HOPELESS_GAIN, False)))
+    if determined < len(r):
+        raise Undetermined(determined)
+    return result
+
+
+def noise_gain(inverse: Array) -> float:
+    """The largest of the coefficients' gains, from R⁻¹."""
+    return float(np.sqrt(np.sum(inverse**2, axis=1).max(initial=0)))
+
+
+def noise_covariance(inverse: Array, square: float, freedom: int) -> Array:
+    """Of the coefficients, for the noise that a sum of squared residuals suggests.
+
+    With no degree of freedom left the residual says nothing, and the variances are infinite.
+    """
+    if freedom <= 0:
+        return np.diag(np.full(len(inverse), np.inf))
+    return square / freedom * (inverse @ inverse.T)
+
+
+# Normal equations lose the square of the gain. Past the first of these a step of refinement wins
+# the digits back, and past the second the design matrix itself is factorised.
+_REFINE_GAIN, _QR_GAIN = 10, 2e3
+_BLOCK = 1 << 20  # entries of the design matrix that are held at a time
+
+
+class Solution(NamedTuple):
+    """A fit. Its factors are for weights scaled to sum to 1."""
+
+    coefficients: Array
+    factor: Array  # R of `triangles`
+    inverse: Array
+    residual: Array  # at the samples; meaningless where their weight is zero
+
+
+class Scatter:
+    """Samples at any points of the region."""
+
+    def __init__(self, region: Region, points: Array, order: int) -> None:
+        self.region, self.points, self.order = region, points, order
+        self._kept = None
+        if len(points) * count(order) <= _BLOCK:
+            self._kept = basis.modes_at(region, order, points)
+
+    def blocks(self) -> Iterator[tuple[slice, Array]]:
+        """The design matrix's transpose (mode, sample), some samples at a time."""
+        if self._kept is not None:
+            yield slice(None), self._kept
+            return
+        for part in chunks(len(self.points), min(count(self.order), 512), _BLOCK // 4):
+            yield part, basis.modes_at(self.region, self.order, self.points[part])
+
+    def gram(self, weights: Array) -> Array:
+        return np.asarray(sum((modes * weights[part]) @ modes.T for part, modes in self.blocks()))
+
+    def moments(self, values: Array) -> Array:
+        return np.asarray(sum(modes @ values[part] for part, modes in self.blocks()))
+
+    def draw(self, coefficients: Array) -> Array:
+        return np.concatenate([coefficients @ modes for _, modes in self.blocks()])
+
+    def scatter(self, lit: Array) -> "Scatter":
+        return Scatter(self.region, self.points[lit], self.order)
+
+
+class Grid(NamedTuple):
+    """Samples on a grid, for which no mode is ever evaluated at every pixel."""
+
+    tiling: Tiling
+    order: int
+
+    def gram(self, weights: Array) -> Array:
+        """The weighted sums of all products of two modes.
+
+        Such a product has twice the order, so it sees only the weights' moments up to there. The
+        polynomial with those moments can stand for the weights, and a Gauss rule for the pixels.
+        """
+        region = self.tiling.pose.region
+        polynomial = self.tiling.moments(weights, 2 * self.order)
+        nodes, rule = whole_quadrature(region, 2 * self.order)
+        at_nodes = series.evaluate(polynomial, region, nodes)
+        return Scatter(region, nodes, self.order).gram(rule * at_nodes)
+
+    def moments(self, values: Array) -> Array:
+        return self.tiling.moments(values, self.order)
+
+    def draw(self, coefficients: Array) -> Array:
+        return self.tiling.draw(coefficients)
+
+    def scatter(self, lit: Array) -> Scatter:
+        tiling, (rows, columns) = self.tiling, np.nonzero(lit)
+        points = tiling.pose.on_disk(tiling.x[columns], tiling.y[rows])
+        return Scatter(tiling.pose.region, points, self.order)
+
+
+def fit(
+    samples: Grid | Scatter, values: Array, weights: Array, total: float, places: Array
+) -> Solution:
+    """Fit the modes at these Noll places.
+
+    The weights, which may be a mask, sum to `total`. Where one is zero, so is the value.
+    """
+    terms = np.zeros(count(order_of(places[-1] + 1)))
+
+    def residual() -> Array:
+        model = samples.draw(terms)
+        return np.subtract(values, model, out=model)
+
+    normal = _normal_factors(samples.gram(weights)[np.ix_(places, places)] / total)
+    if normal is None:
+        r, projected = _factorise(samples, values, weights / total, places)
+        inverse = invert(r)
+        terms[places] = inverse @ projected
+        return Solution(terms[places], r, inverse, residual())
+
+    def solved(weighted: Array) -> Array:
+        return inverse @ (inverse.T @ samples.moments(weighted)[places]) / total
+
+    r, inverse = normal
+    terms[places] = solved(values if weights.dtype == bool else weights * values)
+    if noise_gain(inverse) > _REFINE_GAIN:
+        terms[places] += solved(weights * residual())
+    return Solution(terms[places], r, inverse, residual())
+
+
+def _normal_factors(gram: Array) -> tuple[Array, Array] | None:
+    """R and its inverse, if the normal equations can be trusted."""
+    try:
+        r = np.linalg.cholesky(gram).T
+        inverse = invert(r)
+    except (np.linalg.LinAlgError, Undetermined):
+        return None
+    return (r, inverse) if noise_gain(inverse) < _QR_GAIN else None
+
+
+def _factorise(
+    samples: Grid | Scatter, values: Array, weights: Array, places: Array
+) -> tuple[Array, Array]:
+    """R and Qᵀ times the values, by carrying the values along as one more column."""
+    lit = weights > 0
+    roots, values = np.sqrt(weights[lit]), values[lit]
+    rows = (
+        (np.vstack([modes[places], values[part]]) * roots[part]).T
+        for part, modes in samples.scatter(lit).blocks()
+    )
+    r = triangular_factor(rows, len(places) + 1)
+    return r[:-1, :-1], r[:-1, -1]

@@ -1,0 +1,170 @@
+"""How far measured coefficients are from those that a trial pupil would see."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import leastsq
+
+from ..arrays import Array
+from ..cache import tables
+from ..geometry.placement import Change, Form, Geometry
+from ..transform import routes
+from ..zernike import series
+from ..zernike.modes import order_of
+
+_DEGREES = 180 / np.pi
+_FARTHEST = np.array([9, np.inf, np.inf, np.inf])  # a stray trial's radius must not overflow
+
+
+class Pair(NamedTuple):
+    """A reference wavefront, and a measurement of it through the unknown pupil."""
+
+    source: Geometry
+    terms: Array  # of whole orders
+    compare: Array  # (row, mode): picks the terms that count, and weights them by their noise
+    measured: Array  # (row,), picked and weighted likewise
+
+
+class Misfit:
+    """A function of a step from the guess, whose last axis holds four numbers of like size.
+
+    They are the log of the radius over the guess's, the shift in x and y in its radii, and the turn
+    in radians. No step makes the radius negative.
+    """
+
+    def __init__(self, pairs: Sequence[Pair], guess: Geometry) -> None:
+        self.pairs, self.guess = pairs, guess
+        self.measured = np.concatenate([pair.measured for pair in pairs])
+        self._last: tuple[object, Geometry, list[Array]] | None = None
+
+    def pupil(self, step: Array) -> Geometry:
+        step = np.maximum(np.minimum(step, _FARTHEST), -_FARTHEST)
+        guess, (grow, x, y, turn) = self.guess, step.tolist() if step.ndim == 1 else step.T
+        radius = guess.radius * np.e**grow
+        center = guess.center + guess.radius * (x + 1j * y)
+        return Geometry.of(radius, center, guess.angle + _DEGREES * turn, guess.form)
+
+    def residuals(self, step: Array) -> Array:
+        """(..., row) for steps (..., 4)."""
+        seen = zip(self.pairs, self._seen(step)[1], strict=True)
+        return np.concatenate([terms @ pair.compare.T for pair, terms in seen], -1) - self.measured
+
+    def cost(self, step: Array) -> Array:
+        return np.sum(self.residuals(step) ** 2, axis=-1)
+
+    def jacobian(self, step: Array) -> Array:
+        """(row, 4) for one step."""
+        pupil, seen = self._seen(step)
+        rows = [
+            pair.compare @ _motions(b, pupil.form) for pair, b in zip(self.pairs, seen, strict=True)
+        ]
+        return np.concatenate(rows) @ (series.per_parameter(pupil.place) * self.units(pupil))
+
+    def units(self, pupil: Geometry) -> Array:
+        """The metres and degrees in one unit of each of a step's numbers."""
+        return np.array([pupil.radius, self.guess.radius, self.guess.radius, _DEGREES])
+
+    def _seen(self, step: Array) -> tuple[Geometry, list[Array]]:
+        """The last answer is kept, since the optimiser asks for the Jacobian at the same step."""
+        key = step.shape, step.tobytes()
+        if self._last is None or self._last[0] != key:
+            pupil = self.pupil(step)
+            seen = [routes.transform(p.terms, Change.of(p.source, pupil)) for p in self.pairs]
+            self._last = key, pupil, seen
+        return self._last[1:]
+
+
+def _motions(terms: Array, form: Form) -> Array:
+    if len(terms) > 500:  # where the operators would cost more to make than they save
+        return series.motions(terms[None], form)[0]
+    return (terms @ _operators(len(terms), form)).reshape(-1, 4)
+
+
+@tables
+def _operators(nterms: int, form: Form) -> Array:
+    return series.motions(np.eye(nterms), form).reshape(nterms, -1)
+
+
+# The scan's radii and centres: the guess, two other sizes, and four shifts.
+_PLACES = np.array(
+    [(0, 0, 0), (-0.1, 0, 0), (0.1, 0, 0), (0, 0.08, 0), (0, -0.08, 0), (0, 0, 0.08), (0, 0, -0.08)]
+)
+_STARTS = 4
+_ROUNDING = 1e-10  # of the measurement
+
+
+class Minimum(NamedTuple):
+    cost: float
+    step: Array
+
+
+class Search:
+    """`free` says which of a step's four numbers may change."""
+
+    def __init__(self, misfit: Misfit, free: Array) -> None:
+        self.misfit, self.free = misfit, free
+        self.order = max(order_of(len(pair.terms)) for pair in misfit.pairs)
+        self.floor = _ROUNDING**2 * float(misfit.measured @ misfit.measured)
+
+    def minima(self) -> list[Minimum]:
+        """The best minimum first, then any that come near it."""
+        rough = [self._descend(start, 1e-2) for start in self._starts()]
+        least = min(found.cost for found in rough)
+        near = [
+            self._descend(found.step, 1e-14) for found in rough if self._is_near(found.cost, least)
+        ]
+        return sorted(near, key=lambda found: found.cost)
+
+    def twins(self, best: Minimum) -> list[Minimum]:
+        """The minima that a symmetry of the reference gives: `best`, turned about its centre."""
+        if not self.free[3] or self.order < 2:
+            return []
+        shares = {j / fold for fold in range(2, self.order + 1) for j in range(1, fold)}
+        turns, guess = 2 * np.pi * np.array(sorted(shares)), self.misfit.guess
+        pivot = (self.misfit.pairs[0].source.center - guess.center) / guess.radius
+        centers = pivot + (complex(*best.step[1:3]) - pivot) * np.exp(1j * turns)
+        steps = np.c_[best.step[0] + 0 * turns, centers.real, centers.imag, best.step[3] + turns]
+        steps *= self.free
+        near = self._is_near(self.misfit.cost(steps), best.cost)
+        return [self._descend(step, 1e-14) for step in steps[near]]
+
+    def _starts(self) -> list[Array]:
+        """The best of a scan. It is the angle that has many minima."""
+        count = max(24, 6 * self.order) if self.free[3] else 1
+        places = np.unique(_PLACES * self.free[:3], axis=0)
+        steps = np.zeros((count, len(places), 4))
+        steps[..., :3], steps[..., 3] = places, 2 * np.pi / count * np.arange(count)[:, None]
+        costs = self.misfit.cost(steps.reshape(-1, 4)).reshape(count, -1)
+        if count == 1:
+            return list(steps[0, np.argsort(costs[0])[:_STARTS]])
+        profile = costs.min(axis=1)
+        (dips,) = np.nonzero((profile <= np.roll(profile, 1)) & (profile <= np.roll(profile, -1)))
+        dips = dips[np.argsort(profile[dips])[:_STARTS]]
+        return list(steps[dips, costs[dips].argmin(axis=1)])
+
+    def _descend(self, start: Array, tolerance: float) -> Minimum:
+        """Levenberg–Marquardt, by scipy's MINPACK."""
+        embed = np.eye(4)[:, self.free]
+        # MINPACK's first stride is in proportion to its start, so it is started from ones.
+        origin = start - embed.sum(axis=1)
+        found, _, report, *_ = leastsq(
+            lambda x: self.misfit.residuals(origin + embed @ x),
+            np.ones(embed.shape[1]),
+            Dfun=lambda x: self.misfit.jacobian(origin + embed @ x) @ embed,
+            full_output=True,
+            ftol=tolerance,
+            xtol=tolerance / 10,
+            maxfev=200,
+            factor=0.15,
+            diag=np.ones(embed.shape[1]),
+        )
+        return Minimum(float(report["fvec"] @ report["fvec"]), origin + embed @ found)
+
+    def _is_near(self, cost: float | Array, least: float) -> bool | Array:
+        return cost <= 4 * least + 1e12 * self.floor
+
+
+def wrapped(step: Array) -> Array:
+    """The same step, with a turn of at most half a circle either way."""
+    return np.append(step[:3], (step[3] + np.pi) % (2 * np.pi) - np.pi)

@@ -1,0 +1,1 @@
+"""Where regions lie on the plane, and whether one holds another."""

@@ -1,0 +1,319 @@
+"""Maps from the unit disk to a plane."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import cosdg, sindg
+
+from ..arrays import Array, Batch, chunks
+from .region import APOTHEM, DISK, Region
+
+
+class Affine(NamedTuple):
+    """The map p → shift + scale (turn q + skew q*), where q is p* if `mirror` and p otherwise.
+
+    A map that keeps circles round has `skew` None and a `turn` of modulus 1. In a batch, all of
+    the numbers are arrays of one shape.
+    """
+
+    shift: Batch
+    scale: Batch
+    turn: Batch
+    skew: Batch = None
+    mirror: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return getattr(self.scale, "shape", ())
+
+    @property
+    def linear(self) -> "Affine":
+        """The map without its shift, which is how it carries a step."""
+        return self._replace(shift=0 * self.shift)
+
+    def forward(self, p: Batch) -> Batch:
+        q = p.conjugate() if self.mirror else p
+        z = self.scale * self.turn * q + self.shift
+        return z if self.skew is None else z + self.scale * self.skew * q.conjugate()
+
+    def backward(self, z: Batch) -> Batch:
+        a, b = self.undo((z - self.shift) / self.scale, 0j)
+        q = a + b
+        return q.conjugate() if self.mirror else q
+
+    def seen_from(self, source: "Affine") -> "Affine":
+        """This map in the unit-disk coordinates of `source`."""
+        turn, skew = source.undo(self.turn, 0j if self.skew is None else self.skew)
+        if source.mirror:
+            turn, skew = turn.conjugate(), skew.conjugate()
+        return Affine(
+            source.backward(self.shift),
+            self.scale / source.scale,
+            turn,
+            None if self.skew is None and source.skew is None else skew,
+            self.mirror != source.mirror,
+        )
+
+    def undo(self, a: Batch, b: Batch) -> tuple[Batch, Batch]:
+        """The factors of q and q* that `turn` and `skew` would take to a q + b q*."""
+        back = self.turn.conjugate()
+        if self.skew is None:
+            return back * a, back * b
+        area = abs(self.turn) ** 2 - abs(self.skew) ** 2
+        return (
+            (back * a - self.skew * b.conjugate()) / area,
+            (back * b - self.skew * a.conjugate()) / area,
+        )
+
+    def flat(self) -> "Affine":
+        """The batch along one axis; a single map becomes a batch of one."""
+        shift, scale, turn, skew = (None if x is None else np.ravel(x) for x in self[:4])
+        return Affine(shift, scale, turn, skew, self.mirror)
+
+    def part(self, index: int | slice | Array | tuple[slice, None]) -> "Affine":
+        """Some of a batch."""
+        shift, scale, turn, skew = (None if x is None else x[index] for x in self[:4])
+        return Affine(shift, scale, turn, skew, self.mirror)
+
+
+def phasor(degrees: Batch) -> Batch:
+    """exp(iθ), exact at multiples of 90°."""
+    degrees = degrees % 360
+    if isinstance(degrees, float):
+        return complex(cosdg(degrees), sindg(degrees)) if degrees else 1 + 0j
+    return cosdg(degrees) + 1j * sindg(degrees)
+
+
+def xy(points: Batch) -> Array:
+    """Complex points as pairs (x, y) on a new last axis."""
+    return np.asarray(points, complex, order="C")[..., None].view(float).copy()
+
+
+class Form(NamedTuple):
+    """What the pupils of a batch share. The fields are `Pupil`'s keywords."""
+
+    flip_x: bool = False
+    flip_y: bool = False
+    axis_ratio: float = 1.0
+    axis_angle: float = 0.0
+    obscuration: float = 0.0
+    outline: Any = "circle"
+
+    @classmethod
+    def of(cls, region: Region) -> "Form":
+        """A region that is neither flipped nor squeezed."""
+        return cls(obscuration=region.obscuration, outline=region.outline)
+
+
+CIRCLE = Form()
+
+
+class Geometry(NamedTuple):
+    """One pupil or a batch. `place` maps the unit disk, with `region` in it, onto the plane."""
+
+    place: Affine
+    region: Region
+    angle: Batch
+    form: Form
+
+    @classmethod
+    def of(
+        cls, radius: Batch, center: Batch = 0j, angle: Batch = 0.0, form: Form = CIRCLE
+    ) -> "Geometry":
+        if not (type(radius) is type(angle) is float and type(center) is complex):
+            radius, center, angle = np.broadcast_arrays(radius, center, angle)
+            if not radius.ndim:
+                radius, center, angle = float(radius), complex(center), float(angle)
+        flip_x, flip_y, ratio, axis, hole, outline = form
+        # Negating x is negating y, then half a turn.
+        turn, skew = -phasor(angle) if flip_x else phasor(angle), None
+        if ratio != 1:
+            turn, skew = turn * (1 + ratio) / 2, turn * (1 - ratio) / 2 * phasor(2 * axis)
+        place = Affine(center, radius, turn, skew, flip_x != flip_y)
+        return cls(place, Region(hole, outline == "hexagon"), angle, form)
+
+    @classmethod
+    def unit(cls, region: Region) -> "Geometry":
+        """A region at radius 1 on the axis."""
+        return cls.of(1.0, form=Form.of(region))
+
+    @property
+    def radius(self) -> Batch:
+        return self.place.scale
+
+    @property
+    def center(self) -> Batch:
+        return self.place.shift
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.place.shape
+
+    @property
+    def reach(self) -> Batch:
+        """The radius of the circle around each pupil."""
+        return self.radius * max(1.0, self.form.axis_ratio)
+
+    @property
+    def area(self) -> Batch:
+        return self.region.area * self.form.axis_ratio * self.radius**2
+
+    @property
+    def width(self) -> float:
+        """The side of a square around the axis that holds all the pupils."""
+        offset = np.maximum(abs(self.center.real), abs(self.center.imag))
+        return 2 * float(np.max(offset + self.reach))
+
+    @property
+    def extent(self) -> float:
+        """The side of the smallest square that holds all the pupils' circles."""
+        along = self.center.real, self.center.imag
+        return max(float(np.max(c + self.reach) - np.min(c - self.reach)) for c in along)
+
+    def part(self, index: Any) -> "Geometry":
+        """Some of a batch."""
+        return Geometry.of(self.radius[index], self.center[index], self.angle[index], self.form)
+
+    def flat(self) -> "Geometry":
+        """The batch along one axis; a single pupil becomes a batch of one."""
+        return Geometry(self.place.flat(), self.region, np.ravel(self.angle), self.form)
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments that make this `Pupil`."""
+        placing = {"radius": self.radius, "center": xy(self.center), "angle": self.angle}
+        return placing | self.form._asdict()
+
+    def key(self) -> tuple[tuple[int, ...], Form, bytes]:
+        """A hashable value that is equal for equal pupils."""
+        numbers = np.array([self.center, self.radius, self.angle]) + 0  # which makes -0 into 0
+        return self.shape, self.form, numbers.tobytes()
+
+    @classmethod
+    def from_key(cls, key: tuple[tuple[int, ...], Form, bytes]) -> "Geometry":
+        shape, form, numbers = key
+        center, radius, angle = np.frombuffer(numbers, complex).reshape(3, *shape)
+        return cls.of(radius.real, center, angle.real, form)
+
+    def __str__(self) -> str:
+        radius, center = self.radius, self.center
+        if self.shape:
+            parts = [f"shape={self.shape}"]
+            if radius.size:
+                ends = dict.fromkeys(f"{end:g}" for end in (radius.min(), radius.max()))
+                parts += [f"radius={' to '.join(ends)} m"]
+        else:
+            parts = [f"radius={radius:g} m"]
+            parts += [f"center=({center.real:g}, {center.imag:g}) m"] if center else []
+            parts += [f"angle={self.angle:g} deg"] if self.angle else []
+        for name, value, default in zip(Form._fields, self.form, CIRCLE, strict=True):
+            if value != default:
+                text = f"{value:g}" if isinstance(value, float) else repr(value)
+                parts += [f"{name}={text}{' deg' if name == 'axis_angle' else ''}"]
+        return f"Pupil({', '.join(parts)})"
+
+
+ROUND = 1.0, 0.0
+
+
+class Change(NamedTuple):
+    """The target, placed in the source's unit-disk coordinates."""
+
+    place: Affine
+    source: Region = DISK
+    target: Region = DISK
+    # The target's axis ratio and the angle of that axis in its own frame; None if the source is
+    # an ellipse. `place` implies them, but only to rounding, and they must key a cache.
+    ellipse: tuple[float, float] | None = ROUND
+
+    @classmethod
+    def of(cls, source: Geometry, target: Geometry) -> "Change":
+        ellipse: tuple[float, float] | None = ROUND
+        if source.place.skew is not None:
+            ellipse = None
+        elif target.place.skew is not None:
+            ellipse = target.form.axis_ratio, target.form.axis_angle * (-1) ** target.place.mirror
+        return cls(target.place.seen_from(source.place), source.region, target.region, ellipse)
+
+    @property
+    def is_round(self) -> bool:
+        """Whether circles go to circles, so that no mode gains in (n + |m|) / 2."""
+        return self.place.skew is None and not (self.source.hexagon or self.target.hexagon)
+
+    @property
+    def circle(self) -> Affine:
+        """The circle around the target, with the target's axes, if the source is no ellipse."""
+        if self.ellipse is None or self.ellipse == ROUND:
+            return self.place
+        (shift, scale, turn, _, mirror), ratio = self.place, self.ellipse[0]
+        return Affine(shift, scale * max(1.0, ratio), turn * (2 / (1 + ratio)), None, mirror)
+
+
+_BLOCK = 16  # pixels on a side
+
+
+class Pose(NamedTuple):
+    """Coordinates are shifted, turned, then foreshortened, in poppy's order and rounding."""
+
+    region: Region
+    radius: float
+    shift_x: float = 0.0
+    shift_y: float = 0.0
+    rotation: float = 0.0  # radians
+    squeeze_x: float = 1.0
+    squeeze_y: float = 1.0
+    twist: float = 0.0  # a last turn, for the ellipses that poppy cannot place
+    margin: float = 0.0  # as in `Region.holds`
+
+    @classmethod
+    def over(cls, pupil: Geometry, margin: float) -> "Pose":
+        flip_x, flip_y, ratio, axis, *_ = pupil.form
+        return cls(
+            pupil.region,
+            pupil.radius,
+            pupil.center.real,
+            pupil.center.imag,
+            math.radians(pupil.angle + axis),
+            -1.0 if flip_x else 1.0,
+            -ratio if flip_y else ratio,
+            math.radians(axis if pupil.place.mirror else -axis),
+            margin,
+        )
+
+    def holds(self, x: Array, y: Array) -> Array:
+        return self.region.holds(*self._local(x, y), self.radius, self.margin)
+
+    def on_disk(self, x: Array, y: Array) -> Array:
+        x, y = self._local(x, y)
+        return x / self.radius + 1j * (y / self.radius)
+
+    def mask(self, x: Array, y: Array) -> Array:
+        """`holds` on the grid with these axes, asking pixel by pixel only in blocks near a rim."""
+        across, down = (
+            np.r_[a, a[-1:].repeat(-len(a) % _BLOCK)].reshape(-1, _BLOCK) for a in (x, y)
+        )
+        size = self.region.gauge(self.on_disk(across.mean(axis=1), down.mean(axis=1)[:, None]))
+        # The most by which a pixel's `size` can differ from its block's.
+        diagonal = math.hypot(np.ptp(across, axis=1).max(), np.ptp(down, axis=1).max())
+        narrowest = APOTHEM * self.radius * min(abs(self.squeeze_x), abs(self.squeeze_y))
+        slack = diagonal / narrowest + 1e-9
+        hole = self.region.obscuration or -math.inf
+        inside = ((size < 1) & (size > hole)).repeat(_BLOCK, axis=1).repeat(_BLOCK, axis=0)
+        blocks = inside.reshape(len(down), _BLOCK, len(across), _BLOCK)
+        rows, columns = np.nonzero((abs(size - 1) <= slack) | (abs(size - hole) <= slack))
+        for some in chunks(len(rows), _BLOCK**2, 1 << 14):
+            i, j = rows[some], columns[some]
+            blocks[i, :, j] = self.holds(across[j, None], down[i, :, None])
+        return inside[: len(y), : len(x)]
+
+    def _local(self, x: Array, y: Array) -> tuple[Array, Array]:
+        x, y = _turned(x - self.shift_x, y - self.shift_y, self.rotation)
+        return _turned(x / self.squeeze_x, y / self.squeeze_y, self.twist)
+
+
+def _turned(x: Array, y: Array, angle: float) -> tuple[Array, Array]:
+    """Coordinates along axes that are turned by this angle."""
+    if not angle:
+        return x, y
+    cos, sin = np.cos(angle), np.sin(angle)
+    return cos * x + sin * y, cos * y - sin * x

@@ -1,0 +1,127 @@
+"""The three regions within the unit disk: the disk itself, an annulus and a hexagon."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..cache import tables
+
+APOTHEM = 3**0.5 / 2
+VERTICES = np.exp(1j * np.pi / 3 * np.arange(6))
+
+
+class Region(NamedTuple):
+    """A disk with a central hole of radius `obscuration`, or a hexagon with vertices on ±x."""
+
+    obscuration: float = 0.0
+    hexagon: bool = False
+
+    @property
+    def outline(self) -> str:
+        return "hexagon" if self.hexagon else "circle"
+
+    @property
+    def area(self) -> float:
+        return 3 * APOTHEM if self.hexagon else np.pi * (1 - self.obscuration**2)
+
+    def gauge(self, z: Array) -> Array:
+        """The factor by which the outline must grow to pass through each point."""
+        if not self.hexagon:
+            return np.abs(z)
+        height = np.abs(z.imag) / APOTHEM
+        return np.maximum(height, np.abs(z.real) + height / 2)
+
+    def holds(self, x: Array, y: Array, radius: float, margin: float = 0.0) -> Array:
+        """Which points are in the region at this size, or within the share `margin` of its rims.
+
+        Without a margin, the arithmetic rounds as poppy's does.
+        """
+        outer = radius * (1 + margin)
+        if self.hexagon:
+            return np.abs(y) <= np.minimum(APOTHEM * outer, (outer - np.abs(x)) * 3**0.5)
+        r = np.sqrt(x * x + y * y)
+        if self.obscuration:
+            return (r <= outer) & (r >= self.obscuration * radius * (1 - margin))
+        return r <= outer
+
+    def point(self, depth: Array, angle: Array) -> Array:
+        """The point at this angle, from the hole or centre (`depth` 0) to the outline (1)."""
+        direction = np.exp(1j * angle)
+        radius = self.obscuration + (1 - self.obscuration) * depth
+        return radius * direction / self.gauge(direction)
+
+    def growth(self, z: Array) -> float:
+        """The log of the factor, per degree, by which a polynomial may outgrow the region at z."""
+        gauge = self.gauge(z)
+        outside = np.arccosh(max(gauge.max(), 1))
+        if not self.obscuration:
+            return float(outside)
+        # On an annulus the radial parts are polynomials in ρ² on a shorter interval.
+        hole = self.obscuration**2
+        beyond = max(hole - gauge.min() ** 2, gauge.max() ** 2 - 1, 0)
+        return float(np.arccosh(1 + 2 * beyond / (1 - hole)) / 2)
+
+
+DISK = Region()
+HEXAGON = Region(hexagon=True)
+
+
+@tables
+def quadrature(region: Region, order: int) -> tuple[Array, Array]:
+    """Nodes and weights that give the exact mean of a product of two polynomials of this order.
+
+    The nodes fill the upper half of the region. The lower half is their mirror image through the
+    centre, so a product of even degree needs no more, and one of odd degree has mean zero.
+    """
+    if region.hexagon:
+        t, weight = _gauss_legendre(order + 1)
+        height = (t + 1) / 2
+        half_width = 1 - height / 2
+        nodes = np.outer(half_width, t) + 1j * APOTHEM * height[:, None]
+        weights = np.outer(half_width * weight, weight)
+    else:
+        radii, weight = rings(region.obscuration, order // 2 + 1)
+        nodes = np.outer(radii, np.exp(1j * np.pi * np.arange(order + 1) / (order + 1)))
+        weights = np.outer(weight, np.ones(order + 1))
+    return nodes.ravel(), weights.ravel() / weights.sum()
+
+
+def rings(obscuration: float, size: int) -> tuple[Array, Array]:
+    """Radii and weights for the mean over an annulus: Gauss–Legendre in ρ²."""
+    t, weights = _gauss_legendre(size)
+    hole = obscuration**2
+    return np.sqrt(hole + (1 - hole) * (t + 1) / 2), weights / weights.sum()
+
+
+def whole_quadrature(region: Region, order: int) -> tuple[Array, Array]:
+    """As `quadrature`, with both halves of the nodes."""
+    nodes, weights = quadrature(region, order)
+    return np.concatenate([nodes, -nodes]), np.tile(weights / 2, 2)
+
+
+@tables
+def boundary(region: Region, order: int) -> tuple[Array, Array]:
+    """Nodes on the rims, and weights (2, node): the outward normal times length over area.
+
+    The rule is exact for a product of two polynomials of this order.
+    """
+    if region.hexagon:
+        t, weight = _gauss_legendre(order + 1)
+        outward = 1j * VERTICES[:, None]
+        nodes, normals = outward * (APOTHEM + 0.5j * t), outward * weight / weight.sum()
+    else:
+        ring = np.exp(1j * np.pi * np.arange(2 * order + 2) / (order + 1))
+        radii = np.array([[1], [region.obscuration]] if region.obscuration else [[1]])
+        nodes = radii * ring
+        normals = nodes * np.pi / (order + 1)
+        normals[1:] *= -1  # outward is into the hole
+    return nodes.ravel(), np.array([normals.real.ravel(), normals.imag.ravel()]) / region.area
+
+
+@tables
+def _gauss_legendre(size: int) -> tuple[Array, Array]:
+    # numpy's own weights lose three digits near the ends by 100 nodes; Christoffel's sum does not.
+    nodes = np.polynomial.legendre.leggauss(size)[0]
+    values = np.polynomial.legendre.legvander(nodes, size - 1)
+    return nodes, 1 / (values**2 @ (np.arange(size) + 0.5))

@@ -1,0 +1,1 @@
+"""Coefficients on one pupil from those on another. Start at `routes.py`."""

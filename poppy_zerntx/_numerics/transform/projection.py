@@ -1,0 +1,61 @@
+"""The general path, for ellipses, annuli and hexagons.
+
+The integrand of the paper's overlap integral is a polynomial, so a Gauss rule gives it exactly.
+"""
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..geometry.placement import Affine, Change
+from ..geometry.region import quadrature
+from ..zernike.basis import POINT_BUDGET, by_order, modes_at
+from ..zernike.modes import Modes, count, order_of
+
+
+def matrix(columns: Modes, change: Change, out: Array) -> None:
+    """Add the matrices into `out`, which holds zeros."""
+    place, source, target, _ = change
+    order, pupils = columns.order, len(out)
+    nodes, weights = quadrature(target, order)
+    starts = [int(np.argmax(columns.n >= n)) for n in range(order + 1)]
+    for part in chunks(len(nodes), pupils * count(order), 1 << 22):
+        points = _both_halves(place, nodes[part])
+        basis = modes_at(source, order, points.ravel())
+        halves = basis[columns.index].reshape(len(columns), *points.shape).transpose(1, 2, 3, 0)
+        by_parity = _even_and_odd(halves[:, 0], halves[:, 1], weights[part, None])
+        for n, (places, block) in enumerate(by_order(target, order, nodes[part])):
+            start = starts[n]
+            out[:, places, start:] += (block @ by_parity[n % 2][..., start:]) * (
+                columns.n[start:] >= n
+            )
+
+
+def transform(coefficients: Array, change: Change) -> Array:
+    """Coefficients (pupil, vector, mode) on the targets, without the matrix."""
+    place, source, target, _ = change
+    pupils, vectors, nterms = coefficients.shape
+    order = order_of(nterms)
+    nodes, weights = quadrature(target, order)
+    result = np.zeros((pupils * vectors, nterms))
+    for part in chunks(len(nodes), 2 * (order + 1), POINT_BUDGET):
+        points = _both_halves(place, nodes[part])
+        values = np.zeros((pupils, vectors, points[0].size))
+        for some in chunks(pupils, points[0].size * (order + 1), POINT_BUDGET):
+            for places, block in by_order(source, order, points[some].ravel()):
+                each = block.reshape(len(block), -1, points[0].size).swapaxes(0, 1)
+                values[some] += coefficients[some].take(places, axis=-1) @ each
+        halves = values.reshape(pupils * vectors, 2, -1)
+        by_parity = _even_and_odd(halves[:, 0], halves[:, 1], weights[part])
+        for n, (places, block) in enumerate(by_order(target, order, nodes[part])):
+            result[:, places] += by_parity[n % 2] @ block.T
+    return result.reshape(coefficients.shape)
+
+
+def _both_halves(place: Affine, nodes: Array) -> Array:
+    """Where the nodes and their mirror images lie on the source: (pupil, half, node)."""
+    points = place.flat().part(np.s_[:, None]).forward(np.concatenate([nodes, -nodes]))
+    return np.reshape(points, (-1, 2, len(nodes)))
+
+
+def _even_and_odd(upper: Array, lower: Array, weights: Array) -> tuple[Array, Array]:
+    return (upper + lower) * (weights / 2), (upper - lower) * (weights / 2)

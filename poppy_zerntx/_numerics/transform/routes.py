@@ -1,0 +1,194 @@
+"""Choose the cheapest exact route for a change of pupil, and feed it batches in chunks.
+
+A route is a module with `matrix` and `transform`. What would need `projection` goes through
+circles instead, where that is quicker and loses no digits. A bridge is the fixed matrix between a
+region and the circle around it, so that any change is `onto(target) @ circle @ out_of(source)`.
+"""
+
+import math
+from math import prod
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Array, anywhere, chunks
+from ..cache import tables
+from ..geometry.placement import ROUND, Change, Form, Geometry
+from ..geometry.region import APOTHEM, DISK, Region
+from ..zernike.modes import Modes, count, noll, order_of, padded, trimmed
+from . import concentric, decentred, projection
+
+# Roughly the numbers in one work array, whatever the size of the batch.
+_CHUNK = 1 << 17
+
+
+def matrix(columns: Modes, change: Change) -> Array:
+    """The matrices (..., row, column) from these modes to all Noll modes up to their order."""
+    route, place, order = _route(change), change.place, columns.order
+    size = (count(order), len(columns))
+    bridged = route is projection and _bridges_pay(change, order, prod(place.shape) * len(columns))
+    if not place.shape:
+        if bridged:
+            return _bridged_matrix(columns, change)
+        out = np.zeros((1, *size))
+        route.matrix(columns, change, out)
+        return out[0]
+    out, flat = np.zeros((prod(place.shape), *size)), place.flat()
+    for part in chunks(len(out), size[0] * (size[0] if bridged else order + 1), _CHUNK):
+        some = change._replace(place=flat.part(part))
+        if bridged:
+            out[part] = _bridged_matrix(columns, some)
+        else:
+            route.matrix(columns, some, out[part])
+    return out.reshape(place.shape + size)
+
+
+def transform(coefficients: Array, change: Change) -> Array:
+    """Noll coefficients of whole orders on the targets; leading axes broadcast with the batch."""
+    batch, nterms = change.place.shape, coefficients.shape[-1]
+    if not batch and coefficients.ndim == 1:  # as below, without the cost of arranging it
+        return padded(_transform_groups(trimmed(coefficients)[None, None], change)[0, 0], nterms)
+    shape = np.broadcast_shapes(coefficients.shape[:-1], batch)
+    if 0 in shape:
+        return np.zeros((*shape, nterms))
+    coefficients = trimmed(coefficients)
+    used = coefficients.shape[-1]
+
+    # With the batch's axes first, all the vectors that share a pupil are together.
+    own = [len(shape) - len(batch) + axis for axis, size in enumerate(batch) if size > 1]
+    axes = own + [axis for axis in range(len(shape) + 1) if axis not in own]
+    arranged = np.broadcast_to(coefficients, (*shape, used)).transpose(axes)
+    grouped = _transform_groups(arranged.reshape(prod(batch), -1, used), change)
+    result = grouped.reshape(arranged.shape).transpose([axes.index(i) for i in range(len(axes))])
+    return np.ascontiguousarray(padded(result, nterms))
+
+
+def _transform_groups(coefficients: Array, change: Change) -> Array:
+    """Coefficients (pupil, vector, mode)."""
+    pupils, vectors, nterms = coefficients.shape
+    order, route = order_of(nterms), _route(change)
+    if route is projection and _bridges_pay(change, order, pupils * vectors):
+        return _bridged_transform(coefficients, change)
+    dense = _matrix_pays(route, pupils, vectors, order)
+    cost = nterms**2 if dense else (order + 1) ** 2 * 2
+    result = np.empty(coefficients.shape)
+    for some in chunks(pupils, cost if dense else cost * vectors, _CHUNK):
+        each = (
+            change._replace(place=change.place.flat().part(some)) if change.place.shape else change
+        )
+        if dense:
+            matrices = matrix(noll(nterms), each)
+            np.matmul(coefficients[some], matrices.swapaxes(-1, -2), out=result[some])
+        else:
+            for part in chunks(vectors, cost, _CHUNK):
+                result[some, part] = route.transform(coefficients[some, part], each)
+    return result
+
+
+def _bridged_matrix(columns: Modes, change: Change) -> Array:
+    order = columns.order
+    if change.source == DISK:
+        result = matrix(columns, Change(change.circle))
+    else:
+        every = noll(count(order))
+        transposed = matrix(every, Change(change.circle)).swapaxes(-1, -2)
+        transposed = _times(_bridge_out_of(change.source, order), transposed)
+        result = (transposed if columns == every else transposed[..., columns.index, :]).swapaxes(
+            -1, -2
+        )
+    if (change.target, change.ellipse) == (DISK, ROUND):
+        return np.ascontiguousarray(result)
+    return _times(_bridge_onto(change.target, change.ellipse or ROUND, order), result)
+
+
+def _bridged_transform(coefficients: Array, change: Change) -> Array:
+    shape, order = coefficients.shape, order_of(coefficients.shape[-1])
+    if change.source != DISK:
+        coefficients = coefficients.reshape(-1, shape[-1]) @ _bridge_out_of(change.source, order)
+    result = _transform_groups(coefficients.reshape(shape), Change(change.circle))
+    if (change.target, change.ellipse) == (DISK, ROUND):
+        return result
+    onto = _bridge_onto(change.target, change.ellipse or ROUND, order)
+    return (onto @ result.reshape(-1, shape[-1]).T).T.reshape(shape)
+
+
+def _bridges_pay(change: Change, order: int, vectors: int) -> bool:
+    """A bridge costs a matrix by projection, which a few vectors of high order do not repay."""
+    worthwhile = order <= 20 or (order <= 60 and vectors > 2 * order)
+    return worthwhile and bridges_are_exact(change, order)
+
+
+def _matrix_pays(route: ModuleType, pupils: int, vectors: int, order: int) -> bool:
+    """Whether building the matrix and multiplying is quicker. The bounds are from timings."""
+    if route is decentred and pupils == 1 and order <= 20:
+        return True
+    if route is concentric:
+        return order <= 20 and vectors > count(order)
+    return order <= 60 and vectors > 2 * order + 1
+
+
+def _route(change: Change) -> ModuleType:
+    if change.is_round and not anywhere(change.place.shift != 0):
+        return concentric
+    return decentred if change.is_round and change.source == change.target == DISK else projection
+
+
+# The log of the factor by which rounding may grow. It keeps the error below 1e-12.
+_MAX_LOSS = 9.5
+
+
+def bridges_are_exact(change: Change, order: int) -> bool:
+    """Whether the way through circles keeps its digits.
+
+    It continues the source's polynomial into its hole or past its sides, and out to the circle
+    around the target. There it grows by a known factor for each order, and rounding with it.
+    """
+    if change.ellipse is None:
+        return False
+    source, circle = change.source, change.circle
+    reach = abs(circle.shift) + circle.scale
+    growth = math.acosh(max(1, reach if isinstance(reach, float) else reach.max(initial=1)))
+    growth += math.acosh(1 / APOTHEM) if source.hexagon else math.atanh(source.obscuration)
+    return order * growth + math.log(order + 1) <= _MAX_LOSS
+
+
+@tables
+def _bridge_out_of(source: Region, order: int) -> Any:
+    """The transpose of the matrix from a region's coefficients to its circle's."""
+    return _bridge(source, Geometry.unit(DISK), order, transpose=True)
+
+
+@tables
+def _bridge_onto(target: Region, ellipse: tuple[float, float], order: int) -> Any:
+    """The matrix from a circle's coefficients to those of a region that just fits in it."""
+    form = Form(False, False, *ellipse, target.obscuration, target.outline)
+    return _bridge(DISK, Geometry.of(1 / max(1.0, ellipse[0]), form=form), order)
+
+
+def _times(bridge: Any, stack: Array) -> Array:
+    """`bridge @ stack`, for a stack of matrices."""
+    if isinstance(bridge, np.ndarray) or stack.ndim == 2:
+        return bridge @ stack
+    columns = np.moveaxis(stack, -2, 0)
+    return np.moveaxis((bridge @ columns.reshape(len(columns), -1)).reshape(columns.shape), 0, -2)
+
+
+def _bridge(source: Region, target: Geometry, order: int, transpose: bool = False) -> Any:
+    """Sparse where that is quicker: an annulus couples only equal m, and a hexagon few more."""
+    modes, change = noll(count(order)), Change(target.place, source, target.region)
+    out = np.zeros((1, len(modes), len(modes)))
+    if change.is_round:
+        concentric.matrix(modes, change, out)
+    else:
+        projection.matrix(modes, change, out)
+    matrix = out[0].T if transpose else out[0]
+    if target.place.skew is not None:
+        return matrix
+    if not change.is_round:  # all else is rounding, by the hexagon's symmetry
+        row, column = modes.m[:, None], modes.m
+        matrix *= ((row < 0) == (column < 0)) & (
+            ((row - column) % 6 == 0) | ((row + column) % 6 == 0)
+        )
+    return csr_array(matrix) if order > 12 else matrix

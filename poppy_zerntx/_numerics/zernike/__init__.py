@@ -1,0 +1,1 @@
+"""The polynomials: their numbering, their values and their derivatives."""

@@ -1,0 +1,91 @@
+"""Bookkeeping for the modes (n, m): m > 0 is cos(mθ) and m < 0 is sin(|m|θ)."""
+
+from collections.abc import Sequence
+from math import isqrt
+
+import numpy as np
+
+from ..arrays import Array
+from ..cache import tables
+
+
+class Modes:
+    """A sequence of modes that can key a cache; `index` holds their places in Noll's order."""
+
+    def __init__(self, n: Array, m: Array) -> None:
+        self.n, self.m = n, m
+        self.index = noll_index(n, m)
+        self.order = int(n.max())
+        self._key = self.index.tobytes()
+        self.nbytes = 4 * len(self._key)
+
+    @classmethod
+    def of(cls, pairs: Sequence[tuple[int, int]]) -> "Modes":
+        return cls(*np.array(pairs).T)
+
+    def __len__(self) -> int:
+        return len(self.n)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Modes) and self._key == other._key
+
+
+def count(order: int) -> int:
+    """The number of modes up to and including a radial order."""
+    return (order + 1) * (order + 2) // 2
+
+
+def order_of(nterms: int) -> int:
+    """The radial order in which the first `nterms` modes end."""
+    return (isqrt(8 * nterms - 7) - 1) // 2
+
+
+def noll_index(n: Array, m: Array) -> Array:
+    """Noll's j, less one. Of a pair ±m, the cosine has the even j."""
+    first = n * (n + 1) // 2 + np.abs(m)
+    return np.where(m == 0, first, first - (first % 2 == (m < 0)))
+
+
+def triangle(nterms: int) -> tuple[Array, Array]:
+    """Row and column of the first `nterms` cells of a triangle whose row r has r + 1 cells."""
+    rows = np.arange(order_of(nterms) + 1)
+    row = np.repeat(rows, rows + 1)[:nterms]
+    return row, np.arange(nterms) - row * (row + 1) // 2
+
+
+@tables
+def noll(nterms: int) -> Modes:
+    """The first `nterms` modes in Noll's order."""
+    n, column = triangle(nterms)
+    size = column + (n + column) % 2
+    return Modes(n, np.where(np.arange(nterms) % 2, size, -size))
+
+
+def padded(coefficients: Array, nterms: int = 0) -> Array:
+    """Noll coefficients with zeros up to `nterms`, or the end of their order; not always a copy."""
+    given = coefficients.shape[-1]
+    nterms = nterms or count(order_of(given))
+    if nterms == given:
+        return coefficients
+    whole = np.zeros((*coefficients.shape[:-1], nterms))
+    whole[..., :given] = coefficients
+    return whole
+
+
+def trimmed(coefficients: Array) -> Array:
+    """Noll coefficients of whole orders, ending with the last order that is not all zero."""
+    used = np.flatnonzero(coefficients.any(axis=tuple(range(coefficients.ndim - 1))))
+    nterms = count(order_of(int(used[-1]) + 1)) if used.size else 1
+    return padded(coefficients[..., :nterms])
+
+
+def without(coefficients: Array, places: tuple[int, ...]) -> Array:
+    """Noll coefficients with zeros at these places, if they reach them; not always a copy."""
+    if not places:
+        return coefficients
+    result = coefficients.copy()
+    result[..., [place for place in places if place < result.shape[-1]]] = 0
+    return result

@@ -1,0 +1,158 @@
+"""A wavefront at many points, and the transpose: the moments of values at those points.
+
+The recurrences take n² / 2 slow steps at each point. On a circle or annulus, all the radial parts
+can instead be written in one family of Chebyshev polynomials T_j of ρ². The wavefront is then
+Re Σ C[j, m] T_j exp(imθ), with a further ρ for odd m, and the n² steps are one matrix product.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..cache import tables
+from ..geometry.placement import Affine, Form, Geometry
+from ..geometry.region import Region, boundary, whole_quadrature
+from . import basis
+from .basis import POINT_BUDGET, by_order
+from .modes import count, noll, order_of, trimmed
+
+
+def evaluate(coefficients: Array, region: Region, z: Array) -> Array:
+    """The wavefronts with these Noll coefficients (..., mode) at the points z."""
+    coefficients = trimmed(coefficients)
+    order, points = order_of(coefficients.shape[-1]), z.ravel()
+    vectors = coefficients.reshape(-1, count(order))
+    values = np.zeros((len(vectors), z.size))
+    if _product_pays(region, order, len(vectors)):
+        k, size, phase = _layout(order)
+        by_part = np.zeros((order + 1, len(vectors), order // 2 + 1), complex)
+        for some in (phase.imag == 0, phase.imag != 0):  # a cosine and its sine share a cell
+            by_part[size[some], :, k[some]] += (vectors * phase).T[some]
+        series = (by_part @ _chebyshev(region.obscuration, order)).transpose(1, 2, 0).copy()
+        for part, powers, harmonics in _factors(region.obscuration, order, points):
+            values[:, part] = np.einsum("vjp,jp->vp", (series @ harmonics).real, powers)
+    else:
+        for part in chunks(z.size, order + 1, POINT_BUDGET):
+            for places, block in by_order(region, order, points[part]):
+                values[:, part] += vectors.take(places, axis=-1) @ block
+    return values.reshape(*coefficients.shape[:-1], *z.shape)
+
+
+def moments(values: Array, region: Region, order: int, z: Array) -> Array:
+    """The sums (..., mode) of each mode times values (..., point)."""
+    if values.ndim == 1 and _product_pays(region, order, 1):
+        factors = _factors(region.obscuration, order, z)
+        series = sum(harmonics @ (powers * values[part]).T for part, powers, harmonics in factors)
+        by_part = _chebyshev(region.obscuration, order) @ np.asarray(series)[..., None]
+        k, size, phase = _layout(order)
+        return (by_part[size, k, 0] * phase).real
+    sums = np.zeros((*values.shape[:-1], count(order)))
+    for part in chunks(len(z), order + 1, POINT_BUDGET):
+        for places, block in by_order(region, order, z[part]):
+            sums[..., places] += values[..., part] @ block.T
+    return sums
+
+
+def node_angles(size: int) -> Array:
+    """The angles whose cosines are this many Chebyshev nodes."""
+    return (np.arange(size) + 0.5) * (np.pi / size)
+
+
+def _product_pays(region: Region, order: int, vectors: int) -> bool:
+    """The bounds are from timings."""
+    return not region.hexagon and order >= 12 and vectors <= 2
+
+
+def _factors(obscuration: float, order: int, z: Array) -> Iterator[tuple[slice, Array, Array]]:
+    """Some points at a time: T_j (j, point), and exp(imθ) with a ρ for odd m (m, point)."""
+    hole = obscuration**2
+    for part in chunks(len(z), order + 1, POINT_BUDGET):
+        points = z[part]
+        square = points.real**2 + points.imag**2
+        powers = np.polynomial.chebyshev.chebvander(
+            (2 * square - 1 - hole) / (1 - hole), order // 2
+        )
+        harmonics = np.empty((order // 2 + 1, 2, len(points)), complex)
+        harmonics[0, 0], harmonics[0, 1] = 1, points
+        double_angle = points * points / np.maximum(square, 1e-300)
+        for row in range(1, len(harmonics)):
+            np.multiply(harmonics[row - 1], double_angle, out=harmonics[row])
+        yield part, powers.T, harmonics.reshape(-1, len(points))[: order + 1]
+
+
+@tables
+def _layout(order: int) -> tuple[Array, Array, Array]:
+    """Each mode's k and |m|, and the factor that makes it the real part of exp(imθ) times that."""
+    modes = noll(count(order))
+    size = np.abs(modes.m)
+    return (
+        (modes.n - size) // 2,
+        size,
+        np.select([modes.m > 0, modes.m < 0], [2**0.5, -(2**0.5) * 1j], 1),
+    )
+
+
+@tables
+def _chebyshev(obscuration: float, order: int) -> Array:
+    """The radial parts as Chebyshev series (m, k, j), the odd ones over ρ."""
+    size, hole = order // 2 + 1, obscuration**2
+    angles = node_angles(size)
+    rho = np.sqrt(hole + (1 - hole) * np.cos(angles / 2) ** 2)
+    at_nodes = basis.radial_values(obscuration, order, rho).swapaxes(0, 1)
+    at_nodes[1::2] /= rho
+    cosine_transform = 2 / size * np.cos(np.outer(angles, np.arange(size)))
+    cosine_transform[:, 0] /= 2
+    return at_nodes @ cosine_transform
+
+
+def gradient(coefficients: Array, region: Region) -> Array:
+    """∂/∂x and ∂/∂y (2, vector, mode) of wavefronts (vector, mode) of whole orders.
+
+    By Green's theorem, the mean of Z_i ∂Z_j/∂x is an integral of Z_i Z_j around the boundary, less
+    the mean of Z_j ∂Z_i/∂x. If Z_j has the higher order the last is zero, since Z_j is orthogonal
+    to all lower degrees. If it has not, the whole is zero, for the same reason.
+    """
+    order = order_of(coefficients.shape[-1])
+    nodes, normals = boundary(region, order)
+
+    # Step 1: each order's share of the wavefront on the boundary, (order, vector, node).
+    shares = [coefficients[:, places] @ block for places, block in by_order(region, order, nodes)]
+
+    # Step 2: for each order, the sum of all the higher ones.
+    above = np.cumsum(shares[:0:-1], axis=0)[::-1]
+
+    # Step 3: integrate that against the order's own modes.
+    result = np.zeros((2, *coefficients.shape))
+    for higher, (places, block) in zip(above, by_order(region, order, nodes), strict=False):
+        result[..., places] = (higher * normals[:, None]) @ block.T
+    return result
+
+
+def motions(coefficients: Array, form: Form) -> Array:
+    """How wavefronts (vector, mode) on a pupil change as the pupil moves: (vector, mode, 4).
+
+    The pupil grows by its own size, steps one radius along its own x or y, or turns by a radian.
+    Each motion carries the point p of the unit disk along a field v(p), and so adds v·∇ of it.
+    """
+    pupil, order = Geometry.of(1.0, form=form), order_of(coefficients.shape[-1])
+    p, weights = whole_quadrature(pupil.region, order)
+    turning = pupil.place.backward(1j * pupil.place.forward(p))  # ip, unless squeezed or mirrored
+    fields = weights * np.array([p, turning])[:, None]  # (2, 1, node)
+    result = np.empty((4, *coefficients.shape))
+    for part in chunks(len(coefficients), len(p), 1 << 19):
+        result[1:3, part] = slopes = gradient(coefficients[part], pupil.region)
+        along_x, along_y = evaluate(slopes, pupil.region, p)
+        flows = fields.real * along_x + fields.imag * along_y
+        result[::3, part] = moments(flows, pupil.region, order, p)
+    return np.moveaxis(result, 0, -1)
+
+
+def per_parameter(place: Affine) -> Array:
+    """The matrix (..., motion, parameter) from `motions` to radius, x, y and angle in degrees."""
+    matrix = np.zeros((*place.shape, 4, 4))
+    matrix[..., 0, 0], matrix[..., 3, 3] = 1 / place.scale, np.pi / 180
+    for column, metre in ((1, 1 + 0j), (2, 1j)):
+        step = place.linear.backward(metre)
+        matrix[..., 1, column], matrix[..., 2, column] = step.real, step.imag
+    return matrix

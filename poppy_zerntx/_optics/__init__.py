@@ -1,0 +1,1 @@
+"""What the optics of this package share. Start at `base.py`."""

@@ -1,0 +1,62 @@
+"""Sums and multiples of wavefronts."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import inputs
+from .._checks.containment import PupilOverflowError, relate
+from .._numerics.zernike.modes import padded
+from .._plan import transformed
+from .._poppy import sources
+from .._poppy.sources import Reading
+
+
+def operand(wfe: Any) -> Reading:
+    """One side of a sum or a product."""
+    if sources.is_chromatic(wfe):
+        raise ValueError(
+            f"{type(wfe).__name__} depends on wavelength, and a sum or multiple cannot. Take it at "
+            "one wavelength first, with transform_wfe(wfe, wavelength=1 * u.um)."
+        )
+    return sources.read(wfe, name="each side of a sum", segmented=True)
+
+
+def multiple(wfe: Reading, factor: Any, divide: bool = False) -> Reading:
+    """The wavefront times a user's number, or over it."""
+    number = inputs.single(inputs.real(factor, "the factor"), "the factor")
+    if divide and not number:
+        raise ZeroDivisionError("A wavefront cannot be divided by zero.")
+    return wfe._replace(terms=wfe.terms / number if divide else wfe.terms * number)
+
+
+def total(left: Reading, right: Reading, sign: int) -> Reading:
+    """left + sign × right, on the pupil that lies inside the other, in the unit of `left`."""
+    inner, unit = _inner(left, right), left.terms.unit
+    sides = [side.terms.to_value(unit) for side in (left, right)]
+    for i, side in enumerate((left, right)):
+        if side.pupil.key() != inner.pupil.key():
+            sides[i] = transformed(sides[i], side.pupil, inner.pupil)
+    first, second = (padded(side, max(np.shape(s)[-1] for s in sides)) for side in sides)
+    return inner._replace(
+        terms=first + sign * second << unit,
+        stop=left.stop or right.stop,
+        name=f"{left.name} {'+' if sign > 0 else '-'} {right.name}",
+    )
+
+
+def _inner(left: Reading, right: Reading) -> Reading:
+    for inner, outer in ((left, right), (right, left)):
+        if outer.pupil.shape not in ((), inner.pupil.shape):
+            continue
+        try:
+            relate(outer.pupil, inner.pupil, extrapolate=False)
+        except PupilOverflowError:
+            continue
+        for side in (left, right):
+            sources.check_mask(side, inner.pupil)
+        return inner
+    raise PupilOverflowError(
+        f"Neither of {left.pupil} and {right.pupil} lies inside the other, so their sum is known "
+        "on neither. Take both to a pupil that they share first, with transform_wfe."
+    )

@@ -1,0 +1,273 @@
+"""What all our optics share: poppy's interface, statistics and arithmetic."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any, Generic, TypeVar
+
+import astropy.units as u
+import numpy as np
+import poppy
+
+from .._checks import inputs
+from .._fitting import solving
+from .._fitting.samples import sample
+from .._numerics.arrays import Array
+from .._numerics.zernike.modes import without
+from .._poppy import sources
+from .._poppy.classes import WavefrontError
+from .._poppy.grids import overrides, precision
+from .._poppy.placement import placement
+from .._poppy.sources import Readable, Reading
+from .._types import FileName, Number, Numbers, Optic, Removed, Source
+from . import arithmetic, measures
+
+Result = TypeVar("Result")  # the kind of optic that a sum or a multiple is
+
+
+class Wavefront(Readable, WavefrontError, Generic[Result]):
+    """A subclass gives its reading and draws it; all else here works on the reading."""
+
+    _diameter: float | None = None
+    _view: Any = None
+    _stop: bool | None = None
+    __array_ufunc__ = None  # so that a numpy number leaves a product to the optic
+
+    def __init__(self, name: str | None, poppy_kwargs: Mapping[str, Any]) -> None:
+        if not isinstance(name, str | None):
+            raise TypeError(f"name must be a string, not {name!r:.60}; pass arguments by keyword.")
+        # ZernikeWFE's own constructor would freeze a mask. The placement is kept in plain numbers
+        # because poppy's to_fits cannot write a Quantity.
+        keywords = {**poppy_kwargs, **placement(poppy_kwargs)}
+        WavefrontError.__init__(self, name=name, **keywords)
+
+    @property
+    def aperture_stop(self) -> bool:
+        """Whether the light outside the region is blocked."""
+        return bool(self._stop)
+
+    @aperture_stop.setter
+    def aperture_stop(self, value: bool | None) -> None:
+        self._stop = value is not None and inputs.flag(value, "aperture_stop")
+
+    @property
+    def pupil_diam(self) -> u.Quantity:
+        """The width of poppy's grid if this optic is first. Unless set, it holds the pupil."""
+        return (self._diameter or self._read(None, False).pupil.width) * u.m
+
+    @pupil_diam.setter
+    def pupil_diam(self, diameter: Number) -> None:
+        self._diameter = inputs.length(diameter, "pupil_diam")
+
+    @property
+    def _default_display_size(self) -> u.Quantity:
+        """The width of the view that poppy's `display` and `sample` take."""
+        now = self._read(None, False)
+        return (
+            max(3 * float(np.max(now.pupil.reach)), now.pupil.width) * u.m
+            if self._view is None
+            else self._view
+        )
+
+    @_default_display_size.setter
+    def _default_display_size(self, size: Any) -> None:
+        self._view = size
+
+    def get_opd(self, wave: Any) -> Array:
+        """The optical path difference in metres on `wave`'s pixels; zero outside the region."""
+        return self._opd(self._read(getattr(wave, "wavelength", None)), wave)
+
+    def get_transmission(self, wave: Any) -> Array:
+        """The region's mask on `wave`'s pixels if `aperture_stop` is set, and ones otherwise."""
+        return self._transmission(self._read(None, False), wave)
+
+    def get_phasor(self, wave: Any) -> Array:
+        """The complex factor by which the optic multiplies `wave`."""
+        if overrides(self, Wavefront, "get_opd", "get_transmission"):
+            return poppy.AnalyticOpticalElement.get_phasor(self, wave)  # they may return anything
+        now = self._read(getattr(wave, "wavelength", None))
+        # The tangent of the half angle gives both cosine and sine, and numpy vectorises it.
+        tangent = self._opd(now, wave)
+        tangent *= math.pi / float(wave.wavelength.to_value(u.m))
+        np.tan(tangent, out=tangent)
+        transmission = self._transmission(now, wave)
+        factor = 2 * transmission / (1 + tangent * tangent)
+        phasor = np.empty(tangent.shape, np.result_type(tangent, np.complex64))
+        np.subtract(factor, transmission, out=phasor.real)
+        np.multiply(factor, tangent, out=phasor.imag)
+        return phasor
+
+    def rms(
+        self,
+        wavelength: Number | None = None,
+        *,
+        remove: Removed | None = None,
+        aperture: Optic | Numbers | FileName | None = None,
+        pixelscale: Number | None = None,
+        npix: int | None = None,
+    ) -> u.Quantity:
+        """The RMS about the mean, so that piston never counts. Without `aperture` it is exact.
+
+        Parameters
+        ----------
+        wavelength : Quantity or float, optional
+            Needed only if the wavefront depends on it.
+        remove : int or sequence of int, optional
+            Terms to leave out: a count of the first Noll terms, or their indices. They are those of
+            the region's own basis, and on a `SegmentedWFE` each segment's.
+        aperture, pixelscale, npix
+            As for `fit_wfe`. The RMS is then over the region's lit pixels, and the terms in
+            `remove` are fitted there.
+
+        Returns
+        -------
+        Quantity
+            In the coefficients' unit.
+
+        Examples
+        --------
+        >>> wfe = FastZernikeWFE(coefficients=[99, 30, 0, 40] * u.nm, radius=1)
+        >>> wfe.rms(), wfe.rms(remove=3)
+        (<Quantity 50. nm>, <Quantity 40. nm>)
+        """
+        now = self._measured(wavelength, as_drawn=aperture is not None)
+        places = inputs.removed(remove)
+        if aperture is None:
+            inputs.refuse("the exact RMS, with no aperture", pixelscale=pixelscale, npix=npix)
+            return measures.rms(without(now.terms.value, places), now.pupil) * now.terms.unit
+        samples = sample(now, now.pupil, aperture, pixelscale, npix=npix)
+        return solving.rms(samples, now.pupil, places) * samples.unit
+
+    def peaktovalley(
+        self, wavelength: Number | None = None, *, remove: Removed | None = None
+    ) -> u.Quantity:
+        """The highest less the lowest value over the region, by a search that needs no pixels.
+
+        Parameters
+        ----------
+        wavelength, remove
+            As for `rms`.
+
+        Returns
+        -------
+        Quantity
+            In the coefficients' unit.
+
+        Examples
+        --------
+        >>> FastZernikeWFE(coefficients=[0, 30, 40] * u.nm, radius=1).peaktovalley().round(6)
+        <Quantity 200. nm>
+        """
+        now = self._measured(wavelength)
+        terms = without(now.terms.value, inputs.removed(remove))
+        return measures.peak_to_valley(terms, now.pupil) * now.terms.unit
+
+    def opd_at(self, points: Numbers, wavelength: Number | None = None) -> u.Quantity:
+        """The exact optical path difference at points of the plane; zero outside the region.
+
+        Parameters
+        ----------
+        points : Quantity or array_like, shape (..., 2)
+            Each (x, y), measured from the optical axis. Bare numbers are metres.
+        wavelength : Quantity or float, optional
+            Needed only if the wavefront depends on it.
+
+        Returns
+        -------
+        Quantity, shape (...)
+            In the coefficients' unit.
+
+        Examples
+        --------
+        >>> FastZernikeWFE(coefficients={2: 10 * u.nm}, radius=2).opd_at([(1, 0), (3, 0)])
+        <Quantity [10.,  0.] nm>
+        """
+        return measures.opd_at(sources.read(self, wavelength, segmented=True), points)
+
+    def slopes_at(self, points: Numbers, wavelength: Number | None = None) -> u.Quantity:
+        """The exact derivatives along the plane's x and y; zero outside the region.
+
+        Parameters
+        ----------
+        points, wavelength
+            As for `opd_at`.
+
+        Returns
+        -------
+        Quantity, shape (..., 2)
+            In the coefficients' unit per metre, so nm/m are nanoradians.
+
+        Examples
+        --------
+        >>> FastZernikeWFE(coefficients=[0, 10, 5] * u.nm, radius=2).slopes_at((1, 0)).round(6)
+        <Quantity [10.,  5.] nm / m>
+        """
+        return measures.slopes_at(sources.read(self, wavelength, segmented=True), points)
+
+    def __add__(self, other: Source | int) -> Result:
+        return self._sum(self, other, 1)
+
+    def __radd__(self, other: Source | int) -> Result:
+        return self._sum(other, self, 1)
+
+    def __sub__(self, other: Source) -> Result:
+        return self._sum(self, other, -1)
+
+    def __rsub__(self, other: Source) -> Result:
+        return self._sum(other, self, -1)
+
+    def __mul__(self, factor: Number) -> Result:
+        if isinstance(factor, poppy.poppy_core.BaseWavefront):
+            return NotImplemented  # poppy passes the wave through the optic
+        return self._optic_of(arithmetic.multiple(arithmetic.operand(self), factor))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Number) -> Result:
+        return self._optic_of(arithmetic.multiple(arithmetic.operand(self), divisor, divide=True))
+
+    def __neg__(self) -> Result:
+        return self * -1
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def _optic_of(self, wfe: Reading) -> Result:
+        raise NotImplementedError
+
+    def _draw(self, now: Reading, wave: Any) -> Array:
+        raise NotImplementedError
+
+    def _mask(self, now: Reading, wave: Any) -> Array:
+        raise NotImplementedError
+
+    def _opd(self, now: Reading, wave: Any) -> Array:
+        return self._draw(now, wave).astype(precision(), copy=False)
+
+    def _transmission(self, now: Reading, wave: Any) -> Array:
+        if not now.stop:
+            return np.ones(wave.shape, precision())
+        return self._mask(now, wave).astype(precision())
+
+    def _sum(self, left: Any, right: Any, sign: int) -> Any:
+        other = right if left is self else left
+        if type(other) is int and other == 0:  # where the built-in sum starts
+            return self * (1 if left is self else sign)
+        first, second = arithmetic.operand(left), arithmetic.operand(right)
+        if left is self and second.pupil.shape and not first.pupil.shape:
+            return NotImplemented  # the sum is segmented, so the other side makes it
+        return self._optic_of(arithmetic.total(first, second, sign))
+
+    def _measured(self, wavelength: Any, as_drawn: bool = False) -> Reading:
+        """The reading for a statistic. `as_drawn` refuses a subclass that draws in its own way."""
+        is_list = isinstance(wavelength, list | tuple | range)
+        if all(isinstance(each, Integral) for each in (wavelength if is_list else [wavelength])):
+            warnings.warn(
+                f"The first argument is the wavelength, here {wavelength} m. To leave out terms, "
+                f"pass remove={wavelength}.",
+                stacklevel=3,
+            )
+        if as_drawn or hasattr(self, "get_aberration_terms"):  # whose terms follow the wavelength
+            return sources.read(self, wavelength, segmented=True)
+        return self._read(wavelength)

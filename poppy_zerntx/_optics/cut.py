@@ -1,0 +1,155 @@
+"""The arguments that say which pupil to cut from an optic, and where to draw the result."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import inputs
+from .._checks.containment import ROUNDING, PupilOverflowError, relate
+from .._numerics.arrays import Batch
+from .._numerics.geometry.placement import CIRCLE, Form, Geometry
+from .._numerics.zernike.modes import without
+from .._plan import transformed
+from .._poppy.placement import placement, placement_over, pupil_of
+from .._poppy.sources import Reading, check_mask
+
+# How each of a cut's arguments is checked, unless it is None.
+_OPTIONAL = {
+    "pupil": inputs.pupil,
+    "radius": lambda value, name: inputs.positive(value, name, u.m),
+    "center": lambda value, name: inputs.pair(value, name, u.m),
+    "angle": lambda value, name: inputs.real(value, name, u.deg),
+    "output_radius": inputs.length,
+}
+_SHORTHAND = "radius", "center", "angle"
+
+
+class Cut(NamedTuple):
+    """Checked once, then laid on the source as it is at each use. None follows the source."""
+
+    pupil: Geometry | None = None
+    radius: Batch = None
+    center: Batch = None
+    angle: Batch = None
+    output_radius: float | None = None
+    recenter: bool = True
+    extrapolate: bool = False
+    remove: tuple[int, ...] = ()  # places in Noll's order, from 0
+
+    def given(self, poppy_kwargs: Mapping[str, Any] | None = None, **arguments: Any) -> "Cut":
+        """This cut, with these of a user's arguments checked and put in."""
+        for name, value in arguments.items():
+            if name == "remove":
+                arguments[name] = inputs.removed(value)
+            elif name not in _OPTIONAL:
+                arguments[name] = inputs.flag(value, name)
+            elif value is not None:
+                arguments[name] = _OPTIONAL[name](value, name)
+        cut = self._replace(**arguments)
+        if cut.pupil and (both := [name for name in _SHORTHAND if getattr(cut, name) is not None]):
+            raise TypeError(f"Give either pupil or {' and '.join(both)}, not both.")
+        placing = [*placement(poppy_kwargs or {})]
+        placing += ["output_radius"] if cut.output_radius else []
+        if placing and not cut.recenter:
+            raise ValueError(
+                f"recenter=False lays the result over the source, so {' and '.join(placing)} "
+                "cannot apply. Leave out one or the other."
+            )
+        return cut
+
+    def target(self, source: Reading) -> Geometry:
+        """The new pupil, wherever it lies."""
+        if self.pupil:
+            return self.pupil
+        if self.radius is None:  # the source's own region, moved and turned
+            return self._shorthand(source, Form.of(source.pupil.region))
+        circle, holes = self._circles(source)
+        if len(holes) > 1:
+            raise ValueError(
+                "Each radius gives this obscured source another obscuration, and a batch has only "
+                "one. Pass one radius at a time."
+            )
+        if holes[0] >= 1:
+            raise PupilOverflowError(
+                "radius lies within the source's central hole, of radius "
+                f"{source.pupil.region.obscuration * source.pupil.radius:g} m. Use a larger one, "
+                "or a Pupil with extrapolate=True."
+            )
+        return self._shorthand(source, Form(obscuration=holes[0])) if holes[0] else circle
+
+    def checked_target(self, source: Reading) -> Geometry:
+        """The new pupil, which must lie where the source is drawn."""
+        target = self.target(source)
+        if not self.extrapolate:
+            relate(source.pupil, target, extrapolate=False)
+            check_mask(source, target)
+        return target
+
+    def terms(self, source: Reading, target: Geometry) -> u.Quantity:
+        """The source's terms on a target that was checked, less those to remove."""
+        terms = without(transformed(source.terms.value, source.pupil, target), self.remove)
+        return u.Quantity(terms, source.terms.unit, copy=False)
+
+    def result(
+        self, target: Geometry, terms: u.Quantity, stop: bool, name: str, own: dict[str, float]
+    ) -> Reading:
+        """The optic that shows these terms of one target. `own` is the placement asked of it."""
+        placed = own if self.recenter else placement_over(target)
+        radius = self.output_radius or target.radius
+        drawn = pupil_of(placed, radius, target.region)
+        return Reading(drawn, terms, stop, name, u.Quantity(radius, u.m), placed)
+
+    def parts(self, source: Reading) -> list["Cut"]:
+        """This batch along its first axis, if its pupils differ in obscuration; else nothing."""
+        if self.pupil or self.radius is None or not source.pupil.region.obscuration:
+            return []
+        circles, holes = self._circles(source)
+        if len(holes) == 1:
+            return []
+        each = map(circles.part, range(circles.shape[0]))
+        return [self._replace(radius=c.radius, center=c.center, angle=c.angle) for c in each]
+
+    def warn_of_a_lost_hole(self, source: Reading, stacklevel: int) -> None:
+        """A circle that is a little off centre is most likely meant to keep the source's hole."""
+        hole = source.pupil.region.obscuration * source.pupil.radius
+        if self.radius is None or not hole or not self.extrapolate:
+            return
+        circles = self._shorthand(source)
+        offset = abs(circles.center - source.pupil.center)
+        covers = (offset > ROUNDING * source.pupil.radius) & (offset < circles.radius)
+        for index in np.argwhere(np.atleast_1d(covers & (hole < circles.radius)))[:1]:
+            one = circles.part(tuple(index)) if circles.shape else circles
+            warnings.warn(
+                "This circle covers the source's central hole off centre, so the result has no "
+                "hole and is extrapolated across it. To keep the hole, pass "
+                f"pupil=Pupil({one.radius:.12g}, center=({one.center.real:.12g}, "
+                f"{one.center.imag:.12g}), angle={one.angle:.12g}, "
+                f"obscuration={hole / one.radius:.12g}).",
+                stacklevel=stacklevel + 1,
+            )
+
+    def _shorthand(self, source: Reading, form: Form = CIRCLE) -> Geometry:
+        return inputs.geometry(
+            source.metres if self.radius is None else self.radius,
+            source.pupil.center if self.center is None else self.center,
+            0.0 if self.angle is None else self.angle,
+            form,
+        )
+
+    def _circles(self, source: Reading) -> tuple[Geometry, list[float]]:
+        """The circles that the shorthand names, and the distinct obscurations that they need."""
+        old, circles = source.pupil, self._shorthand(source)
+        if not old.region.obscuration or 0 in circles.shape:
+            return circles, [0.0]
+        # A stop on the axis of an obscured pupil leaves the physical hole as it is.
+        on_axis = abs(circles.center - old.center) <= ROUNDING * old.radius
+        holes = on_axis * old.region.obscuration * (old.radius / circles.radius)
+        return circles, np.unique(holes).tolist()
+
+
+def derived_name(source: Reading) -> str:
+    """The default name of a result."""
+    return f"{source.name} on a new pupil"

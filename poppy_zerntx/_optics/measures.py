@@ -1,0 +1,62 @@
+"""A wavefront's statistics, and its values at points. All take one pupil or a batch."""
+
+import math
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import inputs
+from .._checks.containment import ROUNDING
+from .._numerics.arrays import Array, chunks
+from .._numerics.drawing import segments
+from .._numerics.drawing.extremes import extremes
+from .._numerics.geometry.placement import Geometry
+from .._numerics.zernike.modes import trimmed
+from .._numerics.zernike.series import gradient
+from .._poppy.sources import Reading
+
+
+def rms(terms: Array, pupils: Geometry) -> float:
+    """About the mean over all the pupils, each counting by its area."""
+    if not pupils.shape:
+        return math.hypot(*terms[1:])
+    area = pupils.area / np.sum(pupils.area)
+    steps = terms[:, 0] - area @ terms[:, 0]
+    return math.sqrt(area @ (steps**2 + np.sum(terms[:, 1:] ** 2, axis=1)))
+
+
+def peak_to_valley(terms: Array, pupils: Geometry) -> float:
+    """The highest less the lowest value over all the pupils."""
+    return float(np.ptp([extremes(row, pupils.region) for row in np.atleast_2d(terms)]))
+
+
+def opd_at(wfe: Reading, points: Any) -> u.Quantity:
+    """The values (...) at a user's points (..., 2)."""
+    terms = np.atleast_2d(wfe.terms.value)
+    return _at(terms[:, None], wfe.pupil, points)[..., 0] << wfe.terms.unit
+
+
+def slopes_at(wfe: Reading, points: Any) -> u.Quantity:
+    """The derivatives (..., 2) along the plane's x and y."""
+    along_x, along_y = gradient(trimmed(np.atleast_2d(wfe.terms.value)), wfe.pupil.region)
+    # Where a metre along the plane's x, and along its y, leads on each unit disk: (pupil, 2, 1).
+    steps = (
+        wfe.pupil.place.flat().part(np.s_[:, None]).linear.backward(np.array([1, 1j]))[..., None]
+    )
+    slopes = steps.real * along_x[:, None] + steps.imag * along_y[:, None]
+    return _at(slopes, wfe.pupil, points) << wfe.terms.unit / u.m
+
+
+def _at(fields: Array, pupils: Geometry, points: Any) -> Array:
+    """Several wavefronts (pupil, field, mode) at the points, as (..., field)."""
+    if not isinstance(points, np.ndarray) or points.shape[-1:] != (2,):
+        inputs.pair(points, "points", u.m)
+        points = inputs.real(points, "points", u.m)
+    rows = points.reshape(-1, 2)
+    result = np.zeros((len(rows), fields.shape[1]))
+    for part in chunks(len(rows), 1, 1 << 17):  # even the check of the points would copy them all
+        z = inputs.pair(rows[part], "points", u.m)[None]
+        found = segments.members(pupils, z.real, z.imag, ROUNDING)
+        result[part][found.where] = segments.values(fields, pupils, found).T
+    return result.reshape(*points.shape[:-1], fields.shape[1])

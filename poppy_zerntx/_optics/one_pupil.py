@@ -1,0 +1,112 @@
+"""What the two optics on one pupil share: they are poppy ZernikeWFEs, and draw as those do."""
+
+import math
+import warnings
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+import poppy
+
+from .._checks import inputs, limits
+from .._numerics.arrays import Array
+from .._numerics.drawing import grid
+from .._numerics.geometry.placement import Geometry, Pose
+from .._numerics.geometry.region import DISK, Region
+from .._numerics.zernike.modes import order_of, trimmed
+from .._plan import transformed
+from .._poppy.classes import ZernikeWFE
+from .._poppy.grids import overrides, pixels
+from .._poppy.sources import Reading
+from .._types import Number, Outline
+from .base import Result, Wavefront
+
+
+class ZernikeOptic(Wavefront[Result], ZernikeWFE):
+    """A wavefront on one pupil, which poppy's keywords place."""
+
+    @property
+    def orthonormal_coefficients(self) -> u.Quantity:
+        """A copy of the coefficients in the region's own basis: annular Zernikes or hexikes."""
+        return self._read(None).terms.copy()
+
+    @property
+    def obscuration(self) -> float:
+        """The region's inner over outer radius."""
+        return self._read(None, False).pupil.form.obscuration
+
+    @property
+    def outline(self) -> Outline:
+        """The region's outline: "circle" or "hexagon"."""
+        return self._read(None, False).pupil.form.outline
+
+    @property
+    def circular_aperture(self) -> poppy.CircularAperture:
+        """The circle around the region, as on any `poppy.ZernikeWFE`."""
+        now = self._read(None, False)
+        return poppy.CircularAperture(radius=now.radius, gray_pixel=False, **now.placement)
+
+    def to_wavefront(self, wavelength: Number, npix: int = 512) -> poppy.Wavefront:
+        """A plane wave that has passed this optic, masked to the region and centred on it.
+
+        Parameters
+        ----------
+        wavelength : Quantity or float
+            The wave's wavelength.
+        npix : int
+            The number of pixels across the pupil, or across `pupil_diam` if that was set.
+
+        Examples
+        --------
+        >>> wfe = FastZernikeWFE(coefficients=[0, 0, 0, 50] * u.nm, radius=2)
+        >>> wfe.to_wavefront(1 * u.um, npix=64).diam
+        <Quantity 4. m>
+        """
+        metres, npix = inputs.length(wavelength, "wavelength"), inputs.whole(npix, "npix")
+        limits.check_size((npix, npix, 2), "Use a smaller npix.")
+        now = self._read(metres * u.m)
+        wave = poppy.Wavefront(
+            metres * u.m, npix=npix, diam=(self._diameter or 2 * now.metres) * u.m
+        )
+        where = now.pose._replace(shift_x=0.0, shift_y=0.0), *pixels(wave)
+        opd = grid.draw(now.terms.to_value(u.m), *where)
+        wave.wavefront *= grid.mask(*where) * np.exp(2j * np.pi / metres * opd)
+        wave.location = f"after {self.name}"
+        return wave
+
+    def _draw(self, now: Reading, wave: Any) -> Array:
+        metres, pose, (x, y) = now.terms.to_value(u.m), now.pose, pixels(wave)
+        if not overrides(self, poppy.AnalyticOpticalElement, "get_coordinates"):
+            return grid.draw(metres, pose, x, y)
+        # As in poppy, a subclass's coordinates move the polynomial, and the mask stays.
+        own_y, own_x = np.broadcast_arrays(*self.get_coordinates(wave))
+        opd = grid.draw(metres, Pose(pose.region, pose.radius), own_x, own_y)
+        return opd * grid.mask(pose, x, y)
+
+    def _mask(self, now: Reading, wave: Any) -> Array:
+        return grid.mask(now.pose, *pixels(wave))
+
+
+_DIGITS_WORTH_A_WARNING = 8
+_UNIT_DISK = Geometry.unit(DISK)
+
+
+def from_circle(coefficients: u.Quantity, region: Region) -> u.Quantity:
+    """Circle coefficients in the basis of a region inside the same circle."""
+    return transformed(coefficients.value, _UNIT_DISK, Geometry.unit(region)) << coefficients.unit
+
+
+def to_circle(orthonormal: u.Quantity, region: Region) -> u.Quantity:
+    """The same polynomial on the whole circle, as a new array, with a warning if that is lossy."""
+    if region == DISK:
+        return orthonormal.copy()
+    order = order_of(len(trimmed(orthonormal.value)))
+    digits = order * region.growth(np.array([0, 1j])) / math.log(10)
+    if digits > _DIGITS_WORTH_A_WARNING:
+        warnings.warn(
+            f"At radial order {order}, circle coefficients for this "
+            f"{'hexagon' if region.hexagon else 'annulus'} lose about {min(digits, 16):.0f} of "
+            "their 16 digits. Use orthonormal_coefficients; the optic itself draws from those.",
+            stacklevel=3,
+        )
+    return transformed(orthonormal.value, Geometry.unit(region), _UNIT_DISK) << orthonormal.unit

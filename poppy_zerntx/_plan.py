@@ -1,0 +1,92 @@
+"""A transform's arguments, checked once for matrices, vectors and covariances alike."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._checks import inputs, limits
+from ._checks.containment import relate
+from ._numerics.arrays import Array
+from ._numerics.geometry.placement import Change, Geometry
+from ._numerics.transform import routes
+from ._numerics.zernike.modes import Modes, count, noll
+from ._schemes import ConventionLike, Scheme, norms, resolve
+
+
+class Plan(NamedTuple):
+    """A change of pupil and of convention, checked and ready to be carried out."""
+
+    change: Change
+    given: Scheme
+    modes: Modes
+    wanted: Scheme
+    output: Modes
+    extrapolate: bool
+
+    @property
+    def rows(self) -> int:
+        return max(len(self.output), count(self.modes.order))
+
+    def matrix(self) -> Array:
+        limits.check_size(
+            (*self.change.place.shape, self.rows, len(self.modes)),
+            "Use transform_coefficients, which needs no matrix, or fewer terms or pupils.",
+        )
+        # A WSS polynomial is a mixture of hexikes; any other mode is one Noll mode, rescaled.
+        is_mixed = self.given.ordering == "wss"
+        columns = noll(count(self.modes.order)) if is_mixed else self.modes
+        # Inside the source no entry can overflow, and the check would cost a pass over them all.
+        if self.extrapolate:
+            matrix = self.finite(routes.matrix, columns)
+        else:
+            matrix = routes.matrix(columns, self.change)
+        if is_mixed:
+            matrix = matrix @ self.given.to_noll(np.eye(len(self.modes)), self.modes).T
+        elif not self.given.normalized:
+            matrix /= norms(self.modes)
+        return self.wanted.from_noll(matrix, self.output, axis=-2)
+
+    def apply(self, values: Array) -> Array:
+        """The target's orthonormal Noll coefficients."""
+        shape = self.change.place.shape
+        if values.ndim > 1:
+            shape = inputs.batch_shape(coefficients=values.shape[:-1], pupils=shape)
+        limits.check_size((*shape, self.rows), "Transform the batch in parts.")
+        return self.finite(routes.transform, self.given.to_noll(values, self.modes))
+
+    def finite(self, compute: Callable[[Any, Change], Array], argument: Any) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            result = compute(argument, self.change)
+        if not np.isfinite(result).all():
+            raise ValueError(
+                "The result is too large for floating point. Use a target nearer the source, "
+                "fewer terms or smaller values."
+            )
+        return result
+
+
+def plan(
+    nterms: int,
+    name: str,
+    source: Geometry,
+    target: Geometry,
+    convention: ConventionLike,
+    output_convention: ConventionLike | None,
+    extrapolate: bool,
+) -> Plan:
+    given = wanted = resolve(convention, "convention")
+    if output_convention is not None:
+        wanted = resolve(output_convention, "output_convention")
+    modes = given.modes(nterms, name)
+    given.check_region(source.region, "convention")
+    wanted.check_region(target.region, "output_convention")
+    change = relate(source, target, extrapolate)
+    limits.check_order(modes.order, name, change.source.hexagon or change.target.hexagon)
+    output = wanted.output_modes(modes, change.is_round)
+    return Plan(change, given, modes, wanted, output, extrapolate)
+
+
+def transformed(terms: Array, source: Geometry, target: Geometry) -> Array:
+    """Orthonormal Noll terms on a target that may lie anywhere, as a new array."""
+    return plan(terms.shape[-1], "coefficients", source, target, "noll", None, True).apply(terms)

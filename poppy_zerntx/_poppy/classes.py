@@ -1,0 +1,84 @@
+"""poppy's base classes, with the attributes that a type checker should know.
+
+poppy has no types, and a checker accepts any attribute on a class whose base it cannot see.
+"""
+
+import difflib
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import poppy
+
+if TYPE_CHECKING:
+
+    class WavefrontError:
+        name: str
+        verbose: bool
+        planetype: Any
+        oversample: int
+        interp_order: int
+        ispadded: bool
+        pixelscale: Any
+        shape: None
+        amplitude: Any
+        opd: Any
+        wavefront_display_hint: str
+        shift_x: Any
+        shift_y: Any
+        rotation: Any
+        inclination_x: Any
+        inclination_y: Any
+
+        def __init__(self, **keywords: Any) -> None: ...
+        def get_coordinates(self, wave: Any) -> Any: ...
+        def display(self, *args: Any, **keywords: Any) -> Any: ...
+        def sample(self, *args: Any, **keywords: Any) -> Any: ...
+        def to_fits(self, *args: Any, **keywords: Any) -> Any: ...
+
+    class ZernikeWFE(WavefrontError): ...
+
+else:
+    from poppy import WavefrontError, ZernikeWFE
+
+__all__ = ["WavefrontError", "ZernikeWFE"]
+
+
+_POPPYS = {
+    name
+    for kind in (poppy.AnalyticOpticalElement, poppy.OpticalElement)
+    for name in inspect.signature(kind).parameters
+} - {"kwargs"}
+
+# Other words for a keyword, with their meanings; the first that the function takes is named.
+_SYNONYMS = {
+    "radius center": "r size scale",
+    "center shift_x": "centre center offset shift origin position decenter decentre",
+    "angle rotation": "angle theta rotate roll clocking",
+    "coefficients": "coeffs coefs terms zernikes",
+    "aperture_stop": "stop mask",
+}
+_OF_A_PUPIL = "obscuration", "outline", "flip_x", "flip_y", "axis_ratio", "axis_angle"
+
+
+def check_keywords(given: Mapping[str, Any], function: Callable[..., Any]) -> None:
+    """Refuse what `function` does not take and poppy does not either."""
+    for name in given:
+        if name not in _POPPYS:
+            parameters = inspect.signature(function).parameters
+            known = _POPPYS | parameters.keys() - {"poppy_kwargs"}
+            raise TypeError(f"{function.__name__} has no keyword {name!r}. {_cure(name, known)}")
+
+
+def _cure(name: str, known: set[str]) -> str:
+    if name in _OF_A_PUPIL and "pupil" in known:
+        return f"{name} belongs to the Pupil: pass pupil=Pupil(...)."
+    if "diam" in name or name == "d":
+        return "Pass half of it as radius=."
+    if name == "wavelength":
+        return "The optic takes that from each wave that passes it."
+    synonyms = [m for ms, words in _SYNONYMS.items() if name in words.split() for m in ms.split()]
+    for meant in [*synonyms, *difflib.get_close_matches(name.lower(), sorted(known), 1)]:
+        if meant in known:
+            return f"Did you mean {meant}=?"
+    return f"It takes {', '.join(sorted(known))}."

@@ -1,0 +1,237 @@
+"""The machinery of a `Convention`: its modes, and the way to and from Noll's."""
+
+from collections.abc import Sequence
+from math import isqrt
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from ._checks import inputs, limits
+from ._numerics.arrays import Array
+from ._numerics.cache import tables
+from ._numerics.geometry.region import Region
+from ._numerics.zernike import wss
+from ._numerics.zernike.modes import Modes, count, noll, order_of, padded, triangle
+
+_FRINGE_TERMS = 37
+_ROUNDING = 1e-14  # a share of the largest coefficient that is noise, not a term
+
+Ordering: TypeAlias = str | tuple[tuple[int, int], ...]
+
+
+class _Convention(Protocol):
+    @property
+    def ordering(self) -> Ordering: ...
+    @property
+    def normalized(self) -> bool: ...
+
+
+ConventionLike: TypeAlias = str | _Convention | Sequence[Any] | Array
+
+
+class Scheme(NamedTuple):
+    """A checked ordering and normalisation."""
+
+    ordering: Ordering
+    normalized: bool
+
+    @classmethod
+    def of(cls, ordering: Any, normalized: Any = None, name: str = "ordering") -> "Scheme":
+        checked = _checked_ordering(ordering, name)
+        if normalized is None:
+            normalized = checked not in ("fringe", "fringe-extended", "wss")
+        if checked == "wss" and inputs.flag(normalized, "normalized"):
+            raise ValueError("'wss' polynomials have fixed sizes. Leave normalized out.")
+        return cls(checked, inputs.flag(normalized, "normalized"))
+
+    def __str__(self) -> str:
+        """As a user would pass it."""
+        if self == Scheme.of(self.ordering):
+            return f"{self.ordering!r:.80}"
+        return f"Convention({self.ordering!r:.80}, normalized={self.normalized})"
+
+    @property
+    def first_index(self) -> int:
+        return 0 if self.ordering in ("ansi", "wss") else 1
+
+    def check_region(self, region: Region, name: str) -> None:
+        """Refuse a region on which this is no basis."""
+        if self.ordering == "wss" and not region.hexagon:
+            raise ValueError(
+                f"{name}='wss' is a basis on a hexagon, and this pupil is none. Give the pupil "
+                f"outline='hexagon', or pass another {name}, such as 'noll'."
+            )
+
+    def modes(self, nterms: int, name: str) -> Modes:
+        """The modes of this many coefficients, which the argument `name` holds."""
+        if not isinstance(self.ordering, str):
+            if nterms != len(self.ordering):
+                raise ValueError(
+                    f"{name} has {nterms} terms but the convention lists {len(self.ordering)} "
+                    "modes. Give one (n, m) for each term."
+                )
+            return Modes.of(self.ordering)
+        if self.ordering == "fringe" and nterms > _FRINGE_TERMS:
+            raise ValueError(
+                f"{name} has {nterms} terms but 'fringe' has only {_FRINGE_TERMS}. "
+                "Use 'fringe-extended', in which term 37 is (6, 6) rather than (12, 0)."
+            )
+        if self.ordering == "wss" and nterms > len(wss.MODES):
+            raise ValueError(f"{name} has {nterms} terms but 'wss' has only {len(wss.MODES)}.")
+        # Checked before the modes are listed, and again for the order that they really reach.
+        limits.check_order(order_of(nterms), name)
+        modes = _NAMED_MODES[self.ordering](nterms)
+        limits.check_order(modes.order, name)
+        return modes
+
+    def output_modes(self, given: Modes, is_round: bool = True) -> Modes:
+        """The modes that hold the result of transforming `given`, as far as this convention can."""
+        if not isinstance(self.ordering, str):
+            return self.modes(len(self.ordering), "output_convention")
+        if self.ordering in ("noll", "ansi"):
+            return _NAMED_MODES[self.ordering](count(given.order))
+        if self.ordering == "wss":
+            return _wss(count(given.order) if given.order < 3 else len(wss.MODES))
+        group = int((given.n + np.abs(given.m)).max()) // 2 if is_round else given.order
+        nterms = (group + 1) ** 2
+        return _NAMED_MODES[self.ordering](
+            min(nterms, _FRINGE_TERMS) if self.ordering == "fringe" else nterms
+        )
+
+    def to_noll(self, values: Array, modes: Modes) -> Array:
+        """Orthonormal Noll coefficients of whole orders; not always a copy."""
+        if self.normalized and modes == noll(len(modes)):
+            return padded(values)
+        result = np.zeros((*values.shape[:-1], count(modes.order)))
+        if self.ordering == "wss":
+            mixture = wss.hexikes()[: result.shape[-1], wss.places(modes)]
+            result[..., : len(mixture)] = values @ mixture.T
+        else:
+            result[..., modes.index] = values if self.normalized else values / norms(modes)
+        return result
+
+    def to_shortest_noll(self, values: Array, modes: Modes) -> Array:
+        """As `to_noll`, but Noll's own terms are not filled up to a whole order."""
+        result = self.to_noll(values, modes)
+        return result[..., : modes.index.max() + 1] if self.ordering == "noll" else result
+
+    def from_noll(self, values: Array, modes: Modes, axis: int = -1, noise: Any = None) -> Array:
+        """These modes' share of Noll coefficients. No term above `noise` may be left behind."""
+        if self.ordering == "noll" and self.normalized:
+            return values
+        self._check_holds(np.moveaxis(values, axis, -1), modes, noise)
+        if self.ordering == "wss":
+            hexikes = padded(np.moveaxis(values, axis, -1)[..., : len(modes)], len(modes))
+            inverse = np.linalg.inv(wss.hexikes()[: len(modes), : len(modes)])
+            return np.moveaxis(hexikes @ inverse.T, -1, axis)
+        held = modes.index < values.shape[axis]
+        result = values.take(modes.index, axis=axis, mode="clip")
+        if not (self.normalized and held.all()):
+            np.moveaxis(result, axis, -1)[...] *= held if self.normalized else held * norms(modes)
+        return result
+
+    def _check_holds(self, values: Array, modes: Modes, noise: Any) -> None:
+        every = noll(values.shape[-1])
+        left_out = np.delete(np.arange(len(every)), modes.index[modes.index < len(every)])
+        if not (left_out.size and values.size):
+            return
+        if noise is None:
+            # Hexikes come from a recurrence, and carry more rounding than circle terms.
+            share = 100 * _ROUNDING if self.ordering == "wss" else _ROUNDING
+            noise = share * np.abs(values).max(axis=-1, keepdims=True)
+        lost = (np.abs(values[..., left_out]) > noise).reshape(-1, left_out.size).any(axis=0)
+        if lost.any():
+            first = left_out[lost][0]
+            kind = repr(self.ordering) if isinstance(self.ordering, str) else "the list of modes"
+            raise ValueError(
+                f"The result has a term (n, m) = ({every.n[first]}, {every.m[first]}) that {kind} "
+                "cannot hold. Pass output_convention='noll', 'ansi' or 'fringe-extended'."
+            )
+
+
+def resolve(convention: Any, name: str) -> Scheme:
+    """What the argument `name` means: a `Convention`, or an ordering with its usual norm."""
+    if isinstance(convention, str) and convention in _USUAL:
+        return _USUAL[convention]
+    if hasattr(convention, "normalized"):
+        return Scheme(convention.ordering, convention.normalized)
+    return Scheme.of(convention, name=name)
+
+
+def _checked_ordering(ordering: Any, name: str) -> str | tuple[tuple[int, int], ...]:
+    choices = f"Use {', '.join(map(repr, _NAMED_MODES))} or a sequence of (n, m)."
+    if isinstance(ordering, str):
+        if ordering.lower() not in _NAMED_MODES:
+            raise ValueError(f"Unknown {name} {ordering!r:.60}. {choices}")
+        return ordering.lower()
+    if not isinstance(ordering, Sequence | np.ndarray):
+        raise TypeError(f"{name} cannot be {ordering!r:.60}. {choices}")
+    pairs = inputs.real(list(ordering), name)
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise ValueError(f"{name} cannot be {ordering!r:.60}. {choices}")
+    modes: dict[tuple[int, int], None] = {}
+    for n, m in pairs.tolist():
+        mode = inputs.mode(n, m, name)
+        if mode in modes:
+            raise ValueError(f"{name} has the mode {mode} twice. List each mode once.")
+        modes[mode] = None
+    return tuple(modes)
+
+
+def norms(modes: Modes) -> Array:
+    """The peak of each orthonormal circle mode."""
+    return np.sqrt((modes.n + 1) * np.where(modes.m == 0, 1, 2))
+
+
+@tables
+def _ansi(nterms: int) -> Modes:
+    n, column = triangle(nterms)
+    return Modes(n, 2 * column - n)
+
+
+@tables
+def _extended_fringe(nterms: int) -> Modes:
+    """Group g = (n + |m|) / 2 has 2g + 1 terms, by falling |m| with the cosine first."""
+    groups = np.arange(isqrt(nterms) + 1)
+    group = np.repeat(groups, 2 * groups + 1)[:nterms]
+    within = np.arange(nterms) - group**2
+    size = group - within // 2
+    return Modes(2 * group - size, np.where(within % 2, -size, size))
+
+
+@tables
+def _fringe(nterms: int) -> Modes:
+    regular = _extended_fringe(_FRINGE_TERMS - 1)
+    return Modes(np.append(regular.n, 12)[:nterms], np.append(regular.m, 0)[:nterms])
+
+
+def _wss(nterms: int) -> Modes:
+    return Modes(wss.MODES.n[:nterms], wss.MODES.m[:nterms])
+
+
+_NAMED_MODES = {
+    "noll": noll,
+    "ansi": _ansi,
+    "fringe": _fringe,
+    "fringe-extended": _extended_fringe,
+    "wss": _wss,
+}
+_USUAL = {name: Scheme.of(name) for name in _NAMED_MODES}
+NOLL = _USUAL["noll"]
+
+
+_LOW = {(0, 0): "piston", (1, 1): "tilt x", (1, -1): "tilt y", (2, 0): "defocus"}
+_FAMILIES = ["spherical", "coma", "astigmatism", "trefoil", "tetrafoil", "pentafoil", "hexafoil"]
+_ORIENTATIONS = {0: "", 1: " x", -1: " y", 2: " 0", -2: " 45"}
+
+
+def mode_name(n: int, m: int) -> str:
+    """For instance "coma x" or "2nd astigmatism 45". ASCII only, so that FITS can hold it."""
+    if (n, m) in _LOW:
+        return _LOW[n, m]
+    family = _FAMILIES[abs(m)] if abs(m) < len(_FAMILIES) else f"{abs(m)}-foil"
+    orientation = _ORIENTATIONS.get(m, " cos" if m > 0 else " sin")
+    # Defocus and tilt come first in their families, and have names of their own.
+    rank = (n - abs(m)) // 2 + {0: -1, 1: 0}.get(abs(m), 1)
+    ending = "th" if rank // 10 == 1 else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
+    return f"{rank}{ending} {family}{orientation}" if rank > 1 else family + orientation

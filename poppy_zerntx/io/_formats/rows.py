@@ -1,0 +1,100 @@
+"""Rows of text as numbers. numpy parses them; only a block that it refuses is split here."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._numerics.arrays import Array, chunks
+from .._tables.headings import Heading
+from .._tables.table import Table
+from . import text as _text
+from .text import Line
+
+
+def to_table(
+    lines: list[Line], delimiter: str, headings: list[Heading], remarks: list[Line]
+) -> Table:
+    """The rows under these headings, all of one length. Without headings, the first row sets it."""
+    if not lines:
+        raise ValueError("the table has no rows of numbers.")
+    width = len(headings) or max(1, len(trimmed(split(lines[0], delimiter))))
+    values, marks = np.empty((len(lines), width)), set()
+    for part in chunks(len(lines), width, 1 << 16):
+        texts = [text for _, text in lines[part]]
+        marks |= {mark for mark in {",", "."} - {delimiter} if any(mark in text for text in texts)}
+        try:
+            values[part] = _by_numpy(texts, split(lines[part.start], delimiter), delimiter, width)
+        except ValueError:
+            marks |= {","} if any('"' in text for text in texts) else set()  # as in "1,5"
+            model = "the header" if headings else lines[0][0]
+            values[part] = [_by_cell(line, delimiter, width, model) for line in lines[part]]
+
+    def cells(row: int, columns: Sequence[int]) -> tuple[str, list[str]]:
+        place, text = lines[row]
+        if '"' in text or delimiter == " ":
+            every = split(lines[row], delimiter)
+        else:  # the same, but quick enough to read the label of every row
+            every = text.split(delimiter, max(columns, default=0) + 1)
+        return place, [every[i].strip() for i in columns]
+
+    return Table(headings or [Heading()] * width, values, cells, remarks, {}, frozenset(marks))
+
+
+def split(line: Line, delimiter: str) -> list[str]:
+    """The cells of a row. A space as the delimiter stands for any run of white space."""
+    place, text = line
+    if delimiter == " ":
+        text = text.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error as error:
+        raise ValueError(f"{place}: this is not a row of a table ({error}).") from None
+    return [cell.strip() for cell in cells]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells that a spreadsheet leaves at the end."""
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def is_comment(line: Line) -> bool:
+    # A spreadsheet's #N/A or #REF! is a bad cell, and dropping its row would shift the others.
+    return "#" in line[1] and re.match(r"\s*#(?!N/A|[A-Z/0]+[!?])", line[1]) is not None
+
+
+def _by_numpy(texts: list[str], first: list[str], delimiter: str, width: int) -> Array:
+    """Columns in which the first row has no number are taken to hold labels."""
+    converters: dict[Any, Any] = {
+        i: _text.number_or_nan for i, cell in enumerate(first) if not _text.is_number(cell)
+    }
+    converters |= {i: lambda cell: float(bool(cell.strip())) for i in range(width, len(first))}
+    block = np.loadtxt(
+        texts if delimiter == "," else [text.replace(",", ".") for text in texts],
+        delimiter=None if delimiter == " " else delimiter,
+        comments=None,
+        quotechar='"',
+        converters=converters,
+        ndmin=2,
+    )
+    if block.shape != (len(texts), len(first)) or len(first) < width or block[:, width:].any():
+        raise ValueError
+    return block[:, :width]
+
+
+def _by_cell(line: Line, delimiter: str, width: int, model: str) -> list[float]:
+    (place, text), row = line, split(line, delimiter)
+    if len(row) < width and text.count('"') % 2:
+        raise ValueError(f"{place}: a quoted cell runs past the line's end. Keep it on one line.")
+    if len(row) < width or any(row[width:]):
+        fault = "is cut off or lacks a cell" if len(row) < width else "has a cell too many"
+        raise ValueError(
+            f"{place}: the row {fault}; {text.strip()!r:.60} has {len(trimmed(row))} where {model} "
+            f"has {width}. {_text.NOT_A_TABLE}"
+        )
+    return [_text.number_or_nan(cell) for cell in row[:width]]

@@ -1,0 +1,105 @@
+"""A wavefront's coefficients as a table to read."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from astropy.table import QTable, Table
+
+from .._checks import inputs, units
+from .._numerics.zernike.modes import noll
+from .._poppy import sources
+from .._schemes import ConventionLike, mode_name, resolve
+from .._types import Number, Source, Terms, Unit
+from ..conventions import convert_coefficients
+
+
+class _CoefficientTable(QTable):
+    def write(self, *args: Any, **kwargs: Any) -> Any:
+        """Write as a plain `Table` does, with every digit."""
+        # astropy fails on a Quantity column named "value", and rounds CSV to the display format.
+        plain = Table(self)
+        for column in plain.itercols():
+            column.info.format = None
+        return plain.write(*args, **kwargs)
+
+
+def to_table(
+    wfe: Source | Terms,
+    *,
+    convention: ConventionLike = "noll",
+    unit: Unit | None = None,
+    wavelength: Number | None = None,
+) -> QTable:
+    """List a wavefront's coefficients with their indices and names.
+
+    Parameters
+    ----------
+    wfe : poppy optic, Quantity, array_like or dict
+        A source as for `transform_wfe`, or a `SegmentedWFE`; the values are in its region's own
+        basis. Or bare coefficients, which are always taken as Noll's, whatever `convention` is.
+    convention : str, Convention or sequence of (n, m)
+        That of the table; see `Convention`.
+    unit : Unit or str, optional
+        A length, or "waves". By default, that of `wfe`.
+    wavelength : Quantity or float, optional
+        Needed for waves, and for a source with ``get_aberration_terms(wavelength)``.
+
+    Returns
+    -------
+    astropy.table.QTable
+        Columns ``index``, ``n``, ``m``, ``name`` and ``value``; ``meta`` has the convention and
+        the region. Values are held in full and printed to seven digits of the largest. A
+        `SegmentedWFE` adds the column ``segment``, its pupils' places in the batch.
+
+    Examples
+    --------
+    >>> wfe = poppy.ZernikeWFE(coefficients=[0, 20, 0, 50] * u.nm, radius=1)
+    >>> print(to_table(wfe, unit="waves", wavelength=500 * u.nm))
+    index  n   m    name     value
+                             waves
+    ----- --- --- ------- -----------
+        1   0   0 piston    0.0000000
+        2   1   1 tilt x    0.0400000
+        3   1  -1 tilt y    0.0000000
+        4   2   0 defocus   0.1000000
+    """
+    wanted = resolve(convention, "convention")
+    meta: dict[str, Any] = {
+        "convention": wanted.ordering if isinstance(wanted.ordering, str) else "n, m",
+        "normalized": wanted.normalized,
+    }
+    if isinstance(wfe, np.ndarray | list | tuple | Mapping):
+        terms = inputs.terms(wfe, "wfe")
+    else:
+        reading = sources.read(wfe, wavelength, segmented=True)
+        terms, region = reading.terms, reading.pupil.region
+        wanted.check_region(region, "convention")
+        if not reading.pupil.shape:
+            meta["radius"] = f"{reading.metres!r} m"
+        meta |= {"obscuration": region.obscuration, "outline": region.outline}
+    modes = noll(terms.shape[-1])
+    if wanted.ordering != "noll":
+        modes = wanted.output_modes(modes)
+    values = convert_coefficients(terms, "noll", wanted)[..., : len(modes)]
+
+    unit = values.unit if unit is None else units.checked(unit)
+    if unit is units.WAVES:
+        metres = inputs.length(units.size(unit, wavelength), "wavelength")
+        values, meta["wavelength"] = values.to_value("m") / metres * unit, f"{metres!r} m"
+    labels = {
+        "index": np.arange(len(modes)) + wanted.first_index,
+        "n": modes.n,
+        "m": modes.m,
+        "name": np.array(list(map(mode_name, modes.n.tolist(), modes.m.tolist()))),
+    }
+    if values.ndim == 2:
+        labels = {"segment": np.arange(len(values))[:, None], **labels}
+    columns = {name: np.broadcast_to(label, values.shape).ravel() for name, label in labels.items()}
+    table = _CoefficientTable(columns | {"value": values.to(unit).ravel()}, meta=meta)
+    peak = np.abs(table["value"].value).max() or 1
+    decimals = max(0, 6 - math.floor(math.log10(peak)))
+    table["name"].info.format = f"{{:<{max(map(len, table['name']))}s}}"
+    table["value"].info.format = f"{{:11.{decimals}f}}" if decimals < 10 else "{:13.6e}"
+    return table

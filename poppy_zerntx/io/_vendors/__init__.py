@@ -1,1 +1,0 @@
-"""One module for each maker's format. Each has `KIND`, `recognises(lines)` and `read(lines)`."""
