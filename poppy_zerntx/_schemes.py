@@ -1,4 +1,4 @@
-"""The machinery of a `Convention`: its modes, and the way to and from Noll's."""
+"""The machinery of a `Convention`: its modes, their names, and the way to and from Noll's."""
 
 from collections.abc import Sequence
 from math import isqrt

@@ -206,7 +206,7 @@ def _plot_fit(
 
 
 def _as_shown(target: Geometry) -> Geometry:
-    """Where the right-hand map has the new pupils."""
+    """Where the new pupils are drawn on the map of the result."""
     if not target.shape:
         return Geometry.of(target.radius, form=Form.of(target.region))
     return maps.side_by_side(target) if first_overlap(target) else target

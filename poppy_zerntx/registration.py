@@ -23,8 +23,8 @@ from .pupil import Pupil
 __all__ = ["PupilFit", "fit_pupil"]
 
 _Parameter: TypeAlias = Literal["radius", "center", "angle"]
-_NAMES = "radius", "center", "center", "angle"  # of a step's four numbers
-_NO_EFFECT = 1e-8  # of the wavefront, for a unit step
+_NAMES = "radius", "center", "center", "angle"  # what each of a step's four numbers changes
+_NO_EFFECT = 1e-8  # a unit step that changes the wavefront by less than this share has none
 _WIDEST = 0.5  # an error bar, in radii or radians, that says nothing
 
 
@@ -227,7 +227,7 @@ def _refuse(unknown: list[str], reason: str) -> None:
 
 
 def _nearest(steps: list[Array], misfit: Misfit) -> Array:
-    """Of equally good steps, the shortest."""
+    """The shortest of some equally good steps, with a warning if they lead to several pupils."""
     distinct: list[Array] = []
     for step in sorted(map(wrapped, steps), key=lambda step: float(step @ step)):
         if all(np.abs(wrapped(step - other)).max() > 1e-3 for other in distinct):
@@ -238,7 +238,7 @@ def _nearest(steps: list[Array], misfit: Misfit) -> Array:
             f"Another is {misfit.pupil(distinct[1])}. Add a pair to tell them apart.",
             stacklevel=3,
         )
-    # Those that are the same differ by rounding, and the first of them was the best.
+    # Several descents may have reached that pupil. The first in `steps` has the least misfit.
     return next(s for s in map(wrapped, steps) if np.abs(wrapped(s - distinct[0])).max() <= 1e-3)
 
 

@@ -90,8 +90,9 @@ def stitch_wfe(
     readings = _read(parts, whole, nterms, cut.extrapolate, wavelength)
     unit = readings[0].terms.unit
 
-    # Step 1: reduce all the parts' equations to two triangles: that of the known terms, with the
-    # measurements as a last column, and that of all terms, which gives the mean over the parts.
+    # Step 1: each known term of each part is one linear equation in the whole's terms. Keep only
+    # the equations' triangular factor, `known`, with the measurements as its last column. `every`
+    # is the same for all the parts' terms, known or not, and gives the aperture coefficients.
     known, every, equations = np.zeros((0, nterms + 1)), np.zeros((0, nterms)), 0
     for matrices, terms, kept, roots in _pieces(readings, whole, nterms, removed):
         rows = np.dstack([matrices[:, kept], terms[:, kept]]) * roots[:, None, None]
@@ -162,7 +163,11 @@ def _read(
 def _pieces(
     readings: list[Reading], whole: Geometry, nterms: int, removed: tuple[int, ...]
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Some pupils at a time: matrices, terms, known rows, and the roots of their shares of area."""
+    """The parts' equations, for some pupils at a time.
+
+    Each item has the matrices (pupil, row, term) from the whole to the pupils, their measured terms
+    (pupil, row), the rows that are known, and the root of each pupil's share of the area.
+    """
     areas = [np.ravel(part.pupil.area) for part in readings]
     total, unit = sum(map(np.sum, areas)), readings[0].terms.unit
     for part, area in zip(readings, areas, strict=True):

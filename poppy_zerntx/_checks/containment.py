@@ -118,6 +118,6 @@ def _largest_scale(change: Change, place: Affine) -> float:
 
 
 def _round_down(value: float) -> str:
-    """Six digits that, typed back in, still fit."""
+    """Six digits, rounded down so that a pupil of the advised size really fits."""
     step = 10.0 ** (math.floor(math.log10(value)) - 5)
     return f"{math.floor(value / step) * step:.6g}"

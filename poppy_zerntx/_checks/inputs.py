@@ -17,14 +17,14 @@ from .limits import MAX_ORDER, check_order
 
 
 class HoldsGeometry:
-    """The base of `Pupil`, which `pupil` alone opens."""
+    """The base of `Pupil`. The function `pupil` below is the only way to its plain numbers."""
 
     __slots__ = ("_geometry",)
     _geometry: Geometry
 
 
 def real(value: Any, name: str, unit: u.UnitBase | None = None, finite: bool = True) -> Batch:
-    """Real numbers in `unit`, which bare numbers have already: a float or a new array."""
+    """Real numbers in `unit`, as a float or a new array. Bare numbers are taken to be in it."""
     if type(value) is u.Quantity:
         value = _strip(value, name, unit)
     if isinstance(value, float) and math.isfinite(value):
@@ -95,7 +95,7 @@ def flag(value: Any, name: str) -> bool:
 
 
 def whole(value: Any, name: str, least: int = 1) -> int:
-    """A count."""
+    """A whole number of at least `least`."""
     if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{name} must be a whole number, not {value!r:.60}.")
     if value < least:

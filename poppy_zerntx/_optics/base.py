@@ -27,7 +27,7 @@ Result = TypeVar("Result")  # the kind of optic that a sum or a multiple is
 
 
 class Wavefront(Readable, WavefrontError, Generic[Result]):
-    """A subclass gives its reading and draws it; all else here works on the reading."""
+    """The base of our optics. A subclass says what it is now, in `_read`, and how to draw that."""
 
     _diameter: float | None = None
     _view: Any = None
@@ -268,6 +268,6 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
                 f"pass remove={wavelength}.",
                 stacklevel=3,
             )
-        if as_drawn or hasattr(self, "get_aberration_terms"):  # whose terms follow the wavelength
+        if as_drawn or hasattr(self, "get_aberration_terms"):  # its terms depend on wavelength
             return sources.read(self, wavelength, segmented=True)
         return self._read(wavelength)

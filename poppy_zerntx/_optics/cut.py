@@ -28,7 +28,11 @@ _SHORTHAND = "radius", "center", "angle"
 
 
 class Cut(NamedTuple):
-    """Checked once, then laid on the source as it is at each use. None follows the source."""
+    """A user's arguments that choose a new pupil, already checked.
+
+    They do not hold the source, so that the live optic can apply them to it after it has changed.
+    Where one is None, the source's own value is used.
+    """
 
     pupil: Geometry | None = None
     radius: Batch = None
@@ -61,7 +65,7 @@ class Cut(NamedTuple):
         return cut
 
     def target(self, source: Reading) -> Geometry:
-        """The new pupil, wherever it lies."""
+        """The new pupil, with no check that it lies within the source."""
         if self.pupil:
             return self.pupil
         if self.radius is None:  # the source's own region, moved and turned
@@ -103,7 +107,7 @@ class Cut(NamedTuple):
         return Reading(drawn, terms, stop, name, u.Quantity(radius, u.m), placed)
 
     def parts(self, source: Reading) -> list["Cut"]:
-        """This batch along its first axis, if its pupils differ in obscuration; else nothing."""
+        """Split a batch along its first axis if its pupils differ in obscuration, or give []."""
         if self.pupil or self.radius is None or not source.pupil.region.obscuration:
             return []
         circles, holes = self._circles(source)
@@ -113,7 +117,7 @@ class Cut(NamedTuple):
         return [self._replace(radius=c.radius, center=c.center, angle=c.angle) for c in each]
 
     def warn_of_a_lost_hole(self, source: Reading, stacklevel: int) -> None:
-        """A circle that is a little off centre is most likely meant to keep the source's hole."""
+        """Warn of a circle that covers the source's hole off centre, and so has no hole itself."""
         hole = source.pupil.region.obscuration * source.pupil.radius
         if self.radius is None or not hole or not self.extrapolate:
             return

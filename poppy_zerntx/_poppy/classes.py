@@ -1,6 +1,7 @@
-"""poppy's base classes, with the attributes that a type checker should know.
+"""What our optics take over from poppy's classes: their attributes and their keywords.
 
-poppy has no types, and a checker accepts any attribute on a class whose base it cannot see.
+poppy has no types, and a checker accepts any attribute on a class whose base it cannot see. So the
+attributes are declared here. The keywords are checked here, so that a slip gets its cure.
 """
 
 import difflib
@@ -50,7 +51,7 @@ _POPPYS = {
     for name in inspect.signature(kind).parameters
 } - {"kwargs"}
 
-# Other words for a keyword, with their meanings; the first that the function takes is named.
+# Keywords, and words that people write for them. The first that the function takes is advised.
 _SYNONYMS = {
     "radius center": "r size scale",
     "center shift_x": "centre center offset shift origin position decenter decentre",

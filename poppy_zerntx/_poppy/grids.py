@@ -1,4 +1,4 @@
-"""The pixels of a poppy wavefront."""
+"""The pixels of a poppy wavefront, and the way to ask any optic what it draws on them."""
 
 from typing import Any
 

@@ -56,7 +56,11 @@ def disjoint(value: Any, name: str) -> Geometry:
 
 
 def _centers(aperture: Any, kind: type, numbers: Array) -> Array:
-    """In the aperture's own frame. poppy's slow method is asked only if it was replaced."""
+    """The segments' centres in the aperture's own frame.
+
+    poppy's method is slow, so it is asked only if a subclass replaced it. A test holds the
+    arithmetic here to poppy's, to the last bit.
+    """
     if overrides(aperture, kind, "_aper_center", "_aper_in_ring", "_n_aper_in_ring"):
         return np.array([complex(x, y) for y, x in map(aperture._aper_center, numbers)])  # noqa: SLF001
     # Ring r has 6r segments, clockwise from +y: six corners, each followed by r - 1 along a side.

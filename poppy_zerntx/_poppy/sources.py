@@ -1,4 +1,7 @@
-"""What an optic is, to this package: a frozen value, read once, on which all else works."""
+"""Read any poppy optic that has Zernike terms into a frozen value, on which all else works.
+
+An optic that may draw something other than its terms is refused.
+"""
 
 import warnings
 from copy import copy
@@ -62,7 +65,7 @@ class Readable:
 
 
 def own_reading(optic: Readable, wavelength: u.Quantity | None, with_terms: bool) -> Reading:
-    """The way to `Readable._read` from outside the optic."""
+    """Call the optic's private `_read`, which only this module does from outside."""
     return optic._read(wavelength, with_terms)  # noqa: SLF001
 
 
@@ -158,7 +161,7 @@ def _lights(mask: Any, target: Geometry) -> bool:
 
 def _check_kind(wfe: Any, name: str) -> None:
     if hasattr(wfe, "get_aberration_terms") and hasattr(wfe, "radius"):
-        return  # it says what it draws
+        return  # an optic with this method gives the terms that it draws
     kinds = poppy.ZernikeWFE, poppy.ParameterizedWFE, poppy.ThinLens
     # The class whose way of drawing we know: ours if it is there, or else poppy's.
     ours = [kind for kind in type(wfe).__mro__ if kind.__module__.startswith("poppy_zerntx.")]
@@ -177,7 +180,7 @@ def _check_kind(wfe: Any, name: str) -> None:
 
 
 def _layout(wfe: Any, name: str) -> Reading:
-    """All but the terms of one of poppy's own optics."""
+    """The reading of one of poppy's own optics, but for its terms."""
     placement, region, mask = placement_of(wfe), DISK, None
     if isinstance(wfe, poppy.ZernikeWFE):
         _check_inclination(placement, name)

@@ -3,6 +3,9 @@
 On a rectangle of pixels the wavefront is a polynomial in x and y, so its values at Chebyshev nodes
 and two matrix products fill the rectangle. Rounding grows with the polynomial outside its region,
 so the rectangles are cut to follow the region's rim, the more closely the higher the order.
+
+`draw` and `mask` remember their results, so that an unchanged optic is drawn once for all
+wavelengths. Their x and y are a grid's two axes, or 2-D arrays that hold each pixel's own.
 """
 
 from collections.abc import Iterator
@@ -72,7 +75,7 @@ class Tiling:
         )
 
     def _groups(self, order: int) -> Iterator[tuple[list[_Tile], Array]]:
-        """Tiles enough to make one evaluation worth its overhead, and all their nodes."""
+        """The tiles in groups, each with all its nodes, so that small tiles share an evaluation."""
         group, size = [], 0
         for tile in self._tiles(order):
             group.append(tile)
@@ -112,7 +115,7 @@ class Tiling:
         return tiles
 
     def _shrunk(self, rows: slice, columns: slice) -> tuple[slice, slice, int]:
-        """The smallest box around a box's pixels of the region, and its first empty column or 0."""
+        """Shrink a box to the region's pixels in it. Also give its first empty column, or 0."""
         box = self.inside[rows, columns]
         filled: Any = box.any(axis=0)
         gaps = np.flatnonzero(~filled[span(filled)])
@@ -121,7 +124,7 @@ class Tiling:
 
 
 def span(used: Any, offset: int = 0) -> slice:
-    """From the first true entry to the last."""
+    """The slice from the first true entry to the last."""
     index = np.flatnonzero(used)
     return slice(offset + int(index[0]), offset + int(index[-1]) + 1) if index.size else slice(0, 0)
 

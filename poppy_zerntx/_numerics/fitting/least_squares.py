@@ -1,4 +1,8 @@
-"""Least squares through the triangular factor R of a design matrix A, for which RᵀR = AᵀA."""
+"""The weighted least-squares fit of modes to samples, on a grid or scattered.
+
+The design matrix A has a row for each sample and a column for each mode. All the work is done with
+its triangular factor R, for which RᵀR = AᵀA.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -52,7 +56,7 @@ def noise_gain(inverse: Array) -> float:
 
 
 def noise_covariance(inverse: Array, square: float, freedom: int) -> Array:
-    """Of the coefficients, for the noise that a sum of squared residuals suggests.
+    """The coefficients' covariance, for the noise that a sum of squared residuals suggests.
 
     With no degree of freedom left the residual says nothing, and the variances are infinite.
     """
@@ -71,7 +75,7 @@ class Solution(NamedTuple):
     """A fit. Its factors are for weights scaled to sum to 1."""
 
     coefficients: Array
-    factor: Array  # R of `triangles`
+    factor: Array  # R
     inverse: Array
     residual: Array  # at the samples; meaningless where their weight is zero
 

@@ -1,4 +1,7 @@
-"""How far measured coefficients are from those that a trial pupil would see."""
+"""The search for the pupil whose coefficients are nearest to measured ones.
+
+`Misfit` says how far a trial pupil is from the measurement, and `Search` finds its least value.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,10 +30,11 @@ class Pair(NamedTuple):
 
 
 class Misfit:
-    """A function of a step from the guess, whose last axis holds four numbers of like size.
+    """How far a trial pupil's terms are from the measured ones, as a function of a step.
 
-    They are the log of the radius over the guess's, the shift in x and y in its radii, and the turn
-    in radians. No step makes the radius negative.
+    A step leads from the guess to the trial. Its last axis holds four numbers of like size:
+    the log of the radius over the guess's, the shift in x and y in the guess's radii, and the
+    turn in radians. No step makes the radius negative.
     """
 
     def __init__(self, pairs: Sequence[Pair], guess: Geometry) -> None:
@@ -46,7 +50,7 @@ class Misfit:
         return Geometry.of(radius, center, guess.angle + _DEGREES * turn, guess.form)
 
     def residuals(self, step: Array) -> Array:
-        """(..., row) for steps (..., 4)."""
+        """The differences (..., row) from the measurement, for steps (..., 4)."""
         seen = zip(self.pairs, self._seen(step)[1], strict=True)
         return np.concatenate([terms @ pair.compare.T for pair, terms in seen], -1) - self.measured
 
@@ -54,7 +58,7 @@ class Misfit:
         return np.sum(self.residuals(step) ** 2, axis=-1)
 
     def jacobian(self, step: Array) -> Array:
-        """(row, 4) for one step."""
+        """The derivatives (row, 4) of the residuals at one step."""
         pupil, seen = self._seen(step)
         rows = [
             pair.compare @ _motions(b, pupil.form) for pair, b in zip(self.pairs, seen, strict=True)
@@ -66,7 +70,10 @@ class Misfit:
         return np.array([pupil.radius, self.guess.radius, self.guess.radius, _DEGREES])
 
     def _seen(self, step: Array) -> tuple[Geometry, list[Array]]:
-        """The last answer is kept, since the optimiser asks for the Jacobian at the same step."""
+        """The trial pupil, and the terms that it sees of each reference.
+
+        The last answer is kept, since the optimiser asks for the Jacobian at the same step.
+        """
         key = step.shape, step.tobytes()
         if self._last is None or self._last[0] != key:
             pupil = self.pupil(step)
@@ -91,7 +98,7 @@ _PLACES = np.array(
     [(0, 0, 0), (-0.1, 0, 0), (0.1, 0, 0), (0, 0.08, 0), (0, -0.08, 0), (0, 0, 0.08), (0, 0, -0.08)]
 )
 _STARTS = 4
-_ROUNDING = 1e-10  # of the measurement
+_ROUNDING = 1e-10  # a misfit below this share of the measurement counts as none
 
 
 class Minimum(NamedTuple):
@@ -100,7 +107,7 @@ class Minimum(NamedTuple):
 
 
 class Search:
-    """`free` says which of a step's four numbers may change."""
+    """The search for a misfit's minima. `free` says which of a step's four numbers may change."""
 
     def __init__(self, misfit: Misfit, free: Array) -> None:
         self.misfit, self.free = misfit, free
@@ -130,7 +137,7 @@ class Search:
         return [self._descend(step, 1e-14) for step in steps[near]]
 
     def _starts(self) -> list[Array]:
-        """The best of a scan. It is the angle that has many minima."""
+        """The steps from which to descend: the best few of a scan over the angle's many minima."""
         count = max(24, 6 * self.order) if self.free[3] else 1
         places = np.unique(_PLACES * self.free[:3], axis=0)
         steps = np.zeros((count, len(places), 4))

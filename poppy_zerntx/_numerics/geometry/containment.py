@@ -1,4 +1,7 @@
-"""How a target's real outline lies within the source's, in source radii."""
+"""Whether one pupil lies within another, and whether the pupils of a batch overlap.
+
+Their real outlines count, not the circles around them. Distances are in radii of the source.
+"""
 
 import numpy as np
 from scipy.spatial import KDTree

@@ -1,4 +1,12 @@
-"""Maps from the unit disk to a plane."""
+"""Where a pupil lies on the plane.
+
+- `Affine` is the bare map from the unit disk to the plane, with which the mathematics is done.
+- `Geometry` is what a `Pupil` holds: that map, the region within the disk, and the user's own
+  numbers, so that they read back unrounded. `Form` is the part of those that a batch shares.
+- `Change` is one `Geometry` as seen from another, which is all that a transform depends on.
+- `Pose` places one pupil by poppy's own steps and rounding, so that a pixel on its rim falls on the
+  side where poppy has it. It serves only to draw.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -56,7 +64,7 @@ class Affine(NamedTuple):
         )
 
     def undo(self, a: Batch, b: Batch) -> tuple[Batch, Batch]:
-        """The factors of q and q* that `turn` and `skew` would take to a q + b q*."""
+        """Invert `turn` and `skew` on the expression a q + b q*, and give its new a and b."""
         back = self.turn.conjugate()
         if self.skew is None:
             return back * a, back * b
@@ -223,7 +231,7 @@ class Change(NamedTuple):
     source: Region = DISK
     target: Region = DISK
     # The target's axis ratio and the angle of that axis in its own frame; None if the source is
-    # an ellipse. `place` implies them, but only to rounding, and they must key a cache.
+    # an ellipse. `place` implies them only to rounding, and the key of a cache must be exact.
     ellipse: tuple[float, float] | None = ROUND
 
     @classmethod
@@ -253,7 +261,7 @@ _BLOCK = 16  # pixels on a side
 
 
 class Pose(NamedTuple):
-    """Coordinates are shifted, turned, then foreshortened, in poppy's order and rounding."""
+    """A region placed as poppy places an optic: shifted, turned, then foreshortened."""
 
     region: Region
     radius: float
@@ -267,6 +275,7 @@ class Pose(NamedTuple):
 
     @classmethod
     def over(cls, pupil: Geometry, margin: float) -> "Pose":
+        """The pose that covers a pupil."""
         flip_x, flip_y, ratio, axis, *_ = pupil.form
         return cls(
             pupil.region,

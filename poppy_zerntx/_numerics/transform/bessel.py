@@ -20,7 +20,11 @@ from ..zernike.modes import count, triangle
 
 
 class _Recurrence(NamedTuple):
-    """The table runs over k, then μ + ν, then ν, so that each k needs a prefix of the last."""
+    """What `couplings` needs that is the same for every pupil.
+
+    Its table runs over k, then μ + ν, then ν. So the entries of each k are made from the first
+    entries of k - 1 and of k - 2.
+    """
 
     start: Array  # where a^μ and b^ν are in the list of powers
     steps: list[tuple[slice, slice, slice | None]]  # the entries for k, k - 1 and k - 2

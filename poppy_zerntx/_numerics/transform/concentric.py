@@ -107,7 +107,8 @@ def _partners(order: int) -> Array:
 
 @tables
 def _entries(columns: Modes, scaled: bool) -> tuple[Array, Array, Array, Array]:
-    """Row, column and places in the two tables, of each pair of modes that share their m."""
+    """For each entry between modes of one m: its row, its column, and its places in the tables
+    of the circle's couplings and of the annulus's."""
     depth = (columns.n - np.abs(columns.m)) // 2 * scaled
     column, k = np.nonzero(np.arange(depth.max() + 1) <= depth[:, None])
     n, m = columns.n[column], columns.m[column]

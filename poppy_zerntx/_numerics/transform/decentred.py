@@ -20,7 +20,10 @@ _BAND = 12_000
 
 
 class _Phases(NamedTuple):
-    """How to make each column's u, then v* and v of each row in the order of `_row_pairs`."""
+    """A plan for `_phase_parts`: the powers to take, which each mode needs, and its factor.
+
+    The modes are the columns, for u, and then the rows in the order of `_row_pairs`, for v* and v.
+    """
 
     exponents: Array
     where: Array
@@ -129,7 +132,8 @@ def _phases(columns: Modes, mirror: bool) -> _Phases:
 
 @tables
 def _band(columns: Modes, first: int) -> tuple[Array, int, Array]:
-    """Some row pairs from `first` on, the first column that reaches them, and their couplings."""
+    """A band of the matrix: its pairs of rows, its first column that is not zero, and where each
+    entry's couplings are in the table. The band begins with the pair `first`."""
     modes, rows = noll(count(columns.order)), _row_pairs(columns.order)[first:]
     start = int(np.argmax(columns.n >= modes.n[rows[0, 0]]))
     n, m = columns.n[start:], np.abs(columns.m[start:])

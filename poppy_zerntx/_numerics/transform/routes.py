@@ -48,7 +48,7 @@ def matrix(columns: Modes, change: Change) -> Array:
 def transform(coefficients: Array, change: Change) -> Array:
     """Noll coefficients of whole orders on the targets; leading axes broadcast with the batch."""
     batch, nterms = change.place.shape, coefficients.shape[-1]
-    if not batch and coefficients.ndim == 1:  # as below, without the cost of arranging it
+    if not batch and coefficients.ndim == 1:  # one vector on one pupil needs no rearranging
         return padded(_transform_groups(trimmed(coefficients)[None, None], change)[0, 0], nterms)
     shape = np.broadcast_shapes(coefficients.shape[:-1], batch)
     if 0 in shape:
@@ -66,7 +66,7 @@ def transform(coefficients: Array, change: Change) -> Array:
 
 
 def _transform_groups(coefficients: Array, change: Change) -> Array:
-    """Coefficients (pupil, vector, mode)."""
+    """Transform coefficients (pupil, vector, mode), each pupil's vectors onto that pupil."""
     pupils, vectors, nterms = coefficients.shape
     order, route = order_of(nterms), _route(change)
     if route is projection and _bridges_pay(change, order, pupils * vectors):
@@ -176,7 +176,10 @@ def _times(bridge: Any, stack: Array) -> Array:
 
 
 def _bridge(source: Region, target: Geometry, order: int, transpose: bool = False) -> Any:
-    """Sparse where that is quicker: an annulus couples only equal m, and a hexagon few more."""
+    """The matrix between two concentric regions.
+
+    It is sparse where that is quicker, for an annulus couples only equal m, and a hexagon few more.
+    """
     modes, change = noll(count(order)), Change(target.place, source, target.region)
     out = np.zeros((1, len(modes), len(modes)))
     if change.is_round:

@@ -1,4 +1,9 @@
-"""The orthonormal polynomials of each region, by recurrences that are stable on that region."""
+"""The orthonormal polynomials of each region, by recurrences that are stable on that region.
+
+On a circle or an annulus, the radial part of the mode (n, m) is ρ^|m| times a polynomial in ρ² of
+degree k = (n - |m|) / 2. The parts of one |m| are orthonormal, and obey a recurrence in k. Tables
+of radial parts run over k, then |m|.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -32,7 +37,7 @@ def modes_at(region: Region, order: int, z: Array) -> Array:
 
 
 def _azimuthal(n: int) -> Array:
-    """The m of a block's rows: 0, 2, -2, ... or 1, -1, 3, -3, ..., so n - 2 is a prefix of n."""
+    """The m of order n's rows: 0, 2, -2, ... or 1, -1, 3, -3, ... Order n + 2 begins the same."""
     return np.array([m for size in range(n % 2, n + 1, 2) for m in (size, -size)][1 - n % 2 :])
 
 
@@ -48,7 +53,7 @@ def _zernikes(obscuration: float, order: int, z: Array) -> Iterator[Array]:
     recent = [np.ones((1, len(z)))]
     yield recent[0]
     power = np.ones_like(z)
-    for n, (line, lag, gain) in enumerate(_radial_recurrence(obscuration, order), start=1):
+    for n, (line, lag, gain) in enumerate(_steps_by_order(obscuration, order), start=1):
         block = np.empty((n + 1, len(z)))
         if n >= 2:
             np.matmul(line, square_and_one, out=block[:-2])
@@ -63,8 +68,8 @@ def _zernikes(obscuration: float, order: int, z: Array) -> Iterator[Array]:
 
 
 @tables
-def _radial_recurrence(obscuration: float, order: int) -> list[tuple[Array, Array, float]]:
-    """`radial_recurrence`, arranged for each order's block: the factors of ρ² and 1, the factor of
+def _steps_by_order(obscuration: float, order: int) -> list[tuple[Array, Array, float]]:
+    """`radial_recurrence`, arranged for each order's block: the factors of ρ² and 1, that of
     the mode four orders down, and that of the two new modes with |m| = n."""
     start, middle, side = radial_recurrence(obscuration, order)
     steps = []
@@ -153,7 +158,7 @@ class Recurrence(NamedTuple):
 
 @tables
 def radial_recurrence(obscuration: float, order: int) -> Recurrence:
-    """By Stieltjes's procedure: orthonormalise on a Gauss rule, for every m at once.
+    """Find the recurrence by Stieltjes's procedure: orthonormalise on a Gauss rule, for all m.
 
     Beyond `order`, the tables hold harmless zeros and ones.
     """

@@ -65,7 +65,7 @@ def noll(nterms: int) -> Modes:
 
 
 def padded(coefficients: Array, nterms: int = 0) -> Array:
-    """Noll coefficients with zeros up to `nterms`, or the end of their order; not always a copy."""
+    """Noll coefficients with zeros up to `nterms`, or the end of their order; it may be no copy."""
     given = coefficients.shape[-1]
     nterms = nterms or count(order_of(given))
     if nterms == given:

@@ -1,4 +1,6 @@
-"""A wavefront at many points, and the transpose: the moments of values at those points.
+"""A series of modes: its values at points, its derivatives, and the moments of given values.
+
+A moment is the sum, over the points, of a mode times the values. It is the transpose of evaluation.
 
 The recurrences take n² / 2 slow steps at each point. On a circle or annulus, all the radial parts
 can instead be written in one family of Chebyshev polynomials T_j of ρ². The wavefront is then
@@ -60,7 +62,7 @@ def node_angles(size: int) -> Array:
 
 
 def _product_pays(region: Region, order: int, vectors: int) -> bool:
-    """The bounds are from timings."""
+    """Whether the matrix product beats the recurrences. The bounds are from timings."""
     return not region.hexagon and order >= 12 and vectors <= 2
 
 
@@ -83,7 +85,7 @@ def _factors(obscuration: float, order: int, z: Array) -> Iterator[tuple[slice, 
 
 @tables
 def _layout(order: int) -> tuple[Array, Array, Array]:
-    """Each mode's k and |m|, and the factor that makes it the real part of exp(imθ) times that."""
+    """Each mode's k and |m|, and the factor f for which its angular part is Re(f exp(i|m|θ))."""
     modes = noll(count(order))
     size = np.abs(modes.m)
     return (
@@ -95,7 +97,7 @@ def _layout(order: int) -> tuple[Array, Array, Array]:
 
 @tables
 def _chebyshev(obscuration: float, order: int) -> Array:
-    """The radial parts as Chebyshev series (m, k, j), the odd ones over ρ."""
+    """The radial parts as Chebyshev series (m, k, j). Those of odd m are first divided by ρ."""
     size, hole = order // 2 + 1, obscuration**2
     angles = node_angles(size)
     rho = np.sqrt(hole + (1 - hole) * np.cos(angles / 2) ** 2)
