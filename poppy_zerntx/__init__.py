@@ -3,6 +3,7 @@
 import poppy as _host
 
 from ._checks.containment import PupilOverflowError
+from ._checks.warning import ZernikeWarning
 from .conventions import Convention, convert_coefficients
 from .fitting import WavefrontFit, fit_wfe
 from .footprints import beam_footprint, fit_segments, meta_pupil, segment_pupils
@@ -33,6 +34,7 @@ __all__ = [
     "SegmentedWFE",
     "WavefrontFit",
     "ZernikeApertureTransform",
+    "ZernikeWarning",
     "beam_footprint",
     "convert_coefficients",
     "fit_pupil",

@@ -1,6 +1,5 @@
 """From a map of the optical path difference to coefficients."""
 
-import warnings
 from typing import Any
 
 import astropy.units as u
@@ -8,6 +7,7 @@ import numpy as np
 from astropy.io import fits
 
 from ._checks import inputs, limits
+from ._checks.warning import warn
 from ._fitting import solving
 from ._fitting.results import Origin, WavefrontFit
 from ._fitting.samples import Samples, sample
@@ -82,7 +82,7 @@ def fit_wfe(
 
     Warns
     -----
-    UserWarning
+    ZernikeWarning
         If a term is over 100 times as uncertain as with the same samples spread over the pupil.
         Also if a map with no aperture has patches of one value, such as 0, that may mean no data.
 
@@ -153,10 +153,9 @@ def _warn_if_poor(gain: float, who: str) -> None:
         problem = f"The samples fill {who} so unevenly that noise grows {gain:.2g}-fold in a term"
     else:
         return
-    warnings.warn(
+    warn(
         f"The fit is poorly determined. {problem}; see .covariance. Fit fewer terms, or use a "
-        "pupil that the samples fill, such as one with an obscuration.",
-        stacklevel=3,
+        "pupil that the samples fill, such as one with an obscuration."
     )
 
 
@@ -177,9 +176,8 @@ def _warn_if_filled(samples: Samples, residual: Array) -> None:
     for other in (np.s_[1:, :-1], np.s_[:-1, 1:], np.s_[1:, 1:]):
         level &= counted[other] & (values[other] == first)
     if 2 * np.count_nonzero(first[level] == fill) > np.count_nonzero(level):
-        warnings.warn(
+        warn(
             f"opd is exactly {fill:g} {samples.unit} at {count} pixels in the pupil, and they were "
             "fitted as data. If they are dark, set them to NaN or give fit_wfe the aperture=. If "
-            "they are data, an aperture of ones confirms it.",
-            stacklevel=3,
+            "they are data, an aperture of ones confirms it."
         )

@@ -131,7 +131,7 @@ def transform_wfe(
         remove=remove,
     )
     source, own = sources.read(wfe, wavelength), placement(poppy_kwargs)
-    whole.warn_of_a_lost_hole(source, stacklevel=2)
+    whole.warn_of_a_lost_hole(source)
     stop = source.stop if aperture_stop is None else aperture_stop
     title = derived_name(source) if name is None else name
 

@@ -224,7 +224,7 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
         )
         # Bad coefficients are reported now, not in a propagation.
         source = sources.read(wfe, with_terms=not sources.is_chromatic(wfe))
-        self._adopt(cut, source, stacklevel=3)
+        self._adopt(cut, source)
         super().__init__(derived_name(source) if name is None else name, poppy_kwargs)
 
     @property
@@ -354,12 +354,12 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
         """Change one of radius, center and angle. A `Pupil` that was given keeps its form."""
         if self._cut.pupil:
             shorthand = {"pupil": Pupil(**self._cut.pupil.keywords() | shorthand)}
-        self._adopt(self._cut.given(**shorthand), self._layout(), stacklevel=4)
+        self._adopt(self._cut.given(**shorthand), self._layout())
 
     def _change(self, **arguments: Any) -> None:
-        self._adopt(self._cut.given(vars(self), **arguments), self._layout(), stacklevel=4)
+        self._adopt(self._cut.given(vars(self), **arguments), self._layout())
 
-    def _adopt(self, cut: Cut, source: Reading, stacklevel: int) -> None:
+    def _adopt(self, cut: Cut, source: Reading) -> None:
         """Take on a cut once it has passed every check, so that a refused one changes nothing."""
         target = cut.checked_target(source)
         if target.shape:
@@ -369,7 +369,7 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
             )
         if not cut.recenter:
             placement_over(target)  # refuses a pupil that poppy cannot place
-        cut.warn_of_a_lost_hole(source, stacklevel)
+        cut.warn_of_a_lost_hole(source)
         self._cut = cut
 
     if not TYPE_CHECKING:  # or a checker would accept any attribute

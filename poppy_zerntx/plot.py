@@ -90,7 +90,7 @@ def plot_transform(
     target = cut.checked_target(source)
     if 0 in target.shape:
         raise ValueError("pupil is an empty batch, so there is nothing to draw.")
-    cut.warn_of_a_lost_hole(source, stacklevel=2)
+    cut.warn_of_a_lost_hole(source)
     target = target.flat() if target.shape else target
     before, after, unit = (
         padded(source.terms.value),

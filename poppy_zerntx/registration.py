@@ -1,6 +1,5 @@
 """The transform run backwards: where a pupil lies, from the coefficients that it sees."""
 
-import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -10,6 +9,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ._checks import inputs
+from ._checks.warning import warn
 from ._fitting.pairs import compared, read_pairs
 from ._numerics.arrays import Array
 from ._numerics.fitting.pupil_search import Minimum, Misfit, Search, wrapped
@@ -103,7 +103,7 @@ def fit_pupil(
 
     Warns
     -----
-    UserWarning
+    ZernikeWarning
         If several pupils fit equally well, of which the nearest to the guess is returned; or if the
         fit is poor, and whether a mirrored pupil would mend it.
 
@@ -143,13 +143,12 @@ def fit_pupil(
     units = misfit.units(pupil)
     errors = noise * _spread(misfit, step, free) * np.outer(units, units)
     if covariance is None and not freedom:
-        warnings.warn("No term is left over to show the noise. Pass covariance=.", stacklevel=2)
+        warn("No term is left over to show the noise. Pass covariance=.")
         errors = np.diag(np.where(free, np.inf, 0))
     elif covariance is not None and least > chdtri(max(freedom, 1), 1e-9):
-        warnings.warn(
+        warn(
             f"The misfit is {(least / max(freedom, 1)) ** 0.5:.2g} times what covariance allows, "
-            "so the error bars are too small. Check it, or leave it out.",
-            stacklevel=2,
+            "so the error bars are too small. Check it, or leave it out."
         )
     if covariance is not None:
         misfit = Misfit(compared(readings, removed, None), misfit.guess)
@@ -161,10 +160,9 @@ def _residual(unweighted: Misfit, step: Array) -> float:
     """The RMS over the pairs, with a warning if it comes from terms that look unmeasured."""
     squares, measured = unweighted.residuals(step) ** 2, unweighted.measured
     if squares[measured == 0].sum() > squares.sum() / 2 > 1e-18 * measured @ measured:
-        warnings.warn(
+        warn(
             "Most of the misfit is in terms of measured that are exactly zero. If they were not "
-            "measured, leave them out with remove=.",
-            stacklevel=3,
+            "measured, leave them out with remove=."
         )
     return float(squares.sum() / len(unweighted.pairs)) ** 0.5
 
@@ -233,10 +231,9 @@ def _nearest(steps: list[Array], misfit: Misfit) -> Array:
         if all(np.abs(wrapped(step - other)).max() > 1e-3 for other in distinct):
             distinct.append(step)
     if len(distinct) > 1:
-        warnings.warn(
+        warn(
             f"{len(distinct)} pupils fit equally well, and the one nearest the guess is returned. "
-            f"Another is {misfit.pupil(distinct[1])}. Add a pair to tell them apart.",
-            stacklevel=3,
+            f"Another is {misfit.pupil(distinct[1])}. Add a pair to tell them apart."
         )
     # Several descents may have reached that pupil. The first in `steps` has the least misfit.
     return next(s for s in map(wrapped, steps) if np.abs(wrapped(s - distinct[0])).max() <= 1e-3)
@@ -258,16 +255,14 @@ def _warn_if_poor(search: Search, best: Minimum, readings: list[tuple[Reading, R
         mirrored = Misfit(misfit.pairs, Geometry.of(guess.radius, guess.center, guess.angle, form))
         other = Search(mirrored, search.free).minima()[0]
         if other.cost < best.cost / 4:
-            warnings.warn(
+            warn(
                 f"The fit is poor, and the mirrored {mirrored.pupil(wrapped(other.step))} fits far "
-                f"better. Give guess {flip}={getattr(form, flip)}.",
-                stacklevel=3,
+                f"better. Give guess {flip}={getattr(form, flip)}."
             )
             return
     share = (best.cost / (misfit.measured @ misfit.measured)) ** 0.5
     if share > 0.3:
-        warnings.warn(
+        warn(
             f"The fit is poor: it leaves {share:.0%} of the measurement. Check its sign "
-            "and unit, and that guess has about the right radius and centre.",
-            stacklevel=3,
+            "and unit, and that guess has about the right radius and centre."
         )

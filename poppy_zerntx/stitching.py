@@ -1,6 +1,5 @@
 """One wavefront from measurements of its parts."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from ._checks import inputs, limits
 from ._checks.containment import PupilOverflowError, relate
+from ._checks.warning import warn
 from ._fitting.results import WavefrontFit
 from ._numerics.arrays import Array, chunks
 from ._numerics.fitting import least_squares
@@ -152,10 +152,9 @@ def _read(
             ) from None
         readings.append(part)
     if len(readings) > 1 and all(part.pupil.key() == readings[0].pupil.key() for part in readings):
-        warnings.warn(
+        warn(
             f"All the parts lie on {readings[0].pupil}. If they were cut or fitted elsewhere, make "
-            "them with recenter=False.",
-            stacklevel=3,
+            "them with recenter=False."
         )
     return readings
 
@@ -192,9 +191,8 @@ def _inverse(r: Array, sizes: Array, places: Array) -> Array:
             f"nterms={first} or less, or add parts, or terms to each."
         ) from None
     if (gain := least_squares.noise_gain(inverse)) > _GAIN_WORTH_A_WARNING:
-        warnings.warn(
+        warn(
             "The fit is poorly determined: the parts confuse some terms, and noise grows "
-            f"{gain:.2g}-fold in them; see .covariance. Use fewer terms, or more parts.",
-            stacklevel=3,
+            f"{gain:.2g}-fold in them; see .covariance. Use fewer terms, or more parts."
         )
     return inverse * scale[:, None]

@@ -11,6 +11,7 @@ import poppy
 
 from .._checks import inputs, limits, units
 from .._checks.containment import ROUNDING
+from .._checks.warning import warn
 from .._numerics.arrays import Array
 from .._numerics.drawing import grid, segments
 from .._numerics.drawing.grid import Tiling
@@ -99,10 +100,9 @@ def _grid(
         scale = pupils.extent / inputs.whole(_NPIX if npix is None else npix, "npix")
         scale = max(scale, pupils.width / _MOST_NPIX) if npix is None else scale
         if npix is None and (across := pupils.extent / scale) < _NPIX / 4:
-            warnings.warn(
+            warn(
                 f"The pupil is so far off the axis that poppy's grid has only {across:.0f} pixels "
-                "across it. Pass npix= to confirm or change that.",
-                stacklevel=4,
+                "across it. Pass npix= to confirm or change that."
             )
     size = math.ceil(pupils.width / scale - 1e-9)
     limits.check_size((size, size), "Use a smaller npix, or larger pixels.")

@@ -1,7 +1,6 @@
 """What all our optics share: poppy's interface, statistics and arithmetic."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, Generic, TypeVar
@@ -11,6 +10,7 @@ import numpy as np
 import poppy
 
 from .._checks import inputs
+from .._checks.warning import warn
 from .._fitting import solving
 from .._fitting.samples import sample
 from .._numerics.arrays import Array
@@ -263,10 +263,9 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
         """The reading for a statistic. `as_drawn` refuses a subclass that draws in its own way."""
         is_list = isinstance(wavelength, list | tuple | range)
         if all(isinstance(each, Integral) for each in (wavelength if is_list else [wavelength])):
-            warnings.warn(
+            warn(
                 f"The first argument is the wavelength, here {wavelength} m. To leave out terms, "
-                f"pass remove={wavelength}.",
-                stacklevel=3,
+                f"pass remove={wavelength}."
             )
         if as_drawn or hasattr(self, "get_aberration_terms"):  # its terms depend on wavelength
             return sources.read(self, wavelength, segmented=True)

@@ -1,6 +1,5 @@
 """The arguments that say which pupil to cut from an optic, and where to draw the result."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from .._checks import inputs
 from .._checks.containment import ROUNDING, PupilOverflowError, relate
+from .._checks.warning import warn
 from .._numerics.arrays import Batch
 from .._numerics.geometry.placement import CIRCLE, Form, Geometry
 from .._numerics.zernike.modes import without
@@ -116,7 +116,7 @@ class Cut(NamedTuple):
         each = map(circles.part, range(circles.shape[0]))
         return [self._replace(radius=c.radius, center=c.center, angle=c.angle) for c in each]
 
-    def warn_of_a_lost_hole(self, source: Reading, stacklevel: int) -> None:
+    def warn_of_a_lost_hole(self, source: Reading) -> None:
         """Warn of a circle that covers the source's hole off centre, and so has no hole itself."""
         hole = source.pupil.region.obscuration * source.pupil.radius
         if self.radius is None or not hole or not self.extrapolate:
@@ -126,13 +126,12 @@ class Cut(NamedTuple):
         covers = (offset > ROUNDING * source.pupil.radius) & (offset < circles.radius)
         for index in np.argwhere(np.atleast_1d(covers & (hole < circles.radius)))[:1]:
             one = circles.part(tuple(index)) if circles.shape else circles
-            warnings.warn(
+            warn(
                 "This circle covers the source's central hole off centre, so the result has no "
                 "hole and is extrapolated across it. To keep the hole, pass "
                 f"pupil=Pupil({one.radius:.12g}, center=({one.center.real:.12g}, "
                 f"{one.center.imag:.12g}), angle={one.angle:.12g}, "
-                f"obscuration={hole / one.radius:.12g}).",
-                stacklevel=stacklevel + 1,
+                f"obscuration={hole / one.radius:.12g})."
             )
 
     def _shorthand(self, source: Reading, form: Form = CIRCLE) -> Geometry:

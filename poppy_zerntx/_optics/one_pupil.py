@@ -1,7 +1,6 @@
 """What the two optics on one pupil share: they are poppy ZernikeWFEs, and draw as those do."""
 
 import math
-import warnings
 from typing import Any
 
 import astropy.units as u
@@ -9,6 +8,7 @@ import numpy as np
 import poppy
 
 from .._checks import inputs, limits
+from .._checks.warning import warn
 from .._numerics.arrays import Array
 from .._numerics.drawing import grid
 from .._numerics.geometry.placement import Geometry, Pose
@@ -103,10 +103,9 @@ def to_circle(orthonormal: u.Quantity, region: Region) -> u.Quantity:
     order = order_of(len(trimmed(orthonormal.value)))
     digits = order * region.growth(np.array([0, 1j])) / math.log(10)
     if digits > _DIGITS_WORTH_A_WARNING:
-        warnings.warn(
+        warn(
             f"At radial order {order}, circle coefficients for this "
             f"{'hexagon' if region.hexagon else 'annulus'} lose about {min(digits, 16):.0f} of "
-            "their 16 digits. Use orthonormal_coefficients; the optic itself draws from those.",
-            stacklevel=3,
+            "their 16 digits. Use orthonormal_coefficients; the optic itself draws from those."
         )
     return transformed(orthonormal.value, Geometry.unit(region), _UNIT_DISK) << orthonormal.unit

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +11,7 @@ import astropy.units as u
 import numpy as np
 
 from .._checks import inputs
+from .._checks.warning import warn
 from .._numerics.arrays import Array
 from .._numerics.geometry.region import DISK, Region
 from .._poppy.placement import PLACEMENT
@@ -248,4 +248,4 @@ def _check_rms(record: Record, waves: float) -> None:
 
 def _warn(path: FileName, record: Record) -> None:
     for message in record.warnings:
-        warnings.warn(f"{os.fspath(path)}: {message}", stacklevel=3)
+        warn(f"{os.fspath(path)}: {message}")

@@ -17,6 +17,7 @@ from poppy_zerntx import (
     FastZernikeWFE,
     Pupil,
     SegmentedWFE,
+    ZernikeWarning,
     fit_segments,
     fit_wfe,
     read_coefficients,
@@ -75,7 +76,7 @@ def test_it_is_the_weighted_least_squares_fit(form, nterms, scattered):
 def test_a_poorly_determined_fit_warns_and_is_still_the_true_one(cut):
     x, y = grid((128, 128), 1 / 64)
     values = np.where(x > cut, np.sin(3 * x + y) + 0.01 * random(128**2).reshape(128, 128), np.nan)
-    with pytest.warns(UserWarning, match="poorly determined"):
+    with pytest.warns(ZernikeWarning, match="poorly determined"):
         fit = fit_wfe(values * u.nm, Pupil(1), 55, pixelscale=1 / 64)
     expected, used, design = lstsq(values, 1, x, y, Pupil(1), 55)
     assert np.abs(fit.wfe.coefficients.value - expected).max() < 1e-10 * np.abs(expected).max()
@@ -150,7 +151,7 @@ def test_the_result_is_placed_as_a_transform_is(recenter):
 
 
 def test_a_pupil_that_poppys_grid_hardly_resolves_warns():
-    with pytest.warns(UserWarning, match="only 41 pixels across") as caught:
+    with pytest.warns(ZernikeWarning, match="only 41 pixels across") as caught:
         fit_wfe(WFE, Pupil(0.005, (0.495, 0)), 1)
     assert caught[0].filename == __file__
 
@@ -250,7 +251,7 @@ def test_undetermined_terms_are_counted(keywords, determined):
 
 
 def test_a_fit_with_no_sample_to_spare_has_no_error_bars():
-    with pytest.warns(UserWarning, match="as many samples"):
+    with pytest.warns(ZernikeWarning, match="as many samples"):
         fit = fit_wfe([1, 2, 3] * u.nm, Pupil(1), 3, points=[(0, 0), (0.5, 0), (0, 0.5)])
     assert_allclose(fit.wfe.coefficients.value, [1, 1, 2])
     assert np.isinf(np.diag(fit.covariance)).all()
@@ -311,7 +312,7 @@ def test_other_doors_point_a_map_here():
 
 def test_zemaxs_map_gives_zemaxs_terms(shared):
     fit = fit_wfe(shared("files/zemax_map_hsc.fits"), Pupil(4.1), 37)
-    with pytest.warns(UserWarning, match="rays"):
+    with pytest.warns(ZernikeWarning, match="rays"):
         listed = read_coefficients(shared("files/zemax_standard_hsc.txt"))
     wave = 0.75 * u.um
     assert np.abs((fit.wfe.coefficients - listed)[3:]).max() < 1e-6 * wave
@@ -333,7 +334,7 @@ def test_dark_pixels_that_hold_a_number_earn_a_warning(fill):
     filled = np.where(LIT, OPD, fill)
     optic = poppy.ArrayOpticalElement(opd=filled, pixelscale=SCALE * u.m / u.pixel)
     for opd in (filled * u.m, optic):
-        with pytest.warns(UserWarning, match=f"exactly {fill} m at .* aperture=") as caught:
+        with pytest.warns(ZernikeWarning, match=f"exactly {fill} m at .* aperture=") as caught:
             fit_wfe(opd, Pupil(1), 11, pixelscale=SCALE)
         assert caught[0].filename == __file__
         cured = fit_wfe(opd, Pupil(1), 11, pixelscale=SCALE, aperture=LIT)
@@ -344,7 +345,7 @@ def test_dark_pixels_that_hold_a_number_earn_a_warning(fill):
 def test_a_hole_of_zeros_is_noticed_whatever_the_corners_hold(rim):
     x, y = grid((64, 64), SCALE)
     values = np.where(np.hypot(x, y) > rim, np.nan, (x + 3) * (np.hypot(x, y) > 0.3))
-    with pytest.warns(UserWarning, match="exactly 0 nm"):
+    with pytest.warns(ZernikeWarning, match="exactly 0 nm"):
         fit_wfe(values * u.nm, Pupil(1), 3, pixelscale=SCALE)
 
 
@@ -379,7 +380,7 @@ def test_a_batch_of_unequal_pupils_with_grey_weights():
 def test_a_batch_is_judged_by_its_worst_pupil():
     x, _ = grid((64, 128), SCALE)
     values = np.where(x > 0.6, np.nan, random(x.size).reshape(x.shape))
-    with pytest.warns(UserWarning, match="poorly determined.*pupil 1 "):
+    with pytest.warns(ZernikeWarning, match="poorly determined.*pupil 1 "):
         fit_wfe(values * u.nm, Pupil(0.9, [(-1, 0), (1, 0)]), 15, pixelscale=SCALE)
 
 

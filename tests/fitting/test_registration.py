@@ -12,6 +12,7 @@ from wavefronts import FORMS, UNIT, at, numbers, optic, seen
 from poppy_zerntx import (
     Pupil,
     PupilOverflowError,
+    ZernikeWarning,
     fit_pupil,
     transform_wfe,
 )
@@ -98,7 +99,7 @@ def test_an_angle_that_is_lost_in_the_noise_is_refused():
 @pytest.mark.parametrize("angle", [100, -50])
 def test_of_equally_good_answers_the_nearest_is_returned(terms, fold, angle):
     measured = seen(terms, at(TRUTH), 1e-5 * random(len(terms)))
-    with pytest.warns(UserWarning, match=f"{fold} pupils fit equally well"):
+    with pytest.warns(ZernikeWarning, match=f"{fold} pupils fit equally well"):
         fit = fit_pupil(optic(terms), measured, guess=Pupil(0.8, angle=angle))
     turns = round((angle - 120) * fold / 360)
     assert fit.pupil.angle.value == pytest.approx(120 + 360 / fold * turns, abs=0.02)
@@ -107,30 +108,32 @@ def test_of_equally_good_answers_the_nearest_is_returned(terms, fold, angle):
 @pytest.mark.filterwarnings("ignore:.*fit equally well")  # as all do when none fits
 def test_a_poor_fit_says_so_and_whether_a_mirror_would_mend_it():
     reference = optic(random(36))
-    with pytest.warns(UserWarning, match=r"mirrored Pupil\(radius=0.8 m.*angle=120.*flip_x=True"):
+    with pytest.warns(
+        ZernikeWarning, match=r"mirrored Pupil\(radius=0.8 m.*angle=120.*flip_x=True"
+    ):
         fit_pupil(reference, seen(random(36), at(TRUTH, flip_x=True)), extrapolate=True)
-    with pytest.warns(UserWarning, match="fit is poor: it leaves"):
+    with pytest.warns(ZernikeWarning, match="fit is poor: it leaves"):
         fit_pupil(reference, optic(random(36, 1), 0.9), vary="angle")
-    with pytest.warns(UserWarning, match="exactly zero.*remove="):
+    with pytest.warns(ZernikeWarning, match="exactly zero.*remove="):
         fit_pupil(reference, transform_wfe(reference, at(TRUTH), remove=[36]))
 
 
 def test_equal_answers_are_found_when_the_symmetry_is_off_the_references_centre():
     terms = projection(3, UNIT, Pupil(1, (0.1, 0))) @ (ASTIGMATISM + DEFOCUS / 2)
-    with pytest.warns(UserWarning, match="2 pupils"):
+    with pytest.warns(ZernikeWarning, match="2 pupils"):
         fit_pupil(optic(terms), seen(terms, Pupil(0.6, angle=20)))
 
 
 def test_a_lone_twin_of_an_exact_fit():
     reference = optic(np.array([0, 0, 0, 35, -22, 41]))
-    with pytest.warns(UserWarning, match="2 pupils"):
+    with pytest.warns(ZernikeWarning, match="2 pupils"):
         fit = fit_pupil(reference, transform_wfe(reference, radius=0.8, angle=100))
     assert_allclose(numbers(fit.pupil), [0.8, 0, 0, -80], atol=1e-9)
 
 
 def test_a_covariance_that_the_misfit_belies_warns():
     measured = seen(random(21), at(TRUTH), 1e-3 * random(21, 1))
-    with pytest.warns(UserWarning, match="error bars are too small"):
+    with pytest.warns(ZernikeWarning, match="error bars are too small"):
         fit_pupil(optic(random(21)), measured, covariance=np.eye(21) * (1e-4 * u.nm) ** 2)
 
 

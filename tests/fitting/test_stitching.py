@@ -12,6 +12,7 @@ from poppy_zerntx import (
     Pupil,
     PupilOverflowError,
     SegmentedWFE,
+    ZernikeWarning,
     fit_wfe,
     stitch_wfe,
     transform_wfe,
@@ -73,7 +74,7 @@ def test_bad_stitches():
     ):
         with pytest.raises(error, match=message):
             stitch_wfe(*arguments)
-    with pytest.warns(UserWarning, match="recenter=False"):
+    with pytest.warns(ZernikeWarning, match="recenter=False"):
         stitch_wfe(transform_wfe(optic(random(6)), Pupil(0.3, RING)), UNIT, 6)
 
 

@@ -18,7 +18,13 @@ from astropy.table import Table
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import NOLL, TOLD, listing
 
-from poppy_zerntx import Convention, convert_coefficients, read_coefficients, read_wfe
+from poppy_zerntx import (
+    Convention,
+    ZernikeWarning,
+    convert_coefficients,
+    read_coefficients,
+    read_wfe,
+)
 
 CASES = Path(__file__).parent / "data" / "cases"
 ROWS, COLUMNS = {"modes_along": "rows"}, {"modes_along": "columns"}
@@ -84,7 +90,7 @@ def test_vendors_give_the_region_and_the_radius():
 
 def test_an_oval_thorlabs_pupil_is_advised_as_y_over_x():
     text = re.sub(r"(?i)(diameter y.*?)4(\.0*)", r"\g<1>3\2", case("thorlabs.csv", "latin-1"))
-    with pytest.warns(UserWarning, match=r"4 by 3 mm.*axis_ratio=0\.75,"):
+    with pytest.warns(ZernikeWarning, match=r"4 by 3 mm.*axis_ratio=0\.75,"):
         read_coefficients(saved(text))
 
 
@@ -263,7 +269,7 @@ PARTS = [{4: 1, 5: 2}, {4: 4, 5: 1}]
     ids=lambda value: repr(value)[:34],
 )
 def test_a_doubt_is_quoted_in_a_warning(text, arguments, quote, expected):
-    with pytest.warns(UserWarning, match=f"^sample.txt: .*{quote}") as caught:
+    with pytest.warns(ZernikeWarning, match=f"^sample.txt: .*{quote}") as caught:
         assert_terms(read_coefficients(saved(text), **arguments), expected)
     assert caught[0].filename == __file__
 
@@ -340,13 +346,13 @@ def test_a_unit_may_be_stated_in_several_places_that_agree():
 def test_a_remark_on_the_pupils_size_checks_the_radius(remark):
     path = saved(f"# {remark}\nj,value\n4,1\n")
     assert read_wfe(path, radius=3 * u.mm, **TOLD).radius == 3 * u.mm
-    with pytest.warns(UserWarning, match=f"radius=6.0 mm was used.*{remark}"):
+    with pytest.warns(ZernikeWarning, match=f"radius=6.0 mm was used.*{remark}"):
         read_wfe(path, radius=6 * u.mm, **TOLD)
 
 
 def test_the_advice_on_unit_peak_gives_the_right_terms():
     path = saved("# unnormalized\nn,m,value\n1,1,1\n")
-    with pytest.warns(UserWarning, match="unit peak") as caught:
+    with pytest.warns(ZernikeWarning, match="unit peak") as caught:
         read_coefficients(path, **UM)
     advice = eval(str(caught[0].message).rpartition("convention=")[2].rstrip("."))
     assert advice == Convention("ansi", normalized=False)
@@ -396,7 +402,7 @@ def test_a_spreadsheet_is_refused_by_name():
 
 def test_a_map_in_text_warns_and_a_stack_of_terms_in_fits_does_not():
     np.savetxt("map.txt", np.sin(np.add.outer(np.arange(40), np.arange(40)) / 20))
-    with pytest.warns(UserWarning, match="fit_wfe"):
+    with pytest.warns(ZernikeWarning, match="fit_wfe"):
         read_coefficients("map.txt", **TOLD, **COLUMNS)
     stack = np.random.default_rng(0).normal(size=(36, 36))
     fits.writeto("stack.fits", stack)

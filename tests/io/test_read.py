@@ -11,7 +11,7 @@ from astropy.table import MaskedColumn, QTable, Table
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import NOLL, SAMPLES, TOLD, listing
 
-from poppy_zerntx import Convention, read_coefficients, read_wfe, write_wfe
+from poppy_zerntx import Convention, ZernikeWarning, read_coefficients, read_wfe, write_wfe
 
 
 def saved(content, name="sample.txt"):
@@ -126,7 +126,7 @@ def test_an_annular_listing():
     wfe = read_wfe(path, radius=2)
     assert (wfe.obscuration, wfe.orthonormal_coefficients[3]) == (0.5, 0.75 * u.um)
     assert wfe.coefficients[3].value == pytest.approx(1)
-    with pytest.warns(UserWarning, match="obscuration=0.5"):
+    with pytest.warns(ZernikeWarning, match="obscuration=0.5"):
         assert (
             read_coefficients(path)[3] == read_coefficients(path, obscuration=0.5)[3] == 0.75 * u.um
         )
@@ -276,7 +276,9 @@ def test_mangled_files_raise_only_our_errors(name):
 
 def test_real_listings(shared):
     path = shared("files/zemax_standard_hsc.txt")
-    with pytest.warns(UserWarning, match=r"rays have an RMS of 0\.311 waves, but its terms 2\.71"):
+    with pytest.warns(
+        ZernikeWarning, match=r"rays have an RMS of 0\.311 waves, but its terms 2\.71"
+    ):
         hsc = read_wfe(path, radius=4.1)
     assert len(hsc.coefficients) == 37
     assert hsc.coefficients[3].to_value(u.nm) == pytest.approx(684.377, abs=5e-4)

@@ -19,6 +19,7 @@ from poppy_zerntx import (
     Pupil,
     PupilOverflowError,
     ZernikeApertureTransform,
+    ZernikeWarning,
     convert_coefficients,
     transform_wfe,
 )
@@ -285,7 +286,7 @@ def test_attributes_that_code_written_for_poppy_uses():
 def test_lossy_circle_coefficients_warn():
     optic = FastZernikeWFE(orthonormal_coefficients=random(1891), radius=1, obscuration=0.5)
     before = optic.get_opd(grid(16))
-    with pytest.warns(UserWarning, match="about 14 of their 16 digits"):
+    with pytest.warns(ZernikeWarning, match="about 14 of their 16 digits"):
         assert np.abs(optic.coefficients.value).max() > 1e10
     assert_array_equal(optic.get_opd(grid(16)), before)
 

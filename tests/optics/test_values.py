@@ -15,6 +15,7 @@ from poppy_zerntx import (
     Pupil,
     PupilOverflowError,
     ZernikeApertureTransform,
+    ZernikeWarning,
     read_wfe,
     scale_pupil,
     to_table,
@@ -126,9 +127,9 @@ def test_rubins_rms_without_tilt(shared):
 
 
 def test_a_count_in_the_place_of_the_wavelength_warns():
-    with pytest.warns(UserWarning, match="remove=3"):
+    with pytest.warns(ZernikeWarning, match="remove=3"):
         fast().rms(3)
-    with pytest.warns(UserWarning, match=r"remove=\[2, 3\]"):
+    with pytest.warns(ZernikeWarning, match=r"remove=\[2, 3\]"):
         fast().peaktovalley([2, 3])
     assert Chromatic(radius=1).rms(2 * u.m) == 10 * u.m
 

@@ -1,0 +1,32 @@
+"""The class of our warnings, and the one way to give them."""
+
+import os
+import sys
+import warnings
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class ZernikeWarning(UserWarning):
+    """A result was returned, but it may not be what was meant. The message names the cure.
+
+    Examples
+    --------
+    Make every such doubt an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=ZernikeWarning):
+    ...     fit_wfe([1] * u.nm, Pupil(1), 1, points=[(0, 0)])
+    Traceback (most recent call last):
+    poppy_zerntx.ZernikeWarning: The fit is poorly determined. ...
+    """
+
+    __module__ = "poppy_zerntx"
+
+
+def warn(message: str) -> None:
+    """Give a `ZernikeWarning` that points at the user's line, however deep the call is."""
+    frame, level = sys._getframe(), 1  # noqa: SLF001
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ZernikeWarning, stacklevel=level)
