@@ -13,6 +13,7 @@ from ._numerics.geometry.region import Region
 from ._numerics.zernike import wss
 from ._numerics.zernike.modes import Modes, count, noll, order_of, padded, triangle
 
+HOLD_ALL = "'noll', 'ansi' or 'fringe-extended'"  # the conventions with a place for every term
 _FRINGE_TERMS = 37
 _ROUNDING = 1e-14  # a share of the largest coefficient that is noise, not a term
 
@@ -115,11 +116,18 @@ class Scheme(NamedTuple):
         result = self.to_noll(values, modes)
         return result[..., : modes.index.max() + 1] if self.ordering == "noll" else result
 
-    def from_noll(self, values: Array, modes: Modes, axis: int = -1, noise: Any = None) -> Array:
-        """These modes' share of Noll coefficients. No term above `noise` may be left behind."""
+    def from_noll(
+        self,
+        values: Array,
+        modes: Modes,
+        axis: int = -1,
+        noise: Any = None,
+        cure: str = f"Pass output_convention={HOLD_ALL}.",
+    ) -> Array:
+        """Noll coefficients as those of these modes. Losing a term above `noise` is an error."""
         if self.ordering == "noll" and self.normalized:
             return values
-        self._check_holds(np.moveaxis(values, axis, -1), modes, noise)
+        self._check_holds(np.moveaxis(values, axis, -1), modes, noise, cure)
         if self.ordering == "wss":
             hexikes = padded(np.moveaxis(values, axis, -1)[..., : len(modes)], len(modes))
             inverse = np.linalg.inv(wss.hexikes()[: len(modes), : len(modes)])
@@ -130,7 +138,13 @@ class Scheme(NamedTuple):
             np.moveaxis(result, axis, -1)[...] *= held if self.normalized else held * norms(modes)
         return result
 
-    def _check_holds(self, values: Array, modes: Modes, noise: Any) -> None:
+    def converted(self, values: Array, modes: Modes, name: str, truncate: Any) -> Array:
+        """`from_noll` for a function that takes this convention as `name`, and `truncate`."""
+        noise = np.inf if inputs.flag(truncate, "truncate") else None
+        cure = f"Pass {name}={HOLD_ALL}, or truncate=True to drop such terms."
+        return self.from_noll(values, modes, noise=noise, cure=cure)
+
+    def _check_holds(self, values: Array, modes: Modes, noise: Any, cure: str) -> None:
         every = noll(values.shape[-1])
         left_out = np.delete(np.arange(len(every)), modes.index[modes.index < len(every)])
         if not (left_out.size and values.size):
@@ -145,7 +159,7 @@ class Scheme(NamedTuple):
             kind = repr(self.ordering) if isinstance(self.ordering, str) else "the list of modes"
             raise ValueError(
                 f"The result has a term (n, m) = ({every.n[first]}, {every.m[first]}) that {kind} "
-                "cannot hold. Pass output_convention='noll', 'ansi' or 'fringe-extended'."
+                f"cannot hold. {cure}"
             )
 
 

@@ -32,7 +32,14 @@ class Chromatic(Protocol):
     def get_aberration_terms(self, wavelength: Any) -> Any: ...
 
 
-Source: TypeAlias = Optic | Chromatic
+class Fit(Protocol):
+    """A `WavefrontFit`, which stands for its optic."""
+
+    @property
+    def wfe(self) -> Any: ...
+
+
+Source: TypeAlias = Optic | Chromatic | Fit
 
 
 class PoppyKeywords(TypedDict, total=False):

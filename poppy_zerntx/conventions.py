@@ -47,7 +47,11 @@ class Convention:
 
 
 def convert_coefficients(
-    coefficients: Numbers, convention: ConventionLike, output_convention: ConventionLike
+    coefficients: Numbers,
+    convention: ConventionLike,
+    output_convention: ConventionLike,
+    *,
+    truncate: bool = False,
 ) -> ArrayOrQuantity:
     """Express the same wavefront, on the same pupil, in another convention.
 
@@ -57,12 +61,14 @@ def convert_coefficients(
         With the modes on the last axis.
     convention, output_convention : str, Convention or sequence of (n, m)
         See `Convention`. Beside "wss", the other one counts hexikes.
+    truncate : bool
+        Drop the terms that `output_convention` cannot hold, as those beyond the 37 of "fringe".
 
     Returns
     -------
     Quantity or ndarray
         Filled with zeros to the end of its last radial order, or Fringe group. A term that
-        `output_convention` cannot hold raises a `ValueError`, unless it is zero.
+        `output_convention` cannot hold raises a `ValueError`, unless it is zero or truncated.
 
     Examples
     --------
@@ -78,5 +84,5 @@ def convert_coefficients(
     output = wanted.output_modes(modes)
     size = max(len(output), count(modes.order))
     limits.check_size((*values.shape[:-1], size), "Convert the coefficients in parts.")
-    result = wanted.from_noll(given.to_noll(values, modes), output)
+    result = wanted.converted(given.to_noll(values, modes), output, "output_convention", truncate)
     return result if unit is None else result << unit

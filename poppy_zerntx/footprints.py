@@ -12,7 +12,7 @@ from ._numerics.geometry.placement import Geometry, xy
 from ._numerics.zernike.basis import modes_at
 from ._optics.cut import Cut
 from ._poppy import sources
-from ._poppy.segments import segments
+from ._poppy.segments import numbering, segments
 from ._types import FileName, Number, Numbers, Optic, Source, Unit
 from .fitting import fit_wfe
 from .pupil import Pupil
@@ -104,6 +104,7 @@ def fit_segments(
     return QTable(
         [numbers, fit[:, 0], *slopes.T.to(u.urad)],
         names=["segment", "piston", "tip", "tilt"],
+        meta=numbering(numbers),
     )
 
 

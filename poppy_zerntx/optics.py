@@ -98,6 +98,18 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
         self._radius = inputs.length_quantity(value, "radius")
 
     @property
+    def pupil(self) -> Pupil:
+        """Where the terms lie on the plane, with the optic's shift, rotation and inclination."""
+        return Pupil(**self._read(None, False).pupil.keywords())
+
+    @pupil.setter
+    def pupil(self, _: Pupil) -> None:
+        raise AttributeError(
+            "pupil cannot be assigned. Use transform_wfe for the wavefront on another pupil, or "
+            "assign radius, shift_x and the like to move the optic with its wavefront."
+        )
+
+    @property
     def coefficients(self) -> u.Quantity:
         """Noll circle coefficients over `radius`. As in poppy, they may be set or edited.
 
@@ -208,7 +220,7 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
         **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
         check_keywords(poppy_kwargs, ZernikeApertureTransform)
-        self.source = wfe
+        self.source = sources.unwrapped(wfe)
         self.aperture_stop = aperture_stop
         self._last: tuple[Any, Any] = None, None
         cut = Cut().given(

@@ -133,7 +133,7 @@ def fit_pupil(
     # Step 2: choose among those within 3σ of the best. A covariance makes the noise's variance 1.
     least = min(found.cost for found in minima)
     noise = 1.0 if covariance is not None else least / max(freedom, 1)
-    _check_error_bars(np.sqrt(noise * np.diag(spread)))
+    _check_error_bars(np.sqrt(noise * np.diag(spread)), free)
     step = _nearest([m.step for m in minima if m.cost <= least + 9 * noise + search.floor], misfit)
     pupil = misfit.pupil(step)
     for old, _ in readings:
@@ -206,22 +206,25 @@ def _spread(misfit: Misfit, step: Array, free: Array) -> Array:
             known.append(column)
         else:
             unknown.append(_NAMES[column])
-    _refuse(unknown, "other values fit just as well")
+    _refuse(unknown, free, "other values fit just as well")
     inverse = np.linalg.pinv(jacobian * free, rtol=1e-14) * free[:, None]
     return inverse @ inverse.T
 
 
-def _check_error_bars(sigmas: Array) -> None:
+def _check_error_bars(sigmas: Array, free: Array) -> None:
     unknown = [name for name, sigma in zip(_NAMES, sigmas, strict=True) if sigma > _WIDEST]
-    _refuse(unknown, "its effect is lost in the misfit or the noise")
+    _refuse(unknown, free, "its effect is lost in the misfit or the noise")
 
 
-def _refuse(unknown: list[str], reason: str) -> None:
-    if names := " and ".join(dict.fromkeys(unknown)):
-        raise ValueError(
-            f"The data do not determine the pupil's {names}: {reason}. Leave {names} out of vary, "
-            "or add a pair with another wavefront."
-        )
+def _refuse(unknown: list[str], free: Array, reason: str) -> None:
+    if not (names := " and ".join(dict.fromkeys(unknown))):
+        return
+    others_remain = {*np.array(_NAMES)[free]} > {*unknown}
+    cure = f"Leave {names} out of vary, or add" if others_remain else "Add"
+    raise ValueError(
+        f"The data do not determine the pupil's {names}: {reason}. {cure} a pair with another "
+        "wavefront."
+    )
 
 
 def _nearest(steps: list[Array], misfit: Misfit) -> Array:

@@ -133,6 +133,7 @@ def stitch_wfe(
 def _read(
     parts: Any, whole: Geometry, nterms: int, extrapolate: bool, wavelength: Any
 ) -> list[Reading]:
+    parts = sources.unwrapped(parts)
     optics = np.ravel(np.array(parts, object)) if isinstance(parts, list | tuple) else [parts]
     if not len(optics):
         raise ValueError("parts is empty. Give the optics that were measured.")
@@ -186,9 +187,10 @@ def _inverse(r: Array, sizes: Array, places: Array) -> Array:
         inverse = least_squares.invert(r * scale)
     except least_squares.Undetermined as error:
         first = places[error.determined]
+        fewer = f"Use nterms={first} or less, or add" if first else "Add"
         raise ValueError(
-            f"The parts do not determine Z{first + 1}, only the {first} terms before it. Use "
-            f"nterms={first} or less, or add parts, or terms to each."
+            f"The parts do not determine Z{first + 1}, only the {first} terms before it. {fewer} "
+            "parts, or terms to each."
         ) from None
     if (gain := least_squares.noise_gain(inverse)) > _GAIN_WORTH_A_WARNING:
         warn(

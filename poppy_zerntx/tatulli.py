@@ -26,6 +26,7 @@ def tatulli_matrix(
     theta_r: Numbers = 0,
     *,
     convention: ConventionLike = "noll",
+    output_convention: ConventionLike | None = None,
 ) -> Array:
     """The paper's matrix for a scaled, translated and rotated aperture.
 
@@ -41,8 +42,8 @@ def tatulli_matrix(
         The direction of the target's centre, in the source's axes. Bare numbers are degrees.
     theta_r : Quantity, float or array_like
         The angle by which the wavefront turns, which is minus the target `Pupil`'s angle.
-    convention : str, Convention or sequence of (n, m)
-        See `Convention`.
+    convention, output_convention : str, Convention or sequence of (n, m)
+        As for `transform_matrix`.
 
     Returns
     -------
@@ -57,7 +58,9 @@ def tatulli_matrix(
     np.float64(-0.70717)
     """
     target = _target(beta, t, alpha_t, theta_r)
-    return transform_matrix(nterms, Pupil(1), target, convention=convention)
+    return transform_matrix(
+        nterms, Pupil(1), target, convention=convention, output_convention=output_convention
+    )
 
 
 def tatulli_element(

@@ -167,8 +167,9 @@ def transform_jacobian(
     Returns
     -------
     Quantity or ndarray, shape (..., rows, 4)
-        The change, in the unit of `coefficients`, for a metre of the target's radius, x and y, and
-        for a degree of its angle. A hole grows with the radius.
+        The first three columns are per metre of the target's radius, x and y, and the last is per
+        degree of its angle. A Quantity has only one unit, so it carries that of `coefficients`
+        alone. A hole grows with the radius.
 
     See Also
     --------

@@ -18,9 +18,11 @@ def positional(parameters):
 @pytest.mark.parametrize("line", RELEASED, ids=lambda line: line.partition("(")[0])
 def test_names_import_paths_and_signatures(line):
     path, bracket, arguments = line.partition("(")
-    module, name, *_ = path.split(".")
+    *module, name = path.split(".")[:2]
     assert name in zt.__all__
-    assert getattr(zt, name) is pkgutil.resolve_name(f"poppy_zerntx.{module}:{name}")
+    assert getattr(zt, name) is pkgutil.resolve_name(".".join(["poppy_zerntx", *module, name]))
+    if path.split(".")[-1] in getattr(getattr(zt, name), "__dataclass_fields__", {}):
+        return
     found = pkgutil.resolve_name(f"poppy_zerntx.{path}")
     if not bracket:
         return

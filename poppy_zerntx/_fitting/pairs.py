@@ -15,7 +15,8 @@ from .._poppy.sources import Reading
 
 def read_pairs(reference: Any, measured: Any, wavelength: Any) -> list[tuple[Reading, Reading]]:
     """Two optics, or two lists of them."""
-    sides = [side if isinstance(side, list | tuple) else [side] for side in (reference, measured)]
+    given = map(sources.unwrapped, (reference, measured))
+    sides = [side if isinstance(side, list | tuple) else [side] for side in given]
     if len(sides[0]) != len(sides[1]) or not sides[0]:
         raise ValueError(
             f"reference has {len(sides[0])} optics and measured {len(sides[1])}. Give one of each, "

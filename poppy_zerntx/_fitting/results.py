@@ -7,8 +7,9 @@ import astropy.units as u
 
 from .._numerics.arrays import Array
 from .._numerics.geometry.placement import Geometry
+from .._poppy.sources import Fitted
 
-Fitted = TypeVar("Fitted", covariant=True)
+Result = TypeVar("Result", covariant=True)
 
 
 class Origin(NamedTuple):
@@ -21,8 +22,8 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WavefrontFit(Generic[Fitted]):
-    """The result of `fit_wfe` or `stitch_wfe`.
+class WavefrontFit(Fitted, Generic[Result]):
+    """The result of `fit_wfe` or `stitch_wfe`. It is accepted wherever its `wfe` is.
 
     For a batch of pupils, `covariance` and `aperture_coefficients` have a first axis over them.
 
@@ -53,7 +54,7 @@ class WavefrontFit(Generic[Fitted]):
 
     __module__ = "poppy_zerntx"
 
-    wfe: Fitted
+    wfe: Result
     residual: u.Quantity
     residual_rms: u.Quantity
     covariance: u.Quantity

@@ -47,6 +47,7 @@ def sample(
     unit: Any = None,
 ) -> Samples:
     """The arguments are those of `fit_wfe`. An analytic optic is sampled to cover `pupils`."""
+    opd, aperture = sources.unwrapped(opd), sources.unwrapped(aperture)
     if wavelength is not None:
         wavelength = inputs.length_quantity(wavelength, "wavelength")
     data = None if isinstance(opd, Reading) else image(opd, "opd")

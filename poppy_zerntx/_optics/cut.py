@@ -128,7 +128,7 @@ class Cut(NamedTuple):
             one = circles.part(tuple(index)) if circles.shape else circles
             warn(
                 "This circle covers the source's central hole off centre, so the result has no "
-                "hole and is extrapolated across it. To keep the hole, pass "
+                "hole and is extrapolated across it. To keep the hole, give transform_wfe "
                 f"pupil=Pupil({one.radius:.12g}, center=({one.center.real:.12g}, "
                 f"{one.center.imag:.12g}), angle={one.angle:.12g}, "
                 f"obscuration={hole / one.radius:.12g})."

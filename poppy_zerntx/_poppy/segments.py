@@ -42,6 +42,12 @@ def segments(aperture: Any, name: str = "aperture") -> tuple[Geometry, Batch, Ar
     )
 
 
+def numbering(numbers: Array) -> dict[str, str]:
+    """A table's metadata on its segments' numbers. astropy warns if two joined tables' differ."""
+    is_count = np.array_equal(numbers, np.arange(len(numbers)))
+    return {"segments": "counted from 0" if is_count else "numbered by their aperture"}
+
+
 def disjoint(value: Any, name: str) -> Geometry:
     """The pupils of one segmented optic, from a batch or from a poppy aperture."""
     pupils = segments(value, name)[0]

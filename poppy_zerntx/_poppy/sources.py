@@ -14,6 +14,7 @@ import poppy
 
 from .._checks import inputs
 from .._checks.containment import PupilOverflowError, relate
+from .._numerics.geometry.containment import nearest
 from .._numerics.geometry.placement import Geometry, Pose
 from .._numerics.geometry.region import DISK, HEXAGON, Region
 from .._schemes import resolve
@@ -44,6 +45,13 @@ class Reading(NamedTuple):
         """`radius` as a plain number."""
         return float(self.radius.value if self.radius.unit is u.m else self.radius.to_value(u.m))
 
+    def aligned(self, pupils: Geometry) -> "Reading":
+        """This reading, with its segments in the order of `pupils` if those are as many."""
+        if not pupils.shape or pupils.shape != self.pupil.shape:
+            return self
+        order = nearest(pupils, self.pupil)
+        return self._replace(pupil=self.pupil.part(order), terms=self.terms[order])
+
     def keywords(self) -> dict[str, Any]:
         """The arguments that make a `FastZernikeWFE` of this."""
         return {
@@ -62,6 +70,17 @@ class Readable:
 
     def _read(self, wavelength: u.Quantity | None, with_terms: bool = True) -> Reading:
         raise NotImplementedError
+
+
+class Fitted:
+    """The base of `WavefrontFit`, which stands for its optic wherever one is wanted."""
+
+    wfe: Any
+
+
+def unwrapped(wfe: Any) -> Any:
+    """A fit's optic, or else the argument itself."""
+    return wfe.wfe if isinstance(wfe, Fitted) else wfe
 
 
 def own_reading(optic: Readable, wavelength: u.Quantity | None, with_terms: bool) -> Reading:
@@ -87,6 +106,7 @@ def read(
 
     If `segmented`, it may have a batch of pupils, with a row of terms for each.
     """
+    wfe = unwrapped(wfe)
     _check_kind(wfe, name)
     if wavelength is not None:
         wavelength = inputs.length(wavelength, "wavelength") * u.m
@@ -113,6 +133,7 @@ def has_terms(wfe: Any) -> bool:
 
 def is_chromatic(wfe: Any) -> bool:
     """Whether an optic's terms depend on wavelength, or those of the source that it follows."""
+    wfe = unwrapped(wfe)
     if isinstance(wfe, Readable) and hasattr(wfe, "source"):
         return is_chromatic(wfe.source)
     parts = getattr(wfe, "opticslist", [])  # of a CompoundAnalyticOptic
@@ -128,8 +149,8 @@ def check_mask(source: Reading, target: Geometry) -> None:
         if not _lights(mask, target):
             raise PupilOverflowError(
                 f"wfe.circular_aperture is a {type(mask).__name__}, which darkens part of the "
-                "target pupil. Pass extrapolate=True for the polynomial over the whole pupil, or "
-                "use fit_wfe with that aperture."
+                "target pupil. Take the polynomial over the whole pupil with transform_wfe(wfe, "
+                "extrapolate=True), or use fit_wfe with that aperture."
             )
         return
     drawn = pupil_of(placement_of(mask), inputs.length(mask.radius, "wfe.circular_aperture.radius"))

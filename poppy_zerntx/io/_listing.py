@@ -8,11 +8,15 @@ import numpy as np
 from astropy.table import QTable, Table
 
 from .._checks import inputs, units
-from .._numerics.zernike.modes import noll
+from .._numerics.arrays import Array
+from .._numerics.geometry.containment import nearest
+from .._numerics.geometry.placement import Geometry
+from .._numerics.zernike.modes import noll, padded
 from .._poppy import sources
+from .._poppy.segments import numbering, segments
 from .._schemes import ConventionLike, mode_name, resolve
-from .._types import Number, Source, Terms, Unit
-from ..conventions import convert_coefficients
+from .._types import Number, Optic, Source, Terms, Unit
+from ..pupil import Pupil
 
 
 class _CoefficientTable(QTable):
@@ -31,6 +35,8 @@ def to_table(
     convention: ConventionLike = "noll",
     unit: Unit | None = None,
     wavelength: Number | None = None,
+    truncate: bool = False,
+    aperture: Pupil | Optic | None = None,
 ) -> QTable:
     """List a wavefront's coefficients with their indices and names.
 
@@ -45,13 +51,18 @@ def to_table(
         A length, or "waves". By default, that of `wfe`.
     wavelength : Quantity or float, optional
         Needed for waves, and for a source with ``get_aberration_terms(wavelength)``.
+    truncate : bool
+        Drop the terms that `convention` cannot hold, as those beyond the 37 of "fringe".
+    aperture : poppy aperture, optional
+        For a `SegmentedWFE`: number the segments as this aperture does, and as `fit_segments`
+        does for it, so that the two tables can be joined.
 
     Returns
     -------
     astropy.table.QTable
         Columns ``index``, ``n``, ``m``, ``name`` and ``value``; ``meta`` has the convention and
-        the region. Values are held in full and printed to seven digits of the largest. A
-        `SegmentedWFE` adds the column ``segment``, its pupils' places in the batch.
+        the pupil. Values are held in full and printed to seven digits of the largest. A
+        `SegmentedWFE` adds the column ``segment``, by default its pupils' places in the batch.
 
     Examples
     --------
@@ -76,13 +87,19 @@ def to_table(
         reading = sources.read(wfe, wavelength, segmented=True)
         terms, region = reading.terms, reading.pupil.region
         wanted.check_region(region, "convention")
-        if not reading.pupil.shape:
+        if reading.pupil.shape:
+            numbers = _segment_numbers(reading.pupil, aperture)
+            meta |= numbering(numbers)
+        else:
             meta["radius"] = f"{reading.metres!r} m"
         meta |= {"obscuration": region.obscuration, "outline": region.outline}
+    if terms.ndim == 1:
+        inputs.refuse("a wavefront on one pupil", aperture=aperture)
     modes = noll(terms.shape[-1])
     if wanted.ordering != "noll":
         modes = wanted.output_modes(modes)
-    values = convert_coefficients(terms, "noll", wanted)[..., : len(modes)]
+    values = wanted.converted(padded(terms.value), modes, "convention", truncate) << terms.unit
+    values = values[..., : len(modes)]
 
     unit = values.unit if unit is None else units.checked(unit)
     if unit is units.WAVES:
@@ -95,7 +112,7 @@ def to_table(
         "name": np.array(list(map(mode_name, modes.n.tolist(), modes.m.tolist()))),
     }
     if values.ndim == 2:
-        labels = {"segment": np.arange(len(values))[:, None], **labels}
+        labels = {"segment": numbers[:, None], **labels}
     columns = {name: np.broadcast_to(label, values.shape).ravel() for name, label in labels.items()}
     table = _CoefficientTable(columns | {"value": values.to(unit).ravel()}, meta=meta)
     peak = np.abs(table["value"].value).max() or 1
@@ -103,3 +120,13 @@ def to_table(
     table["name"].info.format = f"{{:<{max(map(len, table['name']))}s}}"
     table["value"].info.format = f"{{:11.{decimals}f}}" if decimals < 10 else "{:13.6e}"
     return table
+
+
+def _segment_numbers(pupils: Geometry, aperture: Any) -> Array:
+    if aperture is None:
+        return np.arange(pupils.shape[0])
+    theirs, _, numbers = segments(aperture)
+    order = nearest(pupils, theirs)
+    if np.any(abs(theirs.center[order] - pupils.center) > 1e-6 * pupils.radius):
+        raise ValueError("aperture has no segment at some of the pupils of wfe. Pass their own.")
+    return numbers[order]

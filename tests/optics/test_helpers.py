@@ -15,7 +15,6 @@ from poppy_zerntx import (
     Pupil,
     PupilOverflowError,
     ZernikeApertureTransform,
-    ZernikeWarning,
     rotate_pupil,
     scale_pupil,
     transform_wfe,
@@ -76,7 +75,7 @@ def test_the_defining_identity(source, pupil, make):
 
 
 def test_a_source_inclined_past_90_degrees_is_mirrored():
-    with pytest.warns(ZernikeWarning, match="Inclinations"):
+    with pytest.warns(UserWarning, match="Inclinations"):
         source = zernike_wfe(rotation=10, inclination_y=150)
     assert_identity(transform_wfe(source, PUPILS[0]), source, PUPILS[0])
 

@@ -102,3 +102,8 @@ def first_overlap(pupils: Geometry) -> tuple[int, int] | None:
 def _is_clear(pupils: Geometry, one: Array, other: Array) -> Array:
     place = pupils.place.part(other).seen_from(pupils.place.part(one))
     return clearance(place, pupils.region) >= -_TOUCHING
+
+
+def nearest(pupils: Geometry, others: Geometry) -> Array:
+    """For each pupil of a flat batch, the place in `others` of the one whose centre is nearest."""
+    return KDTree(xy(others.center)).query(xy(pupils.center))[1]

@@ -65,23 +65,14 @@ def _whole_hdu(hdus: fits.HDUList, data: bytes) -> tuple[Any, dict[str, Any]]:
         raise ValueError("its data do not match their checksum.")
     meta = {**hdus[0].header, **hdu.header}
     # Other programs leave stale header checksums behind, so only ours are held to them.
-    if _metadata.check_version(meta) or hdu.name == "ZERNIKE":
-        for part in (hdus[0], hdu):
-            _check_header(part, data)
-    if not hdu.size:
-        raise ValueError("its table has no rows of numbers.")
-    return hdu, meta
-
-
-def _check_header(hdu: Any, data: bytes) -> None:
-    """With a CHECKSUM card, an intact HDU's 32-bit words add up to -0 in ones' complement."""
-    where = hdu.fileinfo()
-    raw = data[where["hdrLoc"] : where["datLoc"] + where["datSpan"]]
-    total = np.frombuffer(raw + bytes(-len(raw) % 4), ">u4").sum(dtype=np.uint64)
-    if "CHECKSUM" in hdu.header and total % 0xFFFFFFFF:
+    is_ours = _metadata.check_version(meta) or hdu.name == "ZERNIKE"
+    if is_ours and 0 in (hdus[0].verify_checksum(), hdu.verify_checksum()):
         raise ValueError(
             "its header does not match its checksum, so it was damaged or edited. Write it again."
         )
+    if not hdu.size:
+        raise ValueError("its table has no rows of numbers.")
+    return hdu, meta
 
 
 def _image(hdu: Any, meta: dict[str, Any]) -> tuple[list[headings.Heading], list[Any]]:
