@@ -78,7 +78,8 @@ def transform_wfe(
     radius, center, angle : Quantity or array_like, optional
         Instead of `pupil`. The centre defaults to the source's, and the angle to 0. A `radius`
         makes a circle, which keeps the hole of an obscured source that it is centred on. Without
-        one, the pupil has the source's radius, hole and outline.
+        one, the pupil has the source's radius, hole and outline. With none of the three, an
+        inclined source keeps its own ellipse and angle.
     output_radius : Quantity or float, optional
         Draw the result at this radius instead of the pupil's.
     recenter : bool

@@ -6,6 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from ._checks import inputs
+from ._checks.warning import warn
 from ._numerics.arrays import Array
 from ._numerics.geometry.region import DISK
 from ._numerics.zernike.modes import without
@@ -253,12 +254,18 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
     def radius(self) -> u.Quantity:
         """The radius at which the result is drawn: `output_radius`, or else the pupil's.
 
-        Setting it resizes the pupil.
+        Setting it resizes the pupil, with a warning if reading it gives `output_radius`.
         """
         return self._read(None, False).radius
 
     @radius.setter
     def radius(self, value: Number | None) -> None:
+        if self._cut.output_radius and value is not None:
+            warn(
+                "While output_radius is set, reading radius gives that, but assigning radius "
+                "resizes the pupil on the source. Assign output_radius to redraw the result, or "
+                "pupil to change what it shows."
+            )
         self._move(radius=value)
 
     @property

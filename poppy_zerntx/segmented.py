@@ -114,7 +114,7 @@ class SegmentedWFE(Wavefront["SegmentedWFE"]):
             Pupil(**target.keywords()),
             cut.terms(source, target),
             aperture_stop=source.stop if aperture_stop is None else aperture_stop,
-            name=f"{source.name} on segments" if name is None else name,
+            name=sources.short(f"{source.name} on segments") if name is None else name,
         )
 
     @property

@@ -24,7 +24,6 @@ from .pupil import Pupil
 __all__ = ["stitch_wfe"]
 
 _UNSEEN = 1e-12  # a term with less effect than this on the parts' known terms has none
-_GAIN_WORTH_A_WARNING = 1e4
 
 
 def stitch_wfe(
@@ -71,6 +70,11 @@ def stitch_wfe(
     ValueError
         If the parts do not determine a term that is not in `remove`.
 
+    Warns
+    -----
+    ZernikeWarning
+        If noise in the parts' terms grows over a hundredfold in one of the whole's.
+
     Examples
     --------
     >>> mirror = FastZernikeWFE(coefficients=[5, 6, 7, 35, -22, 41] * u.nm, radius=1)
@@ -110,6 +114,7 @@ def stitch_wfe(
     r = least_squares.triangular_factor([known[:, [*places, nterms]]], len(places) + 1)
     inverse, found = _inverse(r[:-1, :-1], sizes[places], places), np.zeros(nterms)
     found[places] = inverse @ r[:-1, -1]
+    _warn_if_noisy(inverse, places, sum(np.size(part.pupil.radius) for part in readings))
     covariance = np.zeros((nterms, nterms))
     covariance[np.ix_(places, places)] = least_squares.noise_covariance(
         inverse, r[-1, -1] ** 2, equations - len(places)
@@ -192,9 +197,15 @@ def _inverse(r: Array, sizes: Array, places: Array) -> Array:
             f"The parts do not determine Z{first + 1}, only the {first} terms before it. {fewer} "
             "parts, or terms to each."
         ) from None
-    if (gain := least_squares.noise_gain(inverse)) > _GAIN_WORTH_A_WARNING:
-        warn(
-            "The fit is poorly determined: the parts confuse some terms, and noise grows "
-            f"{gain:.2g}-fold in them; see .covariance. Use fewer terms, or more parts."
-        )
     return inverse * scale[:, None]
+
+
+def _warn_if_noisy(inverse: Array, places: Array, parts: int) -> None:
+    """Warn if noise in the parts' terms is far larger by the time it reaches one of the whole's."""
+    gains = np.linalg.norm(inverse, axis=1) / parts**0.5  # the parts' noise averages out
+    if gains.max(initial=0) > least_squares.POOR_GAIN:
+        warn(
+            f"The fit is poorly determined: the parts' noise grows {gains.max():.2g}-fold in "
+            f"Z{places[gains.argmax()] + 1}; see .covariance. Use larger parts or fewer terms, or "
+            "take that term out of the result with transform_wfe's remove."
+        )

@@ -32,6 +32,8 @@ def multiple(wfe: Reading, factor: Any, divide: bool = False) -> Reading:
 
 def total(left: Reading, right: Reading, sign: int) -> Reading:
     """left + sign × right, on the pupil that lies inside the other, in the unit of `left`."""
+    name = sources.short(f"{left.name} {'+' if sign > 0 else '-'} {right.name}")
+    right = right.aligned(left.pupil)
     inner, unit = _inner(left, right), left.terms.unit
     sides = [side.terms.to_value(unit) for side in (left, right)]
     for i, side in enumerate((left, right)):
@@ -41,7 +43,8 @@ def total(left: Reading, right: Reading, sign: int) -> Reading:
     return inner._replace(
         terms=first + sign * second << unit,
         stop=left.stop or right.stop,
-        name=f"{left.name} {'+' if sign > 0 else '-'} {right.name}",
+        name=name,
+        diameter=max(left.diameter or 0, right.diameter or 0) or None,
     )
 
 

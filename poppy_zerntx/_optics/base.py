@@ -29,7 +29,6 @@ Result = TypeVar("Result")  # the kind of optic that a sum or a multiple is
 class Wavefront(Readable, WavefrontError, Generic[Result]):
     """The base of our optics. A subclass says what it is now, in `_read`, and how to draw that."""
 
-    _diameter: float | None = None
     _view: Any = None
     _stop: bool | None = None
     __array_ufunc__ = None  # so that a numpy number leaves a product to the optic
@@ -220,18 +219,25 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
     def __mul__(self, factor: Number) -> Result:
         if isinstance(factor, poppy.poppy_core.BaseWavefront):
             return NotImplemented  # poppy passes the wave through the optic
-        return self._optic_of(arithmetic.multiple(arithmetic.operand(self), factor))
+        return self._result(arithmetic.multiple(arithmetic.operand(self), factor))
 
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Number) -> Result:
-        return self._optic_of(arithmetic.multiple(arithmetic.operand(self), divisor, divide=True))
+        return self._result(arithmetic.multiple(arithmetic.operand(self), divisor, divide=True))
 
     def __neg__(self) -> Result:
         return self * -1
 
     def __str__(self) -> str:
         return repr(self)
+
+    def _result(self, wfe: Reading) -> Result:
+        """The optic of a sum or a multiple."""
+        optic: Any = self._optic_of(wfe)
+        if wfe.diameter:
+            optic.pupil_diam = wfe.diameter
+        return optic
 
     def _optic_of(self, wfe: Reading) -> Result:
         raise NotImplementedError
@@ -257,7 +263,7 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
         first, second = arithmetic.operand(left), arithmetic.operand(right)
         if left is self and second.pupil.shape and not first.pupil.shape:
             return NotImplemented  # the sum is segmented, so the other side makes it
-        return self._optic_of(arithmetic.total(first, second, sign))
+        return self._result(arithmetic.total(first, second, sign))
 
     def _measured(self, wavelength: Any, as_drawn: bool = False) -> Reading:
         """The reading for a statistic. `as_drawn` refuses a subclass that draws in its own way."""

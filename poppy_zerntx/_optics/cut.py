@@ -13,8 +13,9 @@ from .._numerics.arrays import Batch
 from .._numerics.geometry.placement import CIRCLE, Form, Geometry
 from .._numerics.zernike.modes import without
 from .._plan import transformed
+from .._poppy import sources
 from .._poppy.placement import placement, placement_over, pupil_of
-from .._poppy.sources import Reading, check_mask
+from .._poppy.sources import Reading
 
 # How each of a cut's arguments is checked, unless it is None.
 _OPTIONAL = {
@@ -68,6 +69,8 @@ class Cut(NamedTuple):
         """The new pupil, with no check that it lies within the source."""
         if self.pupil:
             return self.pupil
+        if all(getattr(self, name) is None for name in _SHORTHAND) and _is_inclined(source):
+            return source.pupil
         if self.radius is None:  # the source's own region, moved and turned
             return self._shorthand(source, Form.of(source.pupil.region))
         circle, holes = self._circles(source)
@@ -89,7 +92,7 @@ class Cut(NamedTuple):
         target = self.target(source)
         if not self.extrapolate:
             relate(source.pupil, target, extrapolate=False)
-            check_mask(source, target)
+            sources.check_mask(source, target)
         return target
 
     def terms(self, source: Reading, target: Geometry) -> u.Quantity:
@@ -153,6 +156,10 @@ class Cut(NamedTuple):
         return circles, np.unique(holes).tolist()
 
 
+def _is_inclined(source: Reading) -> bool:
+    return source.pupil.form.axis_ratio != 1 or source.pupil.radius != source.metres
+
+
 def derived_name(source: Reading) -> str:
     """The default name of a result."""
-    return f"{source.name} on a new pupil"
+    return sources.short(f"{source.name} on a new pupil")

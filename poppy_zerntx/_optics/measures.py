@@ -28,7 +28,7 @@ def rms(terms: Array, pupils: Geometry) -> float:
 
 def peak_to_valley(terms: Array, pupils: Geometry) -> float:
     """The highest less the lowest value over all the pupils."""
-    return float(np.ptp([extremes(row, pupils.region) for row in np.atleast_2d(terms)]))
+    return float(np.ptp(extremes(np.atleast_2d(terms), pupils.region)))
 
 
 def opd_at(wfe: Reading, points: Any) -> u.Quantity:

@@ -21,6 +21,7 @@ from .._schemes import resolve
 from .grids import Probe, overrides
 from .placement import placement_of, pose_of, pupil_of
 
+_LONGEST_NAME = 80
 NO_TERMS = np.zeros(0) << u.m
 
 
@@ -34,6 +35,7 @@ class Reading(NamedTuple):
     radius: Any  # as the optic has it: with its unit, and before any inclination
     placement: dict[str, float]  # shift_x and the like, in metres and degrees
     mask: Any = None  # the aperture outside which a plain ZernikeWFE draws zeros
+    diameter: float | None = None  # pupil_diam in metres, if the user assigned it
 
     @property
     def pose(self) -> Pose:
@@ -68,6 +70,8 @@ class Reading(NamedTuple):
 class Readable:
     """An optic of this package, which gives its own reading."""
 
+    _diameter: float | None = None  # pupil_diam in metres, if the user assigned it
+
     def _read(self, wavelength: u.Quantity | None, with_terms: bool = True) -> Reading:
         raise NotImplementedError
 
@@ -85,7 +89,8 @@ def unwrapped(wfe: Any) -> Any:
 
 def own_reading(optic: Readable, wavelength: u.Quantity | None, with_terms: bool) -> Reading:
     """Call the optic's private `_read`, which only this module does from outside."""
-    return optic._read(wavelength, with_terms)  # noqa: SLF001
+    reading, diameter = optic._read(wavelength, with_terms), optic._diameter  # noqa: SLF001
+    return reading._replace(diameter=diameter) if diameter else reading
 
 
 _BASES = (
@@ -120,6 +125,11 @@ def read(
         return reading
     reading = own_reading(wfe, None, False) if isinstance(wfe, Readable) else _layout(wfe, name)
     return reading._replace(terms=_terms(wfe, wavelength, name)) if with_terms else reading
+
+
+def short(name: str) -> str:
+    """A name made from other optics' names, cut short so that a loop cannot grow it for ever."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
 
 
 def has_terms(wfe: Any) -> bool:
@@ -209,6 +219,9 @@ def _layout(wfe: Any, name: str) -> Reading:
     elif isinstance(wfe, poppy.ParameterizedWFE):
         region, _ = _basis(wfe.basis_factory, name)
     radius = inputs.length_quantity(wfe.radius, f"{name}.radius")
+    # Of poppy's optics with terms, only a lens comes with a width.
+    assigned = None if isinstance(wfe, poppy.ThinLens) else getattr(wfe, "pupil_diam", None)
+    diameter = None if assigned is None else inputs.length(assigned, f"{name}.pupil_diam")
     return Reading(
         pupil_of(placement, inputs.length(radius, "radius"), region),
         NO_TERMS,
@@ -217,6 +230,7 @@ def _layout(wfe: Any, name: str) -> Reading:
         radius,
         placement,
         mask,
+        diameter,
     )
 
 

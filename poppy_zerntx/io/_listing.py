@@ -92,6 +92,8 @@ def to_table(
             meta |= numbering(numbers)
         else:
             meta["radius"] = f"{reading.metres!r} m"
+        if any(reading.placement.values()):
+            meta["placed"] = ", ".join(f"{k}={v!r}" for k, v in reading.placement.items())
         meta |= {"obscuration": region.obscuration, "outline": region.outline}
     if terms.ndim == 1:
         inputs.refuse("a wavefront on one pupil", aperture=aperture)

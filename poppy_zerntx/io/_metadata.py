@@ -8,7 +8,7 @@ from urllib.parse import quote, unquote
 import astropy.units as u
 
 from .._checks import inputs
-from .._poppy.placement import PLACEMENT
+from .._poppy.placement import PLACEMENT, placement
 from .._poppy.sources import Reading
 from .._schemes import Scheme
 
@@ -74,7 +74,7 @@ def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
         )
     if "convention" in found and "normalized" in found:
         found["convention"] = Scheme.of(found["convention"].ordering, found["normalized"])
-    return found
+    return found | found.pop("placed", {})
 
 
 def check_version(meta: Mapping[Any, Any]) -> bool:
@@ -100,7 +100,14 @@ def _length(value: Any) -> u.Quantity:
     return quantity
 
 
+def _placed(text: Any) -> dict[str, float]:
+    """What `to_table` writes, as in "shift_x=0.1, rotation=30.0", in metres and degrees."""
+    pairs = (item.strip().split("=") for item in str(text).split(","))
+    return placement({name: float(value) for name, value in pairs})
+
+
 _ANYONES: dict[str, Any] = {
+    "placed": _placed,
     "convention": Scheme.of,
     "normalized": lambda value: inputs.flag(value, "normalized"),
     "radius": _length,

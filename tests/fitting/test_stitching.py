@@ -1,5 +1,7 @@
 """Stitching, from parts that are made by brute-force projection."""
 
+import re
+
 import astropy.units as u
 import numpy as np
 import poppy
@@ -113,3 +115,18 @@ def test_noisy_parts_count_by_their_areas_whatever_their_units(recenter):
     assert np.linalg.norm(fit.aperture_coefficients.to_value(u.um)) == pytest.approx(over_parts)
     placed = [getattr(fit.wfe, name, 0) for name in ("shift_x", "shift_y", "rotation")]
     assert placed == ([0, 0, 0] if recenter else [0.05, -0.1, 20])
+
+
+@pytest.mark.parametrize(
+    ("radius", "ratio", "remove", "term"),
+    [(0.4, np.cos(np.radians(1)), 4, "Z4"), (0.01, 1, 3, "Z")],
+)
+def test_noise_that_grows_earns_a_warning(radius, ratio, remove, term):
+    pupils = Pupil(radius, 0.9 * RING, 50 * np.arange(7), axis_ratio=ratio)
+    parts = transform_wfe(optic(np.zeros(15)), pupils, recenter=False)
+    for seed, part in enumerate(parts):
+        part.coefficients = random(15, seed) * u.nm
+    with pytest.warns(ZernikeWarning, match=f"noise grows .*-fold in {term}") as caught:
+        fit = stitch_wfe(parts, UNIT, 15, remove=remove)
+    stated = float(re.search(r"grows (\S+)-fold", str(caught[0].message))[1])
+    assert np.diag(fit.covariance.value).max() ** 0.5 == pytest.approx(stated, rel=0.2)

@@ -2,11 +2,13 @@
 
 import pickle
 import tracemalloc
+import warnings
 
 import astropy.units as u
 import numpy as np
 import poppy
 import pytest
+from astropy.io.fits.verify import VerifyWarning
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import basis, drawn_by_poppy, on_disk, on_plane, random, rule
 
@@ -14,11 +16,13 @@ from poppy_zerntx import (
     FastZernikeWFE,
     Pupil,
     PupilOverflowError,
+    SegmentedWFE,
     ZernikeApertureTransform,
     ZernikeWarning,
     read_wfe,
     scale_pupil,
     to_table,
+    transform_coefficients,
     transform_wfe,
 )
 
@@ -193,3 +197,78 @@ def test_dicts_and_bare_coefficients():
         assert_allclose(table["value"].value, [0, 0, 1000, 0, 50, 0])
     optic.orthonormal_coefficients = {3: 1e-9}
     assert_array_equal(optic.coefficients, [0, 0, 1e-9] * u.m)
+
+
+def test_a_loop_does_not_grow_a_name():
+    wfe = FastZernikeWFE(coefficients={4: 30 * u.nm}, radius=1)
+    correction = 0 * wfe
+    for _ in range(60):
+        correction = transform_wfe(correction - 0.5 * (wfe + correction))
+    assert len(correction.name) <= 80
+    assert correction.coefficients[3].value == pytest.approx(-30)
+
+
+def test_sums_and_multiples_keep_an_assigned_width():
+    wfe, other = (FastZernikeWFE(coefficients=[1, 2] * u.nm, radius=r) for r in (1, 0.5))
+    theirs = poppy.ZernikeWFE(coefficients=[1] * u.nm, radius=2)
+    segments = SegmentedWFE(Pupil(0.2, [(0, 0), (0.5, 0)]), {1: 1})
+    assert (wfe + other).pupil_diam == 1 * u.m
+    wfe.pupil_diam, theirs.pupil_diam = 300 * u.cm, 5 * u.m
+    for result in (-wfe, wfe / 2, other - wfe, wfe + other, sum([wfe]), wfe + segments):
+        assert result.pupil_diam == 3 * u.m
+    assert (theirs - wfe).pupil_diam == 5 * u.m
+
+
+def test_the_same_segments_add_in_any_order():
+    pupils, order = Pupil([0.3, 0.2, 0.4], [(0, 0), (1, 0), (0, 1)], [0, 30, 70]), [2, 0, 1]
+    terms = random(18).reshape(3, 6)
+    total = SegmentedWFE(pupils, terms * u.nm) + SegmentedWFE(pupils[order], terms[order] * u.um)
+    assert total.pupils == pupils
+    assert_allclose(total.orthonormal_coefficients.to_value(u.nm), 1001 * terms)
+
+
+@pytest.mark.parametrize("region", [{}, {"obscuration": 0.4}, {"outline": "hexagon"}], ids=str)
+def test_peak_to_valley_finds_the_segments_that_win_by_a_hair(region):
+    pupils = Pupil(0.4, np.c_[np.arange(60), np.zeros(60)], **region)
+    turned = Pupil(
+        1, angle=60 * np.arange(60) if "outline" in region else 7 * np.arange(60), **region
+    )
+    terms = transform_coefficients(random(21), Pupil(1, **region), turned)
+    terms[[17, 41], 0] += [1e-6, -2e-6]
+    one = FastZernikeWFE(orthonormal_coefficients=terms[0], radius=1, **region).peaktovalley()
+    assert SegmentedWFE(pupils, terms).peaktovalley().value == pytest.approx(
+        one.value + 3e-6, abs=1e-10
+    )
+
+
+@pytest.mark.parametrize(
+    "placed",
+    [
+        {"inclination_x": 45},
+        {"inclination_y": 30, "rotation": 25, "shift_x": 0.3, "obscuration": 0.2},
+        {"outline": "hexagon", "rotation": 20, "inclination_x": -10},
+    ],
+    ids=str,
+)
+def test_with_no_geometry_an_inclined_source_keeps_its_own_outline(placed):
+    wfe = FastZernikeWFE(orthonormal_coefficients=random(10) * u.nm, radius=1, **placed)
+    expected = np.r_[0, 0, 0, random(10)[3:]]
+    for make in (transform_wfe, ZernikeApertureTransform):
+        over = make(wfe, remove=3, recenter=False)
+        assert_allclose(over.orthonormal_coefficients.value, expected, atol=1e-13)
+        assert_allclose(
+            over.sample(what="opd", npix=16, grid_size=3),
+            (wfe - (wfe - over)).sample(what="opd", npix=16, grid_size=3),
+            atol=1e-21,
+        )
+    for name in ("table.ecsv", "table.fits"):
+        with warnings.catch_warnings(action="ignore", category=VerifyWarning):  # long keywords
+            to_table(wfe).write(name)
+        assert read_wfe(name).pupil == wfe.pupil
+
+
+def test_assigning_the_live_radius_beside_an_output_radius_warns():
+    live = ZernikeApertureTransform(FastZernikeWFE("", [1e-9], 1), radius=0.8, output_radius=0.01)
+    with pytest.warns(ZernikeWarning, match="Assign output_radius.*or pupil"):
+        live.radius = 0.7
+    assert (live.pupil, live.radius) == (Pupil(0.7), 0.01 * u.m)

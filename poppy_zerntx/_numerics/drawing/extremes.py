@@ -1,36 +1,77 @@
-"""The lowest and highest values of a wavefront over its region."""
+"""The lowest and highest values of some wavefronts over their region.
+
+A point of the region is given by its angle and by s, from 0 at the hole or centre to π at the
+outline. Its depth is (1 - cos s) / 2, which crowds towards the edges as a polynomial's ripples do.
+"""
 
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from ..arrays import Array
+from ..arrays import Array, chunks
 from ..geometry.region import Region
+from ..zernike.basis import modes_at
 from ..zernike.modes import order_of, trimmed
 from ..zernike.series import evaluate
 
-_CANDIDATES = 24
+_CANDIDATES = 24  # the most peaks of one wavefront that are followed
+_STENCIL = np.mgrid[-1:1:5j, -1:1:5j].reshape(2, 1, -1)
 
 
 def extremes(coefficients: Array, region: Region) -> tuple[float, float]:
-    """Search a grid finer than any ripple, then close in on its best peaks and valleys."""
-    order = order_of(len(trimmed(coefficients)))
-    # Ripples crowd towards the edges, and so does the depth (1 - cos s) / 2.
-    rings, spokes = 2 * order + 4, 6 * (order + 2)
+    """The lowest and the highest value of all the wavefronts (wavefront, mode)."""
+    rows = np.unique(trimmed(coefficients), axis=0)
+    order = order_of(rows.shape[1])
+    rings, spokes = 2 * order + 4, 6 * (order + 2)  # a grid finer than any ripple
     s, angle = np.linspace(0, np.pi, rings + 1), np.arange(spokes) * (2 * np.pi / spokes)
+    highest = {1: -np.inf, -1: -np.inf}  # of the wavefronts, and of their negatives
+    for some in chunks(len(rows), s.size * angle.size, 1 << 20):
+        grids = evaluate(rows[some], region, _point(region, s[:, None], angle))
+        for sign, best in highest.items():
+            highest[sign] = _highest(sign * rows[some], region, sign * grids, s, angle, best)
+    return -highest[-1], highest[1]
 
-    def height(s: Array, angle: Array) -> Array:
-        return evaluate(coefficients, region, region.point((1 - np.cos(s)) / 2, angle))
 
-    def summit(grid: Array, sign: int) -> float:
-        ring, spoke = np.nonzero(grid == maximum_filter(grid, 3, mode=("nearest", "wrap")))
-        best = np.argsort(grid[ring, spoke])[-_CANDIDATES:]
-        points = np.array([s[ring[best]], angle[spoke[best]]])
-        stencil = np.mgrid[-1:1:7j, -1:1:7j].reshape(2, 1, -1) * [[[s[1]]], [[angle[1]]]]
-        for shrink in 0.5 ** np.arange(24):
-            around = points[..., None] + shrink * stencil
-            values = sign * height(*around)
-            points = around[:, np.arange(len(best)), values.argmax(axis=1)]
-        return float(values.max())
+def _highest(
+    rows: Array, region: Region, grids: Array, s: Array, angle: Array, best: float
+) -> float:
+    """The higher of `best` and the wavefronts' summit, from their grids (wavefront, s, angle)."""
+    # Step 1: between its samples, a wavefront rises by less than this share of its range.
+    tops = grids.max(axis=(1, 2))
+    slack, best = 0.4 * (tops - grids.min(axis=(1, 2))), max(best, float(tops.max()))
+    hopeful = tops + slack > best
+    rows, grids, slack = rows[hopeful], grids[hopeful], slack[hopeful]
 
-    grid = height(s[:, None], angle)
-    return -summit(-grid, -1), summit(grid, 1)
+    # Step 2: the highest peaks of each grid.
+    is_peak = grids == maximum_filter(grids, (1, 3, 3), mode=("nearest", "nearest", "wrap"))
+    owner, ring, spoke = np.nonzero(is_peak)
+    heights = grids[is_peak]
+    ranked = np.lexsort((-heights, owner))
+    kept = ranked[np.arange(len(owner)) - np.searchsorted(owner, owner) < _CANDIDATES]
+    owner, heights, points = owner[kept], heights[kept], np.array([s[ring], angle[spoke]])[:, kept]
+
+    # Step 3: close in on each peak, and give up those that can no longer beat the best.
+    for shrink in 0.5 ** np.arange(26):
+        if not (alive := heights + slack[owner] * shrink**2 > best).any():
+            break
+        owner = owner[alive]
+        around = points[:, alive, None] + shrink * _STENCIL * [[[s[1]]], [[angle[1]]]]
+        values = _each(rows, owner, region, _point(region, *around))
+        points = around[:, np.arange(len(owner)), values.argmax(axis=1)]
+        heights = values.max(axis=1)
+        best = max(best, float(heights.max()))
+    return best
+
+
+def _point(region: Region, s: Array, angle: Array) -> Array:
+    return region.point((1 - np.cos(s)) / 2, angle)
+
+
+def _each(rows: Array, owner: Array, region: Region, z: Array) -> Array:
+    """The values at the points z (peak, point) of the wavefront that owns each peak."""
+    if len(rows) == 1:
+        return evaluate(rows[0], region, z)
+    values, nterms = np.empty(z.shape), rows.shape[1]
+    for some in chunks(len(z), z.shape[1] * nterms, 1 << 18):
+        modes = modes_at(region, order_of(nterms), z[some].ravel()).reshape(nterms, *z[some].shape)
+        values[some] = np.einsum("km,mkp->kp", rows[owner[some]], modes)
+    return values

@@ -16,6 +16,7 @@ from ..zernike import basis, series
 from ..zernike.modes import count, order_of
 
 # A gain is the factor by which noise in the data grows on its way into a coefficient.
+POOR_GAIN = 100  # worth a warning
 HOPELESS_GAIN = 1e8  # half of float64's digits, and all of float32's
 
 
