@@ -5,14 +5,14 @@ import poppy as _host
 from ._checks.containment import PupilOverflowError
 from ._checks.warning import ZernikeWarning
 from .conventions import Convention, convert_coefficients
-from .fitting import WavefrontFit, fit_wfe
-from .footprints import beam_footprint, fit_segments, meta_pupil, segment_pupils
+from .fitting import WavefrontFit, fit_segments, fit_slopes, fit_wfe
+from .footprints import beam_footprint, meta_pupil, segment_pupils
 from .helpers import rotate_pupil, scale_pupil, transform_wfe, translate_pupil
 from .io import read_coefficients, read_wfe, to_table, write_wfe
 from .optics import FastZernikeWFE, ZernikeApertureTransform
 from .plot import plot_transform, plot_wfe
 from .pupil import Pupil
-from .registration import PupilFit, fit_pupil
+from .registration import PupilFit, fit_pupil, pupil_from_mask
 from .segmented import SegmentedWFE
 from .stitching import stitch_wfe
 from .tatulli import tatulli_element, tatulli_matrix
@@ -39,10 +39,12 @@ __all__ = [
     "convert_coefficients",
     "fit_pupil",
     "fit_segments",
+    "fit_slopes",
     "fit_wfe",
     "meta_pupil",
     "plot_transform",
     "plot_wfe",
+    "pupil_from_mask",
     "read_coefficients",
     "read_wfe",
     "rotate_pupil",

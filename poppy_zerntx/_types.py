@@ -39,7 +39,14 @@ class Fit(Protocol):
     def wfe(self) -> Any: ...
 
 
+class Wave(Protocol):
+    """A poppy wavefront."""
+
+    def coordinates(self) -> Any: ...
+
+
 Source: TypeAlias = Optic | Chromatic | Fit
+Map: TypeAlias = Source | Wave | Numbers | FileName
 
 
 class PoppyKeywords(TypedDict, total=False):

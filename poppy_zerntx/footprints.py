@@ -4,17 +4,13 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable
 
 from ._checks import inputs
 from ._numerics.arrays import Batch, anywhere
 from ._numerics.geometry.placement import Geometry, xy
-from ._numerics.zernike.basis import modes_at
-from ._optics.cut import Cut
-from ._poppy import sources
-from ._poppy.segments import numbering, segments
-from ._types import FileName, Number, Numbers, Optic, Source, Unit
-from .fitting import fit_wfe
+from ._poppy.segments import segments
+from ._types import Numbers, Optic
+from .fitting import fit_segments  # released under this path too
 from .pupil import Pupil
 
 __all__ = ["beam_footprint", "fit_segments", "meta_pupil", "segment_pupils"]
@@ -39,73 +35,6 @@ def segment_pupils(aperture: Optic) -> Pupil:
     Pupil(shape=(18,), radius=0.76 m, outline='hexagon')
     """
     return Pupil(**segments(aperture)[0].keywords())
-
-
-def fit_segments(
-    wfe: Source | Numbers | FileName,
-    aperture: Pupil | Optic,
-    *,
-    extrapolate: bool = False,
-    wavelength: Number | None = None,
-    pixelscale: Number | None = None,
-    points: Numbers | None = None,
-    npix: int | None = None,
-    unit: Unit | None = None,
-) -> QTable:
-    """Each segment's piston, tip and tilt that best match a global wavefront.
-
-    Parameters
-    ----------
-    wfe : poppy optic, str, path-like or Quantity
-        The global wavefront. A source that `transform_wfe` takes is fitted exactly, and any other
-        optic or map on each segment's own samples.
-    aperture : poppy aperture or Pupil
-        One that `segment_pupils` takes; a mirror's ``include_factor_of_two`` is allowed for. Or a
-        batch of pupils, which are numbered from 0 and tilt along their own axes.
-    extrapolate, wavelength
-        As for `transform_wfe`.
-    pixelscale, points, npix, unit
-        For a map, as for `fit_wfe`.
-
-    Returns
-    -------
-    astropy.table.QTable
-        Columns ``segment``, ``piston``, ``tip`` and ``tilt``: the arguments of ``set_actuator``
-        with which the mirror draws the least-squares fit. Negate them to correct the wavefront.
-
-    Examples
-    --------
-    >>> wfe = poppy.ZernikeWFE(coefficients=[0, 0, 0, 200] * u.nm, radius=2 * u.m)
-    >>> mirror = poppy.dms.HexSegmentedDeformableMirror(rings=1)
-    >>> for segment, piston, tip, tilt in fit_segments(wfe, mirror):
-    ...     mirror.set_actuator(segment, -piston, -tip, -tilt)
-    """
-    pupils, radius, numbers = segments(aperture)
-    cut = Cut(pupils).given(extrapolate=extrapolate)
-    sampling: dict[str, Any] = {
-        "pixelscale": pixelscale,
-        "points": points,
-        "npix": npix,
-        "unit": unit,
-    }
-    source = sources.read(wfe, wavelength, segmented=True) if sources.has_terms(wfe) else None
-    if source and (not source.pupil.shape or source.pupil.key() == pupils.key()):
-        inputs.refuse("a wavefront with Zernike terms", **sampling)
-        terms = cut.terms(source, cut.checked_target(source))
-    else:
-        sampled = fit_wfe(wfe, Pupil(**pupils.keywords()), 3, wavelength=wavelength, **sampling)
-        terms = sampled.wfe.orthonormal_coefficients
-    fit: u.Quantity = np.pad(terms, ((0, 0), (0, 2)))[:, :3]  # piston alone has no slopes
-    if getattr(aperture, "include_factor_of_two", False):
-        fit = fit / 2
-    # The second mode is a multiple of x, so its value at x = 1 is its slope on the unit disk.
-    steepness = modes_at(pupils.region, 1, np.ones(1, complex))[1] / np.reshape(radius, (-1, 1))
-    slopes = fit[:, 1:].to_value(u.m) * steepness * u.rad
-    return QTable(
-        [numbers, fit[:, 0], *slopes.T.to(u.urad)],
-        names=["segment", "piston", "tip", "tilt"],
-        meta=numbering(numbers),
-    )
 
 
 def beam_footprint(

@@ -133,6 +133,7 @@ def plot_wfe(
     remove: Removed | None = None,
     wavelength: Number | None = None,
     axes: Sequence[Axes] | None = None,
+    frame: int | None = None,
 ) -> tuple[Axes, ...]:
     """Draw one wavefront's map and coefficients, or a fit's data, model and residual.
 
@@ -140,13 +141,15 @@ def plot_wfe(
     ----------
     wfe : poppy optic or WavefrontFit
         A source as for `transform_wfe` or a `SegmentedWFE`, which is drawn where it lies. Or the
-        result of `fit_wfe`; that of `stitch_wfe` has no map, and is drawn as its optic.
+        result of `fit_wfe`; any other fit has no map, and is drawn as its optic.
     remove : int or sequence of int, optional
         Terms to leave out, as for `transform_wfe`. The fitted ones are taken from the data too.
     wavelength : Quantity or float, optional
         Needed only if the wavefront depends on it.
     axes : sequence of Axes, optional
         Where to draw. By default, in a new figure.
+    frame : int, optional
+        Which frame of a cube's fit to draw. By default, the first.
 
     Returns
     -------
@@ -163,8 +166,9 @@ def plot_wfe(
     places = inputs.removed(remove)
     if isinstance(wfe, WavefrontFit):
         if origin := origin_of(wfe):
-            return _plot_fit(wfe, origin, places, axes)
-        return plot_wfe(wfe.wfe, remove=remove, axes=axes)
+            return _plot_fit(origin, wfe.residual_rms, frame, places, axes)
+        wfe = wfe.wfe
+    inputs.refuse("anything but the fit of a cube", frame=frame)
     now = _legible(sources.read(wfe, wavelength, segmented=True))
     terms, unit = without(now.terms.value, places), now.terms.unit
     left, right = _axes(axes, ("map", "coefficients"), _map_and_bars)
@@ -178,15 +182,25 @@ def plot_wfe(
 
 
 def _plot_fit(
-    fit: WavefrontFit[Any], origin: Origin, removed: tuple[int, ...], axes: Sequence[Axes] | None
+    origin: Origin,
+    rms: u.Quantity,
+    frame: Any,
+    removed: tuple[int, ...],
+    axes: Sequence[Axes] | None,
 ) -> tuple[Axes, ...]:
+    (x, y, *_), pupils, terms, residual, *_ = origin
+    title = "Data"
+    if residual.ndim == 2:
+        inputs.refuse("anything but the fit of a cube", frame=frame)
+    elif (index := inputs.whole(frame or 0, "frame", 0)) < len(residual):
+        title = f"Frame {index} of {len(residual)}"
+        terms, residual, rms = terms[index], residual[index], rms[index]
+    else:
+        raise ValueError(f"frame must be from 0 to {len(residual) - 1}, not {frame}.")
     panels = _axes(axes, ("data", "fit", "residual"), _three_maps)
-    x, y, pupils, terms = origin
-    unit = _legible_unit(fit.residual.unit)
-    residual = fit.residual.to_value(unit).reshape(len(y), -1)
-    model = segments.frame(without(terms, removed), pupils, x, y, ROUNDING) * fit.residual.unit.to(
-        unit
-    )
+    unit = _legible_unit(rms.unit)
+    residual = residual * rms.unit.to(unit)
+    model = segments.frame(without(terms, removed), pupils, x, y, ROUNDING) * rms.unit.to(unit)
     model[np.isnan(residual)] = np.nan
     view = maps.View.around(pupils)
     data, fitted, left = (maps.Picture(v, x, y, view) for v in (model + residual, model, residual))
@@ -195,9 +209,9 @@ def _plot_fit(
     maps.show(panels[1], fitted, limit, unit)
     maps.show(panels[2], left, left.peak, unit)
     titles = (
-        f"Data{_less(removed)}",
+        f"{title}{_less(removed)}",
         f"Fit of {terms.shape[-1]} terms{_less(removed)}",
-        f"Residual: {_figure(fit.residual_rms.to_value(unit), unit)} RMS",
+        f"Residual: {_figure(rms.to_value(unit), unit)} RMS",
     )
     for ax, title in zip(panels, titles, strict=True):
         maps.outline(ax, pupils, view)

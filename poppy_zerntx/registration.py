@@ -1,4 +1,4 @@
-"""The transform run backwards: where a pupil lies, from the coefficients that it sees."""
+"""Where a pupil lies: from a mask of its lit pixels, or from the coefficients that it sees."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -10,17 +10,19 @@ from scipy.special import chdtri
 
 from ._checks import inputs
 from ._checks.warning import warn
+from ._fitting.masks import lit_pixels
 from ._fitting.pairs import compared, read_pairs
 from ._numerics.arrays import Array
 from ._numerics.fitting.pupil_search import Minimum, Misfit, Search, wrapped
+from ._numerics.geometry.containment import enclosing_center, row_ends
 from ._numerics.geometry.placement import Form, Geometry
 from ._numerics.zernike.modes import noll, padded
 from ._optics.cut import Cut
 from ._poppy.sources import Reading
-from ._types import Number, Numbers, Removed, Source
+from ._types import Map, Number, Numbers, Removed, Source
 from .pupil import Pupil
 
-__all__ = ["PupilFit", "fit_pupil"]
+__all__ = ["PupilFit", "fit_pupil", "pupil_from_mask"]
 
 _Parameter: TypeAlias = Literal["radius", "center", "angle"]
 _NAMES = "radius", "center", "center", "angle"  # what each of a step's four numbers changes
@@ -54,6 +56,53 @@ class PupilFit:
     pupil: Pupil
     covariance: Array
     residual_rms: u.Quantity
+
+
+def pupil_from_mask(
+    mask: Map,
+    *,
+    pixelscale: Number | None = None,
+    fill: Number | bool | None = None,
+    annular: bool = False,
+) -> Pupil:
+    """The smallest circle around the centres of a map's or an aperture's lit pixels.
+
+    Parameters
+    ----------
+    mask : poppy optic or Wavefront, str, path-like, HDUList or array_like
+        Anything that `fit_wfe` takes as a map or an aperture. A pixel is dark if it is NaN, masked
+        or `fill`, or passes no light. In a cube it is lit if it is so in any frame.
+    pixelscale : Quantity or float, optional
+        The size of a pixel, if `mask` does not give it. An analytic optic is drawn with 1024 pixels
+        across by default.
+    fill : float, Quantity or False, optional
+        As for `fit_wfe`. By default, numbers with no unit are weights, and their zeros are dark.
+    annular : bool
+        Give the pupil the largest concentric hole that holds no lit pixel's centre.
+
+    Returns
+    -------
+    Pupil
+        With its centre measured from the array's, as `fit_wfe` needs it. One stray lit pixel
+        widens it, so look at the plot of the fit.
+
+    Examples
+    --------
+    >>> y, x = np.indices((31, 31)) - 15
+    >>> pupil_from_mask(np.hypot(x - 2, y + 1) <= 10, pixelscale=1 * u.cm)
+    Pupil(radius=0.1 m, center=(0.02, -0.01) m)
+    """
+    annular = inputs.flag(annular, "annular")
+    lit, x, y = lit_pixels(mask, pixelscale, fill)
+    if np.count_nonzero(lit) < 2:
+        raise ValueError("mask has fewer than two lit pixels. Check it, and fill.")
+    ends = row_ends(lit, x, y)
+    center = enclosing_center(ends)
+    radius, hole = np.abs(ends - center).max(), 0.0
+    if annular:
+        hole = np.hypot(x - center.real, y[:, None] - center.imag)[lit].min() / radius
+    x0, y0 = (part if abs(part) > 1e-14 * radius else 0.0 for part in (center.real, center.imag))
+    return Pupil(radius, (x0, y0), obscuration=hole)
 
 
 def fit_pupil(

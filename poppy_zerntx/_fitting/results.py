@@ -1,44 +1,52 @@
 """What a fit of coefficients returns."""
 
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import astropy.units as u
+import numpy as np
 
+from .._checks import limits
+from .._checks.containment import ROUNDING
+from .._checks.warning import warn
 from .._numerics.arrays import Array
-from .._numerics.geometry.placement import Geometry
+from .._numerics.drawing import grid, segments
+from .._numerics.geometry.placement import Geometry, Pose
 from .._poppy.sources import Fitted
+from .images import MapOptic
+from .layouts import Layout
 
 Result = TypeVar("Result", covariant=True)
 
 
 class Origin(NamedTuple):
-    """Where a fitted map lay, and the terms found there. x and y are as in `mosaic`."""
+    """Where a fitted map lay, and what was found there, in the unit of the residual."""
 
-    x: Array
-    y: Array
+    layout: Layout
     pupils: Geometry
     terms: Array
+    residual: Array  # ([frame,] y, x), at the layout's x and y
+    amplitude: Array | None
+    is_moved: bool  # whether the fitted optic is drawn elsewhere than over the map
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WavefrontFit(Fitted, Generic[Result]):
-    """The result of `fit_wfe` or `stitch_wfe`. It is accepted wherever its `wfe` is.
+    """The result of `fit_wfe`, `fit_slopes` or `stitch_wfe`. It is accepted wherever its `wfe` is.
 
-    For a batch of pupils, `covariance` and `aperture_coefficients` have a first axis over them.
+    For a batch of pupils, the coefficients and their covariance have an axis over the pupils. For a
+    cube, every array has a first axis over the frames, and each optic becomes a list.
 
     Attributes
     ----------
     wfe : FastZernikeWFE or SegmentedWFE
         The fitted wavefront.
-    residual : Quantity
-        The data less the fit. For a map it has the map's shape, with NaN at the samples that did
-        not count. For stitching it has a row of coefficients for each part.
     residual_rms : Quantity
-        Its weighted RMS.
+        The weighted RMS of `residual`.
     covariance : Quantity, shape (nterms, nterms)
-        That of ``wfe.orthonormal_coefficients``, if the residual is independent noise whose
-        variance is inversely proportional to the weights.
+        That of `orthonormal_coefficients`, if the residual is independent noise whose variance is
+        inversely proportional to the weights.
     aperture_coefficients : Quantity
         The fit in the basis that Gram–Schmidt makes orthonormal over the lit samples, as
         `poppy.zernike.arbitrary_basis` does. The first is the mean, and the root sum square of the
@@ -55,16 +63,82 @@ class WavefrontFit(Fitted, Generic[Result]):
     __module__ = "poppy_zerntx"
 
     wfe: Result
-    residual: u.Quantity
+    _residual: u.Quantity  # only the window that was sampled, if the origin's layout has one
     residual_rms: u.Quantity
     covariance: u.Quantity
     aperture_coefficients: u.Quantity
     _origin: Origin | None = None
 
+    @property
+    def orthonormal_coefficients(self) -> u.Quantity:
+        """A copy of the fitted terms, in the pupil's own basis and in Noll's order."""
+        wfe: Any = self.wfe
+        if isinstance(wfe, list):
+            return np.stack([each.orthonormal_coefficients for each in wfe])
+        return wfe.orthonormal_coefficients
+
+    @cached_property
+    def residual(self) -> u.Quantity:
+        """The data less the fit, in the data's shape, with NaN at the samples that did not count.
+
+        For stitching it has a row of coefficients for each part.
+        """
+        return self._in_frame(self._residual.value, np.nan) << self._residual.unit
+
+    @property
+    def residual_optic(self) -> Any:
+        """What the terms left, as a `poppy.ArrayOpticalElement` on the map's pixels.
+
+        It is dark where a sample did not count. Elsewhere it has the amplitude of the optics or
+        the wave that were fitted. In a system with `wfe`, it gives the map's own PSF.
+        """
+        if self._origin is None or (scale := self._origin.layout.scale) is None:
+            raise ValueError("residual_optic needs the fit of a map on pixels. Use residual.")
+        origin, unit = self._origin, self._residual.unit
+        if origin.is_moved:
+            warn(
+                "The fitted optic is drawn on the axis, and residual_optic where the map lay. To "
+                "use them together, fit with recenter=False."
+            )
+        light = np.broadcast_to(
+            1.0 if origin.amplitude is None else origin.amplitude, origin.residual.shape
+        )
+
+        def optic(terms: Array, residual: Array, amplitude: Array) -> MapOptic:
+            metres = (residual + _undrawn(terms, origin)) * unit.to(u.m)
+            return MapOptic(
+                self._in_frame(metres, 0), self._in_frame(amplitude, 0), scale, "Residual"
+            )
+
+        if origin.residual.ndim == 3:
+            return list(map(optic, origin.terms, origin.residual, light))
+        return optic(origin.terms, origin.residual, light)
+
+    def _in_frame(self, window: Array, elsewhere: float) -> Array:
+        if self._origin is None or self._origin.layout.window is None:
+            return window
+        layout = self._origin.layout
+        limits.check_size(layout.shape, "Fit with a smaller npix, or larger pixels.")
+        frame = np.full(layout.shape, elsewhere, float)
+        frame[layout.window] = window
+        return frame
+
     def __repr__(self) -> str:
+        if isinstance(self.wfe, list):
+            rms = np.sqrt(np.mean(self.residual_rms**2))
+            return f"<WavefrontFit of {len(self.wfe)} frames, leaving {rms:.4g} RMS>"
         return f"<WavefrontFit {self.wfe!r}, leaving {self.residual_rms:.4g} RMS>"
 
 
 def origin_of(fit: WavefrontFit[object]) -> Origin | None:
     """For the plot of a fit; None if it was not made from a map."""
     return fit._origin  # noqa: SLF001
+
+
+def _undrawn(terms: Array, origin: Origin) -> Array | float:
+    """The fit at pixels on the very rim, which count in it but which rounding leaves undrawn."""
+    pupil, x, y = origin.pupils, origin.layout.x, origin.layout.y
+    if pupil.shape:
+        return 0.0
+    rim = grid.mask(Pose.over(pupil, ROUNDING), x, y) & ~grid.mask(Pose.over(pupil, 0.0), x, y)
+    return np.where(rim, segments.frame(terms, pupil, x, y, ROUNDING), 0) if rim.any() else 0.0

@@ -1,20 +1,29 @@
-"""Fit each pupil's own samples."""
+"""Fit each pupil's own samples, in one frame or in many."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import limits
 from .._checks.containment import ROUNDING
+from .._checks.warning import warn
 from .._numerics.arrays import Array
 from .._numerics.drawing import grid, segments
-from .._numerics.drawing.grid import Tiling
-from .._numerics.fitting import least_squares
+from .._numerics.fitting import frames, least_squares
 from .._numerics.geometry.placement import Geometry, Pose
 from .._numerics.zernike.modes import order_of
 from .samples import Samples
+
+
+class Cures(NamedTuple):
+    """What to advise when the terms are not determined, or only poorly. {} is how many are."""
+
+    undetermined: str = "Pass nterms={} or less, or a pupil that they fill."
+    poor: str = (
+        "Fit fewer terms, or use a pupil that the samples fill, such as one with an obscuration."
+    )
 
 
 class Part(NamedTuple):
@@ -28,79 +37,183 @@ class Part(NamedTuple):
     total: float  # their sum
     size: int  # the number of samples that count
 
+    @classmethod
+    def of(
+        cls, design: Any, where: Array | None, values: Array, weights: Any, inside: Any
+    ) -> "Part":
+        if weights is not None:
+            inside = inside & (weights if weights.dtype == bool else weights > 0)
+        lit = np.isfinite(values) & inside
+        size = int(np.count_nonzero(lit))
+        if size < np.count_nonzero(np.broadcast_to(inside, lit.shape)):
+            _refuse_infinity(values, inside)
+        if weights is None or weights.dtype == bool:
+            weights, total = lit, float(size)
+        else:
+            weights = np.where(lit, weights, 0.0)
+            total = float(weights.sum())
+        return cls(design, where, lit, np.where(lit, values, np.float64(0)), weights, total, size)
+
     def mean_square(self, values: Array) -> float:
         flat = values.ravel()
         return float(np.einsum("i,i,i", self.weights.ravel(), flat, flat)) / self.total
 
 
-def parts(samples: Samples, pupils: Geometry, places: Array, name: str) -> Iterator[Part]:
-    """The samples of each pupil in turn, ready for the modes at these Noll places."""
-    order, (values, _, weights, x, y, *_) = order_of(places[-1] + 1), samples
-    limits.check_fit_order(order, name, pupils.region.hexagon)
+class Fits(NamedTuple):
+    """Fitted terms, in the values' unit. Each array begins with any axes of frames and pupils."""
+
+    terms: Array
+    on_aperture: Array  # the terms in the basis that is orthonormal over the lit samples
+    covariance: Array
+    square: Array  # the residual's weighted mean square
+    total: Array  # the sum of the weights
+    gain: Array  # how much noise grows in the worst term; infinite with no sample to spare
+
+
+def fit(samples: Samples, pupils: Geometry, nterms: int, cures: Cures) -> tuple[Fits, Array]:
+    """The fit of a map or a cube, and its residual, which is NaN where a sample did not count."""
+    if samples.values.ndim == 2:
+        found = parts(samples, pupils, order_of(nterms))
+        fits, residual = fit_parts(found, pupils.shape, samples.values.shape, nterms, cures)
+    else:
+        fits, residual = _fit_cube(samples, pupils, nterms, cures)
+    warn_if_poor(fits.gain, pupils.shape, cures)
+    return fits, residual
+
+
+def parts(samples: Samples, pupils: Geometry, order: int) -> Iterator[Part]:
+    """The samples of each pupil in turn, ready for the modes up to this order."""
+    values, weights, x, y = samples.values, samples.weights, samples.layout.x, samples.layout.y
     if x.ndim == 1 and not pupils.shape:
-        pose = Pose.over(pupils, ROUNDING)
-        inside = grid.mask(pose, x, y)
-        design = least_squares.Grid(Tiling(pose, x, y, inside), order)
-        yield _part(design, None, values, weights, inside)
+        tiling = _tiling(pupils, x, y)
+        yield Part.of(least_squares.Grid(tiling, order), None, values, weights, tiling.inside)
         return
-    found = segments.members(pupils, x, y, ROUNDING)
+    # Segments have no margin on a grid, so that each has just the pixels that poppy draws for it.
+    found = segments.members(pupils, x, y, 0.0 if x.ndim == 1 else ROUNDING)
     values, weights = values.ravel(), None if weights is None else weights.ravel()
     for own in map(slice, found.starts, found.starts[1:]):
-        where, scatter = (
+        where, design = (
             found.where[own],
             least_squares.Scatter(pupils.region, found.points[own], order),
         )
-        yield _part(
-            scatter, where, values[where], None if weights is None else weights[where], True
+        yield Part.of(
+            design, where, values[where], None if weights is None else weights[where], True
         )
+
+
+def fit_parts(
+    found: Iterable[Part],
+    batch: tuple[int, ...],
+    shape: tuple[int, ...],
+    nterms: int,
+    cures: Cures,
+    frame: str = "",
+) -> tuple[Fits, Array]:
+    """Fit one part, or one for each pupil of a batch, in a frame of this shape."""
+    rows = []
+    residual: Any = None
+    for i, part in enumerate(found):
+        who = (f"pupil {i} of the batch" if batch else "the pupil") + frame
+        solution = solve(part, np.arange(nterms), who, cures.undetermined)
+        square = part.mean_square(solution.residual)
+        rows.append(
+            _summary(
+                solution.coefficients,
+                solution.factor,
+                solution.inverse,
+                square,
+                part.total,
+                part.size,
+            )
+        )
+        np.copyto(solution.residual, np.nan, where=~part.lit)
+        if part.where is None:  # a single pupil on a grid: its residual is the whole frame already
+            residual = solution.residual
+        else:
+            residual = np.full(shape, np.nan) if i == 0 else residual
+            residual.ravel()[part.where] = solution.residual
+    columns = zip(*rows, strict=True)
+    return Fits(*(np.reshape(each, batch + np.shape(each[0])) for each in columns)), residual
 
 
 def solve(part: Part, places: Array, who: str, cure: str) -> least_squares.Solution:
     """The fit of one part, or an error that says how far its samples go."""
-    determined, advice = 0, "Check the pupil's radius and center, the pixel size and the aperture."
+    determined = 0
+    advice = "Check the pupil's place and size, the pixel size, and that no mask is inverted."
     if part.size:
         try:
             return least_squares.fit(part.design, part.values, part.weights, part.total, places)
         except least_squares.Undetermined as error:
-            determined, advice = error.determined, cure.format(error.determined)
+            determined = error.determined + part.design.skipped
+            advice = cure.format(determined)
     raise ValueError(
         f"The {part.size} samples with data and light in {who} determine only {determined} of the "
-        f"{len(places)} terms. {advice}"
+        f"{len(places) + part.design.skipped} terms. {advice}"
     )
 
 
+def warn_if_poor(gains: Array, batch: tuple[int, ...], cures: Cures) -> None:
+    """Judge a fit by its worst frame and pupil."""
+    worst, gain = np.unravel_index(np.argmax(gains), gains.shape), np.max(gains)
+    who = f"pupil {worst[-1]}" if batch else "the pupil"
+    who += f" of frame {worst[0]}" if gains.ndim > len(batch) else ""
+    if gain == np.inf:
+        problem = f"There are only as many samples in {who} as terms, so the noise is unknown"
+    elif gain > least_squares.POOR_GAIN:
+        problem = f"The samples fill {who} so unevenly that noise grows {gain:.2g}-fold in a term"
+    else:
+        return
+    warn(f"The fit is poorly determined. {problem}. {cures.poor}")
+
+
 def rms(samples: Samples, pupils: Geometry, removed: tuple[int, ...]) -> float:
-    """About the mean over the lit samples, less the best fit of some terms in each pupil."""
+    """The RMS about the mean of the lit samples, less the fit of some terms in each pupil."""
     places, totals, means, variances = np.union1d(removed, 0).astype(int), [], [], []
-    for part in parts(samples, pupils, places, "remove"):
+    order = order_of(places[-1] + 1)
+    limits.check_fit_order(order, "remove", pupils.region.hexagon)
+    for part in parts(samples, pupils, order):
         if part.size:
-            fit = solve(part, places, "the pupil", "Remove fewer terms.")
+            solution = solve(part, places, "the pupil", "Remove fewer terms.")
             totals.append(part.total)
-            means.append(0 if 0 in removed else fit.coefficients[0])  # segments differ in piston
-            variances.append(part.mean_square(fit.residual))
+            means.append(0 if 0 in removed else solution.coefficients[0])  # pistons differ
+            variances.append(part.mean_square(solution.residual))
     if not totals:
         raise ValueError("aperture lights no pixel of the pupil. Check its size and its place.")
     steps = means - np.average(means, weights=totals)
     return math.sqrt(np.average(variances + steps**2, weights=totals))
 
 
-def _part(
-    design: least_squares.Grid | least_squares.Scatter,
-    where: Array | None,
-    values: Array,
-    weights: Array | None,
-    inside: Array | bool,
-) -> Part:
-    lit = np.isfinite(values)
-    if not lit.all() and np.isinf(values).any():
-        raise ValueError("opd has infinite values. Mark missing data with NaN or a mask.")
-    lit &= inside
-    if weights is not None:
-        lit &= weights if weights.dtype == bool else weights > 0
-    size = int(np.count_nonzero(lit))
-    if weights is None or weights.dtype == bool:
-        weights, total = lit, float(size)
-    else:
-        weights = np.where(lit, weights, 0.0)
-        total = float(weights.sum())
-    return Part(design, where, lit, np.where(lit, values, 0.0), weights, total, size)
+def _fit_cube(samples: Samples, pupils: Geometry, nterms: int, cures: Cures) -> tuple[Fits, Array]:
+    """All the frames together where that is possible, and the rest one at a time."""
+    values, x, y = samples.values, samples.layout.x, samples.layout.y
+    limits.check_size((len(values), *pupils.shape, nterms, nterms), "Fit fewer frames at a time.")
+    residual = np.empty(values.shape)
+    rows: list[Any] = [None] * len(values)
+    if x.ndim == 1 and not pupils.shape:
+        together = frames.fit(_tiling(pupils, x, y), values, samples.weights, nterms, residual)
+        rows = [each and _summary(*each) for each in together]
+    for i in (i for i, row in enumerate(rows) if row is None):
+        found = parts(samples.frame(i), pupils, order_of(nterms))
+        rows[i], residual[i] = fit_parts(
+            found, pupils.shape, values.shape[1:], nterms, cures, f" of frame {i}"
+        )
+    return Fits(*map(np.array, zip(*rows, strict=True))), residual
+
+
+def _summary(
+    terms: Array, factor: Array, inverse: Array, square: float, total: float, size: int
+) -> tuple[Any, ...]:
+    """One fit's entries in `Fits`."""
+    covariance = least_squares.noise_covariance(inverse, square, size - len(terms))
+    gain = least_squares.noise_gain(inverse) if size > len(terms) else np.inf
+    return terms, factor @ terms, covariance, square, total, gain
+
+
+def _tiling(pupil: Geometry, x: Array, y: Array) -> grid.Tiling:
+    pose = Pose.over(pupil, ROUNDING)
+    return grid.Tiling(pose, x, y, grid.mask(pose, x, y))
+
+
+def _refuse_infinity(values: Array, inside: Array) -> None:
+    if (np.isinf(values) & inside).any():
+        raise ValueError("The data have infinite values. Mark missing ones with NaN or a mask.")

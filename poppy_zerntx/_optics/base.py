@@ -12,6 +12,7 @@ import poppy
 from .._checks import inputs
 from .._checks.warning import warn
 from .._fitting import solving
+from .._fitting.layouts import Request
 from .._fitting.samples import sample
 from .._numerics.arrays import Array
 from .._numerics.zernike.modes import without
@@ -135,8 +136,12 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
         if aperture is None:
             inputs.refuse("the exact RMS, with no aperture", pixelscale=pixelscale, npix=npix)
             return measures.rms(without(now.terms.value, places), now.pupil) * now.terms.unit
-        samples = sample(now, now.pupil, aperture, pixelscale, npix=npix)
-        return solving.rms(samples, now.pupil, places) * samples.unit
+        samples = sample(
+            now,
+            now.pupil,
+            Request("the optic", aperture, pixelscale, npix=npix, wavelength=wavelength),
+        )
+        return solving.rms(samples, now.pupil, places) * samples.size
 
     def peaktovalley(
         self, wavelength: Number | None = None, *, remove: Removed | None = None

@@ -1,4 +1,4 @@
-"""The pixels of a poppy wavefront, and the way to ask any optic what it draws on them."""
+"""The pixels of a poppy wavefront."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import numpy as np
 import poppy
 from poppy.poppy_core import BaseWavefront, PlaneType
 
+from .._checks import inputs
 from .._numerics.arrays import Array
 
 _METRES_A_PIXEL = u.m / u.pixel
@@ -51,12 +52,8 @@ def overrides(instance: Any, base: type, *methods: str) -> bool:
     )
 
 
-class Probe(poppy.Wavefront):
-    """A wavefront whose pixels are any 2-D array of points, to ask an optic what it draws there."""
-
-    def __init__(self, points: Array, pixelscale: float) -> None:
-        super().__init__(npix=1, diam=pixelscale * u.m)
-        self.wavefront, self._points = np.broadcast_to(1 + 0j, points.shape), points
-
-    def coordinates(self) -> tuple[Array, Array]:
-        return self._points.imag.copy(), self._points.real.copy()
+def pixel_size(value: Any, name: str = "pixelscale") -> float:
+    """A length, or a length per pixel as poppy writes it, in metres."""
+    if isinstance(value, u.Quantity) and value.unit.is_equivalent(_METRES_A_PIXEL):
+        value = value * u.pixel
+    return inputs.length(value, name)

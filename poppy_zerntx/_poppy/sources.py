@@ -3,8 +3,6 @@
 An optic that may draw something other than its terms is refused.
 """
 
-import warnings
-from copy import copy
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,11 +12,13 @@ import poppy
 
 from .._checks import inputs
 from .._checks.containment import PupilOverflowError, relate
+from .._numerics.arrays import chunks
 from .._numerics.geometry.containment import nearest
 from .._numerics.geometry.placement import Geometry, Pose
 from .._numerics.geometry.region import DISK, HEXAGON, Region
 from .._schemes import resolve
-from .grids import Probe, overrides
+from . import asking
+from .grids import overrides
 from .placement import placement_of, pose_of, pupil_of
 
 _LONGEST_NAME = 80
@@ -141,13 +141,30 @@ def has_terms(wfe: Any) -> bool:
     return True
 
 
+def drawn_terms(optic: Any, wavelength: Any, name: str) -> Reading | None:
+    """An optic's reading, if its terms describe all that it draws."""
+    try:
+        layout = read(optic, with_terms=False, segmented=True)
+        check_mask(layout, layout.pupil)
+    except (TypeError, ValueError):
+        return None
+    return read(optic, wavelength, name=name, segmented=True)
+
+
+def is_exact(optic: Any) -> bool:
+    """False for poppy's hexikes, which it makes orthogonal on the pixels at hand."""
+    factory = getattr(optic, "basis_factory", None)
+    return getattr(factory, "func", factory) is not poppy.zernike.hexike_basis
+
+
 def is_chromatic(wfe: Any) -> bool:
-    """Whether an optic's terms depend on wavelength, or those of the source that it follows."""
+    """Whether an optic says that it depends on wavelength, or a source or a part of it does."""
     wfe = unwrapped(wfe)
     if isinstance(wfe, Readable) and hasattr(wfe, "source"):
         return is_chromatic(wfe.source)
     parts = getattr(wfe, "opticslist", [])  # of a CompoundAnalyticOptic
-    return hasattr(wfe, "get_aberration_terms") or any(map(is_chromatic, parts))
+    is_phase = getattr(wfe, "_opd_in_radians", False)  # a FITSOpticalElement may be
+    return is_phase or hasattr(wfe, "get_aberration_terms") or any(map(is_chromatic, parts))
 
 
 def check_mask(source: Reading, target: Geometry) -> None:
@@ -184,10 +201,12 @@ def _is_circle(mask: Any) -> bool:
 def _lights(mask: Any, target: Geometry) -> bool:
     """Whether an aperture of any shape passes light at rings of points that fill each pupil."""
     depth, angle = np.linspace(1e-9, 1 - 1e-9, 64)[:, None], np.radians(np.arange(360))
-    points, places = target.region.point(depth, angle), target.place.flat()
-    probes = (Probe(places.part(i).forward(points), 1e-6 * r) for i, r in enumerate(places.scale))
-    with warnings.catch_warnings(action="ignore"):  # poppy's, about grey pixels off a grid
-        return all(np.all(copy(mask).get_transmission(probe)) for probe in probes)
+    points, places = target.region.point(depth, angle).ravel(), target.place.flat()
+    for some in chunks(len(places.scale), len(points), 1 << 20):
+        z = places.part(np.s_[some, None]).forward(points).ravel()
+        if not asking.transmission_at(mask, z, None, "wfe.circular_aperture").all():
+            return False
+    return True
 
 
 def _check_kind(wfe: Any, name: str) -> None:

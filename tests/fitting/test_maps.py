@@ -274,7 +274,7 @@ class Chromatic(poppy.ZernikeWFE):
         ({"opd": poppy.ArrayOpticalElement(OPD), "pixelscale": None}, ValueError, "pixelscale="),
         ({"opd": hdus(OPD, BUNIT="m", PUPLSCAL=1)}, ValueError, "contradict"),
         ({"pixelscale": 1 * u.arcsec}, u.UnitsError, "pixelscale"),
-        ({"opd": np.ones((2, 3, 3)) * u.m}, ValueError, "one plane"),
+        ({"opd": np.ones((2, 2, 3, 3)) * u.m}, ValueError, "must be a map"),
         ({"opd": OPD * 1j * u.m}, TypeError, "real numbers"),
         ({"opd": (OPD + np.inf) * u.m}, ValueError, "infinite"),
         ({"opd": __file__}, ValueError, "FITS image"),

@@ -17,6 +17,7 @@ from ..arrays import Array
 from ..cache import drawings
 from ..geometry.placement import Pose
 from ..zernike import series
+from ..zernike.basis import modes_at
 from ..zernike.modes import count, order_of, trimmed
 from ..zernike.series import evaluate
 
@@ -68,6 +69,24 @@ class Tiling:
                 at_nodes.append((down @ (frame[tile.rows, tile.columns] @ across.T)).ravel())
             sums += series.moments(np.concatenate(at_nodes), self.pose.region, order, points)
         return sums
+
+    def factors(self, order: int) -> list[tuple[slice, slice, Array, Array, Array]] | None:
+        """Each tile's rows, columns, interpolations down and across, and modes (mode, node).
+
+        The result is None if it would be large.
+        """
+        tiles = self._tiles(order)
+        if count(order) * sum(tile.points.size for tile in tiles) > 1 << 21:
+            return None
+        return [
+            (
+                tile.rows,
+                tile.columns,
+                *self._interpolations(tile),
+                modes_at(self.pose.region, order, tile.points.ravel()),
+            )
+            for tile in tiles
+        ]
 
     def _interpolations(self, tile: _Tile) -> tuple[Array, Array]:
         return _interpolation(tile.y, self.y[tile.rows]), _interpolation(
@@ -121,6 +140,36 @@ class Tiling:
         gaps = np.flatnonzero(~filled[span(filled)])
         rows, columns = span(box.any(axis=1), rows.start), span(filled, columns.start)
         return rows, columns, columns.start + int(gaps[0]) if gaps.size else 0
+
+
+class Stack:
+    """A tiling's work for a stack of frames (frame, y, x), with the modes up to one order.
+
+    Each tile's interpolations and modes are computed once for all the frames. At high orders they
+    would be too large, and the frames are taken one at a time instead.
+    """
+
+    def __init__(self, tiling: Tiling, order: int) -> None:
+        self.tiling, self.order = tiling, order
+        self._tiles = tiling.factors(order)
+
+    def moments(self, frames: Array) -> Array:
+        """As `Tiling.moments`, with a row for each frame."""
+        if self._tiles is None:
+            return np.array([self.tiling.moments(frame, self.order) for frame in frames])
+        sums = np.zeros((len(frames), count(self.order)))
+        for rows, columns, down, across, modes in self._tiles:
+            sums += (down @ frames[:, rows, columns] @ across.T).reshape(len(frames), -1) @ modes.T
+        return sums
+
+    def subtract(self, coefficients: Array, frames: Array) -> None:
+        """Take each row's wavefront from its frame. Pixels outside the region are spoilt."""
+        if self._tiles is None:
+            for row, frame in zip(coefficients, frames, strict=True):
+                frame -= self.tiling.draw(row)
+        for rows, columns, down, across, modes in self._tiles or []:
+            at_nodes = (coefficients @ modes).reshape(len(frames), len(down), len(across))
+            frames[:, rows, columns] -= down.T @ (at_nodes @ across)
 
 
 def span(used: Any, offset: int = 0) -> slice:

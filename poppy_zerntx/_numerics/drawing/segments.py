@@ -25,16 +25,34 @@ class Members(NamedTuple):
 
 
 def members(pupils: Geometry, x: Array, y: Array, margin: float = 0.0) -> Members:
-    """The samples in each pupil, with its rims moved outwards by the share `margin`."""
-    flat, index, points = pupils.place.flat(), [], []
+    """The samples in each pupil, with its rims moved outwards by the share `margin`.
+
+    A sample on an edge belongs to one pupil only. As in poppy's mirrors, that is the last to hold
+    it. A pupil that holds it only by the margin yields to one that holds it without.
+    """
+    flat, index, points, is_firm = pupils.place.flat(), [], [], []
     # Metres along each pupil's own axes, so that a sample on its edge falls as it does in poppy.
     along_x, along_y = (flat.linear._replace(scale=1.0).backward(step) for step in (1, 1j))
     for i, (near, dx, dy) in enumerate(_nearby(pupils, x, y)):
         local = dx * along_x[i] + dy * along_y[i]
         inside = pupils.region.holds(local.real, local.imag, flat.scale[i], margin)
+        local = local[inside]
         index.append(near[inside])
-        points.append(local[inside] * (1 / flat.scale[i]))
-    return Members(np.concatenate(index), np.concatenate(points), np.cumsum([0, *map(len, index)]))
+        points.append(local * (1 / flat.scale[i]))
+        if margin and pupils.shape:
+            is_firm.append(pupils.region.holds(local.real, local.imag, flat.scale[i]))
+    found = Members(np.concatenate(index), np.concatenate(points), np.cumsum([0, *map(len, index)]))
+    if not pupils.shape:
+        return found
+    claims = np.arange(len(found.where))
+    owner = np.empty(len(y) * x.shape[-1], claims.dtype)
+    owner[found.where] = claims  # the last claim stays
+    if is_firm:
+        firm = np.concatenate(is_firm)
+        owner[found.where[firm]] = claims[firm]
+    if (kept := owner[found.where] == claims).all():
+        return found
+    return Members(found.where[kept], found.points[kept], np.r_[0, np.cumsum(kept)][found.starts])
 
 
 def values(coefficients: Array, pupils: Geometry, found: Members) -> Array:

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, chunks
+from ..cache import tables
 from ..drawing.grid import Tiling
 from ..geometry.region import Region, whole_quadrature
 from ..zernike import basis, series
-from ..zernike.modes import count, order_of
+from ..zernike.modes import count
 
 # A gain is the factor by which noise in the data grows on its way into a coefficient.
 POOR_GAIN = 100  # worth a warning
@@ -68,7 +69,7 @@ def noise_covariance(inverse: Array, square: float, freedom: int) -> Array:
 
 # Normal equations lose the square of the gain. Past the first of these a step of refinement wins
 # the digits back, and past the second the design matrix itself is factorised.
-_REFINE_GAIN, _QR_GAIN = 10, 2e3
+REFINE_GAIN, _QR_GAIN = 10, 2e3
 _BLOCK = 1 << 20  # entries of the design matrix that are held at a time
 
 
@@ -84,11 +85,16 @@ class Solution(NamedTuple):
 class Scatter:
     """Samples at any points of the region."""
 
+    skipped = 0  # the first modes that these samples do not show, and that have no column
+
     def __init__(self, region: Region, points: Array, order: int) -> None:
         self.region, self.points, self.order = region, points, order
         self._kept = None
         if len(points) * count(order) <= _BLOCK:
-            self._kept = basis.modes_at(region, order, points)
+            self._kept = self._columns(slice(None))
+
+    def of_order(self, order: int) -> "Scatter":
+        return self if order == self.order else Scatter(self.region, self.points, order)
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         """The design matrix's transpose (mode, sample), some samples at a time."""
@@ -96,7 +102,7 @@ class Scatter:
             yield slice(None), self._kept
             return
         for part in chunks(len(self.points), min(count(self.order), 512), _BLOCK // 4):
-            yield part, basis.modes_at(self.region, self.order, self.points[part])
+            yield part, self._columns(part)
 
     def gram(self, weights: Array) -> Array:
         return np.asarray(sum((modes * weights[part]) @ modes.T for part, modes in self.blocks()))
@@ -110,12 +116,57 @@ class Scatter:
     def scatter(self, lit: Array) -> "Scatter":
         return Scatter(self.region, self.points[lit], self.order)
 
+    def _columns(self, part: slice) -> Array:
+        return basis.modes_at(self.region, self.order, self.points[part])
+
+
+class Slopes(Scatter):
+    """Samples of the slope at points of the region, each along its own step on the unit disk.
+
+    The columns are mixtures of the modes after piston, whose gradients are orthonormal over the
+    region. So gains mean what they do for values. `mixtures` (mode, column) leads back to the
+    modes. It is triangular, so the first k columns span the first k modes after piston.
+    """
+
+    skipped = 1
+
+    def __init__(self, region: Region, points: Array, steps: Array, order: int) -> None:
+        self.steps = steps
+        self.mixtures, self._gradients = _orthonormal_gradients(region, order)
+        super().__init__(region, points, order)
+
+    def scatter(self, lit: Array) -> "Slopes":
+        return Slopes(self.region, self.points[lit], self.steps[lit], self.order)
+
+    def _columns(self, part: slice) -> Array:
+        along_x, along_y = self._gradients @ super()._columns(part)
+        return along_x * self.steps[part].real + along_y * self.steps[part].imag
+
+
+@tables
+def _orthonormal_gradients(region: Region, order: int) -> tuple[Array, Array]:
+    """The mixtures (mode, column), and their gradients as coefficients (2, column, mode).
+
+    The last column is zero. It stands in for piston, so that there are as many columns as modes.
+    """
+    size = count(order)
+    gradients = series.gradient(np.eye(size), region)
+    mixtures = np.zeros((size, size))
+    mixtures[1:, :-1] = np.linalg.inv(
+        triangular_factor([np.hstack([*gradients[:, 1:]]).T], size - 1)
+    )
+    return mixtures, mixtures.T @ gradients
+
 
 class Grid(NamedTuple):
     """Samples on a grid, for which no mode is ever evaluated at every pixel."""
 
     tiling: Tiling
     order: int
+    skipped: int = 0
+
+    def of_order(self, order: int) -> "Grid":
+        return self._replace(order=order)
 
     def gram(self, weights: Array) -> Array:
         """The weighted sums of all products of two modes.
@@ -148,13 +199,13 @@ def fit(
 
     The weights, which may be a mask, sum to `total`. Where one is zero, so is the value.
     """
-    terms = np.zeros(count(order_of(places[-1] + 1)))
+    terms = np.zeros(count(samples.order))
 
     def residual() -> Array:
         model = samples.draw(terms)
         return np.subtract(values, model, out=model)
 
-    normal = _normal_factors(samples.gram(weights)[np.ix_(places, places)] / total)
+    normal = normal_factors(samples.gram(weights)[np.ix_(places, places)] / total)
     if normal is None:
         r, projected = _factorise(samples, values, weights / total, places)
         inverse = invert(r)
@@ -166,12 +217,12 @@ def fit(
 
     r, inverse = normal
     terms[places] = solved(values if weights.dtype == bool else weights * values)
-    if noise_gain(inverse) > _REFINE_GAIN:
+    if noise_gain(inverse) > REFINE_GAIN:
         terms[places] += solved(weights * residual())
     return Solution(terms[places], r, inverse, residual())
 
 
-def _normal_factors(gram: Array) -> tuple[Array, Array] | None:
+def normal_factors(gram: Array) -> tuple[Array, Array] | None:
     """R and its inverse, if the normal equations can be trusted."""
     try:
         r = np.linalg.cholesky(gram).T

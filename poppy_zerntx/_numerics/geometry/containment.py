@@ -1,7 +1,9 @@
-"""Whether one pupil lies within another, and whether the pupils of a batch overlap.
+"""What lies within what: one pupil in another, a batch's pupils in each other, points in a circle.
 
 Their real outlines count, not the circles around them. Distances are in radii of the source.
 """
+
+from itertools import combinations
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -107,3 +109,39 @@ def _is_clear(pupils: Geometry, one: Array, other: Array) -> Array:
 def nearest(pupils: Geometry, others: Geometry) -> Array:
     """For each pupil of a flat batch, the place in `others` of the one whose centre is nearest."""
     return KDTree(xy(others.center)).query(xy(pupils.center))[1]
+
+
+def row_ends(lit: Array, x: Array, y: Array) -> Array:
+    """The first and last lit pixel of each row, as points. All others lie between them."""
+    (rows,) = np.nonzero(lit.any(axis=1))
+    first, last = lit.argmax(axis=1)[rows], len(x) - 1 - lit[:, ::-1].argmax(axis=1)[rows]
+    return np.concatenate([x[first] + 1j * y[rows], x[last] + 1j * y[rows]])
+
+
+def enclosing_center(points: Array) -> complex:
+    """The centre of the smallest circle around the points.
+
+    That circle rests on two or three of them. Elzinga and Hearn's method keeps the few on which it
+    rests so far, adds the point that is furthest out, and finds the smallest circle around those.
+    """
+    resting, center, radius = [complex(points[0])], complex(points[0]), 0.0
+    while (distance := np.abs(points - center)).max() > radius * (1 + 1e-12):
+        new = complex(points[distance.argmax()])
+        trials = [[new, *old] for size in (1, 2) for old in combinations(resting, size)]
+        circles = [
+            (max(abs(p - c) for p in (new, *resting)), c, t) for t in trials for c in _centers(*t)
+        ]
+        larger, center, resting = min(circles, key=lambda circle: circle[0])
+        if larger <= radius:  # only rounding is left
+            break
+        radius = larger
+    return center
+
+
+def _centers(a: complex, b: complex, c: complex | None = None) -> list[complex]:
+    """The centre of the smallest circle through two points or three, unless three are in line."""
+    if c is None:
+        return [(a + b) / 2]
+    b, c = b - a, c - a
+    area = (b.conjugate() * c).imag
+    return [a + (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * area)] if area else []

@@ -5,11 +5,14 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 from astropy import table
 from astropy.io import fits
 
-from ..._checks import units
+from ..._checks import inputs, units
+from ..._checks.warning import warn
+from ..._fitting.images import HDUS, Image
 from ..._numerics.arrays import Array
 from .. import _metadata
 from .._tables import headings
@@ -102,3 +105,41 @@ def _numbers(columns: list[Any]) -> Array:
 
 def _text_of(cell: Any) -> str:
     return "" if cell is np.ma.masked else str(cell).strip()
+
+
+def read_map(data: bytes) -> Image:
+    """The first image of a file, as a map."""
+    try:
+        with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(data)) as hdus:
+            hdu = _first_image(hdus)
+    except Exception as error:  # astropy raises many kinds
+        raise ValueError(f"this FITS file cannot be read as a map: {error}") from error
+    return map_of([hdus[0], hdu] if hdus[0] is not hdu else [hdu])
+
+
+def map_of(hdus: Any) -> Image:
+    """The first image of some HDUs. poppy gives the scale as PUPLSCAL, or PIXELSCL in metres."""
+    hdus = [hdus] if isinstance(hdus, HDUS) else hdus
+    hdu = _first_image(hdus)
+    header, values = {**hdus[0].header, **hdu.header}, hdu.data
+    if values.dtype.kind in "iu" and isinstance(blank := hdu.header.get("BLANK"), int):
+        # astropy applies BLANK only as it reads a file, and not to unsigned numbers.
+        offset = header.get("BZERO", 0) if values.dtype.kind == "u" else 0
+        values = np.where(values == blank + offset, np.nan, values)
+    for axis, name in enumerate("xy", start=1):
+        if isinstance(step := header.get(f"CDELT{axis}"), int | float) and step < 0:
+            warn(
+                f"CDELT{axis} is negative, but {name} was taken to grow with the pixel's index, as "
+                "in poppy. If it falls, flip the array."
+            )
+    in_metres = units.spelled(str(header.get("PIXUNIT"))) is u.m
+    scale = header.get("PUPLSCAL", header.get("PIXELSCL") if in_metres else None)
+    unit = str(header.get("BUNIT") or header.get("UNITS") or "").strip() or None
+    return Image(values, unit, None if scale is None else inputs.length(scale, "PUPLSCAL"))
+
+
+def _first_image(hdus: Any) -> Any:
+    hdu = next((hdu for hdu in hdus if isinstance(hdu, HDUS) and hdu.data is not None), None)
+    if hdu is None:
+        raise ValueError("it has no image. For a table of coefficients use read_wfe.")
+    return hdu

@@ -1,0 +1,170 @@
+"""Where a map's samples lie: on its own pixels, at points, or on a grid that we choose."""
+
+import math
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import inputs, limits
+from .._checks.warning import warn
+from .._numerics.arrays import Array
+from .._numerics.drawing import grid
+from .._numerics.geometry.placement import Geometry
+from .._poppy import asking
+from .._poppy.grids import axes, pixel_size
+from .images import Image
+
+_NPIX, _MOST_NPIX = 512, 4096  # by default: across the pupil, and across poppy's whole grid
+FEWER_PIXELS = "Use a smaller npix, or larger pixels."
+
+
+class Request(NamedTuple):
+    """The arguments of `fit_wfe` that say how to take a map. `name` is the map's argument."""
+
+    name: str = "opd"
+    aperture: Any = None
+    pixelscale: Any = None
+    points: Any = None
+    npix: Any = None
+    wavelength: Any = None
+    unit: Any = None
+    fill: Any = None
+    wrapped: Any = False
+
+
+class Layout(NamedTuple):
+    """Where the samples lie. Scattered points make one row, with an x and a y for each."""
+
+    x: Array
+    y: Array
+    shape: tuple[int, ...]  # of one frame, as the user sees it
+    scale: float | None = None  # metres a pixel; None for scattered points
+    window: tuple[slice, slice] | None = None  # the rows and columns of x and y, if not all
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], scale: float, center: complex = 0j) -> "Layout":
+        x, y = axes(shape, scale)
+        return cls(x + center.real, y + center.imag, shape, scale)
+
+    def around(self, pupils: Geometry) -> "Layout":
+        """Only the rows and columns that cross these pupils."""
+        rows, columns = (
+            grid.span(
+                (axis >= np.min(c - 1.001 * pupils.reach))
+                & (axis <= np.max(c + 1.001 * pupils.reach))
+            )
+            for axis, c in ((self.y, pupils.center.imag), (self.x, pupils.center.real))
+        )
+        x, y = self.x[columns], self.y[rows]
+        is_part = 0 < x.size * y.size < math.prod(self.shape)
+        return self._replace(x=x, y=y, window=(rows, columns)) if is_part else self
+
+
+def scattered(points: Any, shape: tuple[int, ...], name: str) -> Layout:
+    """The layout of a user's points, for values of this shape, which may have an axis of frames."""
+    z = np.asarray(inputs.pair(points, "points", u.m))
+    if z.shape != shape and (not z.ndim or z.shape != shape[1:]):
+        raise ValueError(
+            f"points must have the shape {(*shape, 2)}, a pair (x, y) for each value of {name}, "
+            f"not {(*z.shape, 2)}."
+        )
+    return Layout(z.real.reshape(1, -1), z.imag.reshape(1, -1), z.shape)
+
+
+def map_layout(data: Image, mask: Image | None, request: Request) -> Layout:
+    """The layout of a map or a cube. `mask` is the aperture's image, if it has one."""
+    if data.values.ndim not in (2, 3) or not data.values.size:
+        cure = "Give it two axes" + ", or pass points= with scattered values" * (
+            request.name != "mask"
+        )
+        raise ValueError(
+            f"{request.name} must be a map [y, x], not of shape {data.values.shape}. {cure}."
+        )
+    return given_layout(
+        {request.name: (data.values.shape[-2:], data.scale)}, mask, request, data.center
+    )
+
+
+def given_layout(
+    found: dict[str, Any], mask: Image | None, request: Request, center: complex = 0j
+) -> Any:
+    """The layout that the map or the aperture brings, or None if neither has pixels.
+
+    `found` has the shape and pixel size of the map, if it has them.
+    """
+    if mask is not None:
+        if mask.values.ndim < 2 or (mask.values.ndim > 2 and not found) or not mask.values.size:
+            raise ValueError(f"aperture must be a 2-D array, not of shape {mask.values.shape}.")
+        found = found | {"aperture": (mask.values.shape[-2:], mask.scale)}
+    elif pixels := asking.own_pixels(request.aperture, "aperture"):
+        found = found | {"aperture": pixels}
+    if not found:
+        return None
+    inputs.refuse("a map whose pixels are already set", npix=request.npix)
+    scales = {name: scale for name, (_, scale) in found.items() if scale}
+    if request.pixelscale is not None:
+        scales["pixelscale"] = pixel_size(request.pixelscale)
+    name, (shape, _) = next(iter(found.items()))
+    if not scales:
+        raise ValueError(f"{name} does not say how large its pixels are. Pass pixelscale=.")
+    if not math.isclose(min(scales.values()), max(scales.values()), rel_tol=1e-4):
+        listed = ", ".join(f"{name} {scale:g} m" for name, scale in scales.items())
+        raise ValueError(
+            f"These pixel sizes contradict each other: {listed}. Resample or omit one."
+        )
+    return Layout.of(shape, next(iter(scales.values())), center)
+
+
+def around_pupils(pupils: Geometry, span: float, request: Request) -> Layout:
+    """poppy's grid around the axis that holds the pupils, for an optic that is `span` wide."""
+    npix = None if request.npix is None else inputs.whole(request.npix, "npix")
+    if request.pixelscale is not None:
+        scale = pixel_size(request.pixelscale)
+        side = npix or math.ceil(pupils.width / scale - 1e-9)
+    else:
+        scale = pupils.extent / (npix or _NPIX)
+        if npix is None:  # larger pixels, if the whole grid would be huge
+            scale = max(scale, pupils.width / _MOST_NPIX, min(2 * span / _MOST_NPIX, 4 * scale))
+            if (across := pupils.extent / scale) < _NPIX / 4 - 1e-6:
+                warn(
+                    f"The pupil is so far off the axis that poppy's grid has only {across:.0f} "
+                    "pixels across it. Pass npix= to confirm or change that."
+                )
+        side = math.ceil(pupils.width / scale - 1e-9)
+    limits.check_size((side,), FEWER_PIXELS)
+    return Layout.of((side, side), scale)
+
+
+def _around_a_screen(pupils: Geometry, span: float, request: Request) -> Layout:
+    """A grid across the optic rather than the pupil, so that all pupils see the same screen."""
+    is_too_small = span < pupils.width * (1 - 1e-9)
+    whole = Geometry.of(max(span, pupils.width) / 2)
+    layout = around_pupils(whole, 0, request)
+    if is_too_small or (request.npix is None and request.pixelscale is None):
+        cure = "Pass both npix= and pixelscale=" if is_too_small else "Pass npix="
+        warn(
+            f"{request.name} changes with its grid, as a random screen does. It was drawn on "
+            f"{layout.shape[0]} pixels across {whole.width:g} m. {cure} to match your system's."
+        )
+    return layout
+
+
+def for_drawing(
+    optic: Any, given: Layout | None, pupils: Geometry, request: Request
+) -> tuple[Layout, float]:
+    """The pixels at which to take an analytic optic, and the width of the grid to draw it on."""
+    span = asking.width(optic)
+    if request.npix is not None and request.pixelscale is not None:  # the user's own grid
+        return around_pupils(pupils, 0, request), 0
+    if asking.changes_with_grid(optic, max(span, pupils.width), request.wavelength):
+        return given or _around_a_screen(pupils, span, request), 0
+    layout = given or around_pupils(pupils, span, request)
+    assert layout.scale
+    if span / layout.scale <= max(_MOST_NPIX + 1, *layout.shape):
+        return layout, span
+    warn(
+        f"{request.name} is {span / layout.scale:.0f} of these pixels wide, so only a part of it "
+        "was drawn, which a continuous mirror gets wrong. Use fewer, larger pixels."
+    )
+    return layout, 0

@@ -1,0 +1,246 @@
+"""Ask any poppy optic what it draws.
+
+There is one rule for all classes. A copy of the optic is asked through `get_opd` and
+`get_transmission`, on a regular square grid that holds the whole of it. The pixels that are wanted
+are then cut from that grid. An array optic is asked on its own pixels.
+"""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from copy import copy, deepcopy
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+import poppy
+from poppy.poppy_core import PlaneType
+
+from .._checks import inputs
+from .._numerics.arrays import Array
+from .grids import axes, on_grid, overrides, pixel_size
+from .placement import placement_of
+
+_TRIAL = 96  # pixels across a grid that only tries how an optic behaves
+_FINE = 1024  # pixels across the grid in which scattered points are looked up
+
+
+def check(optic: Any, name: str) -> None:
+    """Refuse an optic that has no OPD and transmission on a pupil's plane."""
+    if not isinstance(optic, poppy.OpticalElement):
+        raise TypeError(f"{name} must be a poppy optic or an array, not {optic!r:.60}.")
+    if optic.planetype in (PlaneType.image, PlaneType.detector):
+        raise ValueError(
+            f"{name} is an image-plane optic, whose pixels are angles. If it is a pupil, build "
+            "it with planetype=poppy.poppy_core.PlaneType.pupil."
+        )
+    base = poppy.AnalyticOpticalElement if _is_analytic(optic) else poppy.OpticalElement
+    draws = overrides(optic, base, "get_opd", "get_transmission") or own_pixels(optic, name)
+    if overrides(optic, base, "get_phasor") and not draws:
+        raise ValueError(
+            f"{name} ({type(optic).__name__}) acts on a wave in its own way, and has no OPD or "
+            "transmission. Pass an optic with get_opd and get_transmission."
+        )
+
+
+def own_pixels(optic: Any, name: str) -> tuple[tuple[int, ...], float | None] | None:
+    """The shape and pixel size of the array optic that this is or holds, if there is one."""
+    for part in _parts(optic):
+        # An analytic optic's arrays are left from its last drawing, and so is a stage's OPD.
+        keeps_opd = part.pixelscale is not None or not overrides(
+            part, poppy.OpticalElement, "get_opd"
+        )
+        for array in () if _is_analytic(part) else (part.amplitude, part.opd if keeps_opd else 0):
+            if np.ndim(array) == 2:
+                scale = part.pixelscale
+                return np.shape(array), scale if scale is None else pixel_size(
+                    scale, f"{name}.pixelscale"
+                )
+    return None
+
+
+def width(optic: Any) -> float:
+    """The side of a square around the axis that holds the optic, or 0 if it states no size."""
+    sides = [0.0]
+    for part in _parts(optic):
+        size = getattr(part, "pupil_diam", None)
+        if size is None and getattr(part, "radius", None) is not None:
+            size = 2 * part.radius
+        if size is not None:
+            placed = {} if _is_ours(part) else placement_of(part)  # our width allows for it
+            shift = max(abs(placed.get(name, 0)) for name in ("shift_x", "shift_y"))
+            diagonal = 2**0.5 if placed.get("rotation", 0) % 90 else 1
+            sides.append(diagonal * inputs.real(size, "pupil_diam", u.m) + 2 * shift)
+    return max(sides)
+
+
+def draw(
+    optic: Any, shape: tuple[int, ...], scale: float, wavelength: Any, name: str
+) -> tuple[Array, Array]:
+    """The OPD in metres and the amplitude, on exactly this grid."""
+    wave, optic = on_grid(shape, scale, wavelength), _copy(optic)
+    return _ask(optic, "get_opd", wave, name), _ask(optic, "get_transmission", wave, name)
+
+
+def draw_within(
+    optic: Any, shape: tuple[int, ...], scale: float, span: float, wavelength: Any, name: str
+) -> tuple[Array, Array]:
+    """As `draw`, but cut from the middle of a square grid that is at least `span` wide."""
+    rows, columns = shape
+    if (rows - columns) % 2:  # no square grid has these pixels, but one twice as fine has
+        finer = (2 * rows - 1, 2 * columns - 1)
+        opd = draw_within(optic, finer, scale / 2, span, wavelength, name)[0][::2, ::2]
+        return opd, transmission(optic, *axes(shape, scale), scale, wavelength, name)
+    side = max(rows, columns, math.ceil(span / scale - 1e-9))
+    side += (side - rows) % 2
+    top, left = (side - rows) // 2, (side - columns) // 2
+    opd, amplitude = draw(optic, (side, side), scale, wavelength, name)
+    middle = np.s_[top : top + rows, left : left + columns]
+    return opd[middle], amplitude[middle]
+
+
+def transmission(optic: Any, x: Array, y: Array, scale: float, wavelength: Any, name: str) -> Array:
+    """The amplitude on the pixels with these axes, which lie whole or half pixels from the axis."""
+    first_x, first_y = (round(2 * axis[0] / scale) / 2 for axis in (x, y))  # in pixels
+    reach = max(np.abs(x).max(), np.abs(y).max()) / scale
+    side = math.ceil(max(2 * reach + 1, width(optic) / scale) - 1e-6)
+    side += int(2 * first_x + side - 1) % 2
+    left, top = (math.floor(first + (side - 1) / 2) for first in (first_x, first_y))
+    if side > max(_FINE, 2 * len(x), 2 * len(y)):  # nearly all of that grid would be thrown away
+        side = max(len(x), len(y))
+        left, top = (side - len(x)) // 2, (side - len(y)) // 2
+    across, down = (scale * (np.arange(side) + start) for start in (first_x - left, first_y - top))
+    wave = _Window(across, down, scale, wavelength)
+    return _ask(_fresh(optic, name), "get_transmission", wave, name)[
+        top : top + len(y), left : left + len(x)
+    ]
+
+
+def transmission_at(optic: Any, z: Array, wavelength: Any, name: str) -> Array:
+    """The amplitude at scattered points z, which is the same in any order of them."""
+    if not z.size:
+        return np.zeros(z.shape)
+
+    # Step 1: interpolate between the four pixels of a fine grid that lie around each point.
+    scale = (max(np.ptp(z.real), np.ptp(z.imag)) or 1e-3) / _FINE
+    along = z.real / scale, z.imag / scale
+    x, y = (np.arange(np.floor(a.min()), np.floor(a.max()) + 2) for a in along)
+    fine = transmission(optic, scale * x, scale * y, scale, wavelength, name)
+    (column, right), (row, up) = (
+        np.divmod(a - axis[0], 1) for a, axis in zip(along, (x, y), strict=True)
+    )
+    row, column = (
+        np.minimum(row, len(y) - 2).astype(int),
+        np.minimum(column, len(x) - 2).astype(int),
+    )
+    around = np.array([fine[row + i, column + j] for i in (0, 1) for j in (0, 1)])
+    shares = np.array([a * b for a in (1 - up, up) for b in (1 - right, right)])
+    low, high = around.min(axis=0), around.max(axis=0)
+    result = np.clip(np.sum(around * shares, axis=0), low, high)
+
+    # Step 2: beside an edge that cannot tell light from dark, so ask on tiny pixels at the point.
+    fresh, tiny = _fresh(optic, name), 1e-6 * scale
+    for i in np.flatnonzero((high - low > 0.01 * fine.max()) | ((low == 0) & (high > 0))):
+        wave = _Window(
+            z[i].real + tiny * np.arange(2), z[i].imag + tiny * np.arange(2), tiny, wavelength
+        )
+        with warnings.catch_warnings(action="ignore"):  # the fine grid gave poppy's warnings
+            result[i] = _ask(_copy(fresh), "get_transmission", wave, name)[0, 0]
+    return np.clip(result, low, high)
+
+
+def changes_with_grid(optic: Any, span: float, wavelength: Any) -> bool:
+    """Whether an optic draws another OPD on another grid, as poppy's random screens do."""
+    if any(hasattr(part, "seed") for part in _parts(optic)):
+        return True
+    narrow, wide = (_trial(optic, (n, n), span / _TRIAL, wavelength) for n in (_TRIAL, _TRIAL + 2))
+    return _differ(narrow, wide if wide is None else wide[1:-1, 1:-1])
+
+
+def changes_with_wavelength(optic: Any, shape: tuple[int, ...] | None, span: float) -> bool:
+    """Whether an optic's OPD does. `shape` is that of its own pixels, if it has any."""
+    if not overrides(optic, poppy.OpticalElement, "get_opd"):
+        return False
+    shape = shape or (_TRIAL, _TRIAL)
+    usual, other = (_trial(optic, shape, span / shape[0], w * u.um) for w in (1, 1.1))
+    # A screen with no seed differs at each drawing, whatever the wavelength.
+    return _differ(usual, other) and not _differ(usual, _trial(optic, shape, span / shape[0], None))
+
+
+class _Window(poppy.Wavefront):
+    """A regular grid with these axes, which need not be centred on the optical axis."""
+
+    def __init__(self, x: Array, y: Array, scale: float, wavelength: Any) -> None:
+        self.__dict__.update(vars(on_grid((len(y), len(x)), scale, wavelength)))
+        self._axes = y, x
+
+    def coordinates(self) -> tuple[Array, ...]:
+        return tuple(np.meshgrid(*self._axes, indexing="ij"))
+
+
+def _ask(optic: Any, method: str, wave: Any, name: str) -> Array:
+    try:
+        drawn = np.broadcast_to(np.asarray(getattr(optic, method)(wave)), wave.shape)
+    except Warning:
+        raise
+    except Exception as error:  # poppy raises many kinds
+        raise ValueError(
+            f"{name} ({type(optic).__name__}) cannot be drawn on {wave.shape[0]} × {wave.shape[1]} "
+            f"pixels of {pixel_size(wave.pixelscale):g} m. Its {method} raised {error!r:.200}. "
+            "Draw it on a wave that suits it, and pass that array."
+        ) from error
+    if method == "get_opd":
+        return drawn
+    # poppy's interpolation leaves slightly negative amplitudes.
+    return np.abs(drawn) if np.iscomplexobj(drawn) else np.maximum(drawn, 0.0, dtype=float)
+
+
+def _copy(optic: Any) -> Any:
+    """poppy's optics keep what they draw, so the user's own is never asked."""
+    if not overrides(optic, poppy.OpticalElement, "get_opd", "get_transmission"):
+        return optic  # these two only return its arrays
+    try:
+        return deepcopy(optic)
+    except TypeError:  # it holds an open file or a lock
+        return copy(optic)
+
+
+def _fresh(optic: Any, name: str) -> Any:
+    """A copy that has forgotten its last grid, which a mirror would take for one like it."""
+    optic = _copy(optic)
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        _ask(optic, "get_transmission", on_grid((3, 3), math.pi, None), name)
+    return optic
+
+
+def _trial(optic: Any, shape: tuple[int, ...], scale: float, wavelength: Any) -> Array | None:
+    """The OPD where there is light, or None. Any fault is left for the real drawing to report."""
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        opd, amplitude = draw(optic, shape, scale, wavelength, "")
+        return np.where((amplitude > 0) & np.isfinite(opd), opd, 0)
+    return None
+
+
+def _differ(one: Array | None, other: Array | None) -> bool:
+    if one is None or other is None:
+        return False
+    return bool(np.abs(one - other).max() > 1e-6 * np.abs(one).max())
+
+
+def _parts(optic: Any, holders: tuple[int, ...] = ()) -> Iterator[Any]:
+    """The optic, then all that it holds, as a compound, a stage or an inverse does."""
+    if not isinstance(optic, poppy.OpticalElement) or id(optic) in holders:
+        return
+    yield optic
+    for held in () if _is_ours(optic) else vars(optic).values():
+        for each in held if isinstance(held, list | tuple) else [held]:
+            yield from _parts(each, (*holders, id(optic)))
+
+
+def _is_analytic(optic: Any) -> bool:
+    return isinstance(optic, poppy.AnalyticOpticalElement)
+
+
+def _is_ours(optic: Any) -> bool:
+    return hasattr(optic, "opd_at")
