@@ -2,8 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, cast
 
@@ -35,11 +34,12 @@ def read_coefficients(
     columns: Sequence[int | str] | Array | slice | int | None = None,
     names: Sequence[str] | None = None,
     first_index: int | None = None,
+    guess: bool = True,
 ) -> u.Quantity:
     """Read coefficients from a table, or from a Zemax, CODE V, Thorlabs or .zer file.
 
-    Pass only what the file does not say. An argument that contradicts the file is an error, and a
-    clue whose meaning is not certain is quoted in a warning.
+    Pass only what the file does not state. An argument that contradicts the file is an error, or a
+    warning if only a remark says otherwise. Each guess warns, and quotes its evidence.
 
     Parameters
     ----------
@@ -61,6 +61,8 @@ def read_coefficients(
         A header for a text table that has none, such as ``["j", "value"]``.
     first_index : int, optional
         For bare numbers that do not start at piston: the first one's index in `convention`.
+    guess : bool
+        Whether to infer what the file does not state in a fixed form, as from its prose.
 
     Returns
     -------
@@ -75,20 +77,20 @@ def read_coefficients(
     <Quantity [[ 0.,  1.,  0., 10.],
                [ 0.,  2.,  0., 20.]] nm>
     """
-    with _about(path):
-        record = detection.parse(Path(path).expanduser(), modes_along, columns, names)
+    with detection.about(path):
+        record = detection.parse(path, modes_along, columns, names, first_index, guess)
         region, terms = _settle(
             record, unit, wavelength, convention, obscuration, outline, first_index
         )
     is_confirmed = obscuration is not None or outline is not None or record.facts.get("is_wss")
     if region != DISK and not is_confirmed:
         keyword = "outline='hexagon'" if region.hexagon else f"obscuration={region.obscuration}"
-        record.warnings.append(
+        record.notes.warnings.append(
             f"it holds coefficients for a Pupil with {keyword}, not circle ones. "
             f"Use read_wfe, or pass {keyword} to confirm."
         )
     if "subaperture" in record.facts:
-        record.warnings.append(
+        record.notes.warnings.append(
             "it holds coefficients for a sub-aperture at ({:g}, {:g}) of radius {:g}, in radii of "
             "the whole pupil. read_wfe places them there.".format(*record.facts["subaperture"])
         )
@@ -110,6 +112,7 @@ def read_wfe(
     names: Sequence[str] | None = None,
     row: int | None = None,
     first_index: int | None = None,
+    guess: bool = True,
 ) -> FastZernikeWFE:
     """Read one wavefront as a poppy optic.
 
@@ -124,6 +127,8 @@ def read_wfe(
         As for `read_coefficients`.
     row : int, optional
         Which wavefront of several, counted from 0 in the result of `read_coefficients`.
+    guess : bool
+        As for `read_coefficients`.
 
     Returns
     -------
@@ -136,15 +141,13 @@ def read_wfe(
     >>> read_wfe("lens.csv", radius=0.005, unit="waves", wavelength=633 * u.nm, convention="fringe")
     <FastZernikeWFE 'lens': 15 terms, 95.65 nm RMS, on Pupil(radius=0.005 m)>
     """
-    with _about(path):
-        record = detection.parse(Path(path).expanduser(), modes_along, columns, names)
+    with detection.about(path):
+        record = detection.parse(path, modes_along, columns, names, first_index, guess)
         _keep_row(record, row)
         region, terms = _settle(
             record, unit, wavelength, convention, obscuration, outline, first_index
         )
-        size = record.settle(
-            "radius", None if radius is None else inputs.length_quantity(radius, "radius")
-        )
+        size = record.settle("radius", radius, inputs.length_quantity)
         if size is None:
             raise ValueError("the file does not give the pupil's radius. Pass radius=.")
         facts = record.facts
@@ -163,18 +166,6 @@ def read_wfe(
         )
     _warn(path, record)
     return wfe
-
-
-@contextmanager
-def _about(path: Any) -> Iterator[None]:
-    """Put the file's name in front of each error."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a file's name, not {path!r:.60}.")
-    try:
-        yield
-    except (ValueError, u.UnitsError) as error:
-        kind = u.UnitConversionError if isinstance(error, u.UnitsError) else ValueError
-        raise kind(f"{os.fspath(path)}: {error}") from error.__cause__
 
 
 def _keep_row(record: Record, row: int | None) -> None:
@@ -201,25 +192,16 @@ def _settle(
     first_index: Any,
 ) -> tuple[Region, u.Quantity]:
     """The region and its orthonormal Noll coefficients, by the file and the user's arguments."""
-    scheme = record.settle(
-        "convention", None if convention is None else resolve(convention, "convention")
-    )
+    scheme = record.settle("convention", convention, resolve)
     if scheme and scheme.ordering == "wss":
         record.facts |= {"is_wss": True, "outline": record.facts.get("outline", "hexagon")}
-    if (
-        "region" in record.hints
-        and obscuration is None
-        and outline is None
-        and not {"obscuration", "outline"} & record.facts.keys()
-    ):
-        record.warnings.append(
-            f"it was read as circle terms, but {record.hints['region'][1]}. Pass obscuration= or "
-            "outline= to say which they are."
-        )
-    hole = record.settle(
-        "obscuration", None if obscuration is None else inputs.obscuration(obscuration)
-    )
+    hole = record.settle("obscuration", obscuration, lambda value, _: inputs.obscuration(value))
     outline = record.settle("outline", outline)
+    if "region" in record.clues and hole is None and outline is None:
+        record.notes.doubt(
+            f"it was read as circle terms, but {record.clues['region'].quote}. Pass obscuration= "
+            "or outline= to say which they are."
+        )
     region = inputs.region(hole or 0.0, "circle" if outline is None else outline)
     if scheme:
         scheme.check_region(region, "convention")
@@ -239,7 +221,7 @@ def _settle(
 def _check_rms(record: Record, waves: float) -> None:
     """Zemax fits only the rays that get through, and elsewhere the polynomial may run wild."""
     if waves > 1.25 * (rays := record.facts["rms_of_rays"]) + 0.001:
-        record.warnings.append(
+        record.notes.warnings.append(
             f"its rays have an RMS of {rays:.3g} waves, but its terms {waves:.3g} over the whole "
             "pupil. The beam is vignetted or obscured, and the terms hold only where it is lit. "
             "Use them behind the real aperture, as with rms(aperture=...)."
@@ -247,5 +229,5 @@ def _check_rms(record: Record, waves: float) -> None:
 
 
 def _warn(path: FileName, record: Record) -> None:
-    for message in record.warnings:
+    for message in record.notes.warnings:
         warn(f"{os.fspath(path)}: {message}")

@@ -1,6 +1,7 @@
 """What a file says, in the one form that every format's reader returns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,12 +11,40 @@ from .._numerics.arrays import Array
 from .._schemes import Scheme
 
 
+@dataclass
+class Notes:
+    """The warnings that a file has earned, and whether its reader may guess."""
+
+    may_guess: bool = True
+    warnings: list[str] = field(default_factory=list)
+
+    def guess(self, what: str) -> bool:
+        """Whether a guess may be acted on. If so, the user is told `what` was made of what."""
+        self.doubt(f"{what}. That is a guess, which guess=False turns off.")
+        return self.may_guess
+
+    def doubt(self, message: str) -> None:
+        """Warn of something that leaves the result as it is, unless guesses are off."""
+        if self.may_guess:
+            self.warnings.append(message)
+
+
+class Clue(NamedTuple):
+    """A value that a remark states, or that prose or a name only suggests."""
+
+    value: Any
+    quote: str
+    is_stated: bool = False
+    checks: bool = True  # whether an argument that differs from it earns a warning
+
+
 class Start(NamedTuple):
     """A clue to the terms that a bare list holds. `first` is None if all it says is "no piston"."""
 
     first: int | None
     last: int | None
     quote: str
+    is_stated: bool = False
 
 
 class Waves(NamedTuple):
@@ -37,15 +66,18 @@ class Record:
     names: list[str] = field(default_factory=list)  # what the file calls each mode
     start: Start | None = None
     waves: Waves | None = None
-    # Under the names of the reader's arguments: what the file states, what its remarks suggest
-    # (with the quote), and what the user must give (with the reason).
+    # By the names of the reader's arguments: what the format, a header or a column's name states,
+    # what the remarks say, and what the user must give, with the reason.
     facts: dict[str, Any] = field(default_factory=dict)
-    hints: dict[str, tuple[Any, str]] = field(default_factory=dict)
+    clues: dict[str, Clue] = field(default_factory=dict)
     needs: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
 
-    def settle(self, name: str, argument: Any) -> Any:
-        """What the file says or else the argument, which must not contradict it."""
+    def settle(
+        self, name: str, argument: Any, check: Callable[[Any, str], Any] | None = None
+    ) -> Any:
+        """What the file says or else the argument, which is checked and must not contradict it."""
+        argument = check(argument, name) if check and argument is not None else argument
         fact = self.facts.get(name)
         if fact is not None and argument is not None and not _same(fact, argument):
             raise ValueError(
@@ -55,22 +87,25 @@ class Record:
         used = argument if fact is None else fact
         if used is None and name in self.needs:
             raise ValueError(f"{self.needs[name]}. Pass {name}=.")
-        hint, quote = self.hints.get(name, (None, ""))
-        if hint is not None and used is not None and not _same(hint, used):
-            self.warnings.append(f"{name}={_shown(used)} was used, but {quote}.")
+        if (clue := self.clues.get(name)) is None:
+            return used
+        if used is None:  # prose may give a unit; of all else it only checks the argument
+            what = f"{clue.quote}, so the unit was taken to be {clue.value}"
+            return (
+                clue.value
+                if clue.is_stated or (name == "unit" and self.notes.guess(what))
+                else None
+            )
+        if clue.checks and not _same(clue.value, used):
+            tell = self.notes.warnings.append if clue.is_stated else self.notes.doubt
+            tell(f"{name}={_shown(used)} was used, but {clue.quote}.")
         return used
-
-    def warn_of_surface(self, quote: str) -> None:
-        self.warnings.append(
-            f"{quote}, so take these as heights of a surface, not as a wavefront. A mirror at "
-            "normal incidence doubles them, and a lens multiplies them by its step in index."
-        )
 
 
 def _same(fact: Any, argument: Any) -> bool:
     if isinstance(fact, u.Quantity):
         fact, argument = fact.to_value(u.m), argument.to_value(u.m)
-    if isinstance(fact, str) and isinstance(argument, Scheme):  # a remark names no norm
+    if isinstance(fact, str) and isinstance(argument, Scheme):  # prose names no norm
         return str(argument.ordering).startswith(fact)
     return math.isclose(fact, argument) if isinstance(fact, float) else fact == argument
 

@@ -1,4 +1,4 @@
-"""Which mode each of a file's values belongs to. Position counts only where nothing else does."""
+"""From a record to Noll terms: each value's mode, and the length that it stands for."""
 
 import re
 from collections.abc import Sequence
@@ -53,10 +53,10 @@ def to_noll(record: Record, scheme: Scheme | None, first_index: int | None) -> A
     else:
         modes = _by_position(record, scheme, first_index)
     _check_names(record, modes, scheme)
-    if scheme.normalized and "normalized" in record.hints:
-        record.warnings.append(
-            f"the terms were taken to have unit RMS, but {record.hints['normalized'][1]}. If they "
-            f"have unit peak, pass convention={scheme._replace(normalized=False)}."
+    if scheme.normalized and "normalized" in record.clues:
+        record.notes.doubt(
+            f"the terms were taken to have unit RMS, but {record.clues['normalized'].quote}. If "
+            f"they have unit peak, pass convention={scheme._replace(normalized=False)}."
         )
     limits.check_size((*record.values.shape[:-1], (modes.order + 2) ** 2 // 2), "Split the file.")
     return scheme.to_shortest_noll(record.values, modes)
@@ -78,10 +78,10 @@ def _by_position(record: Record, scheme: Scheme, first_index: int | None) -> Mod
     count, usual = record.values.shape[-1], scheme.first_index
     first = usual if first_index is None else first_index
     if record.start and isinstance(scheme.ordering, str):
-        said, last, quote = record.start
+        said, last, quote, is_stated = record.start
         is_sure = said is not None and last is not None and last - said + 1 == count
         if first_index is not None:
-            if is_sure and said not in (0, 1, first_index):
+            if is_stated and is_sure and said not in (0, 1, first_index):
                 raise ValueError(f"first_index={first_index} contradicts the file: {quote}.")
         elif said is not None and said > 1:
             if not is_sure:
@@ -89,13 +89,14 @@ def _by_position(record: Record, scheme: Scheme, first_index: int | None) -> Mod
                     f"{quote}, and each wavefront has {count} numbers. Pass the first one's index "
                     "as first_index=, with columns= to leave out any that are not terms."
                 )
-            first = said
+            what = f"{quote}, so the first number was taken for term {said}"
+            first = said if is_stated or record.notes.guess(what) else first
         elif (
             (said is None and record.values[..., 0].any())
             or (said == 1 and not usual)
             or (last is not None and not is_sure)
         ):
-            record.warnings.append(
+            record.notes.warnings.append(
                 f"{quote}, and the {count} numbers were read from piston on. Pass first_index= to "
                 "confirm or change that, and columns= to leave out any that are not terms."
             )
@@ -168,7 +169,8 @@ def _check_unique(labels: list[Any], places: list[str], kind: str) -> None:
     for label, place in zip(labels, places, strict=True):
         if label in seen:
             raise ValueError(
-                f"{place}: {kind} {label} is repeated from {seen[label]}. List each term once."
+                f"{place}: {kind} {label} is repeated from {seen[label]}. List each term once; "
+                "of several wavefronts, select the rows of one with astropy.table."
             )
         seen[label] = place
 
@@ -179,14 +181,12 @@ _LIKELY = ((u.m, 1e-8, 1e-4), (u.um, 0.1, 30), (u.nm, 100, 3000))
 
 def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
     """The length of one of the file's units, to multiply its values by."""
-    unit = record.settle("unit", None if unit is None else units.checked(unit))
-    unit = unit or record.hints.get("unit", [record.facts.get("usual_unit")])[0]
+    unit = record.settle("unit", unit, units.checked) or record.facts.get("usual_unit")
     if unit is None:
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
     if unit.is_equivalent(units.WAVES) and record.waves:
         return _own_wavelengths(record, *record.waves, wavelength) * unit.to(units.WAVES)
-    given = None if wavelength is None else inputs.length_quantity(wavelength, "wavelength")
-    return units.size(unit, record.settle("wavelength", given))
+    return units.size(unit, record.settle("wavelength", wavelength, inputs.length_quantity))
 
 
 def _own_wavelengths(record: Record, name: str, column: Array, unit: Any, told: Any) -> u.Quantity:
@@ -211,10 +211,7 @@ def _own_wavelengths(record: Record, name: str, column: Array, unit: Any, told: 
             (each for each, low, high in _LIKELY if low <= column.min() <= column.max() <= high),
             None,
         )
-        if unit is None:
+        what = f"the column {name!r} has no unit, and was read as with wavelength=u.{unit}"
+        if unit is None or not record.notes.guess(what):
             raise ValueError(f"the column {name!r} has no unit. Pass it, as in wavelength=u.um.")
-        record.warnings.append(
-            f"each row is in waves of its own {name!r}, which has no unit and was taken to be in "
-            f"{unit}. Pass wavelength=u.{unit} to confirm."
-        )
     return column << units.checked(unit, f"the unit of the column {name!r}")

@@ -1,7 +1,10 @@
 """Small files of our own, all holding one wavefront."""
 
+from pathlib import Path
+
 import astropy.units as u
 import numpy as np
+from numpy.testing import assert_allclose
 
 NOLL = np.array([0.5, -0.25, 0.125, 1.75, 0.0, -0.0625])
 MODES = [(0, 0), (1, 1), (1, -1), (2, 0), (2, -2), (2, 2)]
@@ -41,3 +44,16 @@ SAMPLES = {
     ),
     "headless": (rows([], enumerate(NOLL, 1), "\t"), TOLD | {"names": ["j", "value"]}),
 }
+
+
+def saved(content, name="sample.txt"):
+    Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return name
+
+
+def assert_terms(result, expected, unit=u.um, **tolerance):
+    """`expected` has a dict of Noll index to value for each wavefront; all else is zero."""
+    rows = np.atleast_2d(result.to_value(unit))
+    for row, terms in zip(rows, expected, strict=True):
+        assert max(terms) <= len(row)
+        assert_allclose(row, [terms.get(j, 0) for j in range(1, len(row) + 1)], **tolerance)

@@ -16,7 +16,7 @@ import yaml
 from astropy.io import fits
 from astropy.table import Table
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import NOLL, TOLD, listing
+from samples import NOLL, TOLD, assert_terms, listing, saved
 
 from poppy_zerntx import (
     Convention,
@@ -31,21 +31,8 @@ ROWS, COLUMNS = {"modes_along": "rows"}, {"modes_along": "columns"}
 UM, IS_NOLL = {"unit": "um"}, {"convention": "noll"}
 
 
-def saved(content, name="sample.txt"):
-    Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
-    return name
-
-
 def case(name, encoding="utf-16"):
     return (CASES / name).read_text(encoding)
-
-
-def assert_terms(result, expected, unit=u.um, **tolerance):
-    """`expected` has a dict of Noll index to value for each wavefront; all else is zero."""
-    rows = np.atleast_2d(result.to_value(unit))
-    for row, terms in zip(rows, expected, strict=True):
-        assert max(terms) <= len(row)
-        assert_allclose(row, [terms.get(j, 0) for j in range(1, len(row) + 1)], **tolerance)
 
 
 THORLABS = {1: 300, 2: 110, 3: -20, 4: 80, 5: 5, 6: -30}
@@ -108,12 +95,7 @@ ACROSS_CSV = ACROSS.replace(" ", ",")
         ("# t x y r s Z5 Z4\n1 2 3 4 5 1.5 0.5\n", TOLD, [{4: 0.5, 5: 1.5}]),
         ("Order,Frequency,Coefficient\n" + DOWN("2,0,", "2,-2,", "2,2,"), UM, Z456),
         ("radial order;azimuthal frequency m;value\n" + DOWN("2;0;", "2;-2;", "2;2;"), UM, Z456),
-        (DOWN("2 0 ", "2 -2 ", "2 2 "), TOLD | {"columns": [2]}, Z456),
-        (DOWN("2 0 ", "2 -2 ", "2 2 "), TOLD | ROWS, Z456),
-        ("4 5 6\n" + ACROSS, TOLD, TWO),
-        ("4.0e0 5.0e0 6.0e0\n" + ACROSS, TOLD | COLUMNS, TWO),
         ("# 4 5 6\n" + ACROSS, TOLD | COLUMNS, TWO),
-        ("Field: 4 5 6\n0 0.5 1.5 -2.5\n", TOLD, Z456),
         ("term,4,5,6\nvalue,0.5,1.5,-2.5\n", TOLD, Z456),
         (",0,1,2\n0,0.5,1.5,-2.5\n", TOLD | COLUMNS, [{1: 0.5, 2: 1.5, 3: -2.5}]),
         ("t,c4,c5,c6\n9,0.5,1.5,-2.5\n", TOLD | COLUMNS, Z456),
@@ -130,11 +112,9 @@ ACROSS_CSV = ACROSS.replace(" ", ",")
         ("No,Name,Value\n" + DOWN("1,Z4,", "2,Z5,", "3,Z6,"), TOLD, Z456),
         (",coefficient,value\n" + DOWN("0,4,", "1,5,", "2,6,"), TOLD, Z456),
         (",j,a,b\n0,4,0.5,1.5\n1,5,1.5,2.5\n2,6,-2.5,3.5\n", TOLD | ROWS, TWO),
-        ("j,a,b,mean\n4,0.5,1.5,1\n5,1.5,2.5,2\n6,-2.5,3.5,0.5\n", TOLD | ROWS, TWO),
         ("Noll terms 4 to 6, units: microns\n" + DOWN("", "", ""), IS_NOLL, Z456),
-        ("# Z4..Z6 [um], radius in mm\n" + ACROSS, IS_NOLL | COLUMNS, TWO),
+        ("# Z4..Z6 [um], radius: 3 mm\n" + ACROSS, IS_NOLL | COLUMNS, TWO),
         ("# Z4 to Z6\n" + ACROSS, TOLD | COLUMNS, TWO),
-        ("4,5\n0.5,1.5\n", TOLD | COLUMNS, [{4: 0.5, 5: 1.5}]),
         ("```\nz（2，0）\n0.5\n```\n", UM, [{4: 0.5}]),
         ("col0,col1,col2\n9,0.5,1.5\n", TOLD | COLUMNS | {"columns": [1, 2]}, [{1: 0.5, 2: 1.5}]),
         ("H1,H2\n0.5,1.5\n", TOLD | ROWS, [{1: 0.5}, {1: 1.5}]),
@@ -374,7 +354,7 @@ WRITERS = {
     "JSON": lambda: saved(json.dumps(dict(reversed(BY_INDEX.items())), indent=1)),
     "JSON list": lambda: saved(json.dumps(NOLL.tolist())),
     "JSON with names": lambda: saved(json.dumps({f"Z{j}": v for j, v in BY_INDEX.items()})),
-    "YAML": lambda: saved(yaml.dump(BY_INDEX)),
+    "YAML": lambda: saved(yaml.dump(BY_INDEX, explicit_start=True)),
     "YAML list": lambda: saved(yaml.dump(NOLL.tolist()), "a.yml"),
     "NumPy array": lambda: np.save("a.npy", NOLL) or "a.npy",
     "NumPy archive": lambda: np.savez("a.npz", terms=NOLL) or "a.npz",
@@ -385,18 +365,15 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("kind", WRITERS)
-def test_the_line_of_code_in_a_refusal_gets_the_numbers_in(kind):
-    with pytest.raises(ValueError, match=f"this is .*{kind.split()[0]}.*not read") as caught:
-        read_coefficients(WRITERS[kind]())
-    exec(str(caught.value).split("`")[1], globals() | {"name": "terms"})
-    told = {} if kind in ("bzip2", "xz") else TOLD
-    assert_array_equal(read_coefficients("terms.txt", **told).to_value(u.um), NOLL)
+def test_a_foreign_format_is_refused_by_name(kind):
+    with pytest.raises(ValueError, match=f"this is .*{kind.split()[0]}.*not read.*CSV"):
+        read_coefficients(WRITERS[kind](), **TOLD)
 
 
 def test_a_spreadsheet_is_refused_by_name():
     with zipfile.ZipFile("a.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", "")
-    with pytest.raises(ValueError, match="spreadsheet.*read_excel"):
+    with pytest.raises(ValueError, match="spreadsheet.*CSV"):
         read_coefficients("a.xlsx")
 
 

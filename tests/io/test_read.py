@@ -9,14 +9,9 @@ import pytest
 from astropy.io import fits
 from astropy.table import MaskedColumn, QTable, Table
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import NOLL, SAMPLES, TOLD, listing
+from samples import NOLL, SAMPLES, TOLD, listing, saved
 
 from poppy_zerntx import Convention, ZernikeWarning, read_coefficients, read_wfe, write_wfe
-
-
-def saved(content, name="sample.txt"):
-    Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
-    return name
 
 
 def decimal_commas(text):
@@ -189,7 +184,7 @@ ZER, LISTING = SAMPLES["zer"][0], listing()
         ("n m value\n1 1 2\n1 1 3\n", TOLD, "line 3.*repeated"),
         ("Z4,Z04\n1,2\n", TOLD, r"column 2 \(Z04\): index 4 is repeated"),
         ("j;value\n1;0,5\n2;1.500\n", TOLD, "line 3.*thousands"),
-        ('j,name,value\n1,"a\nb",2\n', TOLD, "line 2: a quoted cell"),
+        ('j,name,value\n1,"a\nb,2\n', TOLD, "line 2: a quoted cell"),
         ("about 0.5\n1\n", TOLD, "line 1"),
         ('1\n""\n2\n', TOLD, "line 2: a cell is empty"),
         ("Z1,Z2 tilt\n1,2\n", TOLD, "'Z2 tilt' a term"),

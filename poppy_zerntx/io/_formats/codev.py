@@ -58,5 +58,7 @@ def read(lines: list[Line]) -> Record:
     record = Record(values / after("SSZ"), [where for where, _ in cells], indices)
     record.facts = facts | {"obscuration": 0.0, "outline": "circle"}
     if "WFR" not in words:
-        record.warn_of_surface(f"{place} says {'SUR' if 'SUR' in words else 'neither WFR nor SUR'}")
+        record.notes.warnings.append(
+            _text.of_a_surface(f"{place} says {'SUR' if 'SUR' in words else 'neither WFR nor SUR'}")
+        )
     return record

@@ -3,15 +3,17 @@
 import re
 from collections.abc import Sequence
 from itertools import pairwise, takewhile
+from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from ..._checks import units
 from .. import _terms
+from .._record import Notes
 from .._tables import headings
+from .._tables.guesses import is_count, is_numbering, runs
 from .._tables.headings import Heading
-from .._tables.numbering import is_count, is_numbering
 from .._tables.table import Table
 from . import rows
 from . import text as _text
@@ -24,8 +26,8 @@ _DAMAGED = re.compile(r"\d|#|^(nan|inf|n/?a)$", re.IGNORECASE)
 _HEAD = 200  # the lines in which a header is looked for
 
 
-def read(lines: list[Line], names: Sequence[str] | None) -> Table:
-    """`names` is the user's header for a table that has none."""
+def read(lines: list[Line], names: Sequence[str] | None, first_index: Any, notes: Notes) -> Table:
+    """`names` and `first_index` are the user's."""
     # Spreadsheets write "" for a blank row under a title, but also for an empty cell in a column.
     head = [
         (place, text)
@@ -33,27 +35,28 @@ def read(lines: list[Line], names: Sequence[str] | None) -> Table:
         if not re.fullmatch(r"sep=.", text, re.IGNORECASE)
         and not (text.strip() == '""' and re.match(r"\W*[^\W\d]+ \w", above))
     ]
-    lines = head + lines[_HEAD:]
+    whole = rows.whole_rows(head + lines[_HEAD:])
+    lines = [rows.without_remark(line) if "#" in line[1] else line for line in whole]
     if header := _find_header(lines):
         at, delimiter, found = header
         if names is not None:
             raise ValueError(f"names contradicts the header on {lines[at][0]}. Leave names out.")
         above, below = lines[:at], lines[at + 1 :]
     else:
-        above, delimiter, found, below = _without_header(lines, names)
+        above, delimiter, found, below = _without_header(lines, names, first_index, notes)
     if found and below and _is_units(below[0]):
         if (with_units := _with_units(found, below[0], delimiter)) is None:
             above.append(below[0])  # a remark, then, which may still give the unit
         found, below = with_units or found, below[1:]
-    body = [line for line in below if not is_comment(line)]
-    table = rows.to_table(body, delimiter, found, above + list(filter(is_comment, below[:_HEAD])))
-    # A bare 1, 2, 3 at the top might just be a wavefront.
-    if names is None and all(h.role == "numbered" and not h.group for h in found):
-        top = next(line for line in lines if line not in above)
-        if found and not is_comment(top) and is_count(np.array([h.number for h in found])):
-            return table._replace(
-                warnings=(f"{top[0]} only counts the columns, and was left out.",)
-            )
+    body = [line for line in below if "#" not in line[1] or not is_comment(line)]
+    table = rows.to_table(
+        body, delimiter, found, above + list(filter(is_comment, below[:_HEAD])), notes
+    )
+    # Bare numbers begin with piston, which the remark after the first of them may deny.
+    aside = next(text[len(body[0][1]) :] for place, text in whole if place == body[0][0])
+    is_later = re.search(r"(?i)\bz([2-9]|\d\d)|tilt|focus|astig|coma", aside)
+    if is_later and len(table.headings) == 1 and first_index is None:
+        notes.doubt(f"{aside.strip()!r:.60} was read as piston. Pass first_index=.")
     return table
 
 
@@ -101,7 +104,7 @@ def _as_header(line: Line, delimiter: str) -> list[Heading]:
 
 
 def _without_header(
-    lines: list[Line], names: Sequence[str] | None
+    lines: list[Line], names: Sequence[str] | None, first_index: Any, notes: Notes
 ) -> tuple[list[Line], str, list[Heading], list[Line]]:
     """The lines above the numbers, the delimiter, any names that the columns have, and the rest."""
     body = [line for line in lines if not is_comment(line)]
@@ -115,7 +118,7 @@ def _without_header(
         raise ValueError(f"there are no rows of numbers in the file. {_text.NOT_A_TABLE}")
     if names is not None:
         return top, delimiter, list(map(headings.parse, names)), rest
-    if _numbers_the_columns(rest, delimiter):
+    if _numbers_the_columns(rest, delimiter, first_index, notes):
         return top, delimiter, _column_names(rest[0], delimiter), rest[1:]
     # The last line above the numbers may name the columns, or the one before a row of units.
     at = len(top) - 1 - (bool(top) and _is_units(top[-1]))
@@ -131,7 +134,7 @@ def _name_terms(found: list[Heading]) -> bool:
     return max(numbered, sum(_terms.names_a_mode(heading.name) for heading in found)) > 1
 
 
-def _numbers_the_columns(lines: list[Line], delimiter: str) -> bool:
+def _numbers_the_columns(lines: list[Line], delimiter: str, first_index: Any, notes: Notes) -> bool:
     """Whether the first row is of rising whole numbers, after any labels, above other numbers."""
     top, *others = (trimmed(split(line, delimiter)) for line in lines[:20] if not is_comment(line))
     others = [row for row in others if len(row) == len(top)]
@@ -148,7 +151,16 @@ def _numbers_the_columns(lines: list[Line], delimiter: str) -> bool:
     # A wavefront of round values is like the next one, or is written partly with decimals.
     is_wavefront = (abs(below[0] - numbers) < 0.3 * numbers).all()
     is_wavefront |= len({cell.isdigit() for cell in top[len(labels) :]}) > 1
-    return has_fractions[len(labels) :].mean() >= 0.5 and not is_wavefront
+    is_wavefront |= (
+        first_index is not None and (numbers != first_index + np.arange(len(numbers))).any()
+    )
+    if is_wavefront or has_fractions[len(labels) :].mean() < 0.5:
+        return False
+    if labels and (not labels[0] or headings.parse(labels[0]).role == "index"):
+        return True  # a header, since it names its first column as one does
+    if is_count(numbers):
+        return notes.guess(f"{lines[0][0]} only counts the columns, so it was left out")
+    return notes.guess(f"{runs(lines[0][0], numbers)} and was taken for the terms' numbers")
 
 
 def _column_names(line: Line, delimiter: str) -> list[Heading]:
@@ -177,9 +189,11 @@ def _names(line: Line, delimiter: str) -> list[str]:
 
 
 def _is_units(line: Line) -> bool:
-    """Whether a line is a row of units, such as "-, nm". Any other words in it are short."""
+    """Whether a line is a row of units, such as "-, nm" or "-, -". Its other words are short."""
     words = [cell.strip("#()[]") for cell in _text.loose_cells(line[1])]
-    if not any(map(units.spelled, words)) or any(map(_text.is_number, words)):
+    if len(words) > 1 and not "".join(words).strip("-–—"):
+        return True
+    if not any(map(_text.stated_unit, words)) or any(map(_text.is_number, words)):
         return False
     others = [headings.parse(word) for word in words if not units.spelled(word)]
     return all(len(h.name) <= 7 and h.role in ("", "unit") and h.name != "in" for h in others)
@@ -191,7 +205,7 @@ def _with_units(found: list[Heading], line: Line, delimiter: str) -> list[Headin
     if not len(trimmed(cells)) <= len(found) <= len(cells):
         return None
     given = [
-        units.spelled(cell) or u.Unit(cell.strip("-"), parse_strict="silent") for cell in cells
+        units.spelled(cell) or u.Unit(cell.strip("-–—"), parse_strict="silent") for cell in cells
     ]
     return [headings.parse(h.name, unit) for h, unit in zip(found, given, strict=False)]
 
@@ -208,7 +222,13 @@ def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
         return ";"
     if "\t" in last and all(" " not in text for text in sample):
         return "\t"
-    if not all("," not in cell or _text.is_number(cell) for cell in last.replace('"', "").split()):
+    # 1,035.75 is one number among others, or if it is quoted or told to be; else it is two.
+    cells = last.replace('"', "").split()
+    is_alone = len(cells) == 1 and '"' not in last and len(names or ()) != 1
+    grouped = not is_alone and all(
+        _text.is_number(c) or headings.parse(c).role == "term" for c in cells
+    )
+    if not all("," not in cell or _text.is_number(cell, grouped) for cell in cells):
         return ","
     if re.search(r",\s", last):
         return ","

@@ -7,6 +7,7 @@ import warnings
 from astropy import table
 
 from .. import _metadata
+from .._record import Notes
 from .._tables import headings
 from .._tables.table import Table
 from . import rows
@@ -17,10 +18,10 @@ def recognises(lines: list[Line]) -> bool:
     return any(_is_signature(text) for _, text in lines[:10])
 
 
-def read(lines: list[Line]) -> Table:
+def read(lines: list[Line], notes: Notes) -> Table:
     """astropy reads the header; the rows go the way of all text, so that errors name their line."""
     lines = lines[next(i for i, (_, text) in enumerate(lines) if _is_signature(text)) :]
-    body = [line for line in lines if not rows.is_comment(line)]
+    body = [line for line in rows.whole_rows(lines) if not rows.is_comment(line)]
     if not body:
         raise ValueError(f"the file is cut off in its ECSV header, after {lines[-1][0]}.")
     header = [text.strip() for _, text in lines[: lines.index(body[0]) + 1]]
@@ -37,8 +38,8 @@ def read(lines: list[Line]) -> Table:
     found = [headings.parse(name, given.get(name)) for name in names]
     comments = empty.meta.get("comments")
     remarks = [("a comment", str(text)) for text in comments] if isinstance(comments, list) else []
-    result = rows.to_table(body[1:], delimiter, found, remarks)
-    return result._replace(facts=_metadata.facts(empty.meta, len(result.values)))
+    result = rows.to_table(body[1:], delimiter, found, remarks, notes)
+    return result._replace(facts=_metadata.facts(empty.meta, len(result.values)), is_text=False)
 
 
 def to_bytes(terms: table.Table) -> bytes:

@@ -15,8 +15,10 @@ from ..._checks.warning import warn
 from ..._fitting.images import HDUS, Image
 from ..._numerics.arrays import Array
 from .. import _metadata
+from .._record import Notes
 from .._tables import headings
-from .._tables.table import Table, looks_like_a_map
+from .._tables.guesses import looks_like_a_map
+from .._tables.table import Table
 from . import text as _text
 
 
@@ -24,12 +26,12 @@ def recognises(data: bytes) -> bool:
     return data.startswith(b"SIMPLE  =")
 
 
-def read(data: bytes) -> Table:
+def read(data: bytes, notes: Notes) -> Table:
     try:
         # astropy merely warns of a wrong checksum or a missing end; both are checked here.
         with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(data)) as hdus:
             hdu, meta = _whole_hdu(hdus, data)
-            found, columns = _image(hdu, meta) if hdu.is_image else _columns(hdu)
+            found, columns = _image(hdu, meta, notes) if hdu.is_image else _columns(hdu)
             remarks = [("a COMMENT", text) for text in hdu.header.get("COMMENT", [])]
             values = _numbers(columns)
     except Exception as error:  # astropy raises many kinds
@@ -41,7 +43,9 @@ def read(data: bytes) -> Table:
     facts = _metadata.facts(meta, len(values))
     if hdu.is_image and meta.get("BUNIT"):
         facts["unit"] = units.checked(meta["BUNIT"], "BUNIT")
-    return Table(found, values, cells, remarks, facts)
+    elif unit := units.spelled(str(hdu.header.get("BUNIT"))):  # a column's own unit replaces it
+        facts |= {} if unit is u.rad else {"unit": unit}
+    return Table(found, values, cells, remarks, facts, notes)
 
 
 def to_bytes(terms: table.Table) -> bytes:
@@ -78,10 +82,12 @@ def _whole_hdu(hdus: fits.HDUList, data: bytes) -> tuple[Any, dict[str, Any]]:
     return hdu, meta
 
 
-def _image(hdu: Any, meta: dict[str, Any]) -> tuple[list[headings.Heading], list[Any]]:
+def _image(
+    hdu: Any, meta: dict[str, Any], notes: Notes
+) -> tuple[list[headings.Heading], list[Any]]:
     has_scale = hdu.data.ndim > 1 and {"PUPLSCAL", "PIXELSCL", "PIXSCALE"} & meta.keys()
-    if has_scale or hdu.data.ndim > 2 or looks_like_a_map(hdu.data):
-        raise ValueError("its image is a map, not a list of coefficients. Pass it to fit_wfe.")
+    if has_scale or hdu.data.ndim > 2 or (notes.may_guess and looks_like_a_map(hdu.data)):
+        raise ValueError("its image is a map, not a list of coefficients. Use read_map or fit_wfe.")
     columns = list(hdu.data.reshape(len(hdu.data), -1).T)
     return [headings.Heading()] * len(columns), columns
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._numerics.arrays import Array, chunks
+from .._record import Notes
 from .._tables.headings import Heading
 from .._tables.table import Table
 from . import text as _text
@@ -15,7 +16,7 @@ from .text import Line
 
 
 def to_table(
-    lines: list[Line], delimiter: str, headings: list[Heading], remarks: list[Line]
+    lines: list[Line], delimiter: str, headings: list[Heading], remarks: list[Line], notes: Notes
 ) -> Table:
     """The rows under these headings, all of one length. Without headings, the first row sets it."""
     if not lines:
@@ -28,7 +29,7 @@ def to_table(
         try:
             values[part] = _by_numpy(texts, split(lines[part.start], delimiter), delimiter, width)
         except ValueError:
-            marks |= {","} if any('"' in text for text in texts) else set()  # as in "1,5"
+            marks |= {",", "."}  # a quoted cell or a grouped number may hold either
             model = "the header" if headings else lines[0][0]
             values[part] = [_by_cell(line, delimiter, width, model) for line in lines[part]]
 
@@ -40,7 +41,39 @@ def to_table(
             every = text.split(delimiter, max(columns, default=0) + 1)
         return place, [every[i].strip() for i in columns]
 
-    return Table(headings or [Heading()] * width, values, cells, remarks, {}, frozenset(marks))
+    return Table(
+        headings or [Heading()] * width, values, cells, remarks, {}, notes, frozenset(marks), True
+    )
+
+
+def whole_rows(lines: list[Line]) -> list[Line]:
+    """The lines, with those of one quoted cell joined."""
+    if not any('"' in text for _, text in lines):
+        return lines
+    rows: list[Line] = []
+    opened = 0  # how many lines ago a quoted cell began
+    for line in lines:
+        rows.append(line)
+        if '"' in line[1] and line[1].count('"') % 2:
+            if opened and re.match(r'([^"]|"")*"(\s*[,;\t]| |$)', line[1]):
+                rows[~opened:] = [(rows[~opened][0], " ".join(text for _, text in rows[~opened:]))]
+                opened = 0
+            else:
+                opened = int(
+                    not is_comment(line) and bool(re.search(r'(^|[,;\s])"([^"]|"")*$', line[1]))
+                )
+        elif opened:
+            opened += 1
+    return rows
+
+
+def without_remark(line: Line) -> Line:
+    """The line less any remark after its values. Neither "run 2 #3" nor "#N/A" is one."""
+    if is_comment(line):
+        return line
+    found = re.match(r'((?:[^"]|"[^"]*")*?[\d.]"?[ \t]*[,;]?)\s*#(?!\d|N/A|[A-Z/0]+[!?])', line[1])
+    is_after_a_value = found and _text.is_number(_text.loose_cells(found[1])[-1])
+    return (line[0], found[1].rstrip()) if found and is_after_a_value else line
 
 
 def split(line: Line, delimiter: str) -> list[str]:
@@ -90,7 +123,7 @@ def _by_numpy(texts: list[str], first: list[str], delimiter: str, width: int) ->
 def _by_cell(line: Line, delimiter: str, width: int, model: str) -> list[float]:
     (place, text), row = line, split(line, delimiter)
     if len(row) < width and text.count('"') % 2:
-        raise ValueError(f"{place}: a quoted cell runs past the line's end. Keep it on one line.")
+        raise ValueError(f"{place}: a quoted cell is never closed.")
     if len(row) < width or any(row[width:]):
         fault = "is cut off or lacks a cell" if len(row) < width else "has a cell too many"
         raise ValueError(

@@ -13,7 +13,7 @@ Line = tuple[str, str]  # where it is, as in "line 7", and what it holds
 
 NOT_A_TABLE = (
     "If the file is a plain table, that is a fault in it. If it is in another format, pass its "
-    "numbers to FastZernikeWFE, or to fit_wfe if they are a map."
+    "numbers to FastZernikeWFE. For a map, use read_map and fit_wfe."
 )
 
 _MARKS = (
@@ -35,6 +35,11 @@ _LOOKALIKES = {
 }
 _CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?", re.ASCII | re.IGNORECASE)
+# Thousands that can be read only one way: 1,035.75 and 1,035,750, or with the marks swapped.
+_THOUSANDS = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<mark>[,.'])\d{3}(?:((?P=mark)\d{3})*(?!(?P=mark))[.,]\d+|((?P=mark)\d{3})+)",
+    re.ASCII,
+)
 _PLAIN = str.maketrans(",dD", ".ee")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 
@@ -63,14 +68,18 @@ def loose_cells(text: str) -> list[str]:
     return re.findall(r'[^\s,;"]+', text)
 
 
-def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+def is_number(cell: str, grouped: bool = True) -> bool:
+    """Whether a cell is a number, which may have its thousands set off if `grouped`."""
+    return bool(_NUMBER.fullmatch(cell) or (grouped and _THOUSANDS.fullmatch(cell)))
 
 
 def number_or_nan(cell: str) -> float:
     """A number with a decimal point or comma, or NaN for any other text."""
     cell = cell.strip()
-    return float(cell.translate(_PLAIN)) if is_number(cell) else math.nan
+    if _NUMBER.fullmatch(cell):
+        return float(cell.translate(_PLAIN))
+    grouped = _THOUSANDS.fullmatch(cell)
+    return number_or_nan(cell.replace(grouped["mark"], "")) if grouped else math.nan
 
 
 def number(cell: str, place: str) -> float:
@@ -85,7 +94,22 @@ def number(cell: str, place: str) -> float:
 def length_or_none(cell: str, word: str) -> u.Quantity | None:
     """The length that a number with a decimal point and the word after it give, if they are one."""
     unit = units.spelled(word)
-    return float(cell) * unit if unit and unit.is_equivalent(u.m) and is_number(cell) else None
+    return (
+        number_or_nan(cell) * unit if unit and unit.is_equivalent(u.m) and is_number(cell) else None
+    )
+
+
+def stated_unit(word: str) -> u.UnitBase | None:
+    """The unit that a word in a table states. In capitals, PM is as likely a primary mirror."""
+    return None if word == "PM" else units.spelled(word)
+
+
+def of_a_surface(quote: str) -> str:
+    """The warning for values that may be heights."""
+    return (
+        f"{quote}, so take these as heights of a surface, not as a wavefront. A mirror at normal "
+        "incidence doubles them, and a lens multiplies them by its step in index."
+    )
 
 
 def length_unit(word: str, what: str) -> u.UnitBase:
@@ -101,23 +125,27 @@ def length_unit(word: str, what: str) -> u.UnitBase:
 def check_marks(cells: Iterable[Line], may_mix: bool = True) -> None:
     """Refuse a table in which a comma or a point might separate thousands.
 
-    With both marks about, one such cell raises the doubt; with commas alone, it takes them all.
+    With both marks about, one such cell raises the doubt; with commas alone, it takes them all. A
+    number such as 1,035.75 settles which mark is which.
     """
-    doubtful, marks, is_all = None, set(), True
+    doubtful: dict[str, Line] = {}
+    marks, grouping, is_all = set(), set(), True
     for place, cell in cells:
         if "," in cell or "." in cell:
-            marks.add("," if "," in cell else ".")
+            marks.add(mark := "," if "," in cell else ".")
             if _GROUPED.fullmatch(cell):
-                doubtful = doubtful or (place, cell)
+                doubtful.setdefault(mark, (place, cell))
+            elif may_mix:
+                is_all, grouped = False, _THOUSANDS.fullmatch(cell)
+                grouping |= {grouped["mark"]} if grouped else set()
             else:
-                is_all = False
-                if not may_mix:
-                    return
-    if doubtful and "," in marks and ("." in marks or is_all):
-        raise ValueError(
-            f"{doubtful[0]}: the mark in {doubtful[1]!r} may set off decimals or thousands. "
-            "Save the file with decimal points and no digit grouping."
-        )
+                return
+    for mark, (place, cell) in doubtful.items():
+        if mark in grouping if grouping else "," in marks and ("." in marks or is_all):
+            raise ValueError(
+                f"{place}: the mark in {cell!r} may set off decimals or thousands. Save the file "
+                "with decimal points and no digit grouping."
+            )
 
 
 def _decode(data: bytes) -> str:

@@ -65,7 +65,7 @@ def read(lines: list[Line]) -> Record:
             record.facts["wavelength"] = number(section, label) * u.nm
     across, down = (number("pupil", f"pupil diameter {axis} [mm]") for axis in "xy")
     if across and down and across != down:
-        record.warnings.append(
+        record.notes.warnings.append(
             f"the pupil is an ellipse of {across:g} by {down:g} mm. The terms are on a Pupil with "
             f"axis_ratio={down / across:.6g}, and an optic draws them on a circle."
         )

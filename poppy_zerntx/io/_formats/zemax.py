@@ -11,7 +11,7 @@ import numpy as np
 from ..._checks import inputs, limits, units
 from ..._numerics.zernike.modes import order_of
 from ..._schemes import Scheme
-from .._record import Record
+from .._record import Clue, Record
 from . import text as _text
 from .text import Line
 
@@ -47,7 +47,7 @@ def read(lines: list[Line]) -> Record:
 
     if kind or is_vs_field:
         record.facts["unit"] = units.WAVES
-    record.hints["unit"] = units.WAVES, "Zemax lists its terms in waves"
+    record.clues["unit"] = Clue(units.WAVES, "Zemax lists its terms in waves", is_stated=True)
     if kind:
         record.facts["convention"] = Scheme.of("fringe" if kind == "fringe" else "noll")
         record.facts |= {"outline": "circle"} | ({} if kind == "annular" else {"obscuration": 0.0})
@@ -94,7 +94,7 @@ def _listing(lines: list[Line], is_whole: bool) -> tuple[Record, list[Line]]:
             "noll" if "^(1/2)" in "".join(formulas) else "fringe"
         )
     elif not any(formula.strip() for formula in formulas) and not is_whole:
-        record.hints["region"] = None, "the terms have no formulas, as in an Annular listing"
+        record.clues["region"] = Clue(None, "the terms have no formulas, as in an Annular listing")
     return record, others
 
 

@@ -18,7 +18,8 @@ _ROLES = {
     "index": f"((j|index|idx|term|mode|z|zernike|number|no|{'|'.join(ORDERINGS)}) ?)+",
     "wavelength": "wavelength|lambda|λ|wl|wvl|wave",
     "unit": "units?",
-    "label": "name|label|description|comment",
+    "label": "name|label",
+    "remark": "(comment|remark|note)s?",
 }
 _TERM = re.compile(
     rf"(.*?)\b(z|zern|zernike|h|hexike|{'|'.join(ORDERINGS)}) ?([0-9]{{1,30}})\b(.*)"
@@ -48,6 +49,7 @@ class Heading(NamedTuple):
     mode: tuple[int, int] | None = None  # of a term such as z(2,0)
     is_hexike: bool = False
     wavelength: u.Quantity | None = None  # one that the name gives
+    likely_unit: u.UnitBase | None = None  # from capitals that may mean something else, as PM may
 
 
 def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
@@ -68,16 +70,22 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
     ):
         remarks.append(words.pop())
         words = words[:-1] if len(words) > 1 and words[-1] == "in" else words
-    if str(unit or ""):
+    if is_stored := bool(str(unit or "")):
         unit = units.spelled(str(unit)) or unit
     else:
         unit = scaled or next(filter(None, map(units.spelled, remarks)), None)
     ordering = next((ORDERINGS[word] for word in words + remarks if word in ORDERINGS), None)
     heading = Heading(name, "", unit, ordering=ordering, wavelength=wavelength)
+    capitals = re.search(r"[_ ]([A-Z]{1,2})\s*$|\b(PM)\b", name)
+    word = (capitals[1] or capitals[2]).lower() if capitals and not is_stored else ""
+    if word := word * (word in remarks and unit == units.spelled(word)):
+        heading = heading._replace(unit=None, likely_unit=unit)
     title = " ".join(words)
 
     if term := _TERM.fullmatch(title):
-        group = " ".join(word for word in f"{term[1]} {term[4]}".split() if word not in ORDERINGS)
+        group = " ".join(
+            each for each in f"{term[1]} {term[4]} {word}".split() if each not in ORDERINGS
+        )
         heading = heading._replace(role="term", number=int(term[3]), group=group)
         if mode:
             return heading._replace(mode=(int(mode[1]), int(mode[2])))

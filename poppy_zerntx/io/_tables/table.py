@@ -9,6 +9,7 @@ import numpy as np
 from ..._numerics.arrays import Array
 from .._formats import text as _text
 from .._formats.text import Line
+from .._record import Notes
 from .headings import Heading
 
 
@@ -21,8 +22,12 @@ class Table(NamedTuple):
     cells: Callable[[int, Sequence[int]], tuple[str, list[str]]]
     remarks: list[Line]
     facts: dict[str, Any]
+    notes: Notes
     marks: frozenset[str] = frozenset()  # "," and ".", if they occur within cells
-    warnings: tuple[str, ...] = ()
+    is_text: bool = False  # whether it is plain text, which can be given names
+
+    def title(self, column: int) -> str:
+        return f"column {column} ({self.headings[column].name or 'unnamed'})"
 
     def rows(self, columns: Sequence[int]) -> Iterator[tuple[str, list[str]]]:
         return (self.cells(row, columns) for row in range(len(self.values)))
@@ -77,15 +82,3 @@ class Table(NamedTuple):
         if not chosen or len({*chosen}) < len(chosen):
             raise ValueError("columns must choose at least one column, and none twice.")
         return chosen
-
-
-def looks_like_a_map(values: Array) -> bool:
-    """Neighbouring pixels are alike, and neighbouring terms are not. Modes are on the last axis."""
-    if values.ndim != 2 or min(values.shape) < 16:
-        return False
-    rows = np.nan_to_num(values[:: 1 + len(values) // 200])
-    # Medians, so that neither one huge term nor a pupil's edge decides.
-    lit = (rows[:, 1:] != 0) & (rows[:, :-1] != 0)
-    if lit.sum() < 64:
-        return False
-    return bool(np.median(np.abs(np.diff(rows))[lit]) < 0.25 * np.median(np.abs(rows[:, 1:])[lit]))
