@@ -8,7 +8,7 @@ from .conventions import Convention, convert_coefficients
 from .fitting import WavefrontFit, fit_segments, fit_slopes, fit_wfe
 from .footprints import beam_footprint, meta_pupil, segment_pupils
 from .helpers import rotate_pupil, scale_pupil, transform_wfe, translate_pupil
-from .io import read_coefficients, read_wfe, to_table, write_wfe
+from .io import read_coefficients, read_map, read_wfe, to_table, write_wfe
 from .optics import FastZernikeWFE, ZernikeApertureTransform
 from .plot import plot_transform, plot_wfe
 from .pupil import Pupil
@@ -46,6 +46,7 @@ __all__ = [
     "plot_wfe",
     "pupil_from_mask",
     "read_coefficients",
+    "read_map",
     "read_wfe",
     "rotate_pupil",
     "scale_pupil",

@@ -98,7 +98,8 @@ def pupil_from_mask(
         raise ValueError("mask has fewer than two lit pixels. Check it, and fill.")
     ends = row_ends(lit, x, y)
     center = enclosing_center(ends)
-    radius, hole = np.abs(ends - center).max(), 0.0
+    # A hair's margin keeps the pixels on the rims inside, however they are rounded when drawn.
+    radius, hole = (1 + 1e-13) * np.abs(ends - center).max(), 0.0
     if annular:
         hole = np.hypot(x - center.real, y[:, None] - center.imag)[lit].min() / radius
     x0, y0 = (part if abs(part) > 1e-14 * radius else 0.0 for part in (center.real, center.imag))

@@ -3,11 +3,15 @@
 import math
 
 import numpy as np
+import poppy
 
+from .._checks.containment import ROUNDING
 from .._checks.warning import warn
 from .._numerics.arrays import Array
+from .._numerics.drawing import grid
 from .._numerics.geometry.containment import row_ends
-from .._numerics.geometry.placement import Geometry
+from .._numerics.geometry.placement import Geometry, Pose
+from .._poppy.asking import own_pixels
 from .images import Image
 from .layouts import Request
 from .samples import Samples
@@ -25,7 +29,10 @@ def check(samples: Samples, pupils: Geometry, residual: Array, request: Request)
     if request.fill is None and not is_confirmed:
         warn_if_filled(samples.measured, request.name, residual)
     if samples.layout.scale and not pupils.shape:
-        _warn_if_misplaced(samples, pupils, residual, request.name)
+        # An analytic aperture is the user's own choice, and says nothing of where the data lie.
+        is_chosen = isinstance(aperture, poppy.OpticalElement) and not own_pixels(aperture, "")
+        data = samples._replace(weights=samples.measured.amplitude) if is_chosen else samples
+        _warn_if_misplaced(data, pupils, request.name)
     if samples.layout.scale and samples.wave and not samples.wrapped:
         _warn_if_wrapped(samples, residual, request.name)
 
@@ -67,7 +74,7 @@ def warn_if_filled(
             return
 
 
-def _warn_if_misplaced(samples: Samples, pupil: Geometry, residual: Array, name: str) -> None:
+def _warn_if_misplaced(samples: Samples, pupil: Geometry, name: str) -> None:
     """Warn if one pupil does not match the frame, or the data in it."""
     x, y, _, scale, _ = samples.layout
     assert scale
@@ -83,13 +90,14 @@ def _warn_if_misplaced(samples: Samples, pupil: Geometry, residual: Array, name:
         )
         return
     if samples.values.ndim == 3:
-        samples, residual = samples.frame(0), residual[0]
+        samples = samples.frame(0)
     lit = np.isfinite(samples.values)
     if samples.weights is not None:
         lit &= samples.weights if samples.weights.dtype == bool else samples.weights > 0
     if lit[[0, 0, -1, -1], [0, -1, 0, -1]].any():
         return  # data that run into the frame's corners have no outline for a pupil to match
-    outside = 1 - np.count_nonzero(residual == residual) / np.count_nonzero(lit)
+    inside = grid.mask(Pose.over(pupil, ROUNDING), x, y)
+    outside = 1 - np.count_nonzero(lit & inside) / np.count_nonzero(lit)
     if outside < 0.05:
         return
     # How far the rim reaches beyond the data, in the direction in which that is furthest.

@@ -137,8 +137,13 @@ def origin_of(fit: WavefrontFit[object]) -> Origin | None:
 
 def _undrawn(terms: Array, origin: Origin) -> Array | float:
     """The fit at pixels on the very rim, which count in it but which rounding leaves undrawn."""
-    pupil, x, y = origin.pupils, origin.layout.x, origin.layout.y
-    if pupil.shape:
+    pupil, (x, y, shape, scale, _) = origin.pupils, origin.layout
+    if pupil.shape or not scale:
         return 0.0
-    rim = grid.mask(Pose.over(pupil, ROUNDING), x, y) & ~grid.mask(Pose.over(pupil, 0.0), x, y)
+    # poppy finds its pixels' size from the grid's width, which may round it differently.
+    own_x, own_y = (
+        np.round(2 * axis / scale) / 2 * (max(shape) * scale / max(shape)) for axis in (x, y)
+    )
+    is_drawn = grid.mask(Pose.over(pupil, 0.0), own_x, own_y)
+    rim = grid.mask(Pose.over(pupil, ROUNDING), x, y) & ~is_drawn
     return np.where(rim, segments.frame(terms, pupil, x, y, ROUNDING), 0) if rim.any() else 0.0

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ from .._checks.containment import ROUNDING
 from .._checks.warning import warn
 from .._numerics.arrays import Array
 from .._numerics.drawing import grid, segments
+from .._numerics.drawing.segments import Members
 from .._numerics.fitting import frames, least_squares
 from .._numerics.geometry.placement import Geometry, Pose
-from .._numerics.zernike.modes import order_of
+from .._numerics.geometry.region import Region
+from .._numerics.zernike.modes import count, order_of
 from .samples import Samples
 
 
@@ -88,17 +91,11 @@ def parts(samples: Samples, pupils: Geometry, order: int) -> Iterator[Part]:
         tiling = _tiling(pupils, x, y)
         yield Part.of(least_squares.Grid(tiling, order), None, values, weights, tiling.inside)
         return
-    # Segments have no margin on a grid, so that each has just the pixels that poppy draws for it.
-    found = segments.members(pupils, x, y, 0.0 if x.ndim == 1 else ROUNDING)
-    values, weights = values.ravel(), None if weights is None else weights.ravel()
+    found, is_firm = segments.claims(pupils, x, y, ROUNDING)
+    if pupils.shape:
+        found = found.best(_ranks(found, is_firm, samples, pupils.region, order))
     for own in map(slice, found.starts, found.starts[1:]):
-        where, design = (
-            found.where[own],
-            least_squares.Scatter(pupils.region, found.points[own], order),
-        )
-        yield Part.of(
-            design, where, values[where], None if weights is None else weights[where], True
-        )
+        yield _scattered(found, own, samples, pupils.region, order)
 
 
 def fit_parts(
@@ -181,6 +178,40 @@ def rms(samples: Samples, pupils: Geometry, removed: tuple[int, ...]) -> float:
         raise ValueError("aperture lights no pixel of the pupil. Check its size and its place.")
     steps = means - np.average(means, weights=totals)
     return math.sqrt(np.average(variances + steps**2, weights=totals))
+
+
+def _scattered(
+    found: Members, own: slice, samples: Samples, region: Region, order: int, inside: Any = True
+) -> Part:
+    where, design = found.where[own], least_squares.Scatter(region, found.points[own], order)
+    weights = None if samples.weights is None else samples.weights.flat[where]
+    return Part.of(design, where, samples.values.flat[where], weights, inside)
+
+
+def _ranks(found: Members, is_firm: Array, samples: Samples, region: Region, order: int) -> Array:
+    """How good each segment's claim to each of its samples is; lower is better.
+
+    Rounding decides which segment draws a sample on an edge, and the map may have been rounded
+    otherwise than here. So such a sample goes to the segment whose other samples predict it. If
+    none does, it stays where it is drawn here, unless it is 0, as when no segment drew it.
+    """
+    ranks = np.where(is_firm, 2.0, 3.0)
+    on_edge = region.gauge(found.points) > 1 - ROUNDING
+    for i in np.unique(np.searchsorted(found.starts, np.flatnonzero(on_edge), "right") - 1):
+        own = slice(*found.starts[i : i + 2])
+        part = _scattered(found, own, samples, region, order, ~on_edge[own])
+        values = samples.values.flat[part.where]
+        with suppress(ValueError):  # too few samples, which the real fit reports
+            solution = solve(part, np.arange(count(order)), "", "")
+            misfit = np.abs(values - part.values + solution.residual)
+            allowed = (
+                5 * part.mean_square(solution.residual) ** 0.5 + 1e-9 * np.abs(part.values).max()
+            )
+            is_undrawn = on_edge[own] & (values == 0)
+            ranks[own] = np.where(
+                misfit <= allowed, ranks[own] - 2, np.where(is_undrawn, np.inf, ranks[own])
+            )
+    return ranks
 
 
 def _fit_cube(samples: Samples, pupils: Geometry, nterms: int, cures: Cures) -> tuple[Fits, Array]:

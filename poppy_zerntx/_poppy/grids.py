@@ -5,6 +5,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 import poppy
+from numpy.lib.stride_tricks import as_strided
 from poppy.poppy_core import BaseWavefront, PlaneType
 
 from .._checks import inputs
@@ -35,7 +36,8 @@ def axes(shape: tuple[int, ...], scale: float) -> tuple[Array, Array]:
 def on_grid(shape: tuple[int, ...], scale: float, wavelength: Any) -> poppy.Wavefront:
     """A wavefront of any shape on which an optic can draw. Its field takes no memory."""
     wave = poppy.Wavefront(1 * u.um if wavelength is None else wavelength, npix=1, diam=scale * u.m)
-    wave.wavefront, wave.diam = np.broadcast_to(1 + 0j, shape), shape[0] * scale * u.m
+    wave.wavefront = as_strided(np.ones(1, complex), shape, (0, 0))  # one optic writes to it
+    wave.diam = shape[0] * scale * u.m
     return wave
 
 

@@ -214,7 +214,11 @@ def _check_kind(wfe: Any, name: str) -> None:
         return  # an optic with this method gives the terms that it draws
     kinds = poppy.ZernikeWFE, poppy.ParameterizedWFE, poppy.ThinLens
     # The class whose way of drawing we know: ours if it is there, or else poppy's.
-    ours = [kind for kind in type(wfe).__mro__ if kind.__module__.startswith("poppy_zerntx.")]
+    ours = [
+        kind
+        for kind in type(wfe).__mro__
+        if kind.__module__.startswith("poppy_zerntx.") and issubclass(kind, Readable)
+    ]
     kind = next((kind for kind in (*ours, *kinds) if isinstance(wfe, kind)), None)
     if kind is None or not hasattr(kind, "get_opd"):
         raise TypeError(

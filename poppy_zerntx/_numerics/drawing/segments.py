@@ -23,14 +23,36 @@ class Members(NamedTuple):
     points: Array  # on their pupil's unit disk
     starts: Array  # where each pupil's begin, and then where the last one's end
 
+    def best(self, ranks: Array) -> "Members":
+        """Give each sample to its claim of lowest rank, or to none if that is infinite.
+
+        Of equal claims the last wins, as the last segment does in poppy's mirrors.
+        """
+        kept = np.isfinite(ranks)
+        (shared,) = np.nonzero(np.bincount(self.where)[self.where] > 1)
+        shared = shared[np.lexsort((-shared, ranks[shared], self.where[shared]))]
+        kept[shared[1:][np.diff(self.where[shared]) == 0]] = False
+        if kept.all():
+            return self
+        return Members(self.where[kept], self.points[kept], np.r_[0, np.cumsum(kept)][self.starts])
+
 
 def members(pupils: Geometry, x: Array, y: Array, margin: float = 0.0) -> Members:
     """The samples in each pupil, with its rims moved outwards by the share `margin`.
 
-    A sample on an edge belongs to one pupil only. As in poppy's mirrors, that is the last to hold
-    it. A pupil that holds it only by the margin yields to one that holds it without.
+    A sample on an edge belongs to one pupil only: the one that draws it, or else the last to hold
+    it by the margin.
     """
-    flat, index, points, is_firm = pupils.place.flat(), [], [], []
+    found, is_firm = claims(pupils, x, y, margin)
+    return found.best(~is_firm) if pupils.shape else found
+
+
+def claims(pupils: Geometry, x: Array, y: Array, margin: float) -> tuple[Members, Array]:
+    """As `members`, but a sample on an edge is in each pupil that holds it.
+
+    The second result says which of a batch's claims hold without the margin.
+    """
+    flat, index, points, is_firm = pupils.place.flat(), [], [], [np.zeros(0, bool)]
     # Metres along each pupil's own axes, so that a sample on its edge falls as it does in poppy.
     along_x, along_y = (flat.linear._replace(scale=1.0).backward(step) for step in (1, 1j))
     for i, (near, dx, dy) in enumerate(_nearby(pupils, x, y)):
@@ -42,17 +64,7 @@ def members(pupils: Geometry, x: Array, y: Array, margin: float = 0.0) -> Member
         if margin and pupils.shape:
             is_firm.append(pupils.region.holds(local.real, local.imag, flat.scale[i]))
     found = Members(np.concatenate(index), np.concatenate(points), np.cumsum([0, *map(len, index)]))
-    if not pupils.shape:
-        return found
-    claims = np.arange(len(found.where))
-    owner = np.empty(len(y) * x.shape[-1], claims.dtype)
-    owner[found.where] = claims  # the last claim stays
-    if is_firm:
-        firm = np.concatenate(is_firm)
-        owner[found.where[firm]] = claims[firm]
-    if (kept := owner[found.where] == claims).all():
-        return found
-    return Members(found.where[kept], found.points[kept], np.r_[0, np.cumsum(kept)][found.starts])
+    return found, np.concatenate(is_firm) if margin else np.ones(len(found.where), bool)
 
 
 def values(coefficients: Array, pupils: Geometry, found: Members) -> Array:

@@ -9,6 +9,7 @@ import astropy.units as u
 import numpy as np
 
 from ..._checks import units
+from ..._numerics.arrays import Array
 from .. import _terms
 from .._record import Notes
 from .._tables import headings
@@ -261,3 +262,31 @@ def _is_title(line: Line, delimiter: str, width: int) -> bool:
 def _is_numbers(line: Line) -> bool:
     cells = _text.loose_cells(line[1])
     return len(cells) > 1 and all(map(_text.is_number, cells))
+
+
+def read_grid(lines: list[Line]) -> Array:
+    """Rows of bare numbers, with NaN where a cell is empty or says so."""
+    body = [rows.without_remark(line) for line in lines if not is_comment(line)]
+    if not body or not all(
+        _text.is_number(c) or c.lower() == "nan" for c in _text.loose_cells(body[0][1])
+    ):
+        raise ValueError(
+            "this is no FITS image, Zemax Wavefront Map, CODE V GRD or grid of bare numbers. For a "
+            "file of coefficients use read_wfe."
+        )
+    middle = body[len(body) // 2][1].strip()
+    has_commas = "," in middle and (len(middle.split()) == 1 or ", " in middle)
+    delimiter = next((mark for mark in ";\t" if mark in middle), "," if has_commas else " ")
+    width = len(split(body[0], delimiter))
+    width -= all(not split(line, delimiter)[-1] for line in body)  # each row ends in a delimiter
+    table = rows.to_table(body, delimiter, [Heading()] * width, [], Notes())
+    for row in np.flatnonzero(np.isnan(table.values).any(axis=1)).tolist():
+        place, cells = table.cells(row, np.flatnonzero(np.isnan(table.values[row])).tolist())
+        for cell in {*cells} - {""}:
+            if cell.lower() != "nan":
+                _text.number(cell, place)  # raises
+    if "," in table.marks:
+        _text.check_marks(
+            (place, cell) for place, cells in table.rows(range(width)) for cell in cells
+        )
+    return table.values

@@ -64,6 +64,8 @@ def parse(
     if ecsv.recognises(lines):
         inputs.refuse("an ECSV file", names=names)
         return layout.to_record(ecsv.read(lines, notes), modes_along, columns)
+    if zemax.is_map(lines):
+        raise ValueError(f"this is {zemax.MAP}, not coefficients. Use read_map, or fit_wfe.")
     told = {"modes_along": modes_along, "columns": columns, "names": names}
     vendor = next((each for each in (zemax, zer, thorlabs, codev) if each.recognises(lines)), None)
     # Term lines alone are also a table, to a user who says how to read it.

@@ -1,26 +1,30 @@
-"""Zemax's listings of Zernike coefficients, and its "Zernike vs. Field".
+"""Zemax's listings of Zernike coefficients, its "Zernike vs. Field" and its Wavefront Map.
 
 They are told by what stays the same in any language: the words Zernike and Standard, Fringe or
 Annular, and the shape of the lines of numbers.
 """
 
 import re
+from typing import Any
 
+import astropy.units as u
 import numpy as np
 
 from ..._checks import inputs, limits, units
+from ..._fitting.images import Image
 from ..._numerics.zernike.modes import order_of
 from ..._schemes import Scheme
 from .._record import Clue, Record
 from . import text as _text
 from .text import Line
 
-KIND = "a Zemax listing"
+KIND, MAP = "a Zemax listing", "a Zemax Wavefront Map"
 
 _TITLE = re.compile(r"\W*listing\s+of\s+zernike\s+(\w+)\s+coefficient", re.IGNORECASE)
 _TERM = re.compile(r"\s*z[\s;]*(?:(\d+)[\s;]*([^\s:;]*)(.*))?$", re.IGNORECASE)
 _PASTED = re.compile(r"\s*z[\s;]+\d+[\s;]+[-+]?\d\S*([\s;]+:.*|[\s;]*)$", re.IGNORECASE)
 _TERM_NUMBERS = re.compile(r"[^\d\s]\D*?((?:[\s;]+\d+)+)[\s;]*$")
+_TWO_NUMBERS = re.compile(r"[^\d:：]*[^\W\d][^\d:：]*[:：](\D*)(\d+)[^\d./:-]+(\d+)\W*$")
 _LABELS = {"wavelength": ("wavelength", "波长", "波長"), "obscuration": ("obscuration", "遮光")}
 
 
@@ -53,6 +57,63 @@ def read(lines: list[Line]) -> Record:
         record.facts |= {"outline": "circle"} | ({} if kind == "annular" else {"obscuration": 0.0})
     _add_header(record, header, kind)
     return record
+
+
+def is_map(lines: list[Line]) -> bool:
+    return _grid_begins(lines) is not None
+
+
+def read_map(lines: list[Line]) -> Image:
+    """The map around its centre pixel. Its first row is the top, and its zeros are dark."""
+    at = _grid_begins(lines) or 0
+    (_, columns, rows), (label, *center) = (_two_numbers(text) for _, text in lines[at - 2 : at])
+    column, row = center[::-1] if re.search("row|行", label, re.IGNORECASE) else center
+    if columns != rows or not (1 <= column <= columns and 1 <= row <= rows) or columns < 4:
+        raise ValueError(
+            f"{lines[at - 2][0]}: the grid is not square, or lacks its centre. Export it again."
+        )
+    grid = [
+        [_text.number(cell, place) for cell in text.replace(";", " ").split()]
+        for place, text in lines[at:]
+    ]
+    if {len(grid), *map(len, grid)} != {rows}:
+        raise ValueError(
+            f"{rows} rows of {rows} values do not follow {lines[at - 1][0]}. Export it again."
+        )
+
+    # Cut out the square around the centre pixel that holds the pupil and every lit pixel.
+    radius, padded = columns / 2 - 1, np.pad(grid, columns, constant_values=np.nan)
+    lit = np.argwhere(grid) - [row - 1, column - 1]
+    half = max(int(np.ceil(radius)), int(np.abs(lit).max(initial=0)))
+    top, left = columns + row - 1 - half, columns + column - 1 - half
+    values = padded[top : top + 2 * half + 1, left : left + 2 * half + 1][::-1]
+
+    image = Image(values, units.WAVES, fill=0.0, radius=radius)
+    for place, text in lines[:at]:
+        if found := re.match(r"\s*(\d+[.,]\d+)[\s;]*([^\d\s;]{1,2}?m)", text, re.IGNORECASE):
+            unit = _text.length_unit(found[2], f"{place}: the wavelength's unit")
+            image = image._replace(wavelength=_text.number(found[1], place) * unit)
+        elif found := re.match(r"(?i)\s*exit pupil diameter:[\s;]*([^\s;]+)[\s;]+(\w+)", text):
+            diameter = _text.length_or_none(found[1], found[2])
+            image = image._replace(
+                exit_radius=0 if diameter is None else diameter.to_value(u.m) / 2
+            )
+    return image
+
+
+def _grid_begins(lines: list[Line]) -> int | None:
+    """In any language, a map's header ends with the grid's size and then its centre."""
+    for at in range(2, min(40, len(lines))):
+        cells = lines[at][1].replace(";", " ").split()
+        if len(cells) >= 4 and all(map(_text.is_number, cells[:4])):
+            return at if all(_TWO_NUMBERS.match(text) for _, text in lines[at - 2 : at]) else None
+    return None
+
+
+def _two_numbers(text: str) -> tuple[Any, ...]:
+    """The words before the first of a line's two numbers, and the numbers."""
+    found: Any = _TWO_NUMBERS.match(text)
+    return found[1], int(found[2]), int(found[3])
 
 
 def _kind(lines: list[Line]) -> str | None:
