@@ -5,6 +5,7 @@ import poppy as _host
 from ._checks.containment import PupilOverflowError
 from ._checks.warning import ZernikeWarning
 from .conventions import Convention, convert_coefficients
+from .field import FieldWFE
 from .fitting import WavefrontFit, fit_segments, fit_slopes, fit_wfe
 from .footprints import beam_footprint, meta_pupil, segment_pupils
 from .helpers import rotate_pupil, scale_pupil, transform_wfe, translate_pupil
@@ -28,6 +29,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Convention",
     "FastZernikeWFE",
+    "FieldWFE",
     "Pupil",
     "PupilFit",
     "PupilOverflowError",

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from ._checks import inputs
 from ._optics.cut import Cut, derived_name
 from ._poppy import sources
 from ._poppy.classes import check_keywords
-from ._poppy.placement import placement
+from ._poppy.placement import PLACEMENT, placement
 from ._types import Number, Numbers, PoppyKeywords, Removed, Source
 from .optics import FastZernikeWFE
 from .pupil import Pupil
@@ -101,7 +102,8 @@ def transform_wfe(
     Returns
     -------
     FastZernikeWFE or list
-        For a batch, a list of them, nested to the batch's shape.
+        For a batch, a list of them, nested to the batch's shape. A `FieldWFE` gives a `FieldWFE`,
+        with its whole field.
 
     Raises
     ------
@@ -131,7 +133,7 @@ def transform_wfe(
         extrapolate=extrapolate,
         remove=remove,
     )
-    source, own = sources.read(wfe, wavelength), placement(poppy_kwargs)
+    source, own = sources.read(wfe, wavelength, over_field=True), placement(poppy_kwargs)
     whole.warn_of_a_lost_hole(source)
     stop = source.stop if aperture_stop is None else aperture_stop
     title = derived_name(source) if name is None else name
@@ -144,8 +146,14 @@ def transform_wfe(
         optics = np.empty(target.shape, object)
         for index in np.ndindex(target.shape):
             one = target.part(index) if index else target
-            result = cut.result(one, terms[index], stop, title, own)
-            optics[index] = FastZernikeWFE(**{**poppy_kwargs, **result.keywords()})
+            result = cut.result(one, terms[index], stop, title, own, source.field)
+            if result.field:
+                optics[index] = optic = result.field.optic(
+                    result._replace(stop=inputs.flag(stop, "aperture_stop"))
+                )
+                vars(optic).update({k: v for k, v in poppy_kwargs.items() if k not in PLACEMENT})
+            else:
+                optics[index] = FastZernikeWFE(**{**poppy_kwargs, **result.keywords()})
         return optics.tolist()
 
     return snapshots(whole)

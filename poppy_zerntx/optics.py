@@ -364,7 +364,14 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
                 terms = cut.terms(source, target)
                 self._last = state, terms
         stop = source.stop if self._stop is None else self._stop
-        return cut.result(target, terms, stop, self.name, placement(vars(self)))
+        return cut.result(target, terms, stop, self.name, placement(vars(self)), source.field)
+
+    def _read_over_field(self, wavelength: Any) -> Reading:
+        now = self._read(wavelength)
+        if not now.field:
+            return now
+        source = sources.read(self.source, over_field=True)
+        return now._replace(terms=self._cut.terms(source, self._cut.target(source)))
 
     def _optic_of(self, wfe: Reading) -> FastZernikeWFE:
         return FastZernikeWFE(**wfe.keywords())
@@ -396,6 +403,8 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
         def __setattr__(self, name: str, value: Any) -> None:
             if name == "wfe":
                 raise AttributeError("The optic keeps wfe as .source; assign that instead.")
+            if name == "field_position" and self._layout().field:
+                raise AttributeError("The optic follows its source: assign source.field_position.")
             if name in PLACEMENT:
                 self._cut.given({name: value})  # an overlay cannot be placed elsewhere
             super().__setattr__(name, value)

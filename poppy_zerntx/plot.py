@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from ._checks import inputs
 from ._checks.containment import ROUNDING
-from ._figures import bars, maps
+from ._figures import bars, fields, maps
 from ._fitting.results import Origin, WavefrontFit, origin_of
 from ._numerics.drawing import segments
 from ._numerics.geometry.containment import first_overlap
@@ -120,7 +120,8 @@ def plot_transform(
     title = f"{len(after)} pupils" if target.shape else "New pupil"
     # In a batch, each pupil's own piston is left out of the RMS.
     rms = measures.rms(without(after, (0,)), target)
-    left.set_title(f"Source: {_figure(measures.rms(before, source.pupil), unit)} RMS")
+    at = f" at {source.field.field.show(source.field.position)}" if source.field else ""
+    left.set_title(f"Source{at}: {_figure(measures.rms(before, source.pupil), unit)} RMS")
     right.set_title(f"{title}{_less(cut.remove)}: {_figure(rms, unit)} RMS")
     label = "RMS over the pupils" if target.shape else "new pupil"
     bars.draw(below, {"source": before, label: bars.summary(after)}, unit)
@@ -136,6 +137,9 @@ def plot_wfe(
     frame: int | None = None,
 ) -> tuple[Axes, ...]:
     """Draw one wavefront's map and coefficients, or a fit's data, model and residual.
+
+    A `FieldWFE` is drawn over its field: the RMS, with a cross at its position, and its five
+    largest terms after piston, or as many as there are `axes` for.
 
     Parameters
     ----------
@@ -154,7 +158,7 @@ def plot_wfe(
     Returns
     -------
     tuple of Axes
-        Map and coefficients; or data, fit and residual.
+        Map and coefficients; or data, fit and residual; or the RMS and the terms.
 
     Examples
     --------
@@ -169,7 +173,9 @@ def plot_wfe(
             return _plot_fit(origin, wfe.residual_rms, frame, places, axes)
         wfe = wfe.wfe
     inputs.refuse("anything but the fit of a cube", frame=frame)
-    now = _legible(sources.read(wfe, wavelength, segmented=True))
+    now = _legible(sources.read(wfe, wavelength, segmented=True, over_field=True))
+    if now.field:
+        return _plot_field(now, places, axes)
     terms, unit = without(now.terms.value, places), now.terms.unit
     left, right = _axes(axes, ("map", "coefficients"), _map_and_bars)
     picture = maps.paint(terms, now.pupil, maps.View.around(now.pupil))
@@ -219,6 +225,21 @@ def _plot_fit(
     return tuple(panels)
 
 
+def _plot_field(
+    wfe: Reading, removed: tuple[int, ...], axes: Sequence[Axes] | None
+) -> tuple[Axes, ...]:
+    assert wfe.field
+    table, unit = without(wfe.terms.value, removed), wfe.terms.unit
+    most = 5 if axes is None else max(0, np.size(np.array(axes, object)) - 1)
+    places = fields.largest(table, most)
+    count = 1 + (len(places) if axes is None else most)
+    panels = _axes(axes, ("the RMS", *["a term"] * (count - 1)), lambda: _rows_of_three(count))
+    fields.draw(panels, table, unit, places, wfe.field.field, wfe.field.position)
+    title = f"{wfe.name}{_less(removed)}: {_figure(float(np.linalg.norm(table[:, 1:])), unit)} RMS"
+    panels[0].set_title(textwrap.fill(title, 36), parse_math=False)
+    return tuple(panels)
+
+
 def _as_shown(target: Geometry) -> Geometry:
     """Where the new pupils are drawn on the map of the result."""
     if not target.shape:
@@ -264,6 +285,12 @@ def _two_above_one() -> list[Axes]:
 def _map_and_bars() -> list[Axes]:
     figure = plt.figure(figsize=(10.5, 4.2), layout="constrained")
     return [part.subplots() for part in np.ravel(np.array(figure.subfigures(1, 2)))]
+
+
+def _rows_of_three(count: int) -> list[Axes]:
+    rows, columns = -(-count // 3), min(count, 3)
+    figure = plt.figure(figsize=(4.2 * columns, 3.4 * rows), layout="constrained")
+    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
 def _three_maps() -> Any:

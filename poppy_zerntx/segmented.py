@@ -7,6 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from ._checks import inputs, limits
+from ._checks.warning import warn
 from ._numerics.arrays import Array
 from ._numerics.drawing import segments
 from ._optics.base import Wavefront
@@ -110,6 +111,11 @@ class SegmentedWFE(Wavefront["SegmentedWFE"]):
         cut = Cut(disjoint(pupils, "pupils")).given(remove=remove, extrapolate=extrapolate)
         source = sources.read(wfe, wavelength)
         target = cut.checked_target(source)
+        if over := source.field:
+            warn(
+                "A SegmentedWFE has no field, so it is the wavefront at "
+                f"{over.field.show(over.position)} alone. Pass wfe.at(position) to confirm."
+            )
         return cls(
             Pupil(**target.keywords()),
             cut.terms(source, target),

@@ -31,10 +31,14 @@ def relate(source: Geometry, target: Geometry, extrapolate: bool) -> Change:
     if source.shape and target.shape:
         inputs.batch_shape(source=source.shape, target=target.shape)
     change = Change.of(source, target)
-    unsure = not inputs.flag(extrapolate, "extrapolate") and _may_leave(change)
-    if unsure and anywhere(_excess(change) > ROUNDING):
+    if not inputs.flag(extrapolate, "extrapolate") and not holds(change):
         _refuse(change, source, target)
     return change
+
+
+def holds(change: Change) -> bool:
+    """Whether every target lies within the source."""
+    return not (_may_leave(change) and anywhere(_excess(change) > ROUNDING))
 
 
 def _may_leave(change: Change) -> bool:
@@ -81,7 +85,7 @@ def _refuse(change: Change, source: Geometry, target: Geometry) -> None:
         )
     largest = _largest_scale(change, place) * unit
     if largest:
-        cure = f"The largest radius that fits at this center is {_round_down(largest)} m."
+        cure = f"The largest radius that fits at this center is {rounded_down(largest)} m."
     elif overhang < excess[worst]:
         cure = "Move its center, or give it an obscuration that covers the hole."
     else:
@@ -117,7 +121,7 @@ def _largest_scale(change: Change, place: Affine) -> float:
     return low if low > 1e3 * ROUNDING and _excess(sized(low))[0] <= ROUNDING else 0.0
 
 
-def _round_down(value: float) -> str:
+def rounded_down(value: float) -> str:
     """Six digits, rounded down so that a pupil of the advised size really fits."""
     step = 10.0 ** (math.floor(math.log10(value)) - 5)
     return f"{math.floor(value / step) * step:.6g}"

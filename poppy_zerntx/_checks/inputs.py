@@ -70,7 +70,7 @@ def length_quantity(value: Any, name: str) -> u.Quantity:
     return value.astype(float) if isinstance(value, u.Quantity) else metres * u.m
 
 
-def pair(value: Any, name: str, unit: u.UnitBase) -> Batch:
+def pair(value: Any, name: str, unit: u.UnitBase | None) -> Batch:
     """Points (x, y) on the last axis, as complex numbers."""
     if type(value) in (tuple, list) and len(value) == 2:
         x, y = real(value[0], name, unit), real(value[1], name, unit)
@@ -83,6 +83,11 @@ def pair(value: Any, name: str, unit: u.UnitBase) -> Batch:
             f"not of shape {np.shape(array)}."
         )
     return complex(*array) if array.ndim == 1 else array[..., 0] + 1j * array[..., 1]
+
+
+def has_unit(value: Any) -> bool:
+    """Whether a value, or any in a nested list, has a unit."""
+    return any(unit is not None for unit in _units_in(value))
 
 
 def flag(value: Any, name: str) -> bool:

@@ -7,6 +7,7 @@ from .._numerics.zernike.modes import count
 MAX_ORDER = 200
 MAX_HEXIKE_ORDER = 60  # beyond it the hexikes' recurrence no longer holds 1e-10
 MAX_FIT_ORDER = 60  # its normal equations have 1891² entries
+MAX_FIELD_ORDER = 60  # its table has as many
 MAX_BYTES = 2 << 30
 
 
@@ -27,6 +28,15 @@ def check_fit_order(order: int, name: str, hexagon: bool) -> None:
         raise ValueError(
             f"{name} reaches radial order {order}, past a fit's limit of {limit}"
             f"{' on a hexagon' if hexagon else ''}. Use at most {count(limit)} terms."
+        )
+
+
+def check_field_order(order: int, name: str) -> None:
+    """Refuse a series over a field past the limit."""
+    if order > MAX_FIELD_ORDER:
+        raise ValueError(
+            f"{name} reaches radial order {order}, past a field's limit of {MAX_FIELD_ORDER}. Use "
+            f"at most {count(MAX_FIELD_ORDER)} terms."
         )
 
 

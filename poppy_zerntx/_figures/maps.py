@@ -17,7 +17,7 @@ from .._numerics.geometry.placement import Form, Geometry, xy
 
 _NPIX = 400
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
-_BACKGROUND = "0.3"
+BACKGROUND = "0.3"
 
 
 class View(NamedTuple):
@@ -116,7 +116,7 @@ def show(
 ) -> None:
     """Draw on a scale of ±`limit`, with a colour bar if there is a `unit` for it."""
     values, x, y, view = picture
-    colours = plt.get_cmap(poppy.conf.cmap_diverging).with_extremes(bad=_BACKGROUND)
+    colours = plt.get_cmap(poppy.conf.cmap_diverging).with_extremes(bad=BACKGROUND)
     style: dict[str, Any] = {"cmap": colours, "vmin": -(limit or 1), "vmax": limit or 1}
     scale = u.m.to(view.unit)
     drawn: Any
@@ -128,7 +128,7 @@ def show(
         size = min(30, 3e4 / values.size)
         drawn = ax.scatter(scale * x, scale * y, size, values, linewidths=0, **style)
     low, high = view.xy(view.center + view.half * np.array([-1 - 1j, 1 + 1j]))
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1, facecolor=_BACKGROUND)
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1, facecolor=BACKGROUND)
     ax.set(xlabel=f"x{prime} [{view.unit}]", ylabel=f"y{prime} [{view.unit}]")
     if unit is not None:
         ax.figure.colorbar(drawn, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=f"OPD [{unit}]")

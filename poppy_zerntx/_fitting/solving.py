@@ -200,7 +200,7 @@ def _ranks(found: Members, is_firm: Array, samples: Samples, region: Region, ord
     for i in np.unique(np.searchsorted(found.starts, np.flatnonzero(on_edge), "right") - 1):
         own = slice(*found.starts[i : i + 2])
         part = _scattered(found, own, samples, region, order, ~on_edge[own])
-        values = samples.values.flat[part.where]
+        values = samples.values.flat[found.where[own]]
         with suppress(ValueError):  # too few samples, which the real fit reports
             solution = solve(part, np.arange(count(order)), "", "")
             misfit = np.abs(values - part.values + solution.residual)

@@ -239,7 +239,7 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
 
     def _result(self, wfe: Reading) -> Result:
         """The optic of a sum or a multiple."""
-        optic: Any = self._optic_of(wfe)
+        optic: Any = wfe.field.optic(wfe) if wfe.field else self._optic_of(wfe)
         if wfe.diameter:
             optic.pupil_diam = wfe.diameter
         return optic

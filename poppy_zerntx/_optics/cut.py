@@ -15,7 +15,7 @@ from .._numerics.zernike.modes import without
 from .._plan import transformed
 from .._poppy import sources
 from .._poppy.placement import placement, placement_over, pupil_of
-from .._poppy.sources import Reading
+from .._poppy.sources import OverField, Reading
 
 # How each of a cut's arguments is checked, unless it is None.
 _OPTIONAL = {
@@ -97,17 +97,29 @@ class Cut(NamedTuple):
 
     def terms(self, source: Reading, target: Geometry) -> u.Quantity:
         """The source's terms on a target that was checked, less those to remove."""
-        terms = without(transformed(source.terms.value, source.pupil, target), self.remove)
+        terms = source.terms.value
+        if source.field and terms.ndim == 2:  # the field's modes go after the batch's axes
+            stack = terms.reshape(len(terms), *[1] * len(target.shape), -1)
+            terms = np.moveaxis(transformed(stack, source.pupil, target), 0, -2)
+        else:
+            terms = transformed(terms, source.pupil, target)
+        terms = without(terms, self.remove)
         return u.Quantity(terms, source.terms.unit, copy=False)
 
     def result(
-        self, target: Geometry, terms: u.Quantity, stop: bool, name: str, own: dict[str, float]
+        self,
+        target: Geometry,
+        terms: u.Quantity,
+        stop: bool,
+        name: str,
+        own: dict[str, float],
+        field: OverField | None = None,
     ) -> Reading:
         """The optic that shows these terms of one target. `own` is the placement asked of it."""
         placed = own if self.recenter else placement_over(target)
         radius = self.output_radius or target.radius
         drawn = pupil_of(placed, radius, target.region)
-        return Reading(drawn, terms, stop, name, u.Quantity(radius, u.m), placed)
+        return Reading(drawn, terms, stop, name, u.Quantity(radius, u.m), placed, field=field)
 
     def parts(self, source: Reading) -> list["Cut"]:
         """Split a batch along its first axis if its pupils differ in obscuration, or give []."""

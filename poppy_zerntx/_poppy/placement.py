@@ -66,17 +66,20 @@ def pupil_of(
     return Geometry.of(radius * along, complex(pose.shift_x, pose.shift_y) + offset, angle, form)
 
 
-def placement_over(pupil: Geometry) -> dict[str, float]:
+def placement_over(
+    pupil: Geometry,
+    name: str = "recenter=False",
+    cure: str = "Use recenter=True, which draws the result on the axis.",
+) -> dict[str, float]:
     """The keywords with which poppy draws an optic over this pupil."""
     flip_x, flip_y, ratio, axis, *_ = pupil.form
-    cure = "Use recenter=True, which draws the result on the axis."
     if flip_x != flip_y:
-        raise ValueError(f"recenter=False: poppy cannot place a mirrored pupil. {cure}")
+        raise ValueError(f"{name}: poppy cannot place a mirrored pupil. {cure}")
     center, angle = pupil.center, pupil.angle + 180 * flip_x
     found = {"shift_x": center.real, "shift_y": center.imag, "rotation": angle}
     if ratio > 1 or (ratio < 1 and axis % 90):
         raise ValueError(
-            "recenter=False: poppy can place an ellipse only if its axis_ratio is below 1 and its "
+            f"{name}: poppy can place an ellipse only if its axis_ratio is below 1 and its "
             f"axis_angle is a multiple of 90°. {cure}"
         )
     if ratio < 1:

@@ -3,6 +3,7 @@
 An optic that may draw something other than its terms is refused.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -25,6 +26,15 @@ _LONGEST_NAME = 80
 NO_TERMS = np.zeros(0) << u.m
 
 
+class OverField(NamedTuple):
+    """What the reading of a `FieldWFE` says of its field."""
+
+    field: Any  # a `Field`
+    position: complex  # in that field's unit
+    extrapolate: bool
+    optic: Callable[["Reading"], Any]  # makes the optic of a reading that has the whole table
+
+
 class Reading(NamedTuple):
     """An optic as it was at one moment and one wavelength."""
 
@@ -36,6 +46,7 @@ class Reading(NamedTuple):
     placement: dict[str, float]  # shift_x and the like, in metres and degrees
     mask: Any = None  # the aperture outside which a plain ZernikeWFE draws zeros
     diameter: float | None = None  # pupil_diam in metres, if the user assigned it
+    field: OverField | None = None  # `terms` are those at its position, unless read `over_field`
 
     @property
     def pose(self) -> Pose:
@@ -75,6 +86,9 @@ class Readable:
     def _read(self, wavelength: u.Quantity | None, with_terms: bool = True) -> Reading:
         raise NotImplementedError
 
+    def _read_over_field(self, wavelength: u.Quantity | None) -> Reading:
+        return self._read(wavelength)
+
 
 class Fitted:
     """The base of `WavefrontFit`, which stands for its optic wherever one is wanted."""
@@ -87,9 +101,15 @@ def unwrapped(wfe: Any) -> Any:
     return wfe.wfe if isinstance(wfe, Fitted) else wfe
 
 
-def own_reading(optic: Readable, wavelength: u.Quantity | None, with_terms: bool) -> Reading:
+def own_reading(
+    optic: Readable, wavelength: u.Quantity | None, with_terms: bool, over_field: bool = False
+) -> Reading:
     """Call the optic's private `_read`, which only this module does from outside."""
-    reading, diameter = optic._read(wavelength, with_terms), optic._diameter  # noqa: SLF001
+    if over_field:
+        reading = optic._read_over_field(wavelength)  # noqa: SLF001
+    else:
+        reading = optic._read(wavelength, with_terms)  # noqa: SLF001
+    diameter = optic._diameter  # noqa: SLF001
     return reading._replace(diameter=diameter) if diameter else reading
 
 
@@ -106,17 +126,19 @@ def read(
     with_terms: bool = True,
     name: str = "wfe",
     segmented: bool = False,
+    over_field: bool = False,
 ) -> Reading:
     """The optic that the argument `name` holds. Only its terms can need a `wavelength`.
 
-    If `segmented`, it may have a batch of pupils, with a row of terms for each.
+    If `segmented`, it may have a batch of pupils, with a row of terms for each. If
+    `over_field`, an optic with a field gives a row of terms for each of the field's modes.
     """
     wfe = unwrapped(wfe)
     _check_kind(wfe, name)
     if wavelength is not None:
         wavelength = inputs.length(wavelength, "wavelength") * u.m
     if isinstance(wfe, Readable) and not hasattr(wfe, "get_aberration_terms"):
-        reading = own_reading(wfe, wavelength, with_terms)
+        reading = own_reading(wfe, wavelength, with_terms, over_field)
         if reading.pupil.shape and not segmented:
             raise TypeError(
                 f"{name} is a SegmentedWFE, and one pupil's wavefront is needed here. stitch_wfe "
@@ -124,7 +146,9 @@ def read(
             )
         return reading
     reading = own_reading(wfe, None, False) if isinstance(wfe, Readable) else _layout(wfe, name)
-    return reading._replace(terms=_terms(wfe, wavelength, name)) if with_terms else reading
+    return (
+        reading._replace(terms=_terms(wfe, wavelength, name), field=None) if with_terms else reading
+    )
 
 
 def short(name: str) -> str:

@@ -61,8 +61,9 @@ def to_table(
     -------
     astropy.table.QTable
         Columns ``index``, ``n``, ``m``, ``name`` and ``value``; ``meta`` has the convention and
-        the pupil. Values are held in full and printed to seven digits of the largest. A
-        `SegmentedWFE` adds the column ``segment``, by default its pupils' places in the batch.
+        the pupil, and the position at which a `FieldWFE` was taken. Values are held in full and
+        printed to seven digits of the largest. A `SegmentedWFE` adds the column ``segment``, by
+        default its pupils' places in the batch.
 
     Examples
     --------
@@ -92,6 +93,8 @@ def to_table(
             meta |= numbering(numbers)
         else:
             meta["radius"] = f"{reading.metres!r} m"
+        if over := reading.field:
+            meta["position"] = over.field.show(over.position)
         if any(reading.placement.values()):
             meta["placed"] = ", ".join(f"{k}={v!r}" for k, v in reading.placement.items())
         meta |= {"obscuration": region.obscuration, "outline": region.outline}

@@ -12,7 +12,7 @@ from .._poppy.placement import PLACEMENT, placement
 from .._poppy.sources import Reading
 from .._schemes import Scheme
 
-VERSION = 1
+VERSION = 2  # the newest; an optic on one pupil is still written in version 1
 _FORMAT = "poppy_zerntx"
 
 FITS_KEYWORDS = {
@@ -30,19 +30,28 @@ FITS_KEYWORDS = {
     "rotation": "ROTATION",
     "inclination_x": "INCLIN_X",
     "inclination_y": "INCLIN_Y",
+    "kind": "KIND",
+    "count": "COUNT",
+    "flip_x": "FLIP_X",
+    "flip_y": "FLIP_Y",
+    "axis_ratio": "AXRATIO",
+    "axis_angle": "AXANGLE",
+    "field": "FIELD",
+    "field_unit": "FIELDUNI",
+    "extrapolate": "EXTRAPOL",
 }
 
 
-def describe(wfe: Reading, radius: u.Quantity) -> dict[str, Any]:
+def describe(wfe: Reading, radius: u.Quantity | None) -> dict[str, Any]:
     """Real numbers go as text, because a FITS card has no room for all of their digits."""
     return {
         "format": _FORMAT,
-        "format_version": VERSION,
+        "format_version": 1,
         # Percent-encoding passes any name through both formats untouched.
         "name": quote(str(wfe.name), errors="surrogatepass"),
-        "nterms": len(wfe.terms),
+        "nterms": wfe.terms.shape[-1],
         "convention": "noll",
-        "radius": f"{float(radius.value)!r} {radius.unit}",
+        **({} if radius is None else {"radius": f"{float(radius.value)!r} {radius.unit}"}),
         "obscuration": repr(wfe.pupil.region.obscuration),
         "outline": wfe.pupil.region.outline,
         "aperture_stop": wfe.stop,
@@ -53,24 +62,28 @@ def describe(wfe: Reading, radius: u.Quantity) -> dict[str, Any]:
 def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
     """All that our own files say; from anyone else's, what is stated beyond doubt."""
     names = {keyword: name for name, keyword in FITS_KEYWORDS.items()}
-    scalars = {
+    scalars: dict[str, Any] = {
         names.get(key, str(key).lower()): value
         for key, value in meta.items()
         if isinstance(value, str | int | float | u.Quantity)
     }
     is_ours = check_version(meta)
     found: dict[str, Any] = {}
-    for name, parse in (_OURS | _ANYONES if is_ours else _ANYONES).items():
+    parsers, needed = (_OURS | _ANYONES, {*_NEEDED}) if is_ours else (_ANYONES, set())
+    if is_ours and scalars["format_version"] > 1:
+        own = _KINDS.get(scalars.get("kind"), {"kind": lambda kind: _KINDS[kind]})
+        own = {"kind": str, "count": lambda value: inputs.whole(value, "count")} | own
+        parsers, needed = parsers | own, (needed | {*own}) - {"radius" if "flip_x" in own else ""}
+    for name, parse in parsers.items():
         if name in scalars:
-            with suppress(TypeError, ValueError, u.UnitsError):
+            with suppress(KeyError, TypeError, ValueError, u.UnitsError):
                 found[name] = parse(scalars[name])
-        required = name in scalars or name in FITS_KEYWORDS.keys() - PLACEMENT
-        if is_ours and required and name not in found:
+        if is_ours and (name in scalars or name in needed) and name not in found:
             raise ValueError(f"the header's {name} is missing or damaged. Write the file again.")
-    if found.get("nterms", nrows) != nrows:
+    if (announced := found.get("nterms", nrows) * found.get("count", 1)) != nrows:
         raise ValueError(
-            f"the header announces {found['nterms']} terms but there are {nrows}: the file is cut "
-            "off or was edited."
+            f"the header announces {announced} terms but there are {nrows}: the file is cut off "
+            "or was edited."
         )
     if "convention" in found and "normalized" in found:
         found["convention"] = Scheme.of(found["convention"].ordering, found["normalized"])
@@ -100,6 +113,16 @@ def _length(value: Any) -> u.Quantity:
     return quantity
 
 
+def _flag(value: Any) -> bool:
+    return inputs.flag(value, "a flag")
+
+
+def _field(text: Any) -> tuple[float, ...]:
+    """The field's radius, then the x and y of its centre and of the position."""
+    radius, center_x, center_y, x, y = map(float, str(text).split())
+    return radius, center_x, center_y, x, y
+
+
 def _placed(text: Any) -> dict[str, float]:
     """What `to_table` writes, as in "shift_x=0.1, rotation=30.0", in metres and degrees."""
     pairs = (item.strip().split("=") for item in str(text).split(","))
@@ -109,15 +132,20 @@ def _placed(text: Any) -> dict[str, float]:
 _ANYONES: dict[str, Any] = {
     "placed": _placed,
     "convention": Scheme.of,
-    "normalized": lambda value: inputs.flag(value, "normalized"),
+    "normalized": _flag,
     "radius": _length,
     "wavelength": _length,
     "obscuration": lambda value: inputs.obscuration(float(value)),
     "outline": lambda value: inputs.region(0, value).outline,
 }
+_NEEDED = "name", "nterms", "convention", "radius", "obscuration", "outline", "aperture_stop"
 _OURS: dict[str, Any] = {
     "name": lambda value: unquote(str(value), errors="surrogatepass"),
     "nterms": lambda value: inputs.whole(value, "nterms"),
-    "aperture_stop": lambda value: inputs.flag(value, "aperture_stop"),
+    "aperture_stop": _flag,
     **dict.fromkeys(PLACEMENT, u.Quantity),
+}
+_KINDS: dict[Any, dict[str, Any]] = {
+    "segments": {"flip_x": _flag, "flip_y": _flag, "axis_ratio": float, "axis_angle": float},
+    "field": {"field": _field, "field_unit": u.Unit, "extrapolate": _flag},
 }

@@ -17,7 +17,7 @@ from .._poppy.placement import PLACEMENT
 from .._schemes import ConventionLike, resolve
 from .._types import FileName, Number, Outline, Unit
 from ..optics import FastZernikeWFE
-from . import _terms
+from . import _stacks, _terms
 from ._formats import detection
 from ._record import Record
 
@@ -79,6 +79,9 @@ def read_coefficients(
     """
     with detection.about(path):
         record = detection.parse(path, modes_along, columns, names, first_index, guess)
+        if kind := record.facts.get("kind"):
+            whole = "FieldWFE" if kind == "field" else "SegmentedWFE"
+            raise ValueError(f"it holds a {whole}, whose terms need their pupils. Use read_wfe.")
         region, terms = _settle(
             record, unit, wavelength, convention, obscuration, outline, first_index
         )
@@ -113,7 +116,7 @@ def read_wfe(
     row: int | None = None,
     first_index: int | None = None,
     guess: bool = True,
-) -> FastZernikeWFE:
+) -> FastZernikeWFE | Any:
     """Read one wavefront as a poppy optic.
 
     Parameters
@@ -133,7 +136,8 @@ def read_wfe(
     Returns
     -------
     FastZernikeWFE
-        Named after the file, unless `write_wfe` stored a name.
+        Named after the file, unless `write_wfe` stored a name. A file that it wrote of a
+        `SegmentedWFE` or a `FieldWFE` gives that optic.
 
     Examples
     --------
@@ -143,6 +147,16 @@ def read_wfe(
     """
     with detection.about(path):
         record = detection.parse(path, modes_along, columns, names, first_index, guess)
+        if "kind" in record.facts:
+            told = {
+                "radius": radius,
+                "unit": unit,
+                "wavelength": wavelength,
+                "convention": convention,
+            }
+            told |= {"obscuration": obscuration, "outline": outline, "modes_along": modes_along}
+            inputs.refuse("this file", **told, columns=columns, row=row, first_index=first_index)
+            return _stacks.optic(record)
         _keep_row(record, row)
         region, terms = _settle(
             record, unit, wavelength, convention, obscuration, outline, first_index

@@ -6,13 +6,14 @@ from pathlib import Path
 from uuid import uuid4
 
 import astropy.units as u
+import numpy as np
 from astropy.table import Table
 
 from .._checks import inputs
 from .._numerics.zernike.modes import noll
 from .._poppy import sources
 from .._types import FileName, Number, Source
-from . import _metadata
+from . import _metadata, _stacks
 from ._formats import ecsv, fits
 
 _FORMATS = {".ecsv": ecsv, ".fits": fits, ".fit": fits, ".fts": fits}
@@ -25,8 +26,8 @@ def write_wfe(
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE, ParameterizedWFE or ThinLens
-        Its coefficients, unit, radius, region, placement and name are stored.
+    wfe : poppy.ZernikeWFE, ParameterizedWFE, ThinLens or SegmentedWFE
+        Its coefficients, unit, pupils, placement and name are stored, and a `FieldWFE`'s field.
     path : str or path-like
         A name that ends in ``.ecsv`` or ``.fits``.
     overwrite : bool
@@ -44,13 +45,20 @@ def write_wfe(
     path = Path(path).expanduser()
     if path.suffix.lower() not in _FORMATS:
         raise ValueError(f"path must end in .ecsv or .fits, which {path.name!r} does not.")
-    reading = sources.read(wfe, wavelength)
+    reading = sources.read(wfe, wavelength, segmented=True, over_field=True)
     sources.check_mask(reading, reading.pupil)
     terms = _storable(reading.terms)
-    modes = noll(len(terms))
-    meta = _metadata.describe(reading, _storable(reading.radius))
+    modes = noll(terms.shape[-1])
+    meta = _metadata.describe(reading, None if reading.pupil.shape else _storable(reading.radius))
     # The value is not last in its row, so a file that is cut off cannot pass for a whole one.
     columns = {"index": modes.index + 1, "value": terms, "n": modes.n, "m": modes.m}
+    if terms.ndim == 2:
+        keys, entries = _stacks.describe(reading)
+        columns = {name: key[:, None] for name, key in keys.items()} | columns
+        columns = {
+            k: np.broadcast_to(v, terms.shape, subok=True).ravel() for k, v in columns.items()
+        }
+        meta |= entries
     _save(_FORMATS[path.suffix.lower()].to_bytes(Table(columns, meta=meta)), path, overwrite)
 
 

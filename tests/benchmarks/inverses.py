@@ -5,7 +5,7 @@ import time
 import astropy.units as u
 import numpy as np
 import poppy
-from peers import fit_by_prysm, pupil_by_differences
+from peers import cube_by_prysm, fit_by_prysm, pupil_by_differences
 from timing import (
     COMPARISON,
     clock,
@@ -17,6 +17,7 @@ from timing import (
     peak_bytes,
     rng,
     times,
+    warm,
 )
 
 import poppy_zerntx as zt
@@ -109,6 +110,74 @@ def other_fits():
         error(stitch(), whole.coefficients.value),
         memory(stitch),
     )
+
+
+def cubes():
+    """Fitting 36 terms to each frame of a cube"""
+    yield *COMPARISON, "Peak memory over the cube"
+
+    def ours(cube):
+        found = zt.fit_wfe(cube, zt.Pupil(1), 36, pixelscale=2 / cube.shape[-1], unit="m")
+        return found.orthonormal_coefficients.value
+
+    peers = {
+        "dense basis": lambda cube: cube_by_prysm(cube, 36),
+        "our own loop": lambda cube: np.array([*map(ours, cube)]),
+    }
+    for frames, npix, lost, peer in (
+        (200, 128, 0, "dense basis"),
+        (200, 128, 0.01, "dense basis"),
+        (200, 128, 0, "our own loop"),
+        (20, 1024, 0, "our own loop"),
+    ):
+        cube = rng.normal(size=(frames, npix, npix))
+        cube[rng.random(cube.shape) < lost] = np.nan
+        work = f"{frames} frames of {npix}²" + ", each with its own NaNs" * bool(lost)
+        yield (
+            *compare(work, ours, peer, peers[peer], lambda cube=cube: (cube,)),
+            times(peak_bytes(ours, cube) / cube.nbytes),
+        )
+
+
+def far_and_many():
+    """Work that should cost no more than its neighbour"""
+    yield "Work", "Time", "Neighbour", "Over the neighbour", "Peak memory"
+
+    def fit_at(shift):
+        wfe = zt.FastZernikeWFE(coefficients=rng.normal(size=11), radius=0.7, shift_x=shift)
+        return zt.fit_wfe(wfe, wfe.pupil, 11, npix=256)
+
+    pupils = zt.segment_pupils(poppy.MultiHexagonAperture(rings=16, flattoflat=0.06, gap=0.001))
+
+    def mirror_of():
+        return zt.SegmentedWFE(pupils, rng.normal(size=(816, 45)))
+
+    def draw():
+        wave = poppy.Wavefront(npix=1024, diam=(2.1 + 0.01 * rng.random()) * u.m)
+        return mirror_of().get_opd(wave)
+
+    for work, ours, name, neighbour in (
+        (
+            "fit our optic 19 m off the axis, 256² pixels",
+            lambda: fit_at(19),
+            "on the axis",
+            lambda: fit_at(0),
+        ),
+        (
+            "`peaktovalley` of 816 segments, 45 terms",
+            lambda: mirror_of().peaktovalley(),
+            "drawing them on 1024²",
+            draw,
+        ),
+    ):
+        mine, theirs = warm([ours, neighbour], tuple)
+        yield (
+            work,
+            duration(mine),
+            name,
+            times(mine / theirs),
+            f"{figure(peak_bytes(ours) / 1e6)} MB",
+        )
 
 
 def registration():

@@ -92,3 +92,21 @@ def pupil_by_differences(terms, measured):
     starts = angles[dips[np.argsort(costs[dips])[:4]]]
     best = min((least_squares(residual, [0.75, 0, 0, a]) for a in starts), key=lambda fit: fit.cost)
     return np.r_[best.x[:3], (best.x[3] + np.pi) % (2 * np.pi) - np.pi]
+
+
+def cube_by_prysm(cube, nterms):
+    """A dense basis and the normal equations, with residuals. Frames with NaN get their own."""
+    axis = (np.arange(cube.shape[1]) - (cube.shape[1] - 1) / 2) * 2 / cube.shape[1]
+    z = axis + 1j * axis[:, None]
+    inside, modes = np.abs(z) <= 1, [noll_to_nm(j + 1) for j in range(nterms)]
+    basis = np.array(list(zernike_nm_sequence(modes, np.abs(z[inside]), np.angle(z[inside]))))
+    values, gram = cube[:, inside], basis @ basis.T
+    missing = np.isnan(values)
+    if missing.any():
+        grams = [gram - basis[:, row] @ basis[:, row].T for row in missing]
+        terms = np.linalg.solve(grams, (np.where(missing, 0, values) @ basis.T)[..., None])[..., 0]
+    else:
+        terms = np.linalg.solve(gram, basis @ values.T).T
+    residual = np.full(cube.shape, np.nan)
+    residual[:, inside] = values - terms @ basis
+    return terms

@@ -11,8 +11,9 @@ import platform
 import sys
 from importlib.metadata import version
 
+from fields import field, field_growth
 from files import tables
-from inverses import maps, other_fits, registration
+from inverses import cubes, far_and_many, maps, other_fits, registration
 from pixels import drawing, growth, high_order, psf
 from transforms import batches, loops, matrices, refit, regions
 
@@ -26,8 +27,12 @@ SECTIONS = (
     psf,
     high_order,
     maps,
+    cubes,
     other_fits,
+    far_and_many,
     registration,
+    field,
+    field_growth,
     tables,
     growth,
 )

@@ -109,19 +109,26 @@ def loops():
 def batches():
     """Batches"""
     yield COMPARISON
-    for order, outline in ((10, "circle"), (8, "hexagon")):
+    for order, outline, turned in (
+        (10, "circle", 0),
+        (10, "circle", 1),
+        (8, "hexagon", 0),
+        (8, "hexagon", 1),
+    ):
         projection = Projection(order, outline == "hexagon")
 
         def ours(terms, *where, outline=outline):
             return zt.transform_coefficients(terms, SOURCE, zt.Pupil(*where, outline=outline))
 
         def peer(terms, radius, centers, angle, projection=projection):
-            return np.array([projection.vector(terms, radius, c, angle) for c in centers])
+            places = zip(centers, np.broadcast_to(angle, len(centers)), strict=True)
+            return np.array([projection.vector(terms, radius, *place) for place in places])
 
-        def fresh(order=order):
-            return rng.normal(size=count(order)), *segments(798)
+        def fresh(order=order, turned=turned):
+            angles = rng.uniform(0, 360, 798) if turned else 0.0
+            return rng.normal(size=count(order)), *segments(798)[:2], angles
 
-        work = f"{count(order)} terms onto 798 {outline}s"
+        work = f"{count(order)} terms onto 798 {outline}s" + ", each at its own angle" * turned
         yield compare(work, ours, "projection in a loop", peer, fresh)
 
 

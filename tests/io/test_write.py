@@ -14,8 +14,11 @@ from oracles import random, term
 from poppy_zerntx import (
     Convention,
     FastZernikeWFE,
+    FieldWFE,
     Pupil,
+    SegmentedWFE,
     ZernikeApertureTransform,
+    read_coefficients,
     read_wfe,
     to_table,
     write_wfe,
@@ -77,10 +80,10 @@ def test_version_1_files_open(path):
 def test_a_newer_version_is_refused(path):
     write_wfe(PLAIN, path)
     if path.suffix == ".fits":
-        fits.setval(path, "FORMVERS", value=2, ext=1)
+        fits.setval(path, "FORMVERS", value=3, ext=1)
     else:
-        path.write_text(path.read_text().replace("format_version: 1", "format_version: 2"))
-    with pytest.raises(ValueError, match="format version 2.*Upgrade"):
+        path.write_text(path.read_text().replace("format_version: 1", "format_version: 3"))
+    with pytest.raises(ValueError, match="format version 3.*Upgrade"):
         read_wfe(path)
 
 
@@ -165,3 +168,72 @@ def test_of_two_writers_of_a_new_file_one_is_refused(path, monkeypatch):
         write_wfe(PLAIN, path)
     assert path.read_text() == "the rival's"
     assert list(Path().iterdir()) == [path]
+
+
+def stack(kind):
+    terms = np.arange(1, 22).reshape(3, 7) / 3 * u.nm
+    if kind == "segments":
+        form = {"outline": "hexagon", "flip_x": True, "axis_ratio": 0.9, "axis_angle": 1 / 3}
+        pupils = Pupil(
+            [0.3, 0.2, 1 / 7], [(0, 0), (1, 1 / 3), (-0.7, 0.1)], [0, 10 / 3, -20], **form
+        )
+        return SegmentedWFE(pupils, terms, aperture_stop=True, name=NAMES[1])
+    unit = {"angles": u.arcsec, "pixels": 1, "lengths": u.mm}[kind]
+    pupil = Pupil(1.1, (0.1, -0.2), 30, obscuration=0.3, axis_ratio=0.8)
+    where = {
+        "field_center": np.array([1 / 3, 2]) * unit,
+        "field_position": np.array([-70 / 3, 1 / 7]) * unit,
+    }
+    return FieldWFE(terms, pupil, 20 / 3 * unit, **where, extrapolate=True, name=NAMES[2])
+
+
+def assert_same(back, wfe):
+    assert (type(back), repr(back), back.aperture_stop) == (type(wfe), repr(wfe), wfe.aperture_stop)
+    assert_array_equal(back.get_phasor(WAVE), wfe.get_phasor(WAVE))
+    for name in (
+        "pupils",
+        "pupil",
+        "field_radius",
+        "field_center",
+        "field_position",
+        "field_coefficients",
+    ):
+        assert np.all(getattr(back, name, None) == getattr(wfe, name, None))
+
+
+@pytest.mark.parametrize("kind", ["segments", "angles", "pixels", "lengths"])
+def test_segments_and_fields_read_back_to_the_last_bit(path, kind):
+    write_wfe(stack(kind), path)
+    assert_same(read_wfe(path), stack(kind))
+    with pytest.raises(ValueError, match="Use read_wfe"):
+        read_coefficients(path)
+    with pytest.raises(ValueError, match="radius does not apply"):
+        read_wfe(path, radius=1)
+    data = path.read_bytes()
+    end = len(data.rstrip(b"\n")) if path.suffix == ".ecsv" else len(data) - 2880
+    for size in [*range(0, end, 397), *range(end - 20, end)]:
+        path.write_bytes(data[:size])
+        with pytest.raises(ValueError, match=path.name):
+            read_wfe(path)
+
+
+@pytest.mark.parametrize("kind", ["segments", "angles"])
+def test_version_2_files_open(path, kind):
+    assert_same(
+        read_wfe(Path(__file__).parent / "data" / f"version2_{kind}{path.suffix}"), stack(kind)
+    )
+
+
+def test_rows_of_version_2_that_were_moved_are_refused():
+    write_wfe(stack("segments"), "a.ecsv")
+    *head, one, other = Path("a.ecsv").read_text().splitlines(keepends=True)
+    Path("a.ecsv").write_text("".join([*head, other, one]))
+    with pytest.raises(ValueError, match="'index' is out of order"):
+        read_wfe("a.ecsv")
+
+
+def test_a_plain_optic_is_still_written_in_version_1():
+    write_wfe(read_wfe(Path(__file__).parent / "data" / "version1.ecsv"), "a.ecsv")
+    assert (
+        Path("a.ecsv").read_text() == (Path(__file__).parent / "data" / "version1.ecsv").read_text()
+    )

@@ -23,7 +23,6 @@ from poppy_zerntx import (
     transform_coefficients,
     transform_matrix,
     transform_wfe,
-    write_wfe,
 )
 
 WFE = poppy.ZernikeWFE(coefficients=50 * random(15) * u.nm, radius=3.2, rotation=0)
@@ -145,7 +144,7 @@ def ring(**keywords):
         (lambda: SegmentedWFE(Pupil([1]), [[1]], convention="wss"), ValueError, "hexagon"),
         (lambda: ring(convention="ansi"), ValueError, "Noll's indices"),
         (lambda: setattr(ring(), "shift_x", 1), AttributeError, "change nothing"),
-        (lambda: write_wfe(ring(), "a.fits"), TypeError, "SegmentedWFE"),
+        (lambda: transform_wfe(ring()), TypeError, "SegmentedWFE"),
         (lambda: transform_wfe(ring()), TypeError, "stitch_wfe"),
         (lambda: ring() + FastZernikeWFE("", [1], 1), PupilOverflowError, "Neither"),
         (lambda: transform_matrix(3, Pupil(1), HEXAGON, convention="wss"), ValueError, "hexagon"),

@@ -272,3 +272,40 @@ def test_refusals_come_before_any_allocation(arguments, error, message):
 def test_overflow_of_floating_point_is_an_error(target):
     with pytest.raises(ValueError, match="too large"):
         transform_coefficients(np.ones(1891), UNIT, target, extrapolate=True)
+
+
+@pytest.mark.parametrize("order", [0, 1, 10, 20])
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ({}, {}),
+        ({"flip_x": True}, {}),
+        ({}, {"outline": "hexagon", "flip_y": True}),
+        ({"outline": "hexagon"}, {"obscuration": 0.3}),
+        ({}, {"axis_ratio": 0.7, "axis_angle": 20}),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("turns", [1, 0])
+def test_a_large_batch_of_one_radius(order, old, new, turns):
+    rng = np.random.default_rng(order)
+    source, terms = Pupil(2, (0.1, 0), 15, **old), rng.normal(size=(order + 1) * (order + 2) // 2)
+    z = (
+        (1.3 if "outline" in old else 1.7)
+        * np.r_[1, 0, rng.random(98) ** 0.5]
+        * np.exp(7j * rng.random(100))
+    )
+    pupils = Pupil(
+        0.3,
+        np.c_[z.real + 0.1, z.imag].reshape(4, 25, 2),
+        40 + turns * 360 * rng.random((4, 25)),
+        **new,
+    )
+    found = transform_coefficients(terms, source, pupils)
+    for index in ((0, 0), (0, 1), (2, 7), (3, 24)):
+        each = transform_coefficients(terms, source, pupils[index])
+        assert_allclose(found[index], each, rtol=0, atol=1e-12)
+        if order <= 10 or "outline" not in old | new:  # the oracle's hexikes lose digits
+            assert_allclose(
+                found[index], projection(order, source, pupils[index]) @ terms, rtol=0, atol=1e-12
+            )

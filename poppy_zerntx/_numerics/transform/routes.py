@@ -18,7 +18,7 @@ from ..cache import tables
 from ..geometry.placement import ROUND, Change, Form, Geometry
 from ..geometry.region import APOTHEM, DISK, Region
 from ..zernike.modes import Modes, count, noll, order_of, padded, trimmed
-from . import concentric, decentred, projection
+from . import concentric, decentred, moving, projection
 
 # Roughly the numbers in one work array, whatever the size of the batch.
 _CHUNK = 1 << 17
@@ -56,6 +56,9 @@ def transform(coefficients: Array, change: Change) -> Array:
     coefficients = trimmed(coefficients)
     used = coefficients.shape[-1]
 
+    if coefficients.size == used and _series_pays(change, order_of(used)):
+        return padded(_by_series(coefficients.ravel(), change).reshape(*shape, used), nterms)
+
     # With the batch's axes first, all the vectors that share a pupil are together.
     own = [len(shape) - len(batch) + axis for axis, size in enumerate(batch) if size > 1]
     axes = own + [axis for axis in range(len(shape) + 1) if axis not in own]
@@ -85,6 +88,29 @@ def _transform_groups(coefficients: Array, change: Change) -> Array:
             for part in chunks(vectors, cost, _CHUNK):
                 result[some, part] = route.transform(coefficients[some, part], each)
     return result
+
+
+def _by_series(coefficients: Array, change: Change) -> Array:
+    """One wavefront's terms (pupil, mode) on a batch of one radius, by way of circles."""
+    order = order_of(len(coefficients))
+    if change.source != DISK:
+        coefficients = coefficients @ _bridge_out_of(change.source, order)
+    result = moving.transform(coefficients, change.circle.flat())
+    if (change.target, change.ellipse) == (DISK, ROUND):
+        return result
+    return result @ _bridge_onto(change.target, change.ellipse or ROUND, order).T
+
+
+def _series_pays(change: Change, order: int) -> bool:
+    """Whether a series in the pupils' centre is quicker, and as exact. The bounds are measured."""
+    scale, shift = change.circle.scale, change.circle.shift
+    if order > 20 or np.size(scale) < max(32, 4 * order) or (scale != scale.flat[0]).any():
+        return False
+    # Its rounding is that of the pupil furthest out, so none may be extrapolated far.
+    reach = np.abs(shift).max()
+    if reach < 1e-100 or order * math.acosh(max(1, reach + scale.flat[0])) > 2:
+        return False
+    return _route(change) is decentred or bridges_are_exact(change, order)
 
 
 def _bridged_matrix(columns: Modes, change: Change) -> Array:

@@ -27,6 +27,11 @@ _DEFAULT_NAMES = {"col", "column", "unnamed", "f", "v", "x", "var"}
 
 def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     """`modes_along` and `columns` are the user's, and settle what the table does not."""
+    if "kind" in table.facts:  # our own version 2, all of whose columns are needed
+        names = [heading.name for heading in table.headings]
+        table.facts["unit"] = next((h.unit for h in table.headings if h.name == "value"), None)
+        plain = table._replace(headings=[Heading()] * len(names))
+        return Record(plain.numbers([*range(len(names))]), names=names, facts=table.facts)
     table, told = (
         guesses.without_summary_rows(table),
         [] if columns is None else table.choose(columns),

@@ -1,0 +1,85 @@
+"""A pupil that moves over its source, as a series in the pupil's centre.
+
+Let the source have radial order n. On a pupil of fixed size and angle, a term of order n' is a
+polynomial of degree n - n' in the pupil's centre. Over a disk of centres it is therefore a finite
+Zernike series, which a Gauss rule on that disk gives exactly. A series is held as a table
+(mode of the centre, mode of the pupil).
+"""
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from ..cache import tables
+from ..geometry.placement import Affine, Change
+from ..geometry.region import DISK, rings, whole_quadrature
+from ..zernike.basis import modes_at
+from ..zernike.modes import count, noll, order_of
+from . import decentred
+from .concentric import rotate
+
+
+def nodes(order: int) -> Array:
+    """The points of the unit disk at which `table` needs the pupil's terms."""
+    return whole_quadrature(DISK, order)[0]
+
+
+def table(at_nodes: Array) -> Array:
+    """The series of terms (node, mode) that were found with the centre at each of `nodes`."""
+    order = order_of(at_nodes.shape[1])
+    z, weights = whole_quadrature(DISK, order)
+    return (modes_at(DISK, order, z) * weights) @ at_nodes * _within_degree(order)
+
+
+def evaluate(series: Array, z: Array) -> Array:
+    """The pupil's terms (point, mode) with its centre at the points z of the unit disk."""
+    order, result = order_of(len(series)), np.empty((len(z), series.shape[1]))
+    for part in chunks(len(z), min(count(order), 256), 1 << 17):
+        np.matmul(modes_at(DISK, order, z[part])[: len(series)].T, series, out=result[part])
+    return result
+
+
+def transform(coefficients: Array, place: Affine) -> Array:
+    """One wavefront's terms (pupil, mode) on a flat batch of circles that have one radius."""
+    order, reach = order_of(len(coefficients)), np.abs(place.shift).max()
+    radii, directions, projector = _rule(order)
+
+    # Step 1: the matrices (ring, row, column) for a centre on the +x axis on each ring of nodes.
+    matrices = np.zeros((len(radii), len(coefficients), len(coefficients)))
+    on_axis = Affine(
+        reach * radii + 0j, np.full(len(radii), place.scale[0]), np.ones(len(radii), complex)
+    )
+    decentred.matrix(noll(len(coefficients)), Change(on_axis), matrices)
+
+    # Step 2: a centre in another direction is one on that axis, with the source turned to meet it
+    # and the result turned back. That gives the terms (direction, ring, mode) at all the nodes.
+    turned = rotate(
+        np.broadcast_to(coefficients, (len(directions), 1, len(coefficients))), directions
+    )
+    seen = turned[:, 0] @ matrices.reshape(-1, len(coefficients)).T
+    at_nodes = rotate(seen.reshape(len(directions), len(radii), -1), directions.conj())
+
+    # Step 3: the series, its values at the pupils' centres, and each pupil's own turn.
+    series = projector @ at_nodes.reshape(-1, len(coefficients)) * _within_degree(order)
+    if (place.turn == place.turn[0]).all():
+        series = rotate(series[None], place.turn[0], place.mirror)[0]
+        return evaluate(series, place.shift / reach)
+    result = evaluate(series, place.shift / reach)
+    for part in chunks(len(result), len(coefficients), 1 << 14):
+        result[part] = rotate(result[part, None], place.turn[part], place.mirror)[:, 0]
+    return result
+
+
+@tables
+def _rule(order: int) -> tuple[Array, Array, Array]:
+    """A Gauss rule's radii and directions, and the modes times its weights (mode, node)."""
+    radii, weights = rings(0.0, order // 2 + 1)
+    directions = np.exp(2j * np.pi * np.arange(2 * order + 1) / (2 * order + 1))
+    modes = modes_at(DISK, order, np.outer(directions, radii).ravel())
+    return radii, directions, modes * np.tile(weights, len(directions)) / len(directions)
+
+
+@tables
+def _within_degree(order: int) -> Array:
+    """Which entries of a table can be other than zero. The rest would hold only rounding."""
+    n = noll(count(order)).n
+    return n[:, None] + n <= order

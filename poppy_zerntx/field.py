@@ -1,0 +1,463 @@
+"""A wavefront that varies over the field."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ._checks import inputs, limits
+from ._checks.warning import warn
+from ._field import surfaces as _surfaces
+from ._field.positions import Field
+from ._numerics.arrays import Array
+from ._numerics.fitting import field as fitting
+from ._numerics.fitting.least_squares import POOR_GAIN, Undetermined
+from ._numerics.geometry.placement import Geometry
+from ._numerics.transform import moving
+from ._numerics.zernike.modes import order_of
+from ._optics.one_pupil import ZernikeOptic, to_circle
+from ._poppy.placement import placement_of, placement_over, pupil_of
+from ._poppy.sources import NO_TERMS, OverField, Reading, short
+from ._types import Number, Numbers, Source
+from .optics import FastZernikeWFE
+from .pupil import Pupil
+
+__all__ = ["FieldWFE"]
+
+
+class FieldWFE(ZernikeOptic["FieldWFE"]):
+    """A poppy optic whose Zernike terms are each a Zernike series over a round field.
+
+    It draws the wavefront at `field_position`. Sums, multiples, `transform_wfe` and `write_wfe`
+    keep the whole field. All else takes the wavefront at that position.
+
+    Parameters
+    ----------
+    coefficients : Quantity or array_like, shape (field terms, pupil terms)
+        Both in Noll's order. The pupil's terms are in its own basis. Bare numbers are metres.
+    pupil : Pupil
+        One pupil, over which the optic is drawn.
+    field_radius : Quantity or float
+        An angle, a length, or a bare number such as one of pixels. Angles enter the series by their
+        tangents. In a field of angles or lengths, bare positions are degrees or metres.
+    field_center : Quantity or array_like, shape (2,), optional
+        The centre of the field's circle; (0, 0) by default.
+    field_position : Quantity or array_like, shape (2,), optional
+        Where the wavefront is drawn; at the field's centre by default.
+    aperture_stop : bool
+        Whether to block the light outside the pupil.
+    name : str
+        The optic's name.
+    extrapolate : bool
+        Allow positions outside the field. It may be assigned later.
+
+    Attributes
+    ----------
+    residual_rms : Quantity or None
+        For the result of `fit`, the RMS over the positions of the wavefront that it leaves.
+
+    Examples
+    --------
+    Defocus that grows along the field's x:
+
+    >>> table = [[0, 0, 0, 0], [0, 0, 0, 10]] * u.nm
+    >>> wfe = FieldWFE(table, Pupil(1), 20 * u.mm, field_position=(15, 0) * u.mm)
+    >>> wfe.coefficients.round(6)
+    <Quantity [ 0.,  0.,  0., 15.] nm>
+    """
+
+    residual_rms: u.Quantity | None = None
+
+    def __init__(
+        self,
+        coefficients: Numbers,
+        pupil: Pupil,
+        field_radius: Number,
+        *,
+        field_center: Numbers | None = None,
+        field_position: Numbers | None = None,
+        aperture_stop: bool = False,
+        name: str | None = "Field WFE",
+        extrapolate: bool = False,
+    ) -> None:
+        where = _one(pupil)
+        placed = placement_over(where, "pupil", "Use an upright, unmirrored one.")
+        super().__init__(name, {key: value for key, value in placed.items() if value})
+        self._radius, self._region = where.radius * u.m, where.region
+        self._field, self._extrapolate = (
+            Field.of(field_radius, field_center),
+            inputs.flag(extrapolate, "extrapolate"),
+        )
+        self.aperture_stop = aperture_stop
+        self._table = self._checked(coefficients, "coefficients")
+        self.field_position = self.field_center if field_position is None else field_position
+
+    @classmethod
+    def from_surfaces(
+        cls,
+        surfaces: Source | Sequence[Source],
+        distances: Numbers,
+        pupil: Pupil,
+        field_radius: Number,
+        *,
+        source_height: Number | None = None,
+        footprints: Sequence[Pupil | None] | Pupil | None = None,
+        extrapolate: bool = False,
+        aperture_stop: bool = False,
+        name: str | None = "Field WFE",
+        wavelength: Number | None = None,
+    ) -> "FieldWFE":
+        """The exact sum of what a beam cuts from mirrors or layers, in every direction of a field.
+
+        Parameters
+        ----------
+        surfaces : list of poppy optics
+            Sources as for `transform_wfe`, up to radial order 60. Each is an OPD, not a height.
+        distances : Quantity or array_like
+            Of each surface from the pupil, as for `beam_footprint`.
+        pupil : Pupil
+            The telescope's aperture, to which each footprint is brought.
+        field_radius : Quantity or float
+            The largest angle from the axis. Bare numbers are degrees.
+        source_height : Quantity or float, optional
+            The distance of laser guide stars, whose beams are cones.
+        footprints : list of Pupil or None, optional
+            For real mirrors, on which the beam has another size or shape: where the axial beam lies
+            on each surface. Its hole or hexagon is that of `pupil`, and `distances` are then those
+            of the mirrors' images in the space of `pupil`.
+        extrapolate : bool
+            Allow a beam that leaves a surface, and positions outside the field.
+        aperture_stop, name
+            As for `FieldWFE`.
+        wavelength : Quantity or float, optional
+            Needed only if a surface depends on it.
+
+        Returns
+        -------
+        FieldWFE
+            With as many field terms as pupil terms, in the unit of the first surface.
+
+        Raises
+        ------
+        PupilOverflowError
+            If the beam leaves a surface. The message names it, and the field that would fit.
+
+        Examples
+        --------
+        A beam that walks over defocus gains tilt:
+
+        >>> layer = poppy.ZernikeWFE(coefficients=[0, 0, 0, 900] * u.nm, radius=6)
+        >>> wfe = FieldWFE.from_surfaces([layer], [10] * u.km, Pupil(4), 40 * u.arcsec)
+        >>> wfe.coefficients_at((30, 0) * u.arcsec)[1:4].round(1) + 0
+        <Quantity [503.8,   0. , 400. ] nm>
+        """
+        _one(pupil)
+        angle = (
+            field_radius
+            if isinstance(field_radius, u.Quantity)
+            else inputs.real(field_radius, "field_radius") * u.deg
+        )
+        inputs.real(angle, "field_radius", u.deg)
+        field, extrapolate = Field.of(angle, None), inputs.flag(extrapolate, "extrapolate")
+        table = _surfaces.table(
+            surfaces, distances, pupil, field, source_height, footprints, extrapolate, wavelength
+        )
+        return cls(
+            table, pupil, angle, aperture_stop=aperture_stop, name=name, extrapolate=extrapolate
+        )
+
+    @classmethod
+    def fit(
+        cls,
+        positions: Numbers,
+        coefficients: Numbers,
+        pupil: Pupil,
+        nterms: int,
+        *,
+        field_radius: Number | None = None,
+        field_center: Numbers | None = None,
+        symmetric: bool = False,
+        extrapolate: bool = False,
+        aperture_stop: bool = False,
+        name: str | None = "Field WFE",
+    ) -> "FieldWFE":
+        """The least-squares fit of a series over the field to coefficients at some positions.
+
+        Parameters
+        ----------
+        positions : Quantity or array_like, shape (N, 2)
+            Angles, lengths or bare numbers.
+        coefficients : Quantity or array_like, shape (N, terms)
+            The pupil's orthonormal Noll terms at each, as `read_coefficients` gives them.
+        pupil : Pupil
+            The pupil to which they belong.
+        nterms : int
+            The number of Noll terms over the field.
+        field_radius, field_center : optional
+            By default the field is the circle around (0, 0) that just holds the positions.
+        symmetric : bool
+            Whether the system is round, so that turning the field point turns the wavefront with
+            it. Points along one radius then determine the whole field.
+        extrapolate, aperture_stop, name
+            As for `FieldWFE`.
+
+        Returns
+        -------
+        FieldWFE
+            Its ``residual_rms`` says how well it fits.
+
+        Raises
+        ------
+        ValueError
+            If the positions cannot determine the terms. The message says how many they can.
+
+        Examples
+        --------
+        Coma that was measured along y gives coma along x:
+
+        >>> along_y, coma = [(0, 0), (0, 5), (0, 10)] * u.mm, np.zeros((3, 8))
+        >>> coma[:, 6] = 0, 20, 40
+        >>> wfe = FieldWFE.fit(along_y, coma * u.nm, Pupil(1), 3, symmetric=True)
+        >>> wfe.coefficients_at((10, 0) * u.mm)[6:].round(6) + 0
+        <Quantity [ 0., 40.] nm>
+        """
+        nterms, where = inputs.whole(nterms, "nterms"), _one(pupil)
+        limits.check_field_order(order_of(nterms), "nterms")
+        field, z = _around(positions, field_radius, field_center)
+        terms = inputs.lengths(coefficients, "coefficients")
+        if terms.shape[:-1] != z.shape:
+            raise ValueError(
+                f"coefficients must have a row for each of the {len(z)} positions, not the shape "
+                f"{terms.shape}."
+            )
+        disk = field.on_disk(z, "positions", inputs.flag(extrapolate, "extrapolate"))
+        table = _fitted(disk, terms.value, nterms, where, inputs.flag(symmetric, "symmetric"))
+        wfe = cls(
+            table << terms.unit,
+            pupil,
+            field.radius * field.unit,
+            field_center=field.pair(field.center),
+            aperture_stop=aperture_stop,
+            name=name,
+            extrapolate=extrapolate,
+        )
+        left = terms.value - moving.evaluate(table, disk)[:, : terms.shape[1]]
+        wfe.residual_rms = np.linalg.norm(left) / len(z) ** 0.5 * terms.unit
+        return wfe
+
+    @property
+    def field_position(self) -> u.Quantity:
+        """The (x, y) in the field at which the optic draws its wavefront. It may be assigned."""
+        position = self._field.pair(self._position)
+        position.flags.writeable = False  # editing a copy would change nothing
+        return position
+
+    @field_position.setter
+    def field_position(self, value: Numbers) -> None:
+        position = self._field.point(value, "field_position")
+        self._field.on_disk(position, "field_position", self._extrapolate)
+        self._position = position
+
+    @property
+    def field_radius(self) -> u.Quantity:
+        """The radius of the field's circle."""
+        return self._field.quantity(self._field.radius)
+
+    @property
+    def field_center(self) -> u.Quantity:
+        """The (x, y) of the field's centre."""
+        return self._field.pair(self._field.center)
+
+    @property
+    def field_coefficients(self) -> u.Quantity:
+        """A copy of the table (field terms, pupil terms). It may be assigned."""
+        return self._table.copy()
+
+    @field_coefficients.setter
+    def field_coefficients(self, value: Numbers) -> None:
+        self._table, self.residual_rms = self._checked(value, "field_coefficients"), None
+
+    @property
+    def extrapolate(self) -> bool:
+        """Whether positions may lie outside the field."""
+        return self._extrapolate
+
+    @extrapolate.setter
+    def extrapolate(self, value: bool) -> None:
+        self._field.on_disk(self._position, "field_position", inputs.flag(value, "extrapolate"))
+        self._extrapolate = bool(value)
+
+    @property
+    def pupil(self) -> Pupil:
+        """Where the terms lie on the plane."""
+        return Pupil(**self._read(None, False).pupil.keywords())
+
+    @property
+    def radius(self) -> u.Quantity:
+        """The pupil's outer radius."""
+        return self._radius.copy()
+
+    @property
+    def coefficients(self) -> u.Quantity:
+        """The Noll circle coefficients at `field_position`. To change them, assign the table."""
+        circle = to_circle(self._read(None).terms, self._region)
+        circle.flags.writeable = False
+        return circle
+
+    def coefficients_at(self, positions: Numbers, *, extrapolate: bool = False) -> u.Quantity:
+        """The pupil's orthonormal terms at many positions.
+
+        Parameters
+        ----------
+        positions : Quantity or array_like, shape (..., 2)
+            Each (x, y) in the field.
+        extrapolate : bool
+            Allow positions outside the field, even if the optic does not.
+
+        Returns
+        -------
+        Quantity, shape (..., pupil terms)
+            In the pupil's own basis.
+
+        Examples
+        --------
+        >>> FieldWFE([[1], [2]] * u.nm, Pupil(1), 100).coefficients_at([(0, 0), (50, 0)]).round(6)
+        <Quantity [[1.],
+                   [3.]] nm>
+        """
+        return self._terms_at(self._field.points(positions, "positions"), "positions", extrapolate)
+
+    def at(self, position: Numbers, *, extrapolate: bool = False) -> FastZernikeWFE:
+        """The wavefront at one position, as an independent optic with no field.
+
+        Parameters
+        ----------
+        position : Quantity or array_like, shape (2,)
+            The (x, y) in the field.
+        extrapolate : bool
+            As for `coefficients_at`.
+
+        Examples
+        --------
+        >>> FieldWFE([[0, 1], [0, 2]] * u.nm, Pupil(1), 100, name="M2").at((50, 0))
+        <FastZernikeWFE 'M2 at (50, 0)': 2 terms, 3 nm RMS, on Pupil(radius=1 m)>
+        """
+        z = self._field.point(position, "position")
+        name, terms = (
+            short(f"{self.name} at {self._field.show(z)}"),
+            self._terms_at(z, "position", extrapolate),
+        )
+        wfe = FastZernikeWFE(**self._read(None, False)._replace(terms=terms, name=name).keywords())
+        if self._diameter:
+            wfe.pupil_diam = self._diameter
+        return wfe
+
+    def _terms_at(self, z: Any, name: str, extrapolate: bool) -> u.Quantity:
+        disk = self._field.on_disk(
+            z, name, inputs.flag(extrapolate, "extrapolate") or self._extrapolate
+        )
+        limits.check_size((disk.size, self._table.shape[1]), "Take the positions in parts.")
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = moving.evaluate(self._table.value, disk.ravel())
+        if np.abs(disk).max(initial=0) > 2 and not np.isfinite(terms).all():
+            raise ValueError(f"{name} is too far outside the field for floating point.")
+        return terms.reshape(*disk.shape, terms.shape[1]) << self._table.unit
+
+    def _checked(self, value: Any, name: str) -> u.Quantity:
+        table = inputs.lengths(value, name)
+        if table.ndim != 2 or not table.size:
+            raise ValueError(
+                f"{name} must have the shape (field terms, pupil terms), not {table.shape}."
+            )
+        limits.check_field_order(order_of(len(table)), f"{name}, over the field,")
+        limits.check_order(order_of(table.shape[1]), name, self._region.hexagon)
+        return table
+
+    def _read(self, wavelength: Any, with_terms: bool = True) -> Reading:
+        placed = placement_of(self)
+        pupil = pupil_of(placed, inputs.length(self._radius, "radius"), self._region)
+        terms = self._terms_at(self._position, "field_position", True) if with_terms else NO_TERMS
+        field = OverField(self._field, self._position, self._extrapolate, FieldWFE._of)
+        return Reading(
+            pupil, terms, self.aperture_stop, self.name, self.radius, placed, field=field
+        )
+
+    def _read_over_field(self, wavelength: Any) -> Reading:
+        return self._read(None, False)._replace(terms=self._table)
+
+    @classmethod
+    def _of(cls, wfe: Reading) -> "FieldWFE":
+        """The optic of a reading over the field, with the reading's own placement and radius."""
+        assert wfe.field
+        field, position, extrapolate, _ = wfe.field
+        optic = cls(
+            wfe.terms,
+            Pupil(
+                wfe.metres, obscuration=wfe.pupil.form.obscuration, outline=wfe.pupil.form.outline
+            ),
+            field.radius * field.unit,
+            field_center=field.pair(field.center),
+            field_position=field.pair(position),
+            aperture_stop=wfe.stop,
+            name=wfe.name,
+            extrapolate=extrapolate,
+        )
+        vars(optic).update(wfe.placement, _radius=wfe.radius.copy())
+        return optic
+
+    def __repr__(self) -> str:
+        size = "{} x {} terms".format(*self._table.shape)  # poppy writes this into FITS headers
+        at = self._field.show(self._position)
+        summary = f"{size} on {self.pupil}, at {at} in {self._field}"
+        return f"<{type(self).__name__} {self.name!r}: {summary}>"
+
+
+def _one(pupil: Any) -> Geometry:
+    where = inputs.pupil(pupil, "pupil")
+    if where.shape:
+        raise ValueError(f"pupil must be one Pupil, not a batch of shape {where.shape}.")
+    return where
+
+
+def _around(positions: Any, radius: Any, center: Any) -> tuple[Field, Array]:
+    """The field of a fit, and the positions in its unit."""
+    unit = inputs.coefficients(positions, "positions")[1]
+    if radius is not None and not isinstance(radius, u.Quantity) and unit is not None:
+        radius = radius * next((each for each in (u.deg, u.m) if unit.is_equivalent(each)), unit)
+    field = Field.of(1 * (unit or u.one) if radius is None else radius, center)
+    if np.ndim(z := field.points(positions, "positions")) != 1:
+        raise ValueError("positions must have the shape (N, 2), with a pair (x, y) for each row.")
+    if radius is None:
+        field = field._replace(radius=float(np.abs(z - field.center).max(initial=0)))
+        if not field.radius:
+            raise ValueError("positions all lie at the field's centre. Pass field_radius=.")
+    return field, z
+
+
+def _fitted(disk: Array, terms: Array, nterms: int, pupil: Geometry, symmetric: bool) -> Array:
+    if symmetric and (pupil.region.hexagon or pupil.form.axis_ratio != 1):
+        raise ValueError("symmetric=True is for a round system, and pupil is no circle or annulus.")
+    try:
+        table, gain = (
+            fitting.fit_round(disk, terms, nterms, pupil.place.turn)
+            if symmetric
+            else fitting.fit(disk, terms, nterms)
+        )
+    except Undetermined as error:
+        is_radial = not symmetric and np.linalg.matrix_rank([disk.real, disk.imag], rtol=1e-6) < 2
+        cure = (
+            "They lie along one radius: if the system is round, pass symmetric=True. Or else pass"
+            if is_radial
+            else "Pass"
+        )
+        raise ValueError(
+            f"The {len(disk)} positions determine only {error.determined} of the {nterms} field "
+            f"terms. {cure} nterms={error.determined} or less, or add positions."
+        ) from None
+    if gain > POOR_GAIN:
+        warn(
+            "The fit is poorly determined: the positions fill the field so unevenly that noise "
+            f"grows {gain:.2g}-fold in a term. Fit fewer terms, or pass a field_center amid them."
+        )
+    return table
