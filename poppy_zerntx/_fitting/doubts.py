@@ -1,6 +1,7 @@
 """Warnings for the usual slips with a measured map: a fill value, a misplaced pupil, a wrap."""
 
 import math
+from typing import Any
 
 import numpy as np
 import poppy
@@ -16,7 +17,7 @@ from .images import Image
 from .layouts import Request
 from .samples import Samples
 
-_COUNTED = 20_000  # about as many pixels are counted to find the commonest values
+_COUNTED = 12_000  # about as many pixels are counted to find the commonest values
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(24) / 24)
 
 
@@ -25,7 +26,9 @@ def check(samples: Samples, pupils: Geometry, residual: Array, request: Request)
     if samples.measured is None:
         return
     aperture = request.aperture
-    is_confirmed = isinstance(aperture, np.ndarray) and bool(np.all(aperture == 1))
+    is_confirmed = (
+        isinstance(aperture, np.ndarray) and aperture.flat[0] == 1 and np.all(aperture == 1)
+    )
     if request.fill is None and not is_confirmed:
         warn_if_filled(samples.measured, request.name, residual)
     if samples.layout.scale and not pupils.shape:
@@ -91,18 +94,22 @@ def _warn_if_misplaced(samples: Samples, pupil: Geometry, name: str) -> None:
         return
     if samples.values.ndim == 3:
         samples = samples.frame(0)
-    lit = np.isfinite(samples.values)
-    if samples.weights is not None:
-        lit &= samples.weights if samples.weights.dtype == bool else samples.weights > 0
-    if lit[[0, 0, -1, -1], [0, -1, 0, -1]].any():
+
+    def data_in(rows: Any) -> Array:
+        lit = np.isfinite(samples.values[rows])
+        return lit if samples.weights is None else lit & (samples.weights[rows] > 0)
+
+    if data_in([0, -1])[:, [0, -1]].any():
         return  # data that run into the frame's corners have no outline for a pupil to match
-    inside = grid.mask(Pose.over(pupil, ROUNDING), x, y)
-    outside = 1 - np.count_nonzero(lit & inside) / np.count_nonzero(lit)
+    some = np.s_[:: 1 + len(y) // 200]  # rows enough to tell a share
+    lit, inside = data_in(some), grid.mask(Pose.over(pupil, ROUNDING), x, y)[some]
+    outside = np.count_nonzero(lit & ~inside) / (np.count_nonzero(lit) or 1)
     if outside < 0.05:
         return
     # How far the rim reaches beyond the data, in the direction in which that is furthest.
     reaches = [
-        (z[:, None] * _DIRECTIONS.conj()).real.max(axis=0) for z in (rim, row_ends(lit, x, y))
+        (z[:, None] * _DIRECTIONS.conj()).real.max(axis=0)
+        for z in (rim, row_ends(data_in(...), x, y))
     ]
     if np.max(reaches[0] - reaches[1]) > 0.05 * pupil.reach + scale:
         warn(
@@ -140,7 +147,8 @@ def _commonest(data: Image) -> tuple[list[float], float]:
     values, counts = np.unique(
         np.where(np.abs(some) > data.dust, some, 0).astype(np.float32), return_counts=True
     )
-    top = np.argsort(counts)[::-1][:3]
+    repeated = np.r_[np.flatnonzero(counts > 1), np.flatnonzero(counts == 1)[:3]]
+    top = repeated[np.argsort(-counts[repeated])[:3]]
     suspects = [float(values[i]) for i in top if counts[i] > 4 * counts[top[-1]]]
     return suspects, float(np.abs(some).max(initial=0))
 

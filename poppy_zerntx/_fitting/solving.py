@@ -58,7 +58,11 @@ class Part(NamedTuple):
         return cls(design, where, lit, np.where(lit, values, np.float64(0)), weights, total, size)
 
     def mean_square(self, values: Array) -> float:
+        """The weighted mean square of a residual, whose dark samples it may set to zero."""
         flat = values.ravel()
+        if self.weights.dtype == bool:
+            np.copyto(values, 0, where=~self.lit)
+            return float(flat @ flat) / self.total
         return float(np.einsum("i,i,i", self.weights.ravel(), flat, flat)) / self.total
 
 
@@ -91,6 +95,9 @@ def parts(samples: Samples, pupils: Geometry, order: int) -> Iterator[Part]:
         tiling = _tiling(pupils, x, y)
         yield Part.of(least_squares.Grid(tiling, order), None, values, weights, tiling.inside)
         return
+    samples = samples._replace(
+        values=values.ravel(), weights=weights if weights is None else weights.ravel()
+    )
     found, is_firm = segments.claims(pupils, x, y, ROUNDING)
     if pupils.shape:
         found = found.best(_ranks(found, is_firm, samples, pupils.region, order))
@@ -184,8 +191,8 @@ def _scattered(
     found: Members, own: slice, samples: Samples, region: Region, order: int, inside: Any = True
 ) -> Part:
     where, design = found.where[own], least_squares.Scatter(region, found.points[own], order)
-    weights = None if samples.weights is None else samples.weights.flat[where]
-    return Part.of(design, where, samples.values.flat[where], weights, inside)
+    weights = None if samples.weights is None else samples.weights.take(where)
+    return Part.of(design, where, samples.values.take(where), weights, inside)
 
 
 def _ranks(found: Members, is_firm: Array, samples: Samples, region: Region, order: int) -> Array:
@@ -200,10 +207,10 @@ def _ranks(found: Members, is_firm: Array, samples: Samples, region: Region, ord
     for i in np.unique(np.searchsorted(found.starts, np.flatnonzero(on_edge), "right") - 1):
         own = slice(*found.starts[i : i + 2])
         part = _scattered(found, own, samples, region, order, ~on_edge[own])
-        values = samples.values.flat[found.where[own]]
+        values = samples.values.take(found.where[own])
         with suppress(ValueError):  # too few samples, which the real fit reports
             solution = solve(part, np.arange(count(order)), "", "")
-            misfit = np.abs(values - part.values + solution.residual)
+            misfit = np.abs(values - part.values + solution.residual)  # the edge's, too
             allowed = (
                 5 * part.mean_square(solution.residual) ** 0.5 + 1e-9 * np.abs(part.values).max()
             )

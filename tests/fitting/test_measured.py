@@ -100,7 +100,7 @@ def test_every_function_that_warns_of_a_fill_takes_it():
 
 
 def test_fit_segments_speaks_of_its_own_arguments():
-    pupils = Pupil(0.025, [(-0.5, 0), (0.5, 0)])
+    pupils = Pupil(0.03, [(X[0, 9], Y[9, 0]), (X[0, 30], Y[9, 0])])
     for keywords, message in (({}, "^wfe has no unit"), ({"unit": "nm"}, "pass a finer map")):
         with pytest.raises((ValueError, u.UnitsError), match=message):
             fit_segments(SMOOTH, pupils, pixelscale=SCALE, **keywords)

@@ -52,19 +52,22 @@ def claims(pupils: Geometry, x: Array, y: Array, margin: float) -> tuple[Members
 
     The second result says which of a batch's claims hold without the margin.
     """
-    flat, index, points, is_firm = pupils.place.flat(), [], [], [np.zeros(0, bool)]
+    flat, index, metres = pupils.place.flat(), [], []
     # Metres along each pupil's own axes, so that a sample on its edge falls as it does in poppy.
     along_x, along_y = (flat.linear._replace(scale=1.0).backward(step) for step in (1, 1j))
     for i, (near, dx, dy) in enumerate(_nearby(pupils, x, y)):
         local = dx * along_x[i] + dy * along_y[i]
         inside = pupils.region.holds(local.real, local.imag, flat.scale[i], margin)
-        local = local[inside]
         index.append(near[inside])
-        points.append(local * (1 / flat.scale[i]))
-        if margin and pupils.shape:
-            is_firm.append(pupils.region.holds(local.real, local.imag, flat.scale[i]))
-    found = Members(np.concatenate(index), np.concatenate(points), np.cumsum([0, *map(len, index)]))
-    return found, np.concatenate(is_firm) if margin else np.ones(len(found.where), bool)
+        metres.append(local[inside])
+    points, sizes = np.concatenate(metres), list(map(len, index))
+    del metres
+    radii: Any = np.repeat(flat.scale, sizes) if pupils.shape else flat.scale[0]
+    is_firm = np.ones(len(points), bool)
+    if margin and pupils.shape:
+        is_firm = pupils.region.holds(points.real, points.imag, radii)
+    points *= 1 / radii
+    return Members(np.concatenate(index), points, np.cumsum([0, *sizes])), is_firm
 
 
 def values(coefficients: Array, pupils: Geometry, found: Members) -> Array:

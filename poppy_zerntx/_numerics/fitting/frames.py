@@ -4,19 +4,20 @@ Frames with equal weights share their Gram matrix and its factor. The frames are
 time, so that each stays in the processor's cache while it is worked on.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, chunks
 from ..drawing.grid import Stack, Tiling
-from ..geometry.region import whole_quadrature
-from ..zernike import series
-from ..zernike.modes import order_of, padded
-from .least_squares import REFINE_GAIN, Scatter, noise_gain, normal_factors
+from ..zernike.basis import modes_at
+from ..zernike.modes import count, order_of, padded
+from .least_squares import REFINE_GAIN, Grid, noise_gain, normal_factors
 
 _PIXELS = 1 << 16  # in the frames that are taken at a time
+_FEW = 2000  # the most pixels that are taken out of a Gram matrix one by one
 
 
 class Frame(NamedTuple):
@@ -46,7 +47,7 @@ def fit(
         None if weights is None or weights.dtype == bool else np.broadcast_to(weights, cube.shape)
     )
 
-    def weighted(frames: Array, part: slice | Array) -> Array:
+    def weighted(frames: Array, part: slice) -> Array:
         return frames if grey is None else frames * grey[part]
 
     # Step 1: each frame's lit pixels and its moments. `residual` starts as the data, with zeros
@@ -56,29 +57,18 @@ def fit(
     with np.errstate(invalid="ignore"):
         for part in parts:
             np.logical_and(cube[part] == cube[part], inside[part], out=lit[part])  # not NaN
-            residual[part] = 0
-            np.copyto(residual[part], cube[part], where=lit[part])
+            residual[part] = cube[part]
+            np.copyto(residual[part], 0, where=~lit[part])
             moments[part] = stack.moments(weighted(residual[part], part))[:, :nterms]
     if grey is None or not grey.strides[0]:
         is_new[1:] = [not np.array_equal(a, b) for a, b in pairwise(lit)]
     new, group = np.flatnonzero(is_new), np.cumsum(is_new) - 1
 
-    # Step 2: the factors of each new frame's Gram matrix, found as in `least_squares.Grid.gram`.
-    double = Stack(tiling, 2 * order)
-    polynomials = np.vstack(
-        [
-            double.moments(weighted(1.0 * lit[new[some]], new[some]))
-            for some in chunks(len(new), cube[0].size, _PIXELS)
-        ]
-    )
-    sizes, totals = [np.count_nonzero(lit[i]) for i in new], polynomials[:, 0]
-    nodes, rule = whole_quadrature(tiling.pose.region, 2 * order)
-    at_nodes = series.evaluate(polynomials, tiling.pose.region, nodes) * rule
-    on_nodes = Scatter(tiling.pose.region, nodes, order)
-    factors = [
-        normal_factors(on_nodes.gram(each)[:nterms, :nterms] / total) if size else None
-        for each, total, size in zip(at_nodes, totals, sizes, strict=True)
-    ]
+    # Step 2: the factors of each new frame's Gram matrix. Its first entry is the weights' sum.
+    sizes, totals, factors = [np.count_nonzero(lit[i]) for i in new], [], []
+    for gram, size in zip(_grams(Grid(tiling, order), lit, grey, new), sizes, strict=True):
+        totals.append(gram[0, 0])
+        factors.append(normal_factors(gram[:nterms, :nterms] / gram[0, 0]) if size else None)
     is_sound = np.array([each is not None for each in factors])[group] & np.isfinite(moments).all(1)
     residual[~is_sound], moments[~is_sound] = 0, 0
 
@@ -107,3 +97,33 @@ def fit(
         else None
         for i, g in enumerate(group)
     ]
+
+
+def _grams(grid: Grid, lit: Array, grey: Array | None, frames: Array) -> Iterator[Array]:
+    """The Gram matrices of these frames. `grey` is the cube of weights, unless all are 1.
+
+    A frame that lacks only a few of the pixels that are ever lit takes their share out of the
+    matrix of all those pixels, which is far quicker than making its own.
+    """
+    tiling, ever = grid.tiling, np.asarray(lit.any(axis=0))
+    weights = ever if grey is None else ever * grey[0]
+    whole: Any = grid.gram(weights) if grey is None or not grey.strides[0] else None
+    for some in chunks(len(frames), count(grid.order) * _FEW, 1 << 21):
+        lacking = [np.flatnonzero(lit[i] != ever) for i in frames[some]]
+        is_near = [
+            whole is not None and len(each) <= _FEW and 4 * weights.take(each).sum() < whole[0, 0]
+            for each in lacking
+        ]
+        lacking = [each if near else each[:0] for each, near in zip(lacking, is_near, strict=True)]
+        row, column = np.divmod(np.concatenate(lacking), len(tiling.x))
+        points = tiling.pose.on_disk(tiling.x[column], tiling.y[row])
+        modes = modes_at(tiling.pose.region, grid.order, points)
+        if grey is not None:
+            modes *= np.sqrt(weights[row, column])
+        own = np.split(modes, np.cumsum([len(each) for each in lacking[:-1]], dtype=int), axis=1)
+        for i, near, part in zip(frames[some], is_near, own, strict=True):
+            yield (
+                whole - part @ part.T
+                if near
+                else grid.gram(lit[i] if grey is None else lit[i] * grey[i])
+            )

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from ..arrays import Array, chunks
 from ..cache import tables
@@ -54,7 +55,7 @@ def invert(r: Array) -> Array:
 
 def noise_gain(inverse: Array) -> float:
     """The largest of the coefficients' gains, from R⁻¹."""
-    return float(np.sqrt(np.sum(inverse**2, axis=1).max(initial=0)))
+    return float(np.vecdot(inverse, inverse).max(initial=0)) ** 0.5
 
 
 def noise_covariance(inverse: Array, square: float, freedom: int) -> Array:
@@ -226,10 +227,12 @@ def normal_factors(gram: Array) -> tuple[Array, Array] | None:
     """R and its inverse, if the normal equations can be trusted."""
     try:
         r = np.linalg.cholesky(gram).T
-        inverse = invert(r)
-    except (np.linalg.LinAlgError, Undetermined):
+    except np.linalg.LinAlgError:
         return None
-    return (r, inverse) if noise_gain(inverse) < _QR_GAIN else None
+    # A general inverse costs several times as much for a small triangle, of which a cube has many.
+    inverse = dtrtri(r)[0] if len(r) <= 100 else np.linalg.inv(r)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return (r, inverse) if noise_gain(inverse) < _QR_GAIN else None
 
 
 def _factorise(

@@ -104,8 +104,9 @@ def without_summary_rows(table: Table) -> Table:
     columns, found = np.flatnonzero(is_text.any(axis=0)).tolist(), []
     for row in np.flatnonzero(is_text.any(axis=1)).tolist() if table.notes.may_guess else []:
         place, labels = table.cells(row, columns)
-        pairs = zip(columns, labels, strict=True)
-        found += [(row, i, f"{place}, {label!r},") for i, label in pairs if _is_summary(label)]
+        if any(map(_SUMMARY.fullmatch, labels)):  # a quick look, for there may be many rows
+            pairs = zip(columns, labels, strict=True)
+            found += [(row, i, f"{place}, {label!r},") for i, label in pairs if _is_summary(label)]
     # A word that stands on every row marks no total. One that does not lead its row may be a
     # remark, and words on most rows are the names of cases, such as "nominal", "min" and "max".
     in_column = np.bincount([i for _, i, _ in found], minlength=1)
