@@ -21,7 +21,7 @@ GUESSES = [
     ("# mirror modes 4-6 were poked\n" + BARE, TOLD, "modes 4-6", [FOURTH], [FIRST]),
     ("# our terms are all in um\n" + BARE, NOLL, "all in um", [FIRST], "Pass unit="),
     ("Z4_PM,Z5_PM\n1e6,2e6\n", NOLL, "Z4_PM.*pm", [{4: 1, 5: 2}], "Pass unit="),
-    ("term,value\nZ4_UM,1\n", NOLL, "Z4_UM.*um", [{4: 1}], "Pass unit="),
+    ("term,value\nZ4_M,1e-6\n", NOLL, "Z4_M.* m", [{4: 1}], "Pass unit="),
     (ROUND, COLUMNS, "line 1 runs 5, 12, 30", [{5: 4.1, 12: 11.2, 30: 19.5}], AS_DATA),
     ("4 5 6\n0.5 1.5 -2.5\n", TOLD, "line 1 runs 4, 5, 6", [FOURTH], "modes_along="),
     (
@@ -64,6 +64,7 @@ def test_a_guess_quotes_its_evidence_and_can_be_turned_off(
     [
         ("# PM Zernikes\n# units: um\n" + BARE, NOLL, [FIRST]),
         ("# the terms were once in nm\n# Unit = microns\n" + BARE, NOLL, [FIRST]),
+        ("Z4_UM,Z5_NM\n1,2000\n", NOLL, [{4: 1, 5: 2}]),
         ("Z4_PM,Z5_PM\n1,2\n", TOLD, [{4: 1, 5: 2}]),
         ("# units: um\nZ4 (PM),Z5 (PM)\n1,2\n", NOLL, [{4: 1, 5: 2}]),
         ("Z4_PM,Z4_SM\n1,2\n", TOLD | {"columns": ["Z4_PM"]}, [{4: 1}]),
@@ -89,6 +90,7 @@ def test_a_guess_quotes_its_evidence_and_can_be_turned_off(
         ("j;value\n4;-1.035,75\n5;2,500\n6;1.000.000\n", TOLD, [{4: -1035.75, 5: 2.5, 6: 1e6}]),
         ("Z4 1.5\nZ5 1,035.75\n", TOLD, [{4: 1.5, 5: 1035.75}]),
         ("4 1.5\n5 1,035.75\n", TOLD | {"names": ["j", "value"]}, [{4: 1.5, 5: 1035.75}]),
+        ("j;value\n4;1\u202f035,75\n", TOLD, [{4: 1035.75}]),
         ("1,035.75\n", TOLD | {"names": ["value"]}, [{1: 1035.75}]),
         ("4,235.75\n", TOLD | {"names": ["j", "value"]}, [{4: 235.75}]),
     ],

@@ -76,9 +76,9 @@ def test_code_vs_grid():
     "text",
     [
         "nan 2.5 3\n4 5 6 # bottom\n",
-        "# map\n,2.5,3\n4,5,6\n",
+        "# map\nnan,2.5,3\n4,5,6\n",
         "NaN;2,5;3;\n4;5;6;\n",
-        "\t2,5\t3\n4\t5\t6\n",
+        "nan\t2,5\t3\n4\t5\t6\n",
     ],
 )
 def test_a_grid_of_bare_text(text):
@@ -135,6 +135,7 @@ def test_an_axis_that_runs_backwards_warns():
         (zemax("Pupil grid size: 16 by 32"), {}, "not square"),
         (GRD[:-3], {}, "announces 6 values but 5"),
         (GRD.replace("NDA", "XSC 2 NDA"), {}, "XSC"),
+        (",,,\n,1,2,\n,3,4,\n", {}, "line 2: a cell is empty. Write nan"),
         ("1 2\n3 oops\n", {}, "line 2: 'oops'"),
         ("1 2\n3\n4 5\n", {}, "line 2: the row is cut off"),
         ("1 2\n3 4\n", {"first_row": "top"}, "no unit.*unit="),

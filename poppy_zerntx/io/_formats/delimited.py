@@ -265,14 +265,13 @@ def _is_numbers(line: Line) -> bool:
 
 
 def read_grid(lines: list[Line]) -> Array:
-    """Rows of bare numbers, with NaN where a cell is empty or says so."""
-    body = [rows.without_remark(line) for line in lines if not is_comment(line)]
-    if not body or not all(
-        _text.is_number(c) or c.lower() == "nan" for c in _text.loose_cells(body[0][1])
-    ):
+    """Rows of bare numbers, of which any may be nan."""
+    body = [rows.without_remark(line) for line in lines if not is_comment(line)] or lines
+    if not all(_text.is_number(c) or c.lower() == "nan" for c in _text.loose_cells(body[0][1])):
         raise ValueError(
-            "this is no FITS image, Zemax Wavefront Map, CODE V GRD or grid of bare numbers. For a "
-            "file of coefficients use read_wfe."
+            "this is no FITS image, Zemax Wavefront Map or CODE V GRD, and its "
+            f"{body[0][0]}, {body[0][1].strip()!r:.40}, is no row of bare numbers. Put # before a "
+            "title. For a file of coefficients use read_wfe."
         )
     middle = body[len(body) // 2][1].strip()
     has_commas = "," in middle and (len(middle.split()) == 1 or ", " in middle)
@@ -282,9 +281,10 @@ def read_grid(lines: list[Line]) -> Array:
     table = rows.to_table(body, delimiter, [Heading()] * width, [], Notes())
     for row in np.flatnonzero(np.isnan(table.values).any(axis=1)).tolist():
         place, cells = table.cells(row, np.flatnonzero(np.isnan(table.values[row])).tolist())
-        for cell in {*cells} - {""}:
-            if cell.lower() != "nan":
-                _text.number(cell, place)  # raises
+        if "" in cells:  # and a row of such cells would have been skipped as blank
+            raise ValueError(f"{place}: a cell is empty. Write nan where there are no data.")
+        for cell in (cell for cell in {*cells} if cell.lower() != "nan"):
+            _text.number(cell, place)  # raises
     if "," in table.marks:
         _text.check_marks(
             (place, cell) for place, cells in table.rows(range(width)) for cell in cells

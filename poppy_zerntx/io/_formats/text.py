@@ -35,9 +35,10 @@ _LOOKALIKES = {
 }
 _CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?", re.ASCII | re.IGNORECASE)
-# Thousands that can be read only one way: 1,035.75 and 1,035,750, or with the marks swapped.
+# Thousands that can be read only one way: 1,035.75, 1.035,75, 1 035,75 or 1,035,750.
 _THOUSANDS = re.compile(
-    r"[-+]?[1-9]\d{0,2}(?P<mark>[,.'])\d{3}(?:((?P=mark)\d{3})*(?!(?P=mark))[.,]\d+|((?P=mark)\d{3})+)",
+    r"[-+]?[1-9]\d{0,2}(?P<mark>[,.']| (?=.*,))\d{3}"
+    r"(?:((?P=mark)\d{3})*(?!(?P=mark))[.,]\d+|((?P=mark)\d{3})+)",
     re.ASCII,
 )
 _PLAIN = str.maketrans(",dD", ".ee")

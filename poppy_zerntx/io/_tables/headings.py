@@ -49,7 +49,7 @@ class Heading(NamedTuple):
     mode: tuple[int, int] | None = None  # of a term such as z(2,0)
     is_hexike: bool = False
     wavelength: u.Quantity | None = None  # one that the name gives
-    likely_unit: u.UnitBase | None = None  # from capitals that may mean something else, as PM may
+    likely_unit: u.UnitBase | None = None  # from PM or M in capitals, which may be a mirror
 
 
 def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
@@ -76,7 +76,7 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
         unit = scaled or next(filter(None, map(units.spelled, remarks)), None)
     ordering = next((ORDERINGS[word] for word in words + remarks if word in ORDERINGS), None)
     heading = Heading(name, "", unit, ordering=ordering, wavelength=wavelength)
-    capitals = re.search(r"[_ ]([A-Z]{1,2})\s*$|\b(PM)\b", name)
+    capitals = re.search(r"[_ ](M)\s*$|(?<![^\W_])(PM)(?![^\W_])", name)
     word = (capitals[1] or capitals[2]).lower() if capitals and not is_stored else ""
     if word := word * (word in remarks and unit == units.spelled(word)):
         heading = heading._replace(unit=None, likely_unit=unit)

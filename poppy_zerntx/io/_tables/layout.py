@@ -111,7 +111,7 @@ def _by_row_key(
     keys = [*(i for i in table.having("index") if np.isfinite(table.values[:, i]).any()), *labels]
     pair = [*table.having("n")[:1], *table.having("m")[:1]]
     if len(pair) < 2:
-        pair = guesses.pair_of_modes(table, free) if rows_are_modes and not keys else []
+        pair = guesses.pair_of_modes(table, free) if rows_are_modes else []
     if rows_are_modes or keys or pair:
         keys += _leading_numbers(table, free, pair + keys)[::-1]  # nearest to the values first
     if not (keys or pair):
