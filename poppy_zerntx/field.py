@@ -233,6 +233,14 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
             )
         disk = field.on_disk(z, "positions", inputs.flag(extrapolate, "extrapolate"))
         table = _fitted(disk, terms.value, nterms, where, inputs.flag(symmetric, "symmetric"))
+        left = _left(table, disk, terms.value)
+        if symmetric and left > 1e-9 * np.abs(terms.value).max():
+            turned = fitting.fit_round(1j * disk, terms.value, nterms, where.place.turn)[0]
+            if _left(turned, 1j * disk, terms.value) < left / 2:
+                warn(
+                    "The coefficients fit a round system far better if the positions are turned by "
+                    "90°. Check which axis they lie along: a scan along y has positions (0, r)."
+                )
         wfe = cls(
             table << terms.unit,
             pupil,
@@ -242,8 +250,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
             name=name,
             extrapolate=extrapolate,
         )
-        left = terms.value - moving.evaluate(table, disk)[:, : terms.shape[1]]
-        wfe.residual_rms = np.linalg.norm(left) / len(z) ** 0.5 * terms.unit
+        wfe.residual_rms = left * terms.unit
         return wfe
 
     @property
@@ -461,3 +468,9 @@ def _fitted(disk: Array, terms: Array, nterms: int, pupil: Geometry, symmetric: 
             f"grows {gain:.2g}-fold in a term. Fit fewer terms, or pass a field_center amid them."
         )
     return table
+
+
+def _left(table: Array, disk: Array, terms: Array) -> float:
+    """The RMS, over the positions, of the wavefront that a fitted table leaves."""
+    fitted = moving.evaluate(table, disk)[:, : terms.shape[1]]
+    return float(np.linalg.norm(terms - fitted) / len(disk) ** 0.5)

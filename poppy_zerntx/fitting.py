@@ -311,7 +311,7 @@ def _fit_map(
     is_moved = bool(drawn) and cut.recenter and pupils.place != Geometry.of(pupils.radius).place
     return WavefrontFit(
         list(map(optic, terms)) if frames else optic(terms),
-        (residual if layout.window else residual.reshape(frames + layout.shape)) << unit,
+        None if layout.window else residual.reshape(frames + layout.shape) << unit,
         u.Quantity(factor * np.sqrt(square), unit),
         factor**2 * found.covariance << unit**2,
         factor * found.on_aperture << unit,

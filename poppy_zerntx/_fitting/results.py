@@ -1,8 +1,7 @@
 """What a fit of coefficients returns."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -42,6 +41,9 @@ class WavefrontFit(Fitted, Generic[Result]):
     ----------
     wfe : FastZernikeWFE or SegmentedWFE
         The fitted wavefront.
+    residual : Quantity
+        The data less the fit, in the data's shape, with NaN at the samples that did not count. For
+        stitching it has a row of coefficients for each part.
     residual_rms : Quantity
         The weighted RMS of `residual`.
     covariance : Quantity, shape (nterms, nterms)
@@ -63,11 +65,24 @@ class WavefrontFit(Fitted, Generic[Result]):
     __module__ = "poppy_zerntx"
 
     wfe: Result
-    _residual: u.Quantity  # only the window that was sampled, if the origin's layout has one
+    residual: u.Quantity
     residual_rms: u.Quantity
     covariance: u.Quantity
     aperture_coefficients: u.Quantity
     _origin: Origin | None = None
+
+    def __post_init__(self) -> None:
+        # Far off the axis the frame is huge and nearly empty, so it is built only if it is read.
+        if self.residual is None:
+            del vars(self)["residual"]
+
+    if not TYPE_CHECKING:  # or type checkers would allow any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name == "residual":
+                frame = _in_frame(self._origin.residual, self._origin.layout, np.nan)
+                vars(self)[name] = frame << self.residual_rms.unit
+            return super().__getattribute__(name)
 
     @property
     def orthonormal_coefficients(self) -> u.Quantity:
@@ -76,14 +91,6 @@ class WavefrontFit(Fitted, Generic[Result]):
         if isinstance(wfe, list):
             return np.stack([each.orthonormal_coefficients for each in wfe])
         return wfe.orthonormal_coefficients
-
-    @cached_property
-    def residual(self) -> u.Quantity:
-        """The data less the fit, in the data's shape, with NaN at the samples that did not count.
-
-        For stitching it has a row of coefficients for each part.
-        """
-        return self._in_frame(self._residual.value, np.nan) << self._residual.unit
 
     @property
     def residual_optic(self) -> Any:
@@ -94,7 +101,7 @@ class WavefrontFit(Fitted, Generic[Result]):
         """
         if self._origin is None or (scale := self._origin.layout.scale) is None:
             raise ValueError("residual_optic needs the fit of a map on pixels. Use residual.")
-        origin, unit = self._origin, self._residual.unit
+        origin, unit = self._origin, self.residual_rms.unit
         if origin.is_moved:
             warn(
                 "The fitted optic is drawn on the axis, and residual_optic where the map lay. To "
@@ -106,22 +113,12 @@ class WavefrontFit(Fitted, Generic[Result]):
 
         def optic(terms: Array, residual: Array, amplitude: Array) -> MapOptic:
             metres = (residual + _undrawn(terms, origin)) * unit.to(u.m)
-            return MapOptic(
-                self._in_frame(metres, 0), self._in_frame(amplitude, 0), scale, "Residual"
-            )
+            opd, amplitude = (_in_frame(each, origin.layout, 0) for each in (metres, amplitude))
+            return MapOptic(opd, amplitude, scale, "Residual")
 
         if origin.residual.ndim == 3:
             return list(map(optic, origin.terms, origin.residual, light))
         return optic(origin.terms, origin.residual, light)
-
-    def _in_frame(self, window: Array, elsewhere: float) -> Array:
-        if self._origin is None or self._origin.layout.window is None:
-            return window
-        layout = self._origin.layout
-        limits.check_size(layout.shape, "Fit with a smaller npix, or larger pixels.")
-        frame = np.full(layout.shape, elsewhere, float)
-        frame[layout.window] = window
-        return frame
 
     def __repr__(self) -> str:
         if isinstance(self.wfe, list):
@@ -133,6 +130,15 @@ class WavefrontFit(Fitted, Generic[Result]):
 def origin_of(fit: WavefrontFit[object]) -> Origin | None:
     """For the plot of a fit; None if it was not made from a map."""
     return fit._origin  # noqa: SLF001
+
+
+def _in_frame(window: Array, layout: Layout, elsewhere: float) -> Array:
+    if layout.window is None:
+        return window
+    limits.check_size(layout.shape, "Fit with a smaller npix, or larger pixels.")
+    frame = np.full(layout.shape, elsewhere, float)
+    frame[layout.window] = window
+    return frame
 
 
 def _undrawn(terms: Array, origin: Origin) -> Array | float:

@@ -3,6 +3,7 @@
 import copy
 import pickle
 import tracemalloc
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -222,6 +223,24 @@ def test_any_part_of_a_continuous_mirror(keywords, wrap):
     assert_allclose(found.to_value(u.m), expected, rtol=0, atol=1e-18)
 
 
+class Ramp(poppy.AnalyticOpticalElement):
+    """An aperture that is right only on a grid that holds all of it."""
+
+    pupil_diam = 2 * u.m
+
+    def get_transmission(self, wave):
+        x = wave.coordinates()[1]
+        return (x + 1) * (x.max() > 0.95) / 2
+
+
+def test_an_aperture_is_asked_whole_for_a_small_map():
+    x, y = grid((20, 24), 0.02)
+    values = noise(x.shape)
+    fit = fit_wfe(values * u.nm, Pupil(0.2), 6, aperture=Ramp(), pixelscale=0.02)
+    expected = lstsq(values, x + 1, x, y, Pupil(0.2), 6)[0]
+    assert_allclose(fit.wfe.coefficients.value, expected, atol=1e-12)
+
+
 def test_a_speck_of_a_wide_optic_warns_that_it_was_cropped():
     with pytest.warns(ZernikeWarning, match="only a part of it"):
         fit = fit_wfe(
@@ -356,6 +375,8 @@ def test_a_fit_far_off_the_axis_needs_no_more_memory():
     assert fit.residual.shape == (1802, 1802)
     assert np.isfinite(fit.residual[np.hypot(x - 19.05, y) < 0.58]).all()
     assert np.isnan(fit.residual[np.hypot(x - 19.05, y) > 0.62]).all()
+    assert fit.residual.unit == TERMS.unit
+    assert replace(fit, residual=3 * u.nm).residual == 3 * u.nm
 
 
 def test_an_array_inside_an_inverse_brings_its_pixels():

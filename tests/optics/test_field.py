@@ -247,6 +247,15 @@ def test_one_radius_gives_a_round_systems_whole_field(pupil, nterms):
         FieldWFE.fit(along[[3, 6]], told[1][[3, 6]], pupil, nterms, symmetric=True)
 
 
+def test_a_scan_along_y_that_is_placed_along_x_warns():
+    radii, terms = np.linspace(0, 1, 5)[:, None], np.zeros((5, 8))
+    terms[:, 3:7] = radii ** [0, 0, 2, 1] * [900, 0, -20, 30]  # defocus, astigmatism and coma y
+    wfe = FieldWFE.fit(radii * [0, 1], terms, Pupil(1), 6, symmetric=True)
+    assert_allclose(wfe.coefficients_at((1, 0)).value[3:], [900, 0, 20, 0, 30], atol=1e-11)
+    with pytest.warns(ZernikeWarning, match="turned by 90°"):
+        FieldWFE.fit(radii * [1, 0], terms, Pupil(1), 6, symmetric=True)
+
+
 def test_positions_that_determine_few_terms():
     corners, values = (
         np.array([(0, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)]),

@@ -26,7 +26,8 @@ _SUMMARY = re.compile(
     r"([\W_]+(?P<unit>[^\W_]+))?[\W_]*",
     re.IGNORECASE,
 )
-_TERM = r"\b(?:z[_ ]?|j ?=? ?|(?:noll|ansi|osa|fringe|zernikes?|terms?|modes?|ind(?:ex|ices))[\s_=:#(]*)"
+_TERM_WORD = "noll|ansi|osa|fringe|zernikes?|terms?|modes?|ind(?:ex|ices)"
+_TERM = rf"\b(?:z[_ ]?|j ?=? ?|(?:{_TERM_WORD})[\s_=:#(]*)"
 _END = r"(\d+)\b(?![.:]\d|\s*[mncµμu]?m\b)"  # a term's number, not a length or a time
 _RANGE = rf"{_TERM}(\d+)\s*(?:[-–—…:]|\.\.+|to|through|thru)\s*(?:{_TERM})?{_END}"
 _FIRST = rf"(?:from |(?:start|begin)\w* (?:at|with) |first \w+\W+(?:is )?)(?:{_TERM})+{_END}"
