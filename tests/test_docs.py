@@ -4,6 +4,7 @@ import doctest
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import poppy_zerntx
@@ -42,6 +43,17 @@ def test_examples(page):
 def test_the_recipe_for_a_peer(peer):
     pytest.importorskip(peer)
     assert run(ROOT / "docs" / "recipes.md", peer).keys() > run(ROOT / "docs" / "recipes.md").keys()
+
+
+def test_the_recipe_for_zygo_files(monkeypatch):
+    io = pytest.importorskip("prysm.io")
+    y, x = np.mgrid[1:-1:41j, -1:1:41j]  # the first row is the top
+    phase = np.where(np.hypot(x, y) < 1.0001, 200 * y + 60 * x + 10 * np.pi * (x * y + 1), np.nan)
+    zygo = {"phase": phase, "meta": {"lateral_resolution": 1e-3}}
+    monkeypatch.setattr(io, "read_zygo_dat", lambda path: zygo)
+    wfe = run(ROOT / "docs" / "recipes.md", "prysm")["fit_zygo"]("flat.dat", 6).wfe
+    assert wfe.coefficients[1:3].value == pytest.approx([30, 100])
+    assert wfe.radius.value == pytest.approx(0.02)
 
 
 def test_the_readmes_beam_is_a_round_aperture():

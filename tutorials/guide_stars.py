@@ -1,6 +1,6 @@
 """
-Guide stars on a turbulent layer
-================================
+Guide stars on turbulent layers
+===============================
 
 An 8 m telescope looks through a turbulent layer 10 km up. Each guide star's
 beam crosses its own patch of the layer. How well does a star off the axis tell
@@ -57,21 +57,44 @@ around = np.radians(90 + 72 * np.arange(5))
 stars = 60 * np.c_[np.cos(around), np.sin(around)] * u.arcsec
 lasers = zt.beam_footprint(TELESCOPE, HEIGHT, stars, source_height=90 * u.km)
 
-draw = (
-    np.linalg.cholesky(covariance.value)
-    @ np.random.default_rng(4).normal(size=len(n))
-    * u.nm
-)
-screen = zt.FastZernikeWFE(
-    coefficients=zt.convert_coefficients(draw, **ORDERS), radius=layer.radius
-)
+rng, root = np.random.default_rng(4), np.linalg.cholesky(covariance.value)
+
+
+def random_layer(name: str, radius: u.Quantity) -> zt.FastZernikeWFE:
+    """Kolmogorov's terms grow as the 5/6 power of the radius."""
+    scale = (radius / layer.radius) ** (5 / 6) * u.nm
+    terms = scale * (root @ rng.normal(size=len(n)))
+    noll = zt.convert_coefficients(terms, **ORDERS)
+    return zt.FastZernikeWFE(name, noll, radius)
+
+
+screen = random_layer("10 km", layer.radius)
 zt.plot_transform(screen, lasers, remove=3)
 
 # %%
-# ``transform_covariance`` carries the statistics to a footprint. Turbulence is
-# the same everywhere, so a beam at the field's edge must show the variances of
-# Kolmogorov's law for an 8 m pupil, and it does, until the orders that the
-# layer's model lacks begin to count.
+# With two more layers, ``FieldWFE`` sums all three in every direction at once,
+# and magnifies each cone's footprint to the telescope's size. The laser's
+# error is its wavefront less the target's. Because of the cone, some is left
+# even on the axis.
+layers = [
+    random_layer("Ground", 4 * u.m),
+    random_layer("4 km", 5.2 * u.m),
+    screen,
+]
+sky = layers, [0, 4, 10] * u.km, TELESCOPE, 60 * u.arcsec
+target = zt.FieldWFE.from_surfaces(*sky).at((0, 0))
+laser = zt.FieldWFE.from_surfaces(*sky, source_height=90 * u.km)
+error = zt.transform_wfe(laser - target, remove=3, name="Laser's error")
+zt.plot_wfe(error)
+
+print(f"Without correction:     {target.rms(remove=3):.0f}")
+print(f"With a laser on target: {error.rms():.0f}")
+
+# %%
+# ``transform_covariance`` carries a layer's statistics to a footprint.
+# Turbulence is the same everywhere, so a beam at the field's edge must show
+# the variances of Kolmogorov's law for an 8 m pupil, and it does, until the
+# orders that the layer's model lacks begin to count.
 edge = zt.beam_footprint(TELESCOPE, HEIGHT, (60, 0) * u.arcsec)
 seen = np.sqrt(
     np.diag(zt.transform_covariance(covariance, layer, edge, **ORDERS))

@@ -3,69 +3,92 @@ From a measured map to a PSF
 ============================
 
 An interferometer measures a telescope behind its secondary and three struts.
-What are its Zernike terms, and what would a smaller, unobstructed beam see?
+Where is the pupil on its camera, what are the Zernike terms, and how much of
+the PSF do they explain?
 """
+
+import tempfile
+from pathlib import Path
 
 import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
 import poppy
+from astropy.io import fits
 from matplotlib.colors import LogNorm
 
 import poppy_zerntx as zt
 
 # %%
 # The measurement is made up: eleven terms, a ripple from polishing and 5 nm of
-# noise, with NaN in the shadows. A FITS file's name would do in its place.
+# noise. Like many real ones it lies off the frame's centre, has -32768 where
+# there is no light, and states neither its unit nor its scale.
 terms = [0, 0, 0, 35, -22, 41, 18, -27, 9, 12, 48] * u.nm
-truth = poppy.ZernikeWFE(coefficients=terms, radius=1.2 * u.m)
-shadows = poppy.SecondaryObscuration(
-    secondary_radius=0.35, n_supports=3, support_width=0.05
+truth = zt.FastZernikeWFE("Truth", terms, 1.2, shift_x=0.13, shift_y=-0.06)
+struts = poppy.SecondaryObscuration(
+    secondary_radius=0.35,
+    n_supports=3,
+    support_width=0.05,
+    shift_x=0.13,
+    shift_y=-0.06,
 )
-aperture = poppy.CompoundAnalyticOptic(
-    [poppy.CircularAperture(radius=1.2, gray_pixel=False), shadows]
-)
-wave = poppy.Wavefront(npix=256, diam=2.4 * u.m)
-ripple = 4 * np.cos(40 * np.hypot(*wave.coordinates()))
-noise = np.random.default_rng(0).normal(0, 5, wave.shape)
-opd = (truth.get_opd(wave) * u.m).to(u.nm) + (ripple + noise) * u.nm
-opd[aperture.get_transmission(wave) == 0] = np.nan
+wave = poppy.Wavefront(npix=280, diam=2.8 * u.m)
+y, x = wave.coordinates()
+distance = np.hypot(x - 0.13, y + 0.06)
+opd = 1e9 * truth.get_opd(wave) + 25 * np.cos(40 * distance)
+opd += np.random.default_rng(0).normal(0, 5, wave.shape)
+opd[(distance > 1.2) | (struts.get_transmission(wave) == 0)] = -32768
+
+folder = tempfile.TemporaryDirectory()
+path = Path(folder.name, "telescope.fits")
+fits.writeto(path, opd)
 
 # %%
-# The residual shows what the terms cannot hold: the ripple and the noise.
-fit = zt.fit_wfe(opd, zt.Pupil(1.2 * u.m), 11, pixelscale=wave.pixelscale)
+# Four lines lead from the file to a picture. Without ``fill``, a warning would
+# name the value. ``recenter=False`` leaves the fitted optic over the map.
+measured = zt.read_map(path, unit="nm", pixelscale=1 * u.cm, fill=-32768)
+pupil = zt.pupil_from_mask(measured)
+fit = zt.fit_wfe(measured, pupil, 11, recenter=False)
 zt.plot_wfe(fit)
+
+print(pupil)
+folder.cleanup()
 
 # %%
 # The error bars assume that the residual is independent noise. The ripple is
 # not, and it biases the round terms by more than their error bars.
-table = zt.to_table(fit.wfe)["index", "name", "value"]
-table["error"] = np.sqrt(np.diag(fit.covariance)).round(2)
+table = zt.to_table(fit, unit="nm")["index", "name", "value"]
+table["error"] = np.sqrt(np.diag(fit.covariance)).to(u.nm).round(2)
 table["truth"] = terms
 print(table)
 
 # %%
 # Circle terms also describe the shadows, so the RMS that matters is the one
 # over the real aperture.
-print(f"RMS over the disk:     {fit.wfe.rms():.1f}")
-print(f"RMS over the aperture: {fit.wfe.rms(aperture=aperture):.1f}")
+over_disk, over_lit = fit.wfe.rms(), fit.wfe.rms(aperture=measured)
+print(f"RMS over the disk:     {over_disk.to(u.nm):.1f}")
+print(f"RMS over the aperture: {over_lit.to(u.nm):.1f}")
 
 # %%
-# The fit is an optic like any other. Behind the aperture it gives the
-# telescope's PSF, and a patch between two struts gives that of a clear beam.
-patch = zt.Pupil(0.38 * u.m, center=(-0.78, 0) * u.m)
-beam = zt.transform_wfe(fit.wfe, patch, aperture_stop=True)
-cases = {"Telescope": [aperture, fit.wfe], "Clear patch": [beam]}
+# The terms give the PSF's core. The ripple throws a ring of light further out,
+# and ``residual_optic`` restores it: with that, the PSF is the map's own.
+mask = poppy.ArrayOpticalElement(
+    transmission=measured.amplitude, pixelscale=measured.pixelscale
+)
+cases = {
+    "The terms alone": [mask, fit.wfe],
+    "With the residual": [fit.residual_optic, fit.wfe],
+}
 
 figure, panels = plt.subplots(1, 2, figsize=(8.5, 3.7), layout="constrained")
-style = {"norm": LogNorm(1e-4, 1), "cmap": "gist_heat", "origin": "lower"}
+style = {"norm": LogNorm(1e-5, 1), "cmap": "gist_heat", "origin": "lower"}
 for ax, (title, optics) in zip(panels, cases.items(), strict=True):
-    system = poppy.OpticalSystem(npix=256)
+    system = poppy.OpticalSystem(npix=280, pupil_diameter=2.8 * u.m)
     for optic in optics:
         system.add_pupil(optic)
-    system.add_detector(pixelscale=0.02, fov_arcsec=1.6)
+    system.add_detector(pixelscale=0.02, fov_arcsec=2.4)
     psf = system.calc_psf(633 * u.nm)[0].data
-    image = ax.imshow(psf / psf.max(), extent=[-0.8, 0.8] * 2, **style)
+    image = ax.imshow(psf / psf.max(), extent=[-1.2, 1.2] * 2, **style)
     ax.set(title=title, xlabel="x [arcsec]", ylabel="y [arcsec]")
 figure.colorbar(image, ax=panels, label="Intensity over the peak")
 plt.show()

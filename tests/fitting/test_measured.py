@@ -112,6 +112,9 @@ def test_a_pupil_that_misses_its_data_warns():
         fit_wfe(spot[20:-20, 20:-20], Pupil(2), 3, pixelscale=SCALE)
     with pytest.warns(ZernikeWarning, match=r"leaves 1\d% of the data.*pupil_from_mask"):
         fit_wfe(spot, Pupil(1, (0.1, -0.2)), 3, pixelscale=SCALE)
+    lit = np.isfinite(spot)  # the same data, told by an aperture
+    with pytest.warns(ZernikeWarning, match=r"leaves 1\d% of the data"):
+        fit_wfe(noise(lit.shape) * u.nm, Pupil(1, (0.1, -0.2)), 3, aperture=lit, pixelscale=SCALE)
     spot[43:47], spot[35:55, 35:55] = np.nan, np.nan  # a strut and a hole are no reason
     for pupil in (Pupil(0.6, (0.3, 0)), Pupil(1.3), Pupil(1, (0.02, 0))):
         fit_wfe(spot, pupil, 3, pixelscale=SCALE)
@@ -190,6 +193,14 @@ def test_a_wrapped_phase_gives_the_fit_of_the_true_one(pupil, nterms):
     for opd in (np.angle(np.exp(2j * np.pi * waves)) * u.rad, waves % 1 * 0.633 * u.um):
         fit = fit_wfe(opd, pupil, nterms, **told)
         assert_allclose(fit.orthonormal_coefficients.to_value(u.nm), expected, atol=1e-9)
+
+
+def test_a_wrapped_phases_piston_is_within_half_a_wave():
+    waves = 3.2 + 2 * (X * X + Y * Y - 0.5)
+    told = {"unit": "waves", "wavelength": 1 * u.um, "pixelscale": SCALE, "fill": False}
+    for whole in (0, 7, -2):
+        fit = fit_wfe(waves % 1 + whole, UNIT, 4, wrapped=True, **told)
+        assert fit.orthonormal_coefficients[0].to_value(u.um) == pytest.approx(0.2)
 
 
 @pytest.mark.parametrize("fresnel", [False, True])

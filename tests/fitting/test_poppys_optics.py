@@ -360,6 +360,14 @@ def test_a_pixel_on_an_edge_belongs_to_the_segment_that_draws_it(rotation, npix)
         )
 
 
+@pytest.mark.parametrize("radius", [0.02, 4])
+def test_every_pixel_of_a_pupil_off_the_axis_counts(radius):
+    wfe = FastZernikeWFE("", TERMS, radius, shift_x=1.5 * radius, shift_y=-0.5 * radius)
+    fit = fit_wfe(wfe, wfe.pupil, 3, npix=32)
+    x, y = grid(fit.residual.shape, radius / 16)
+    assert (np.isfinite(fit.residual) == (np.hypot(x / radius - 1.5, y / radius + 0.5) < 1)).all()
+
+
 def test_a_fit_far_off_the_axis_needs_no_more_memory():
     wfe, stop = (
         FastZernikeWFE("", TERMS, 0.7, shift_x=19),

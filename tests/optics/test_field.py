@@ -202,6 +202,15 @@ def test_a_beam_that_leaves_a_surface_is_told_the_field_that_fits(keywords, pupi
     FieldWFE.from_surfaces(surfaces, [1e3, 1e3], pupil, 9 * u.mrad, extrapolate=True)
 
 
+def test_a_thin_ring_of_light_that_crosses_a_hole_within_the_field():
+    # The hole lies inside the ring on the axis, and outside it all along the field's rim.
+    mirror, ring = surface(2, 10, obscuration=0.001, shift_x=0.3), Pupil(1, obscuration=0.9)
+    with pytest.raises(PupilOverflowError, match="largest field_radius that fits"):
+        FieldWFE.from_surfaces(mirror, 1e3, ring, 2 * u.mrad)
+    # Here the ring comes near the hole, and never reaches it.
+    FieldWFE.from_surfaces(mirror, 1e3, ring, 0.58 * u.mrad)
+
+
 def test_the_meta_pupil_just_holds_the_field():
     geometry = Pupil(4), 10 * u.km, 1 * u.arcmin
     layer = surface(3, meta_pupil(*geometry, source_height=90 * u.km).radius)
@@ -254,6 +263,12 @@ def test_a_scan_along_y_that_is_placed_along_x_warns():
     assert_allclose(wfe.coefficients_at((1, 0)).value[3:], [900, 0, 20, 0, 30], atol=1e-11)
     with pytest.warns(ZernikeWarning, match="turned by 90°"):
         FieldWFE.fit(radii * [1, 0], terms, Pupil(1), 6, symmetric=True)
+
+
+@pytest.mark.parametrize(("unit", "radius"), [(u.arcmin, 3 * u.deg), (u.cm, 3 * u.m)])
+def test_a_fits_bare_field_radius_is_degrees_or_metres(unit, radius):
+    wfe = FieldWFE.fit([(0, 20)] * unit, [[5e-9]], Pupil(1), 1, field_radius=3)
+    assert wfe.field_radius == radius
 
 
 def test_positions_that_determine_few_terms():

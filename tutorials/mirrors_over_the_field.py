@@ -1,0 +1,74 @@
+"""
+Figure errors over the field
+============================
+
+A telescope's primary mirror is its pupil, so every star sees the same part of
+it. On the other mirrors the beam walks as the star moves. What pattern do
+their figure errors leave over the field, and what does it do to the PSF?
+"""
+
+import astropy.units as u
+import matplotlib.pyplot as plt
+import numpy as np
+import poppy
+from matplotlib.colors import LogNorm
+
+import poppy_zerntx as zt
+
+# %%
+# The three mirrors' heights are made up, from astigmatism to radial order 6.
+# At normal incidence a mirror's OPD is twice its height.
+rng = np.random.default_rng(2)
+mirrors = []
+for name, radius, size in (("M1", 1.2, 3), ("M2", 0.32, 5), ("M3", 0.4, 14)):
+    heights = np.r_[0, 0, 0, rng.normal(0, size, 25)] * u.nm
+    mirrors.append(2 * zt.FastZernikeWFE(name, heights, radius))
+
+# %%
+# For each mirror, the optical design says where the axial beam meets it, and
+# how far its image in the primary's space is from the pupil. M3 lies beyond a
+# focus, so the beam is upside down there.
+pupil = zt.Pupil(1.2 * u.m, obscuration=0.3)
+footprints = [None, zt.Pupil(0.27), zt.Pupil(0.2, angle=180)]
+distances = [0, -22, 150] * u.m
+
+telescope = zt.FieldWFE.from_surfaces(
+    mirrors,
+    distances,
+    pupil,
+    0.4 * u.deg,
+    footprints=footprints,
+    aperture_stop=True,
+)
+
+# %%
+# Tilt only moves the image, so it is left out. The low orders vary most, since
+# each higher term of a mirror feeds them as the beam walks.
+telescope = zt.transform_wfe(telescope, remove=3, name="Telescope")
+zt.plot_wfe(telescope)
+
+# %%
+# A wider field would take the beam off a mirror, and the error says which.
+try:
+    zt.FieldWFE.from_surfaces(
+        mirrors, distances, pupil, 0.6 * u.deg, footprints=footprints
+    )
+except zt.PupilOverflowError as error:
+    print(error)
+
+# %%
+# In a poppy system, the optic draws the wavefront at its ``field_position``.
+system = poppy.OpticalSystem(npix=128)
+system.add_pupil(telescope)
+system.add_detector(pixelscale=0.015, fov_arcsec=0.75)
+
+figure, panels = plt.subplots(3, 3, figsize=(8.5, 7.5), layout="constrained")
+style = {"norm": LogNorm(1e-6, 1e-2), "cmap": "gist_heat", "origin": "lower"}
+for row, y in zip(panels, (0.28, 0, -0.28), strict=True):
+    for ax, x in zip(row, (-0.28, 0, 0.28), strict=True):
+        telescope.field_position = (x, y) * u.deg
+        image = ax.imshow(system.calc_psf(600 * u.nm)[0].data, **style)
+        title = f"({x}°, {y}°): {telescope.rms():.0f}"
+        ax.set(title=title, xticks=[], yticks=[])
+figure.colorbar(image, ax=panels, label="Share of the light in a pixel")
+plt.show()
