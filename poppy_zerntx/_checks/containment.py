@@ -32,7 +32,7 @@ def relate(source: Geometry, target: Geometry, extrapolate: bool) -> Change:
         inputs.batch_shape(source=source.shape, target=target.shape)
     change = Change.of(source, target)
     if not inputs.flag(extrapolate, "extrapolate") and not holds(change):
-        _refuse(change, source, target)
+        _refuse(change, source)
     return change
 
 
@@ -61,7 +61,7 @@ def _excess(change: Change) -> Batch:
     return np.maximum(np.ravel(overhang), containment.intrusion(*change[:3]))
 
 
-def _refuse(change: Change, source: Geometry, target: Geometry) -> None:
+def _refuse(change: Change, source: Geometry) -> None:
     shape, flat = change.place.shape, change.place.flat()
     # Far from the origin, the centres themselves are rounded more coarsely.
     distance = np.broadcast_to(abs(source.place.shift) / source.place.scale, shape).ravel()

@@ -195,12 +195,12 @@ def test_a_wrapped_phase_gives_the_fit_of_the_true_one(pupil, nterms):
         assert_allclose(fit.orthonormal_coefficients.to_value(u.nm), expected, atol=1e-9)
 
 
-def test_a_wrapped_phases_piston_is_within_half_a_wave():
-    waves = 3.2 + 2 * (X * X + Y * Y - 0.5)
+def test_a_wrapped_phases_mean_is_within_half_a_wave():
+    waves, lit = 3.2 + 5 * X, (X > 0) & DISK
     told = {"unit": "waves", "wavelength": 1 * u.um, "pixelscale": SCALE, "fill": False}
     for whole in (0, 7, -2):
-        fit = fit_wfe(waves % 1 + whole, UNIT, 4, wrapped=True, **told)
-        assert fit.orthonormal_coefficients[0].to_value(u.um) == pytest.approx(0.2)
+        fit = fit_wfe(waves % 1 + whole, UNIT, 3, wrapped=True, aperture=lit, **told)
+        assert fit.aperture_coefficients[0].to_value(u.um) == pytest.approx(waves[lit].mean() - 5)
 
 
 @pytest.mark.parametrize("fresnel", [False, True])
