@@ -29,7 +29,7 @@ html_theme = "furo"
 html_title = project
 html_static_path, html_css_files = ["_static"], ["wrap.css"]
 default_role = "py:obj"
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 myst_enable_extensions = ["dollarmath"]
 
 add_module_names = False

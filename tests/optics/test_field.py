@@ -3,6 +3,7 @@
 import copy
 import pickle
 import re
+from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -286,6 +287,14 @@ def test_positions_that_determine_few_terms():
     assert "symmetric" not in str(caught.value)
     with pytest.warns(ZernikeWarning, match="noise grows.*field_center"):
         FieldWFE.fit(corners + 30, values, Pupil(1), 5)
+
+
+def test_zemaxs_scan_of_the_field_gives_the_whole_field():
+    terms = read_coefficients(Path(__file__).parents[1] / "io/data/cases/zemax_vs_field.txt")
+    wfe = FieldWFE.fit([(0, 0), (0, 1)] * u.deg, terms, Pupil(1), 6, symmetric=True)
+    # The file has Z4 = 60, Z6 = -20 and Z11 = 11 nm at 1° along y.
+    found = wfe.coefficients_at([(1, 0), (0.5**0.5, 0.5**0.5)] * u.deg).to_value(u.nm)
+    assert_allclose(found[:, [3, 4, 5, 10]], [[60, 0, 20, 11], [60, 20, 0, 11]], atol=0.01)
 
 
 def test_real_tables(shared):
