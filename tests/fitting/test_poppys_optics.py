@@ -1,6 +1,7 @@
 """A fit to a poppy optic fits what poppy draws, against least squares on poppy's own drawing."""
 
 import copy
+import io
 import pickle
 import tracemalloc
 from dataclasses import replace
@@ -26,6 +27,17 @@ def noise(shape, seed=0):
 
 def image(data, **cards):
     return fits.HDUList([fits.PrimaryHDU(data, fits.Header(cards))])
+
+
+def state(optic):
+    """All that an optic holds. Units go by name, because astropy keeps caches in them."""
+
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, value):
+            return str(value) if isinstance(value, u.UnitBase) else None
+
+    Pickler(file := io.BytesIO()).dump(vars(optic))
+    return file.getvalue()
 
 
 def mirror(**keywords):
@@ -170,12 +182,12 @@ def test_as_the_map(name, n):
         return
     opd, light = drawing(optic, n)
     expected = lstsq(opd, light, *grid((n, n), SIDE / n), PUPIL, 6)[0]
-    before = pickle.dumps(vars(optic))
+    before = state(optic)
     fit = fit_wfe(optic, PUPIL, 6, aperture=np.ones((n, n)), pixelscale=SIDE / n, wavelength=LIGHT)
     assert_allclose(
         fit.wfe.coefficients.to_value(u.m), expected, rtol=0, atol=1e-10 * abs(opd).max()
     )
-    assert pickle.dumps(vars(optic)) == before
+    assert state(optic) == before
 
 
 @pytest.mark.parametrize("shape", [(60, 60), (61, 61), (44, 60), (45, 60), (61, 48)])
@@ -193,10 +205,10 @@ def test_as_the_aperture(name, shape):
     wave.coordinates = lambda: (square[0].copy(), square[1].copy())
     light = np.broadcast_to(copy.deepcopy(optic).get_transmission(wave), (n, n))
     expected = lstsq(values, light[: shape[0], : shape[1]], x, y, PUPIL, 6)[0]
-    before = pickle.dumps(vars(optic))
+    before = state(optic)
     fit = fit_wfe(values * u.nm, PUPIL, 6, aperture=optic, pixelscale=SIDE / n, wavelength=LIGHT)
     assert_allclose(fit.wfe.coefficients.value, expected, rtol=0, atol=1e-10)
-    assert pickle.dumps(vars(optic)) == before
+    assert state(optic) == before
 
 
 @pytest.mark.parametrize(("make", "message"), REFUSED.values(), ids=REFUSED)

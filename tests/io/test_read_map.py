@@ -110,7 +110,8 @@ def test_units_in_a_fits_header():
 
 
 @pytest.mark.parametrize(
-    ("dtype", "blank", "dark"), [(np.int16, -32768, -32768), (np.uint16, -32768, 0)]
+    ("dtype", "blank", "dark"),
+    [(np.int16, -32768, -32768), (np.uint16, -32768, 0), (np.uint8, 255, 255)],
 )
 def test_blank_counts_in_memory_as_on_disk(dtype, blank, dark):
     hdu = image(np.array([[dark, 2, 4], [6, 8, 10]], dtype), BUNIT="nm", BLANK=blank)

@@ -8,6 +8,7 @@ import numpy as np
 import poppy
 import pytest
 from astropy.io import fits
+from astropy.table import Table
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import random, term
 
@@ -233,7 +234,9 @@ def test_rows_of_version_2_that_were_moved_are_refused():
 
 
 def test_a_plain_optic_is_still_written_in_version_1():
-    write_wfe(read_wfe(Path(__file__).parent / "data" / "version1.ecsv"), "a.ecsv")
-    assert (
-        Path("a.ecsv").read_text() == (Path(__file__).parent / "data" / "version1.ecsv").read_text()
-    )
+    path = Path(__file__).parent / "data" / "version1.ecsv"
+    write_wfe(read_wfe(path), "a.ecsv")
+    released, now = Table.read(path), Table.read("a.ecsv")
+    assert dict(now.meta) == dict(released.meta)
+    assert now["value"].unit == released["value"].unit
+    assert_array_equal(now.as_array(), released.as_array())

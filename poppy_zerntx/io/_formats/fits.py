@@ -130,7 +130,9 @@ def map_of(hdus: Any) -> Image:
     header, values = {**hdus[0].header, **hdu.header}, hdu.data
     if values.dtype.kind in "iu" and isinstance(blank := hdu.header.get("BLANK"), int):
         # astropy applies BLANK only as it reads a file, and not to unsigned numbers.
-        offset = header.get("BZERO", 0) if values.dtype.kind == "u" else 0
+        # FITS stores those, but for bytes, as signed ones less half of their range.
+        is_offset = values.dtype.kind == "u" and values.itemsize > 1
+        offset = 1 << (8 * values.itemsize - 1) if is_offset else 0
         values = np.where(values == blank + offset, np.nan, values)
     for axis, name in enumerate("xy", start=1):
         if isinstance(step := header.get(f"CDELT{axis}"), int | float) and step < 0:
