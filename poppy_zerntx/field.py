@@ -9,7 +9,7 @@ import numpy as np
 from ._checks import inputs, limits
 from ._checks.warning import warn
 from ._field import surfaces as _surfaces
-from ._field.positions import Field
+from ._field.positions import Field, bare_unit
 from ._numerics.arrays import Array
 from ._numerics.fitting import field as fitting
 from ._numerics.fitting.least_squares import POOR_GAIN, Undetermined
@@ -81,7 +81,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         name: str | None = "Field WFE",
         extrapolate: bool = False,
     ) -> None:
-        where = _one(pupil)
+        where = inputs.one_pupil(pupil, "pupil")
         placed = placement_over(where, "pupil", "Use an upright, unmirrored one.")
         super().__init__(name, {key: value for key, value in placed.items() if value})
         self._radius, self._region = where.radius * u.m, where.region
@@ -152,7 +152,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         >>> wfe.coefficients_at((30, 0) * u.arcsec)[1:4].round(1) + 0
         <Quantity [503.8,   0. , 400. ] nm>
         """
-        _one(pupil)
+        inputs.one_pupil(pupil, "pupil")
         angle = (
             field_radius
             if isinstance(field_radius, u.Quantity)
@@ -222,7 +222,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         >>> wfe.coefficients_at((10, 0) * u.mm)[6:].round(6) + 0
         <Quantity [ 0., 40.] nm>
         """
-        nterms, where = inputs.whole(nterms, "nterms"), _one(pupil)
+        nterms, where = inputs.whole(nterms, "nterms"), inputs.one_pupil(pupil, "pupil")
         limits.check_field_order(order_of(nterms), "nterms")
         field, z = _around(positions, field_radius, field_center)
         terms = inputs.lengths(coefficients, "coefficients")
@@ -420,18 +420,11 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         return f"<{type(self).__name__} {self.name!r}: {summary}>"
 
 
-def _one(pupil: Any) -> Geometry:
-    where = inputs.pupil(pupil, "pupil")
-    if where.shape:
-        raise ValueError(f"pupil must be one Pupil, not a batch of shape {where.shape}.")
-    return where
-
-
 def _around(positions: Any, radius: Any, center: Any) -> tuple[Field, Array]:
     """The field of a fit, and the positions in its unit."""
     unit = inputs.coefficients(positions, "positions")[1]
     if radius is not None and not isinstance(radius, u.Quantity) and unit is not None:
-        radius = radius * next((each for each in (u.deg, u.m) if unit.is_equivalent(each)), unit)
+        radius = radius * bare_unit(unit)
     field = Field.of(1 * (unit or u.one) if radius is None else radius, center)
     if np.ndim(z := field.points(positions, "positions")) != 1:
         raise ValueError("positions must have the shape (N, 2), with a pair (x, y) for each row.")

@@ -161,9 +161,7 @@ def fit_slopes(
     >>> fit_slopes(wfe.slopes_at(lenslets), lenslets, Pupil(1), 6).wfe.coefficients[3:].round(6)
     <Quantity [ 35., -22.,  41.] nm>
     """
-    nterms, where = inputs.whole(nterms, "nterms", 2), inputs.pupil(pupil, "pupil")
-    if where.shape:
-        raise ValueError(f"pupil must be one Pupil, not a batch of shape {where.shape}.")
+    nterms, where = inputs.whole(nterms, "nterms", 2), inputs.one_pupil(pupil, "pupil")
     limits.check_fit_order(order_of(nterms), "nterms", where.region.hexagon)
     layout = Cut().given(recenter=recenter).result(where, NO_TERMS, False, "Fit to slopes", {})
     data = of_array(slopes, "slopes")

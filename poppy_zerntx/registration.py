@@ -230,9 +230,7 @@ def _start(guess: Pupil | None, readings: list[tuple[Reading, Reading]]) -> Geom
     old, new = readings[0]
     start = Geometry.of(new.metres, old.pupil.center, form=Form.of(new.pupil.region))
     if guess is not None:
-        start = inputs.pupil(guess, "guess")
-    if start.shape:
-        raise ValueError(f"guess must be one Pupil, not a batch of shape {start.shape}.")
+        start = inputs.one_pupil(guess, "guess")
     for _, new in readings:
         (hole, hexagon), region = start.region, new.pupil.region
         if hexagon != region.hexagon or abs(hole - region.obscuration) > 1e-9:

@@ -84,12 +84,8 @@ def stitch_wfe(
     <Quantity [  0.,   0.,   0.,  35., -22.,  41.] nm>
     """
     nterms, removed = inputs.whole(nterms, "nterms"), inputs.removed(remove)
-    whole, cut = (
-        inputs.pupil(pupil, "pupil"),
-        Cut().given(recenter=recenter, extrapolate=extrapolate),
-    )
-    if whole.shape:
-        raise ValueError(f"pupil must be one Pupil, not a batch of shape {whole.shape}.")
+    whole = inputs.one_pupil(pupil, "pupil")
+    cut = Cut().given(recenter=recenter, extrapolate=extrapolate)
     layout = cut.result(whole, NO_TERMS, False, "Stitched WFE", {})
     readings = _read(parts, whole, nterms, cut.extrapolate, wavelength)
     unit = readings[0].terms.unit

@@ -231,6 +231,13 @@ def pupil(value: Any, name: str) -> Geometry:
     return value._geometry  # noqa: SLF001
 
 
+def one_pupil(value: Any, name: str) -> Geometry:
+    """As `pupil`, but a batch is refused."""
+    if (where := pupil(value, name)).shape:
+        raise ValueError(f"{name} must be one Pupil, not a batch of shape {where.shape}.")
+    return where
+
+
 def geometry(radius: Batch, center: Batch, angle: Batch, form: Form = CIRCLE) -> Geometry:
     """The pupils at these checked numbers, which must broadcast."""
     try:

@@ -12,6 +12,11 @@ from .._numerics.geometry.placement import xy
 _ROUNDING = 1e-9  # in field radii
 
 
+def bare_unit(unit: u.UnitBase) -> u.UnitBase:
+    """What bare numbers mean beside this unit: degrees, metres, or else the unit itself."""
+    return next((each for each in (u.deg, u.m) if unit.is_equivalent(each)), unit)
+
+
 class Field(NamedTuple):
     """The numbers are in `unit`, which is an angle, a length, or dimensionless for bare numbers."""
 
@@ -40,7 +45,7 @@ class Field(NamedTuple):
 
     def points(self, value: Any, name: str) -> Batch:
         """A user's positions (..., 2) as complex numbers. Bare ones are degrees or metres."""
-        bare = next((each for each in (u.deg, u.m) if self.unit.is_equivalent(each)), self.unit)
+        bare = bare_unit(self.unit)
         if inputs.has_unit(value):
             z = inputs.pair(value, name, self.unit if self.unit != u.one else None)
         else:

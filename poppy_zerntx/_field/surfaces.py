@@ -1,6 +1,6 @@
 """The exact sum, over a field, of what a beam cuts from several surfaces."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -22,18 +22,13 @@ from .positions import Field
 _RIM = np.exp(2j * np.pi * np.arange(720) / 720)
 
 
-class _Walk:
+class _Walk(NamedTuple):
     """One surface, and the way in which the beam's footprint walks over it."""
 
-    def __init__(
-        self, surface: Reading, axial: Geometry, distance: float, footprint: Geometry
-    ) -> None:
-        self.surface, self.axial, self.distance, self.footprint = (
-            surface,
-            axial,
-            distance,
-            footprint,
-        )
+    surface: Reading
+    axial: Geometry  # the axial beam on the surface's conjugate plane
+    distance: float  # of that plane from the pupil, in metres
+    footprint: Geometry  # the axial beam on the surface itself
 
     def at(self, tangents: Array) -> Geometry:
         """The footprints for field angles with these tangents.
@@ -104,14 +99,10 @@ def _walks(
 ) -> list[_Walk]:
     surfaces = surfaces if isinstance(surfaces, list | tuple) else [surfaces]
     metres = np.atleast_1d(inputs.real(distances, "distances", u.m))
+    if footprints is None:
+        footprints = [None] * len(surfaces)
     is_one = isinstance(footprints, Pupil) and not footprints.shape
-    given = (
-        [None] * len(surfaces)
-        if footprints is None
-        else [footprints]
-        if is_one
-        else list(footprints)
-    )
+    given = [footprints] if is_one else list(footprints)
     if not surfaces or metres.shape != (len(surfaces),) or len(given) != len(surfaces):
         raise ValueError(
             f"There are {len(surfaces)} surfaces. Give at least one. distances must have an entry "

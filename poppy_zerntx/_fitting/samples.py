@@ -12,7 +12,7 @@ from .._checks.containment import ROUNDING
 from .._checks.warning import warn
 from .._numerics.arrays import Array
 from .._numerics.drawing import grid, segments
-from .._numerics.geometry.placement import Geometry, Pose
+from .._numerics.geometry.placement import Geometry
 from .._poppy import asking, sources
 from .._poppy.grids import overrides
 from .._poppy.sources import Reading
@@ -36,8 +36,9 @@ class Samples(NamedTuple):
     wrapped: bool = False
 
     def frame(self, index: int) -> "Samples":
-        is_shared = self.weights is None or self.weights.ndim == 2
-        weights = self.weights if is_shared or self.weights is None else self.weights[index]
+        weights = self.weights
+        if weights is not None and weights.ndim != 2:
+            weights = weights[index]
         return self._replace(values=self.values[index], weights=weights)
 
 
@@ -216,8 +217,7 @@ def _terms_on(wfe: Reading, layout: Layout) -> Array:
     x, y = layout.x, layout.y
     if wfe.pupil.shape:
         return segments.frame(wfe.terms.value, wfe.pupil, x, y, ROUNDING)
-    pose = Pose.over(wfe.pupil, ROUNDING)
-    tiling = grid.Tiling(pose, x, y, grid.mask(pose, x, y))
+    tiling = grid.Tiling.over(wfe.pupil, x, y, ROUNDING)
     return np.where(tiling.inside, tiling.draw(wfe.terms.value), np.nan)
 
 

@@ -14,7 +14,7 @@ from .._numerics.arrays import Array
 from .._numerics.drawing import grid, segments
 from .._numerics.drawing.segments import Members
 from .._numerics.fitting import frames, least_squares
-from .._numerics.geometry.placement import Geometry, Pose
+from .._numerics.geometry.placement import Geometry
 from .._numerics.geometry.region import Region
 from .._numerics.zernike.modes import count, order_of
 from .samples import Samples
@@ -92,7 +92,7 @@ def parts(samples: Samples, pupils: Geometry, order: int) -> Iterator[Part]:
     """The samples of each pupil in turn, ready for the modes up to this order."""
     values, weights, x, y = samples.values, samples.weights, samples.layout.x, samples.layout.y
     if x.ndim == 1 and not pupils.shape:
-        tiling = _tiling(pupils, x, y)
+        tiling = grid.Tiling.over(pupils, x, y, ROUNDING)
         yield Part.of(least_squares.Grid(tiling, order), None, values, weights, tiling.inside)
         return
     samples = samples._replace(
@@ -228,7 +228,8 @@ def _fit_cube(samples: Samples, pupils: Geometry, nterms: int, cures: Cures) -> 
     residual = np.empty(values.shape)
     rows: list[Any] = [None] * len(values)
     if x.ndim == 1 and not pupils.shape:
-        together = frames.fit(_tiling(pupils, x, y), values, samples.weights, nterms, residual)
+        tiling = grid.Tiling.over(pupils, x, y, ROUNDING)
+        together = frames.fit(tiling, values, samples.weights, nterms, residual)
         rows = [each and _summary(*each) for each in together]
     for i in (i for i, row in enumerate(rows) if row is None):
         found = parts(samples.frame(i), pupils, order_of(nterms))
@@ -245,11 +246,6 @@ def _summary(
     covariance = least_squares.noise_covariance(inverse, square, size - len(terms))
     gain = least_squares.noise_gain(inverse) if size > len(terms) else np.inf
     return terms, factor @ terms, covariance, square, total, gain
-
-
-def _tiling(pupil: Geometry, x: Array, y: Array) -> grid.Tiling:
-    pose = Pose.over(pupil, ROUNDING)
-    return grid.Tiling(pose, x, y, grid.mask(pose, x, y))
 
 
 def _refuse_infinity(values: Array, inside: Array) -> None:

@@ -71,12 +71,15 @@ def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
     found: dict[str, Any] = {}
     parsers, needed = (_OURS | _ANYONES, {*_NEEDED}) if is_ours else (_ANYONES, set())
     if is_ours and scalars["format_version"] > 1:
-        own = _KINDS.get(scalars.get("kind"), {"kind": lambda kind: _KINDS[kind]})
-        own = {"kind": str, "count": lambda value: inputs.whole(value, "count")} | own
-        parsers, needed = parsers | own, (needed | {*own}) - {"radius" if "flip_x" in own else ""}
+        if (kind := str(scalars.get("kind"))) not in _KINDS:
+            raise ValueError("the header's kind is missing or damaged. Write the file again.")
+        own = {"kind": str, "count": lambda value: inputs.whole(value, "count")} | _KINDS[kind]
+        parsers, needed = parsers | own, needed | {*own}
+        if kind == "segments":
+            needed.remove("radius")  # each segment has its own, in a column
     for name, parse in parsers.items():
         if name in scalars:
-            with suppress(KeyError, TypeError, ValueError, u.UnitsError):
+            with suppress(TypeError, ValueError, u.UnitsError):
                 found[name] = parse(scalars[name])
         if is_ours and (name in scalars or name in needed) and name not in found:
             raise ValueError(f"the header's {name} is missing or damaged. Write the file again.")
@@ -145,7 +148,7 @@ _OURS: dict[str, Any] = {
     "aperture_stop": _flag,
     **dict.fromkeys(PLACEMENT, u.Quantity),
 }
-_KINDS: dict[Any, dict[str, Any]] = {
+_KINDS: dict[str, dict[str, Any]] = {
     "segments": {"flip_x": _flag, "flip_y": _flag, "axis_ratio": float, "axis_angle": float},
     "field": {"field": _field, "field_unit": u.Unit, "extrapolate": _flag},
 }

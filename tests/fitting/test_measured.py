@@ -29,10 +29,6 @@ SMOOTH = (basis(3, X, Y) @ TERMS).reshape(X.shape)
 DISK = np.hypot(X, Y) < 0.985  # the unit pupil holds a rim of single pixels around it
 
 
-def noise(shape, seed=0):
-    return np.random.default_rng(seed).normal(size=shape)
-
-
 def advice(caught):
     return float(re.search(r"pass fill=(\S+?)\.? ", str(caught[0].message))[1])
 
@@ -79,7 +75,7 @@ def test_nodal_lines_and_a_chance_zero_are_data():
     x, y = grid((49, 49), SCALE)
     inside = np.hypot(x, y) <= 1
     assert fit_wfe(x * y * inside * u.nm, UNIT, 6, pixelscale=SCALE).residual_rms < 1e-14 * u.nm
-    values = noise(x.shape) * inside
+    values = random(x.shape) * inside
     values[20, 20] = values[30, 22] = 0
     assert np.isfinite(fit_wfe(values * u.nm, UNIT, 6, pixelscale=SCALE).residual[20, 20])
 
@@ -114,7 +110,7 @@ def test_a_pupil_that_misses_its_data_warns():
         fit_wfe(spot, Pupil(1, (0.1, -0.2)), 3, pixelscale=SCALE)
     lit = np.isfinite(spot)  # the same data, told by an aperture
     with pytest.warns(ZernikeWarning, match=r"leaves 1\d% of the data"):
-        fit_wfe(noise(lit.shape) * u.nm, Pupil(1, (0.1, -0.2)), 3, aperture=lit, pixelscale=SCALE)
+        fit_wfe(random(lit.shape) * u.nm, Pupil(1, (0.1, -0.2)), 3, aperture=lit, pixelscale=SCALE)
     spot[43:47], spot[35:55, 35:55] = np.nan, np.nan  # a strut and a hole are no reason
     for pupil in (Pupil(0.6, (0.3, 0)), Pupil(1.3), Pupil(1, (0.02, 0))):
         fit_wfe(spot, pupil, 3, pixelscale=SCALE)
@@ -187,7 +183,7 @@ def phase(pupil, scale=0.4):
 @pytest.mark.parametrize("nterms", [1, 4, 36])
 def test_a_wrapped_phase_gives_the_fit_of_the_true_one(pupil, nterms):
     _, waves, weights = phase(pupil)
-    waves += 0.01 * noise(waves.shape)
+    waves += 0.01 * random(waves.shape)
     expected = 633 * lstsq(waves, weights, *grid(waves.shape, 1 / 70), pupil, nterms)[0]
     told = {"aperture": weights, "pixelscale": 1 / 70, "wavelength": 633 * u.nm, "wrapped": True}
     for opd in (np.angle(np.exp(2j * np.pi * waves)) * u.rad, waves % 1 * 0.633 * u.um):
@@ -234,7 +230,7 @@ def test_wrapped_segments_and_frames():
     assert_allclose(found[..., 1:], np.array(expected)[..., 1:], atol=1e-12)
 
 
-@pytest.mark.parametrize("waves", [4 * (X * X + Y * Y) ** 2, 7 * X * X, noise(X.shape)])
+@pytest.mark.parametrize("waves", [4 * (X * X + Y * Y) ** 2, 7 * X * X, random(X.shape)])
 def test_a_phase_too_steep_for_its_pixels_warns(waves):
     with pytest.warns(ZernikeWarning, match="too steep"):
         fit_wfe(waves % 1 * u.um, UNIT, 11, pixelscale=SCALE, wrapped=True, wavelength=1 * u.um)
@@ -280,7 +276,7 @@ def test_a_cube_is_its_frames_fits(weighting, nterms, form):
 
 
 def test_a_cubes_bad_frames_are_named():
-    cube = noise((3, *X.shape))
+    cube = random((3, *X.shape))
     cube[1, X > 0.2] = np.nan
     with pytest.warns(ZernikeWarning, match="pupil of frame 1 so unevenly"):
         fit = fit_wfe(cube * u.nm, UNIT, 45, pixelscale=SCALE)
@@ -304,7 +300,7 @@ def test_a_series_at_points_and_the_plot_of_a_frame():
 
 
 def test_a_cube_needs_little_memory_beyond_its_residual():
-    cube = noise((200, 64, 64)).astype(np.float32)
+    cube = random((200, 64, 64)).astype(np.float32)
     tracemalloc.start()
     fit = fit_wfe(cube, UNIT, 10, pixelscale=1 / 32, unit="waves", wavelength=1e-6, fill=0)
     peak = tracemalloc.get_traced_memory()[1]
@@ -335,7 +331,7 @@ def test_the_residual_optic_and_the_fit_give_the_maps_psf(pupil):
     lit &= not pupil.shape or (np.hypot(x + 0.5, y) < 0.39) | (np.hypot(x - 0.4, y - 0.2) < 0.39)
     light = lit * np.random.default_rng(0).random(x.shape)
     measured = poppy.ArrayOpticalElement(
-        1e-7 * (noise(x.shape) + 3 * x), light, 0.05 * u.m / u.pixel
+        1e-7 * (random(x.shape) + 3 * x), light, 0.05 * u.m / u.pixel
     )
     measured.pupil_diam = 2.05 * u.m
     fit = fit_wfe(measured, pupil, 6, recenter=False)

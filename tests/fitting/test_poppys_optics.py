@@ -21,10 +21,6 @@ SIDE, LIGHT, PUPIL = 2.4, 2 * u.um, Pupil(0.7, (0.1, -0.15), 20)
 TERMS = [5, -8, 3, 35, -22, 41, 18] * u.nm
 
 
-def noise(shape, seed=0):
-    return np.random.default_rng(seed).normal(size=shape)
-
-
 def image(data, **cards):
     return fits.HDUList([fits.PrimaryHDU(data, fits.Header(cards))])
 
@@ -42,7 +38,7 @@ def state(optic):
 
 def mirror(**keywords):
     dm = poppy.ContinuousDeformableMirror((6, 6), 0.3 * u.m, radius=0.9 * u.m, **keywords)
-    dm.set_surface(50e-9 * noise((6, 6)))
+    dm.set_surface(50e-9 * random((6, 6)))
     return dm
 
 
@@ -65,12 +61,12 @@ def staged(optic):
 
 def array(n):
     light = np.random.default_rng(1).random((n, n))
-    return poppy.ArrayOpticalElement(1e-8 * noise((n, n)), light, SIDE / n * u.m / u.pixel)
+    return poppy.ArrayOpticalElement(1e-8 * random((n, n)), light, SIDE / n * u.m / u.pixel)
 
 
 def from_fits(n):
     light = image(np.random.default_rng(1).random((n, n)), PUPLSCAL=SIDE / n)
-    return poppy.FITSOpticalElement("", light, image(0.1 * noise((n, n)), BUNIT="radians"))
+    return poppy.FITSOpticalElement("", light, image(0.1 * random((n, n)), BUNIT="radians"))
 
 
 PSD = [[1.55, 6e-22 * u.m**2.45, 0.3 * u.m, 0, 0 * u.m**4]]
@@ -194,7 +190,7 @@ def test_as_the_map(name, n):
 @pytest.mark.parametrize("name", OPTICS)
 def test_as_the_aperture(name, shape):
     n = max(shape)
-    optic, (x, y), values = OPTICS[name](n), grid(shape, SIDE / n), noise(shape)
+    optic, (x, y), values = OPTICS[name](n), grid(shape, SIDE / n), random(shape)
     if optic.shape not in (None, (1,), shape):
         with pytest.raises(ValueError, match="aperture has the shape"):
             fit_wfe(values * u.nm, PUPIL, 6, aperture=optic)
@@ -247,7 +243,7 @@ class Ramp(poppy.AnalyticOpticalElement):
 
 def test_an_aperture_is_asked_whole_for_a_small_map():
     x, y = grid((20, 24), 0.02)
-    values = noise(x.shape)
+    values = random(x.shape)
     fit = fit_wfe(values * u.nm, Pupil(0.2), 6, aperture=Ramp(), pixelscale=0.02)
     expected = lstsq(values, x + 1, x, y, Pupil(0.2), 6)[0]
     assert_allclose(fit.wfe.coefficients.value, expected, atol=1e-12)
@@ -274,7 +270,7 @@ class Screen(poppy.AnalyticOpticalElement):
     pupil_diam = 2 * u.m
 
     def get_opd(self, wave):
-        return 1e-8 * noise(wave.shape)
+        return 1e-8 * random(wave.shape)
 
 
 @pytest.mark.parametrize("screen", [poppy.StatisticalPSDWFE(seed=1, radius=1 * u.m), Screen()])
@@ -348,7 +344,7 @@ def test_interpolations_dust_is_no_sample():
     lit = poppy.MultiCircularAperture(segment_radius=0.22, gap=0.3, gray_pixel=False).sample(
         npix=64, grid_size=SIDE
     )
-    opd, light = (image(a, PUPLSCAL=SIDE / 64, BUNIT="nm") for a in (noise(lit.shape) * lit, lit))
+    opd, light = (image(a, PUPLSCAL=SIDE / 64, BUNIT="nm") for a in (random(lit.shape) * lit, lit))
     still = fit_wfe(poppy.FITSOpticalElement("", light, opd), Pupil(1), 6)
     shifted = poppy.FITSOpticalElement("", light, opd, shift_x=2.01 * SIDE / 64)
     moved = fit_wfe(shifted, Pupil(1, (2 * SIDE / 64, 0)), 6)
@@ -360,7 +356,7 @@ def test_interpolations_dust_is_no_sample():
 def test_a_pixel_on_an_edge_belongs_to_the_segment_that_draws_it(rotation, npix):
     dm = poked(poppy.HexSegmentedDeformableMirror(2, gap=0 * u.m, rotation=rotation))
     wave = poppy.Wavefront(npix=npix, diam=npix * 0.05 * u.m)
-    ours = SegmentedWFE(dm, noise((19, 6)) * 100 * u.nm)
+    ours = SegmentedWFE(dm, random((19, 6)) * 100 * u.nm)
     assert (
         fit_wfe(ours.get_opd(wave) * u.m, ours.pupils, 6, pixelscale=0.05).residual_rms
         < 1e-19 * u.m

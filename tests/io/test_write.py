@@ -225,6 +225,14 @@ def test_version_2_files_open(path, kind):
     )
 
 
+@pytest.mark.parametrize(("kind", "word"), [("segments", "segments"), ("angles", "field")])
+def test_version_2_of_an_unknown_kind_is_refused(kind, word):
+    write_wfe(stack(kind), "a.ecsv")
+    Path("a.ecsv").write_text(Path("a.ecsv").read_text().replace(f"kind: {word}", "kind: other"))
+    with pytest.raises(ValueError, match="header's kind is missing or damaged"):
+        read_wfe("a.ecsv")
+
+
 def test_rows_of_version_2_that_were_moved_are_refused():
     write_wfe(stack("segments"), "a.ecsv")
     *head, one, other = Path("a.ecsv").read_text().splitlines(keepends=True)

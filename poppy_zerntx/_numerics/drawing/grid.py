@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..cache import drawings
-from ..geometry.placement import Pose
+from ..geometry.placement import Geometry, Pose
 from ..zernike import series
 from ..zernike.basis import modes_at
 from ..zernike.modes import count, order_of, trimmed
@@ -40,6 +40,12 @@ class Tiling:
         self.pose, self.x, self.y, self.inside = pose, x, y, inside
         # The tiles are cached, since new coefficients or a new map mostly come on the same grid.
         self._key, self.nbytes = (pose, x.tobytes(), y.tobytes()), inside.nbytes
+
+    @classmethod
+    def over(cls, pupil: Geometry, x: Array, y: Array, margin: float) -> "Tiling":
+        """The tiling of one pupil, with its rims moved outwards by the share `margin`."""
+        pose = Pose.over(pupil, margin)
+        return cls(pose, x, y, mask(pose, x, y))
 
     def __hash__(self) -> int:
         return hash(self._key)

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array, chunks
 from ..cache import tables
 from ..geometry.placement import Affine, Change
-from ..geometry.region import DISK, rings, whole_quadrature
+from ..geometry.region import DISK, rings
 from ..zernike.basis import modes_at
 from ..zernike.modes import count, noll, order_of
 from . import decentred
@@ -20,14 +20,15 @@ from .concentric import rotate
 
 def nodes(order: int) -> Array:
     """The points of the unit disk at which `table` needs the pupil's terms."""
-    return whole_quadrature(DISK, order)[0]
+    radii, directions, _ = _rule(order)
+    return np.outer(directions, radii).ravel()
 
 
 def table(at_nodes: Array) -> Array:
     """The series of terms (node, mode) that were found with the centre at each of `nodes`."""
     order = order_of(at_nodes.shape[1])
-    z, weights = whole_quadrature(DISK, order)
-    return (modes_at(DISK, order, z) * weights) @ at_nodes * _within_degree(order)
+    *_, projector = _rule(order)
+    return projector @ at_nodes * _within_degree(order)
 
 
 def evaluate(series: Array, z: Array) -> Array:
@@ -41,7 +42,7 @@ def evaluate(series: Array, z: Array) -> Array:
 def transform(coefficients: Array, place: Affine) -> Array:
     """One wavefront's terms (pupil, mode) on a flat batch of circles that have one radius."""
     order, reach = order_of(len(coefficients)), np.abs(place.shift).max()
-    radii, directions, projector = _rule(order)
+    radii, directions, _ = _rule(order)
 
     # Step 1: the matrices (ring, row, column) for a centre on the +x axis on each ring of nodes.
     matrices = np.zeros((len(radii), len(coefficients), len(coefficients)))
@@ -59,7 +60,7 @@ def transform(coefficients: Array, place: Affine) -> Array:
     at_nodes = rotate(seen.reshape(len(directions), len(radii), -1), directions.conj())
 
     # Step 3: the series, its values at the pupils' centres, and each pupil's own turn.
-    series = projector @ at_nodes.reshape(-1, len(coefficients)) * _within_degree(order)
+    series = table(at_nodes.reshape(-1, len(coefficients)))
     if (place.turn == place.turn[0]).all():
         series = rotate(series[None], place.turn[0], place.mirror)[0]
         return evaluate(series, place.shift / reach)

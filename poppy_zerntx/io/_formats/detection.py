@@ -100,6 +100,8 @@ def load(path: Any, limit: int = _MAX_BYTES) -> bytes:
     kinds = [
         kind for start, kind in _FOREIGN.items() if pieces and re.match(start, pieces[0], re.S)
     ]
-    for kind in kinds or ["YAML"] * os.fspath(path).lower().endswith((".yaml", ".yml")):
-        raise ValueError(f"this is {kind}, which is not read. Save its numbers as CSV.")
+    if os.fspath(path).lower().endswith((".yaml", ".yml")):
+        kinds.append("YAML")
+    if kinds:
+        raise ValueError(f"this is {kinds[0]}, which is not read. Save its numbers as CSV.")
     return b"".join(pieces)

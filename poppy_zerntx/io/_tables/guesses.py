@@ -1,4 +1,4 @@
-"""All that the reader infers from a table's prose and contents.
+"""Guesses from a table's prose and contents. Those about its layout are made where that is found.
 
 Each goes through the file's `Notes`, so that it warns with its evidence and `guess=False` stops it.
 A guess changes the result. A doubt leaves the result as it is.
