@@ -6,6 +6,8 @@ from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 
 import astropy.units as u
 import numpy as np
+from astropy.io import fits
+from astropy.nddata import NDData
 from numpy.typing import NDArray
 
 # Each may be a Quantity.
@@ -15,6 +17,7 @@ Terms: TypeAlias = Numbers | Mapping[int, Any]
 # A result that has a unit if the argument had one. A union would make users cast every time.
 ArrayOrQuantity: TypeAlias = Any
 Removed: TypeAlias = int | Collection[int]
+Fill: TypeAlias = Numbers | bool
 Outline: TypeAlias = Literal["circle", "hexagon"]
 Unit: TypeAlias = str | u.UnitBase
 FileName: TypeAlias = str | os.PathLike[str]
@@ -46,7 +49,7 @@ class Wave(Protocol):
 
 
 Source: TypeAlias = Optic | Chromatic | Fit
-Map: TypeAlias = Source | Wave | Numbers | FileName
+Map: TypeAlias = Source | Wave | Numbers | FileName | fits.HDUList | NDData
 
 
 class PoppyKeywords(TypedDict, total=False):

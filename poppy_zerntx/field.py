@@ -12,7 +12,7 @@ from ._field import surfaces as _surfaces
 from ._field.positions import Field, bare_unit
 from ._numerics.arrays import Array
 from ._numerics.fitting import field as fitting
-from ._numerics.fitting.least_squares import POOR_GAIN, Undetermined
+from ._numerics.fitting.factors import POOR_GAIN, Undetermined
 from ._numerics.geometry.placement import Geometry
 from ._numerics.transform import moving
 from ._numerics.zernike.modes import order_of
@@ -83,7 +83,10 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     ) -> None:
         where = inputs.one_pupil(pupil, "pupil")
         placed = placement_over(where, "pupil", "Use an upright, unmirrored one.")
-        super().__init__(name, {key: value for key, value in placed.items() if value})
+        super().__init__(
+            "Field WFE" if name is None else name,
+            {key: value for key, value in placed.items() if value},
+        )
         self._radius, self._region = where.radius * u.m, where.region
         self._field, self._extrapolate = (
             Field.of(field_radius, field_center),

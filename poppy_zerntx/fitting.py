@@ -1,45 +1,42 @@
 """From a map of the optical path difference, or from its slopes, to coefficients."""
 
+from functools import partial
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.io import fits
 from astropy.table import QTable
 
-from ._checks import inputs, limits
-from ._checks.containment import ROUNDING
-from ._fitting import doubts, phase, solving
-from ._fitting.images import image, of_array
-from ._fitting.layouts import Request, scattered
-from ._fitting.results import Origin, WavefrontFit
-from ._fitting.samples import sample, weights_of
-from ._fitting.solving import Cures, Part
-from ._numerics.arrays import Array
-from ._numerics.drawing.segments import members
-from ._numerics.fitting import least_squares
+from ._checks import inputs
+from ._fitting import maps
+from ._fitting import slopes as _slopes
+from ._fitting.layouts import Request
+from ._fitting.results import WavefrontFit
+from ._fitting.solving import Task
+from ._fitting.terms import ChosenTerms
 from ._numerics.geometry.placement import Geometry
 from ._numerics.zernike.basis import modes_at
-from ._numerics.zernike.modes import order_of
 from ._optics.cut import Cut
 from ._poppy import sources
 from ._poppy.segments import disjoint, numbering, segments
-from ._poppy.sources import NO_TERMS
-from ._types import FileName, Map, Number, Numbers, Optic, Unit
+from ._poppy.sources import NO_TERMS, Reading
+from ._schemes import ConventionLike
+from ._types import FileName, Fill, Map, Number, Numbers, Optic, Unit
 from .optics import FastZernikeWFE
 from .pupil import Pupil
 from .segmented import SegmentedWFE
 
 __all__ = ["WavefrontFit", "fit_segments", "fit_slopes", "fit_wfe"]
 
-_OF_SEGMENTS = Cures(*["Each segment needs more samples: pass a finer map, or a larger npix."] * 2)
+_FINER_MAP = "Each segment needs more samples: pass a finer map, or a larger npix."
 
 
 def fit_wfe(
-    opd: Map | fits.HDUList,
+    opd: Map,
     pupil: Pupil,
     nterms: int,
     *,
+    convention: ConventionLike = "noll",
     aperture: Optic | Numbers | FileName | None = None,
     pixelscale: Number | None = None,
     points: Numbers | None = None,
@@ -47,23 +44,30 @@ def fit_wfe(
     wavelength: Number | None = None,
     unit: Unit | None = None,
     recenter: bool = True,
-    fill: Number | bool | None = None,
+    fill: Fill | None = None,
     wrapped: bool = False,
 ) -> WavefrontFit[Any]:
-    """The weighted least-squares fit of a pupil's first Noll terms to a map, on any aperture.
+    """The weighted least-squares fit of a pupil's Zernike terms to a map, on any aperture.
 
     Parameters
     ----------
-    opd : poppy optic or Wavefront, str, path-like, HDUList or Quantity
-        An optic is asked what it draws, and its transmission counts as an aperture. A wavefront's
-        phase is taken as wrapped, with its amplitude as the weight. A file is one that `read_map`
-        reads. An array is indexed ``[y, x]`` with its centre on the axis, or ``[frame, y, x]``.
-        NaN and masked values are no data, and so is all outside a Zernike source's region.
+    opd : poppy optic or Wavefront, str, path-like, HDUList, Quantity or array_like
+        An array is indexed ``[y, x]`` with its centre on the axis, or ``[frame, y, x]``. Its NaN
+        and masked values are no data. A file is a FITS image, a Zemax Wavefront Map or a CODE V
+        GRD; bare text goes through `read_map` first. An optic is asked what it draws, and its
+        transmission counts as an aperture. A Zernike source has no data outside its region. A
+        wavefront or a complex array is a field: its phase is wrapped, and its amplitude is the
+        weight.
     pupil : Pupil
         The terms are in its own basis, and only samples inside it or on its rim count. A batch of
         pupils that do not overlap is fitted one by one.
     nterms : int
-        At most 1891, which is radial order 60, or 496 on a hexagon.
+        The number of terms. They may reach radial order 60, which is 1891 of Noll's, and on a
+        hexagon order 30, which is 496.
+    convention : str, Convention or sequence of (n, m)
+        Which terms `nterms` counts: 37 with "fringe" are the 37 Fringe terms, and a list of (n, m)
+        is fitted alone. The result is in Noll's order all the same, with zeros for the other
+        terms. ``to_table(fit, convention=...)`` lists the fitted ones in their own order and norm.
     aperture : poppy optic, array_like, str or path-like, optional
         The weight of each sample's squared residual: an optic's amplitude transmission, or an array
         or FITS image of the map's shape.
@@ -72,18 +76,22 @@ def fit_wfe(
     points : Quantity or array_like, shape (N, 2), optional
         The (x, y) of scattered values, instead of pixels.
     npix : int, optional
-        For analytic optics, the number of pixels across the pupil; 512 by default. For a random
-        screen it is the number across the screen, and with `pixelscale` that across the whole grid.
+        How finely an analytic optic is drawn: the number of pixels across the pupil, 512 by
+        default. A random screen changes with its grid, so for one of those `npix` counts the
+        pixels across the whole screen. If `pixelscale` is given too, the optic is drawn on exactly
+        `npix` by `npix` pixels of that size, around the axis.
     wavelength : Quantity or float, optional
-        Needed for a phase, in waves or radians or wrapped, and for an optic that depends on it.
+        Needed for a phase, in waves or angles or wrapped, and for an optic that depends on it.
     unit : Unit or str, optional
-        That of values that have none: a length, "waves" or "rad".
+        That of values that have none: a length, "waves", "rad" or "deg".
     recenter : bool
         Draw the result on the optical axis. If False it lies over the map, as a batch always does.
-    fill : float, Quantity or False, optional
-        The value that means no data, in the map's unit. False says that every value is data.
+    fill : float, Quantity, list or False, optional
+        The value that means no data, in the map's unit, or several. False says that every value is
+        data.
     wrapped : bool
-        Whether the values are known only up to whole waves. The piston is then, too.
+        Whether the values are known only up to whole waves. If so, the fitted piston is also known
+        only up to whole waves.
 
     Returns
     -------
@@ -99,8 +107,8 @@ def fit_wfe(
     -----
     ZernikeWarning
         If a term is over 100 times as uncertain as with the same samples spread over the pupil. If
-        a fill value seems to be fitted, the pupil seems to miss the data, or a phase looks wrapped
-        or is too steep for its pixels.
+        a fill value seems to be fitted, the pupil seems to miss the data, or a phase looks wrapped,
+        is too steep for its pixels, lies on stepped islands or is held against a sphere.
 
     Examples
     --------
@@ -111,85 +119,81 @@ def fit_wfe(
     >>> fit.wfe.coefficients[3:].round(6)
     <Quantity [ 35., -22.,  41.] nm>
     """
+    pupils = inputs.pupil(pupil, "pupil")
+    terms = ChosenTerms.of(nterms, convention, pupils.region)
     request = Request("opd", aperture, pixelscale, points, npix, wavelength, unit, fill, wrapped)
-    return _fit_map(sources.unwrapped(opd), pupil, nterms, recenter, request, Cures())
+    return _fit_map(opd, pupil, terms, recenter, request, Task(terms.indices, "opd", terms))
 
 
 def fit_slopes(
-    slopes: u.Quantity,
+    slopes: Numbers,
     points: Numbers,
     pupil: Pupil,
     nterms: int,
     *,
+    convention: ConventionLike = "noll",
+    lenslet: Number | None = None,
+    unit: Unit | None = None,
     aperture: Optic | Numbers | None = None,
     recenter: bool = True,
-) -> WavefrontFit[FastZernikeWFE]:
-    """The weighted least-squares fit of a pupil's first Noll terms to a wavefront's slopes.
+    fill: Fill | None = None,
+) -> WavefrontFit[Any]:
+    """The weighted least-squares fit of a pupil's Zernike terms to a wavefront's slopes.
 
     Parameters
     ----------
-    slopes : Quantity, shape (..., 2)
+    slopes : Quantity or array_like, shape (..., 2)
         The derivatives along the plane's x and y, as ``slopes_at`` gives them: in a unit such as
-        nm/m, or as small angles. NaN and masked values are no data. Each is the slope at its point,
-        not the mean over a lenslet.
+        nm/m, or as small angles. NaN and masked values are no data. With one axis more than
+        `points`, it is a series of frames.
     points : Quantity or array_like, shape (..., 2)
-        The (x, y) of each pair of slopes. Only those in the pupil count.
+        The (x, y) of each pair of slopes. Without `lenslet`, only those in the pupil count.
     pupil : Pupil
         One pupil, with any region.
-    nterms : int
-        At least 2, and within the limits of `fit_wfe`. Slopes do not show piston, which is zero.
+    nterms, convention
+        The terms, as for `fit_wfe`. Slopes do not show piston, so it is zero in the result.
+    lenslet : Quantity or float, optional
+        The side of a square lenslet, along x and y. Each slope is then the mean over the lit part
+        of the square around its point, and every lenslet that reaches into the pupil counts.
+        Without it, each is the slope at its point.
+    unit : Unit or str, optional
+        That of slopes that have none, such as "urad" or "nm / m".
     aperture : poppy optic or array_like, optional
         The weights: an optic's amplitude transmission, or a number for each point or each slope.
+        An optic also darkens the parts of lenslets that it covers.
     recenter : bool
         Draw the result on the optical axis. If False it lies over the points.
+    fill : float, Quantity, list or False, optional
+        As for `fit_wfe`.
 
     Returns
     -------
     WavefrontFit
         Its terms are in nm for slopes in nm/m, and so on; for angles they are in metres. Its
-        residual is in the shape and unit of `slopes`.
+        residual is in the shape and unit of `slopes`. A series gives what a cube does.
 
     Raises
     ------
     ValueError
         If the slopes cannot determine the terms. The message says how many they can.
 
+    Warns
+    -----
+    ZernikeWarning
+        As for `fit_wfe`: of a poor fit, a fill value, or a pupil that seems to miss the points.
+
     Examples
     --------
     >>> wfe = FastZernikeWFE(coefficients=[0, 0, 0, 35, -22, 41] * u.nm, radius=1)
-    >>> lenslets = np.dstack(np.mgrid[-0.9:0.9:10j, -0.9:0.9:10j])
-    >>> fit_slopes(wfe.slopes_at(lenslets), lenslets, Pupil(1), 6).wfe.coefficients[3:].round(6)
+    >>> points = np.dstack(np.mgrid[-0.9:0.9:10j, -0.9:0.9:10j])
+    >>> fit_slopes(wfe.slopes_at(points), points, Pupil(1), 6).wfe.coefficients[3:].round(6)
     <Quantity [ 35., -22.,  41.] nm>
     """
-    nterms, where = inputs.whole(nterms, "nterms", 2), inputs.one_pupil(pupil, "pupil")
-    limits.check_fit_order(order_of(nterms), "nterms", where.region.hexagon)
-    layout = Cut().given(recenter=recenter).result(where, NO_TERMS, False, "Fit to slopes", {})
-    data = of_array(slopes, "slopes")
-    size = _length_of_a_slope(data.unit)
-    part = _slopes_in(where, order_of(nterms), data, points, aperture)
-    found, residual = solving.fit_parts([part], (), data.values.shape, nterms - 1, Cures())
-    solving.warn_if_poor(found.gain, (), Cures())
-
-    # The design's columns are mixtures of the modes. This matrix leads back to the modes' terms.
-    design: Any = part.design
-    to_terms = design.mixtures[:nterms, : nterms - 1] * (where.radius * size.value)
-    terms = to_terms @ found.terms
-    covariance = np.diag(np.r_[0, np.full(nterms - 1, np.inf)])
-    if np.isfinite(found.gain):
-        covariance = to_terms @ found.covariance @ to_terms.T
-    at_points = least_squares.Scatter(where.region, design.points, design.order)
-    rows = (
-        modes[:nterms] * np.sqrt(part.weights[some] / part.total)
-        for some, modes in at_points.blocks()
-    )
-    on_aperture = least_squares.triangular_factor((block.T for block in rows), nterms) @ terms
-    return WavefrontFit(
-        FastZernikeWFE(**layout._replace(terms=terms << size.unit).keywords()),
-        residual << data.unit,
-        np.sqrt(found.square) * data.unit,
-        covariance << size.unit**2,
-        on_aperture << size.unit,
-    )
+    where = inputs.one_pupil(pupil, "pupil")
+    terms = ChosenTerms.of(nterms, convention, where.region)
+    request = Request("slopes", aperture, points=points, unit=unit, fill=fill)
+    optic = partial(_on_one_pupil, _blank(where, recenter, "Fit to slopes"))
+    return _slopes.fit(slopes, where, terms, lenslet, request, optic)
 
 
 def fit_segments(
@@ -202,7 +206,7 @@ def fit_segments(
     points: Numbers | None = None,
     npix: int | None = None,
     unit: Unit | None = None,
-    fill: Number | bool | None = None,
+    fill: Fill | None = None,
     wrapped: bool = False,
 ) -> QTable:
     """Each segment's piston, tip and tilt that best match a global wavefront.
@@ -235,118 +239,68 @@ def fit_segments(
     """
     pupils, radius, numbers = segments(aperture)
     cut = Cut(pupils).given(extrapolate=extrapolate)
-    wfe = sources.unwrapped(wfe)
-    source = (
-        sources.read(wfe, wavelength, segmented=True).aligned(pupils)
-        if sources.has_terms(wfe)
-        else None
-    )
-    if source and (not source.pupil.shape or source.pupil.key() == pupils.key()):
-        sampling = {
-            "pixelscale": pixelscale,
-            "points": points,
-            "npix": npix,
-            "unit": unit,
-            "fill": fill,
-        }
-        inputs.refuse("a wavefront with Zernike terms", **sampling, wrapped=wrapped or None)
-        terms = cut.terms(source, cut.checked_target(source))
-    else:
-        request = Request("wfe", None, pixelscale, points, npix, wavelength, unit, fill, wrapped)
-        terms = _fit_map(
-            wfe, Pupil(**pupils.keywords()), 3, True, request, _OF_SEGMENTS
-        ).orthonormal_coefficients
-        if terms.ndim > 2:
-            raise ValueError("wfe is a cube, and a mirror takes one frame. Pass one at a time.")
-    fit: u.Quantity = np.pad(terms, ((0, 0), (0, 2)))[:, :3]  # piston alone has no slopes
+    request = Request("wfe", None, pixelscale, points, npix, wavelength, unit, fill, wrapped)
+    terms = _terms_on_segments(sources.optic_of(wfe), pupils, cut, request)
+    # A source of piston alone has no tilts.
+    terms = np.pad(terms, ((0, 0), (0, 2)))[:, :3]
     if getattr(aperture, "include_factor_of_two", False):
-        fit = fit / 2
+        terms = terms / 2
+
     # The second mode is a multiple of x, so its value at x = 1 is its slope on the unit disk.
-    steepness = modes_at(pupils.region, 1, np.ones(1, complex))[1] / np.reshape(radius, (-1, 1))
-    slopes = fit[:, 1:].to_value(u.m) * steepness * u.rad
+    slope_of_tilt = modes_at(pupils.region, 1, np.ones(1, complex))[1]
+    angles = terms[:, 1:].to_value(u.m) * (slope_of_tilt / np.reshape(radius, (-1, 1))) * u.rad
+    tip, tilt = angles.T.to(u.urad)
     return QTable(
-        [numbers, fit[:, 0], *slopes.T.to(u.urad)],
+        [numbers, terms[:, 0], tip, tilt],
         names=["segment", "piston", "tip", "tilt"],
         meta=numbering(numbers),
     )
 
 
+def _terms_on_segments(wfe: Any, pupils: Geometry, cut: Cut, request: Request) -> u.Quantity:
+    """The terms (segment, mode): by a transform if that is possible, and else by a fit of three."""
+    if sources.has_terms(wfe):
+        source = sources.read(wfe, request.wavelength, segmented=True).aligned(pupils)
+        if not source.pupil.shape or source.pupil.key() == pupils.key():
+            inputs.refuse(
+                "a wavefront with Zernike terms",
+                pixelscale=request.pixelscale,
+                points=request.points,
+                npix=request.npix,
+                unit=request.unit,
+                fill=request.fill,
+                wrapped=request.wrapped or None,
+            )
+            return cut.terms(source, cut.checked_target(source))
+    three = ChosenTerms.of(3, "noll", pupils.region)
+    task = Task(three.indices, "wfe", cure=_FINER_MAP)
+    fit = _fit_map(wfe, Pupil(**pupils.keywords()), three, True, request, task)
+    if fit.residual_rms.ndim:
+        raise ValueError("wfe is a cube, and a mirror takes one frame. Pass one at a time.")
+    return fit.orthonormal_coefficients
+
+
 def _fit_map(
-    opd: Any, pupil: Any, nterms: Any, recenter: Any, request: Request, cures: Cures
+    opd: Any, pupil: Pupil, terms: ChosenTerms, recenter: Any, request: Request, task: Task
 ) -> WavefrontFit[Any]:
-    nterms, cut = inputs.whole(nterms, "nterms"), Cut().given(recenter=recenter)
+    opd = sources.optic_of(opd)
+    subject = getattr(opd, "name", "a map") if hasattr(opd, "get_opd") else "a map"
+    name = sources.short(f"Fit to {subject}")
     pupils = inputs.pupil(pupil, "pupil")
-    limits.check_fit_order(order_of(nterms), "nterms", pupils.region.hexagon)
-    limits.check_size((*pupils.shape, nterms, nterms), "Fit fewer terms or pupils at a time.")
-    name = sources.short(
-        f"Fit to {getattr(opd, 'name', 'a map') if hasattr(opd, 'get_opd') else 'a map'}"
-    )
-    drawn = None if pupils.shape else cut.result(pupils, NO_TERMS, False, name, {})
+    recenter = inputs.flag(recenter, "recenter")
     if pupils.shape:
         disjoint(pupil, "pupil")
-
-    samples = sample(opd, pupils, request)
-    smooth = (
-        phase.unwrapped(samples, pupils, order_of(nterms), request.name)
-        if samples.wrapped
-        else samples
-    )
-    found, residual = solving.fit(smooth, pupils, nterms, cures)
-    doubts.check(samples, pupils, residual, request)
-
-    def optic(terms: u.Quantity) -> FastZernikeWFE | SegmentedWFE:
-        if drawn:
-            return FastZernikeWFE(**drawn._replace(terms=terms).keywords())
-        return SegmentedWFE(pupil, terms, name=name)
-
-    # The fit was made in the values' own unit, which may be waves.
-    factor, unit, frames = samples.size.value, samples.size.unit, residual.shape[:-2]
-    terms = factor * found.terms << unit
-    if factor != 1:
-        residual *= factor
-    square = np.average(found.square.reshape(*frames, -1), -1, found.total.reshape(*frames, -1))
-    layout = samples.layout
-    is_moved = bool(drawn) and cut.recenter and pupils.place != Geometry.of(pupils.radius).place
-    return WavefrontFit(
-        list(map(optic, terms)) if frames else optic(terms),
-        None if layout.window else residual.reshape(frames + layout.shape) << unit,
-        u.Quantity(factor * np.sqrt(square), unit),
-        factor**2 * found.covariance << unit**2,
-        factor * found.on_aperture << unit,
-        Origin(layout, pupils, terms.value, residual, samples.amplitude, is_moved),
-    )
+        segmented = partial(SegmentedWFE, pupil, name=name)
+        return maps.fit(opd, pupils, terms, request, task, segmented, is_moved=False)
+    optic = partial(_on_one_pupil, _blank(pupils, recenter, name))
+    is_moved = recenter and pupils.place != Geometry.of(pupils.radius).place
+    return maps.fit(opd, pupils, terms, request, task, optic, is_moved)
 
 
-def _length_of_a_slope(unit: Any) -> u.Quantity:
-    """By how much a slope of one of this unit rises in a metre."""
-    if unit is None or not unit.is_equivalent((u.one, u.rad)):
-        raise u.UnitsError(
-            "slopes must have a unit such as u.nm / u.m, or one of angle such as u.urad."
-        )
-    if unit.is_equivalent(u.rad):
-        return unit.to(u.rad) * u.m
-    rise = [base for base, power in zip(unit.bases, unit.powers, strict=True) if power == 1]
-    return (unit * u.m).to(
-        length := rise[0] if rise and rise[0].is_equivalent(u.m) else u.m
-    ) * length
+def _blank(pupil: Geometry, recenter: Any, name: str) -> Reading:
+    """The fitted optic but for its terms. It is made first, since poppy may not place it."""
+    return Cut().given(recenter=recenter).result(pupil, NO_TERMS, False, name, {})
 
 
-def _slopes_in(pupil: Geometry, order: int, data: Any, points: Any, aperture: Any) -> Part:
-    """The slopes in the pupil as samples, two for each point."""
-    shape = data.values.shape
-    if shape[-1] != 2 or np.shape(inputs.pair(points, "points", u.m)) != shape[:-1]:
-        raise ValueError(
-            f"slopes has the shape {shape}. It and points must both have one shape (..., 2), with "
-            "x and y on the last axis."
-        )
-    layout = scattered(points, shape[:-1], "slopes")
-    mask = None if aperture is None else image(aperture, "aperture")
-    weights = np.ones(shape) if data.amplitude is None else 1.0 * data.amplitude
-    if (given := weights_of(aperture, mask, layout, None, "slopes", shape)) is not None:
-        weights *= given if given.shape == shape else given[..., None]
-    found = members(pupil, layout.x, layout.y, ROUNDING)
-    where: Array = (2 * found.where[:, None] + [0, 1]).ravel()
-    # Where one radius along the plane's x, and along its y, leads on the unit disk.
-    steps = np.tile(pupil.place.linear.backward(pupil.radius * np.array([1, 1j])), len(found.where))
-    design = least_squares.Slopes(pupil.region, found.points.repeat(2), steps, order)
-    return Part.of(design, where, data.values.ravel()[where], weights.ravel()[where], True)
+def _on_one_pupil(blank: Reading, terms: u.Quantity) -> FastZernikeWFE:
+    return FastZernikeWFE(**blank._replace(terms=terms).keywords())

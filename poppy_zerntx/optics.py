@@ -10,6 +10,7 @@ from ._checks.warning import warn
 from ._numerics.arrays import Array
 from ._numerics.geometry.region import DISK
 from ._numerics.zernike.modes import without
+from ._optics import given_terms
 from ._optics.cut import Cut, derived_name
 from ._optics.one_pupil import ZernikeOptic, from_circle, to_circle
 from ._plan import plan
@@ -17,7 +18,8 @@ from ._poppy import sources
 from ._poppy.classes import check_keywords
 from ._poppy.placement import PLACEMENT, placement, placement_of, placement_over, pupil_of
 from ._poppy.sources import NO_TERMS, Reading
-from ._types import Number, Numbers, Outline, PoppyKeywords, Removed, Source, Terms
+from ._schemes import ConventionLike, resolve
+from ._types import Number, Numbers, Outline, PoppyKeywords, Removed, Source, Terms, Unit
 from .pupil import Pupil
 
 __all__ = ["FastZernikeWFE", "ZernikeApertureTransform"]
@@ -47,6 +49,13 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
         Instead of `coefficients`: those of the region's annular Zernikes or hexikes.
     obscuration, outline
         The region, as for `Pupil`.
+    convention : str, Convention or sequence of (n, m)
+        That in which the coefficients are given here, and in which a dict's keys count; see
+        `Convention`. The optic's attributes are always in Noll's.
+    unit : Unit or str, optional
+        That of coefficients that have none: a length, or "waves".
+    wavelength : Quantity or float, optional
+        The length of one wave, for coefficients in waves.
     **poppy_kwargs
         ``shift_x``, ``rotation`` and the other keywords of poppy's analytic optics.
 
@@ -58,6 +67,9 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
     >>> ring = FastZernikeWFE(orthonormal_coefficients=annular, radius=1, obscuration=0.5)
     >>> ring.coefficients[3].round(6)
     <Quantity 100. nm>
+    >>> in_waves = {"unit": "waves", "wavelength": 500 * u.nm}
+    >>> FastZernikeWFE("Eye", {12: 0.1}, 3 * u.mm, convention="ansi", **in_waves).coefficients[10]
+    <Quantity 50. nm>
     """
 
     def __init__(
@@ -70,22 +82,40 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
         orthonormal_coefficients: Terms | None = None,
         obscuration: float = 0.0,
         outline: Outline = "circle",
+        convention: ConventionLike = "noll",
+        unit: Unit | None = None,
+        wavelength: Number | None = None,
         **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
         check_keywords(poppy_kwargs, FastZernikeWFE)
-        super().__init__(name, poppy_kwargs)
+        super().__init__("Zernike WFE" if name is None else name, poppy_kwargs)
         self.radius = radius
         self.aperture_stop = aperture_stop
         self._region = inputs.region(obscuration, outline)
         self._terms: u.Quantity | None = None
         # The circle coefficients last handed out, and a copy that shows whether they were edited.
         self._circle: tuple[u.Quantity, u.Quantity] | None = None
-        if orthonormal_coefficients is None:
-            self.coefficients = coefficients
-        elif coefficients is None:
-            self.orthonormal_coefficients = orthonormal_coefficients
-        else:
+        if coefficients is not None and orthonormal_coefficients is not None:
             raise TypeError("Give either coefficients or orthonormal_coefficients, not both.")
+        is_own_basis = orthonormal_coefficients is not None
+        terms: Any = orthonormal_coefficients if is_own_basis else coefficients
+
+        is_noll = isinstance(convention, str) and convention == "noll"
+        if not is_noll or unit is not None or wavelength is not None:
+            if terms is None:
+                raise ValueError(
+                    "convention, unit and wavelength apply only to the coefficients given with "
+                    "them. Give those here, or assign Noll's terms as lengths later."
+                )
+            scheme = resolve(convention, "convention")
+            scheme.check_region(self._region, "convention")
+            argument = "orthonormal_coefficients" if is_own_basis else "coefficients"
+            terms = given_terms.to_noll(terms, argument, scheme, unit, wavelength)
+            is_own_basis = is_own_basis or scheme.ordering == "wss"  # which gives hexikes
+        if is_own_basis:
+            self.orthonormal_coefficients = terms
+        else:
+            self.coefficients = terms
 
     @property
     def radius(self) -> u.Quantity:
@@ -221,7 +251,7 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
         **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
         check_keywords(poppy_kwargs, ZernikeApertureTransform)
-        self.source = sources.unwrapped(wfe)
+        self.source = sources.optic_of(wfe)
         self.aperture_stop = aperture_stop
         self._last: tuple[Any, Any] = None, None
         cut = Cut().given(
@@ -403,6 +433,8 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
         def __setattr__(self, name: str, value: Any) -> None:
             if name == "wfe":
                 raise AttributeError("The optic keeps wfe as .source; assign that instead.")
+            if name in ("coefficients", "orthonormal_coefficients"):
+                raise AttributeError(f"The optic follows its source: assign source.{name}.")
             if name == "field_position" and self._layout().field:
                 raise AttributeError("The optic follows its source: assign source.field_position.")
             if name in PLACEMENT:

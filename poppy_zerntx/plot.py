@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ._checks import inputs
-from ._checks.containment import ROUNDING
 from ._figures import bars, fields, maps
-from ._fitting.results import Origin, WavefrontFit, origin_of
+from ._fitting.residuals import Origin
+from ._fitting.results import FittedTerms, WavefrontFit, origin_of, terms_of
 from ._numerics.drawing import segments
 from ._numerics.geometry.containment import first_overlap
 from ._numerics.geometry.placement import Form, Geometry
@@ -169,9 +169,11 @@ def plot_wfe(
     """
     places = inputs.removed(remove)
     if isinstance(wfe, WavefrontFit):
-        if origin := origin_of(wfe):
-            return _plot_fit(origin, wfe.residual_rms, frame, places, axes)
-        wfe = wfe.wfe
+        origin, fitted = origin_of(wfe), terms_of(wfe)
+        if origin and fitted:
+            return _plot_fit(origin, fitted, wfe.residual_rms, frame, places, axes)
+        if fitted and fitted.is_series:
+            return plot_wfe(wfe.wfe[_frame_index(frame, len(wfe.wfe))], remove=remove, axes=axes)
     inputs.refuse("anything but the fit of a cube", frame=frame)
     now = _legible(sources.read(wfe, wavelength, segmented=True, over_field=True))
     if now.field:
@@ -189,24 +191,26 @@ def plot_wfe(
 
 def _plot_fit(
     origin: Origin,
+    fitted_terms: FittedTerms,
     rms: u.Quantity,
     frame: Any,
     removed: tuple[int, ...],
     axes: Sequence[Axes] | None,
 ) -> tuple[Axes, ...]:
-    (x, y, *_), pupils, terms, residual, *_ = origin
+    x, y, pupils = origin.layout.x, origin.layout.y, origin.pupils
+    terms, residual = fitted_terms.values.value, origin.residual
     title = "Data"
-    if residual.ndim == 2:
-        inputs.refuse("anything but the fit of a cube", frame=frame)
-    elif (index := inputs.whole(frame or 0, "frame", 0)) < len(residual):
+    if fitted_terms.is_series:
+        index = _frame_index(frame, len(residual))
         title = f"Frame {index} of {len(residual)}"
         terms, residual, rms = terms[index], residual[index], rms[index]
     else:
-        raise ValueError(f"frame must be from 0 to {len(residual) - 1}, not {frame}.")
+        inputs.refuse("anything but the fit of a cube", frame=frame)
     panels = _axes(axes, ("data", "fit", "residual"), _three_maps)
     unit = _legible_unit(rms.unit)
     residual = residual * rms.unit.to(unit)
-    model = segments.frame(without(terms, removed), pupils, x, y, ROUNDING) * rms.unit.to(unit)
+    model = segments.frame(without(terms, removed), pupils, x, y, origin.layout.margin)
+    model *= rms.unit.to(unit)
     model[np.isnan(residual)] = np.nan
     view = maps.View.around(pupils)
     data, fitted, left = (maps.Picture(v, x, y, view) for v in (model + residual, model, residual))
@@ -216,13 +220,20 @@ def _plot_fit(
     maps.show(panels[2], left, left.peak, unit)
     titles = (
         f"{title}{_less(removed)}",
-        f"Fit of {terms.shape[-1]} terms{_less(removed)}",
+        f"Fit of {len(fitted_terms.asked)} terms{_less(removed)}",
         f"Residual: {_figure(rms.to_value(unit), unit)} RMS",
     )
     for ax, title in zip(panels, titles, strict=True):
         maps.outline(ax, pupils, view)
         ax.set_title(title)
     return tuple(panels)
+
+
+def _frame_index(frame: Any, frames: int) -> int:
+    index = inputs.whole(frame or 0, "frame", 0)
+    if index >= frames:
+        raise ValueError(f"frame must be from 0 to {frames - 1}, not {frame}.")
+    return index
 
 
 def _plot_field(

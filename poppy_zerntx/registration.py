@@ -19,7 +19,7 @@ from ._numerics.geometry.placement import Form, Geometry
 from ._numerics.zernike.modes import noll, padded
 from ._optics.cut import Cut
 from ._poppy.sources import Reading
-from ._types import Map, Number, Numbers, Removed, Source
+from ._types import Fill, Map, Number, Numbers, Removed, Source
 from .pupil import Pupil
 
 __all__ = ["PupilFit", "fit_pupil", "pupil_from_mask"]
@@ -62,7 +62,7 @@ def pupil_from_mask(
     mask: Map,
     *,
     pixelscale: Number | None = None,
-    fill: Number | bool | None = None,
+    fill: Fill | None = None,
     annular: bool = False,
 ) -> Pupil:
     """The smallest circle around the centres of a map's or an aperture's lit pixels.
@@ -93,7 +93,8 @@ def pupil_from_mask(
     Pupil(radius=0.1 m, center=(0.02, -0.01) m)
     """
     annular = inputs.flag(annular, "annular")
-    lit, x, y = lit_pixels(mask, pixelscale, fill)
+    lit, layout = lit_pixels(mask, pixelscale, fill)
+    x, y = layout.x, layout.y
     if np.count_nonzero(lit) < 2:
         raise ValueError("mask has fewer than two lit pixels. Check it, and fill.")
     ends = row_ends(lit, x, y)

@@ -66,7 +66,7 @@ class SegmentedWFE(Wavefront["SegmentedWFE"]):
         aperture_stop: bool = False,
         name: str | None = "Segmented WFE",
     ) -> None:
-        super().__init__(name, {})
+        super().__init__("Segmented WFE" if name is None else name, {})
         self._pupils = disjoint(pupils, "pupils")
         self.aperture_stop = aperture_stop
         self._terms = self._checked(coefficients, "coefficients", convention)

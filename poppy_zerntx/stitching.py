@@ -8,9 +8,9 @@ import numpy as np
 from ._checks import inputs, limits
 from ._checks.containment import PupilOverflowError, relate
 from ._checks.warning import warn
-from ._fitting.results import WavefrontFit
+from ._fitting.results import FittedTerms, WavefrontFit
 from ._numerics.arrays import Array, chunks
-from ._numerics.fitting import least_squares
+from ._numerics.fitting import factors
 from ._numerics.geometry.placement import Change, Geometry
 from ._numerics.transform import routes
 from ._numerics.zernike.modes import count, noll, order_of, padded
@@ -39,7 +39,7 @@ def stitch_wfe(
     """The wavefront on `pupil` that best matches measurements of its parts, in least squares.
 
     Each part counts by its area, and is compared on the terms that it has: those beyond its last
-    are unknown, not zero. Parts may overlap.
+    are unknown, not zero, and so are those that a fit left out. Parts may overlap.
 
     Parameters
     ----------
@@ -96,23 +96,22 @@ def stitch_wfe(
     known, every, equations = np.zeros((0, nterms + 1)), np.zeros((0, nterms)), 0
     for matrices, terms, kept, roots in _pieces(readings, whole, nterms, removed):
         rows = np.dstack([matrices[:, kept], terms[:, kept]]) * roots[:, None, None]
-        known = least_squares.triangular_factor([np.vstack([known, *rows])], nterms + 1)
-        every = least_squares.triangular_factor(
+        known = factors.triangular_factor([np.vstack([known, *rows])], nterms + 1)
+        every = factors.triangular_factor(
             [np.vstack([every, *matrices * roots[:, None, None]])], nterms
         )
         equations += len(rows) * len(kept)
 
     # Step 2: solve for the terms that can be known.
     sizes = np.linalg.norm(known[:, :-1], axis=0)
-    places = np.setdiff1d(
-        np.arange(nterms), [j for j in removed if j < nterms and sizes[j] < _UNSEEN]
-    )
-    r = least_squares.triangular_factor([known[:, [*places, nterms]]], len(places) + 1)
+    unseen = [j for j in removed if j < nterms and sizes[j] < _UNSEEN]
+    places = np.setdiff1d(np.arange(nterms), unseen)
+    r = factors.triangular_factor([known[:, [*places, nterms]]], len(places) + 1)
     inverse, found = _inverse(r[:-1, :-1], sizes[places], places), np.zeros(nterms)
     found[places] = inverse @ r[:-1, -1]
     _warn_if_noisy(inverse, places, sum(np.size(part.pupil.radius) for part in readings))
     covariance = np.zeros((nterms, nterms))
-    covariance[np.ix_(places, places)] = least_squares.noise_covariance(
+    covariance[np.ix_(places, places)] = factors.noise_covariance(
         inverse, r[-1, -1] ** 2, equations - len(places)
     )
 
@@ -128,14 +127,16 @@ def stitch_wfe(
         r[-1, -1] * unit,
         covariance << unit**2,
         every @ found << unit,
+        None,
+        FittedTerms(found << unit, np.arange(nterms), unseen=tuple(unseen)),
     )
 
 
 def _read(
     parts: Any, whole: Geometry, nterms: int, extrapolate: bool, wavelength: Any
 ) -> list[Reading]:
-    parts = sources.unwrapped(parts)
-    optics = np.ravel(np.array(parts, object)) if isinstance(parts, list | tuple) else [parts]
+    parts = sources.optics_of(parts)
+    optics = np.ravel(np.array(parts, object))
     if not len(optics):
         raise ValueError("parts is empty. Give the optics that were measured.")
     readings = []
@@ -174,7 +175,7 @@ def _pieces(
     for part, area in zip(readings, areas, strict=True):
         pupils, terms = part.pupil.flat(), np.atleast_2d(part.terms.to_value(unit))
         rows = max(terms.shape[1], count(order_of(nterms)))
-        kept = np.setdiff1d(np.arange(terms.shape[1]), removed)
+        kept = np.setdiff1d(np.arange(terms.shape[1]), (*removed, *part.unfitted))
         for some in chunks(len(terms), rows * nterms, 1 << 18):
             matrices = routes.matrix(noll(nterms), Change.of(whole, pupils.part(some)))
             matrices = np.pad(matrices, ((0, 0), (0, rows - matrices.shape[1]), (0, 0)))
@@ -185,8 +186,8 @@ def _inverse(r: Array, sizes: Array, places: Array) -> Array:
     """R⁻¹. Small parts see every term faintly, so each term is judged against its own effect."""
     scale = np.where(sizes < _UNSEEN, 0, 1 / np.maximum(sizes, _UNSEEN))
     try:
-        inverse = least_squares.invert(r * scale)
-    except least_squares.Undetermined as error:
+        inverse = factors.invert(r * scale)
+    except factors.Undetermined as error:
         first = places[error.determined]
         fewer = f"Use nterms={first} or less, or add" if first else "Add"
         raise ValueError(
@@ -199,7 +200,7 @@ def _inverse(r: Array, sizes: Array, places: Array) -> Array:
 def _warn_if_noisy(inverse: Array, places: Array, parts: int) -> None:
     """Warn if noise in the parts' terms is far larger by the time it reaches one of the whole's."""
     gains = np.linalg.norm(inverse, axis=1) / parts**0.5  # the parts' noise averages out
-    if gains.max(initial=0) > least_squares.POOR_GAIN:
+    if gains.max(initial=0) > factors.POOR_GAIN:
         warn(
             f"The fit is poorly determined: the parts' noise grows {gains.max():.2g}-fold in "
             f"Z{places[gains.argmax()] + 1}; see .covariance. Use larger parts or fewer terms, or "

@@ -160,7 +160,7 @@ def test_a_fit_shows_its_data_model_and_residual():
     assert figure_in(panels[2].get_title()) == pytest.approx(residual.std(), rel=5e-3)
 
     points = np.c_[x[lit], y[lit]]
-    dots = plot_wfe(fit_wfe(data[lit] * u.um, Pupil(2), 3, points=points))[0].collections[0]
+    dots = plot_wfe(fit_wfe(data[lit] * u.um, Pupil(1), 3, points=points))[0].collections[0]
     assert_allclose(dots.get_offsets(), points)
     assert_allclose(dots.get_array(), data[lit])
 

@@ -2,15 +2,19 @@
 
 import math
 
+import astropy.units as u
 import numpy as np
 
-from .._numerics.arrays import Batch, anywhere
+from .._numerics.arrays import Array, Batch, anywhere
 from .._numerics.geometry import containment
 from .._numerics.geometry.placement import Affine, Change, Geometry
 from .._numerics.geometry.region import APOTHEM
 from . import inputs
 
 ROUNDING = 1e-12  # in source radii
+_SAVED_DIGITS = 1e-6
+_WIDEST_MARGIN = 1e-3  # in radii
+_LOOKED_AT = 64  # rows of points that are enough to tell how they were rounded
 
 
 class PupilOverflowError(ValueError):
@@ -24,6 +28,24 @@ class PupilOverflowError(ValueError):
     """
 
     __module__ = "poppy_zerntx"
+
+
+def rim_margin(rows: Array, pupils: Geometry) -> float:
+    """The share of the radius by which a user's points (point, 2) may lie past a rim, and count.
+
+    Rays on a rim are often saved in single precision or to six decimals, which moves some outwards.
+    """
+    error = _SAVED_DIGITS * pupils.width / 2  # in metres
+    some = rows[:: 1 + len(rows) // _LOOKED_AT]
+    inputs.real(some, "points", u.m)  # refuses what are no lengths
+    millionths = 1e6 * np.asarray(some, float)
+    if np.abs(millionths - millionths.round()).max(initial=0) < 1e-4:
+        unit = getattr(rows, "unit", None) or u.m
+        error = max(error, _SAVED_DIGITS * unit.to(u.m))
+    # The margin is a share of each rim's own size, so the smallest of those decides.
+    smallest = np.min(pupils.radius) * min(1, pupils.form.axis_ratio)
+    smallest *= pupils.region.obscuration or APOTHEM
+    return float(min(error / smallest, _WIDEST_MARGIN))
 
 
 def relate(source: Geometry, target: Geometry, extrapolate: bool) -> Change:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -14,6 +13,7 @@ from .._numerics.geometry.placement import CIRCLE, Form, Geometry
 from .._numerics.geometry.region import Region
 from .._numerics.zernike.modes import count, order_of
 from .limits import MAX_ORDER, check_order
+from .units import is_length
 
 
 class HoldsGeometry:
@@ -85,6 +85,17 @@ def pair(value: Any, name: str, unit: u.UnitBase | None) -> Batch:
     return complex(*array) if array.ndim == 1 else array[..., 0] + 1j * array[..., 1]
 
 
+def point_array(value: Any, name: str) -> Array:
+    """Points (..., 2) as an array or a Quantity in their own unit. It is no copy, and unchecked."""
+    if isinstance(value, np.ndarray) and value.shape[-1:] == (2,):
+        return value
+    pair(value, name, u.m)  # refuses what are no points
+    units = [unit for unit in _units_in(value) if unit is not None]
+    if units and None not in _units_in(value):
+        return real(value, name, units[0]) << units[0]
+    return real(value, name, u.m)
+
+
 def has_unit(value: Any) -> bool:
     """Whether a value, or any in a nested list, has a unit."""
     return any(unit is not None for unit in _units_in(value))
@@ -124,14 +135,37 @@ def lengths(value: Any, name: str, batch: tuple[int, ...] = ()) -> u.Quantity:
     """
     if value is None:
         raise ValueError(f"{name} is missing. Give one length for each Noll term, piston first.")
-    values, unit = (
-        _by_index(value, name, batch) if isinstance(value, Mapping) else coefficients(value, name)
-    )
-    if unit is not None and not _is_length(unit):
+    if isinstance(value, Mapping):
+        values, unit = by_index(value, name, batch)
+    else:
+        values, unit = coefficients(value, name)
+    if unit is not None and not is_length(unit):
         raise u.UnitsError(
             f"{name} must have units of length, not '{unit}'. Multiply waves by the wavelength."
         )
     return u.Quantity(values, unit or u.m, copy=False)
+
+
+def by_index(
+    value: Mapping[Any, Any],
+    name: str,
+    batch: tuple[int, ...] = (),
+    first: int = 1,
+    ordering: str = "Noll ",
+) -> tuple[Array, u.UnitBase | None]:
+    """As `coefficients`, for a dict whose keys count from `first`. The gaps are zero."""
+    places = [whole(index, f"each {ordering}index in {name}", first) - first for index in value]
+    nterms = max(places, default=0) + 1
+    check_order(order_of(nterms), name)
+    unit = _common_unit([*value.values()], name)
+    values = np.zeros((*batch, nterms))
+    for place, term in zip(places, value.values(), strict=True):
+        number = real(term, name, unit)
+        if np.shape(number) not in ((), batch):
+            each = f", or {batch[0]} of them" if batch else ""
+            raise ValueError(f"{name}[{place + first}] must be one length{each}.")
+        values[..., place] = number
+    return values, unit
 
 
 def terms(value: Any, name: str, hexagon: bool = False) -> u.Quantity:
@@ -293,28 +327,9 @@ def _units_in(value: Any) -> list[u.UnitBase | None]:
     return [] if isinstance(value, int | float) and not value else [getattr(value, "unit", None)]
 
 
-def _by_index(value: Mapping[Any, Any], name: str, batch: tuple[int, ...]) -> tuple[Array, Any]:
-    places = [whole(index, f"each Noll index in {name}") - 1 for index in value]
-    nterms = max(places, default=0) + 1
-    check_order(order_of(nterms), name)
-    values, unit = np.zeros((*batch, nterms)), _common_unit([*value.values()], name)
-    for place, term in zip(places, value.values(), strict=True):
-        number = real(term, name, unit)
-        if np.shape(number) not in ((), batch):
-            each = f", or {batch[0]} of them" if batch else ""
-            raise ValueError(f"{name}[{place + 1}] must be one length{each}.")
-        values[..., place] = number
-    return values, unit
-
-
 def _common_unit(value: Any, name: str) -> u.UnitBase | None:
     units = _units_in(value)
     unit = next(filter(None, units), None)
     if unit is not None and any(each is None for each in units):
         raise u.UnitsError(f"{name} mixes bare numbers with {unit}. Give all but zeros a unit.")
     return unit
-
-
-@lru_cache(maxsize=32)
-def _is_length(unit: u.UnitBase) -> bool:
-    return bool(unit.is_equivalent(u.m))

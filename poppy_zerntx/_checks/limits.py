@@ -2,7 +2,9 @@
 
 import math
 
-from .._numerics.zernike.modes import count
+import numpy as np
+
+from .._numerics.zernike.modes import Modes, count
 
 MAX_ORDER = 200
 MAX_HEXIKE_ORDER = 60  # beyond it the hexikes' recurrence no longer holds 1e-10
@@ -22,13 +24,27 @@ def check_order(order: int, name: str, hexagon: bool = False) -> None:
 
 
 def check_fit_order(order: int, name: str, hexagon: bool) -> None:
-    """Refuse a fit past the limit. It needs the region's polynomials to twice its order."""
-    limit = MAX_HEXIKE_ORDER // 2 if hexagon else MAX_FIT_ORDER
-    if order > limit:
+    """Refuse a fit of Noll's terms past the limit."""
+    _check_fit(order, name, hexagon, f"Use at most {count(_fit_limit(hexagon))} terms.")
+
+
+def check_fit_modes(modes: Modes, hexagon: bool) -> None:
+    """Refuse a fit of chosen terms past the limit."""
+    within = int(np.argmax(modes.n > _fit_limit(hexagon)))
+    _check_fit(modes.order, "convention", hexagon, f"Only its first {within} terms are within it.")
+
+
+def _check_fit(order: int, name: str, hexagon: bool, cure: str) -> None:
+    if order > (limit := _fit_limit(hexagon)):
+        where = " on a hexagon" if hexagon else ""
         raise ValueError(
-            f"{name} reaches radial order {order}, past a fit's limit of {limit}"
-            f"{' on a hexagon' if hexagon else ''}. Use at most {count(limit)} terms."
+            f"{name} reaches radial order {order}, past a fit's limit of {limit}{where}. {cure}"
         )
+
+
+def _fit_limit(hexagon: bool) -> int:
+    """A fit needs the region's polynomials to twice its order."""
+    return MAX_HEXIKE_ORDER // 2 if hexagon else MAX_FIT_ORDER
 
 
 def check_field_order(order: int, name: str) -> None:

@@ -1,6 +1,7 @@
 """Units of a wavefront, as files and people spell them."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import astropy.units as u
@@ -19,6 +20,8 @@ _SPELLINGS = {
     u.rad: "rad radian radians",
 }
 _BY_SPELLING = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+# Only a map may be in degrees. In a table of terms, that word heads a column of angles.
+_DEGREES = "deg", "degree", "degrees"
 
 
 def spelled(word: str) -> u.UnitBase | None:
@@ -27,22 +30,39 @@ def spelled(word: str) -> u.UnitBase | None:
 
 
 def checked(unit: Any, name: str = "unit", phase: bool = False) -> u.UnitBase:
-    """A unit of length or of `WAVES`; with `phase`, radians too."""
+    """A unit of length or of `WAVES`; with `phase`, radians and degrees too."""
     try:
-        found = spelled(str(unit)) or u.Unit(unit)
+        found = spelled(str(unit)) or (u.deg if str(unit).casefold() in _DEGREES else u.Unit(unit))
     except (TypeError, ValueError):
         found = u.one
-    if not found.is_equivalent((u.m, WAVES)) and not (phase and found is u.rad):
-        raise u.UnitsError(f"{name} must be a unit of length or 'waves', not '{unit!s:.40}'.")
-    return found
+    if is_length(found) or (is_phase(found) if phase else found.is_equivalent(WAVES)):
+        return found
+    choices = (
+        "a unit of length, 'waves', 'rad' or 'deg'" if phase else "a unit of length or 'waves'"
+    )
+    raise u.UnitsError(f"{name} must be {choices}, not '{unit!s:.40}'.")
+
+
+@lru_cache(maxsize=32)
+def is_length(unit: u.UnitBase) -> bool:
+    return bool(unit.is_equivalent(u.m))
+
+
+def is_phase(unit: u.UnitBase) -> bool:
+    """Whether values in this unit are a share of a wave."""
+    return unit in (u.rad, u.deg) or bool(unit.is_equivalent(WAVES))
 
 
 def size(unit: u.UnitBase, wavelength: u.Quantity | None) -> u.Quantity:
     """The length that one of a `checked` unit stands for."""
-    if unit.is_equivalent(u.m):
+    if is_length(unit):
         return 1.0 * unit
     if wavelength is None:
         raise ValueError(
             f"values in {unit} need a wavelength. Pass wavelength=, such as 633 * u.nm."
         )
-    return wavelength / math.tau if unit is u.rad else wavelength * unit.to(WAVES)
+    if unit == u.rad:
+        return wavelength / math.tau
+    if unit == u.deg:
+        return wavelength / 360
+    return wavelength * unit.to(WAVES)

@@ -1,1 +1,1 @@
-"""From the data that a user gives a fit to its result. Start at `samples.py`."""
+"""From the data that a user gives a fit to its result. Start at `maps.py`."""

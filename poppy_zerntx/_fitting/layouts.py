@@ -7,15 +7,18 @@ import astropy.units as u
 import numpy as np
 
 from .._checks import inputs, limits
+from .._checks.containment import ROUNDING, rim_margin
 from .._checks.warning import warn
+from .._measured.measurement import Measurement
 from .._numerics.arrays import Array
 from .._numerics.drawing import grid
 from .._numerics.geometry.placement import Geometry
 from .._poppy import asking
+from .._poppy.asking import Pixels
 from .._poppy.grids import axes, pixel_size
-from .images import Image
 
-_NPIX, _MOST_NPIX = 512, 4096  # by default: across the pupil, and across poppy's whole grid
+_NPIX = 512  # across the pupil, by default
+_MOST_NPIX = 4096  # across poppy's whole grid, unless the user asks for more
 FEWER_PIXELS = "Use a smaller npix, or larger pixels."
 
 
@@ -41,6 +44,7 @@ class Layout(NamedTuple):
     shape: tuple[int, ...]  # of one frame, as the user sees it
     scale: float | None = None  # metres a pixel; None for scattered points
     window: tuple[slice, slice] | None = None  # the rows and columns of x and y, if not all
+    margin: float = ROUNDING  # the share of a rim's size by which a sample may lie past it
 
     @classmethod
     def of(cls, shape: tuple[int, ...], scale: float, center: complex = 0j) -> "Layout":
@@ -49,71 +53,80 @@ class Layout(NamedTuple):
 
     def around(self, pupils: Geometry) -> "Layout":
         """Only the rows and columns that cross these pupils."""
-        rows, columns = (
-            grid.span(
-                (axis >= np.min(c - 1.001 * pupils.reach))
-                & (axis <= np.max(c + 1.001 * pupils.reach))
-            )
-            for axis, c in ((self.y, pupils.center.imag), (self.x, pupils.center.real))
-        )
+        reach = 1.001 * pupils.reach
+
+        def crossing(axis: Array, centers: Any) -> slice:
+            return grid.span((axis >= np.min(centers - reach)) & (axis <= np.max(centers + reach)))
+
+        rows = crossing(self.y, pupils.center.imag)
+        columns = crossing(self.x, pupils.center.real)
         x, y = self.x[columns], self.y[rows]
         is_part = 0 < x.size * y.size < math.prod(self.shape)
         return self._replace(x=x, y=y, window=(rows, columns)) if is_part else self
 
 
-def scattered(points: Any, shape: tuple[int, ...], name: str) -> Layout:
-    """The layout of a user's points, for values of this shape, which may have an axis of frames."""
+def of_points(points: Any, pupils: Geometry) -> Layout:
+    """The layout of a user's points."""
+    points = inputs.point_array(points, "points")
     z = np.asarray(inputs.pair(points, "points", u.m))
-    if z.shape != shape and (not z.ndim or z.shape != shape[1:]):
+    margin = rim_margin(points.reshape(-1, 2), pupils)
+    return Layout(z.real.reshape(1, -1), z.imag.reshape(1, -1), z.shape, margin=margin)
+
+
+def scattered(points: Any, shape: tuple[int, ...], pupils: Geometry, name: str) -> Layout:
+    """The layout of a user's points, for values of this shape, which may have an axis of frames."""
+    layout = of_points(points, pupils)
+    is_a_series = bool(layout.shape) and layout.shape == shape[1:]
+    if layout.shape != shape and not is_a_series:
         raise ValueError(
             f"points must have the shape {(*shape, 2)}, a pair (x, y) for each value of {name}, "
-            f"not {(*z.shape, 2)}."
+            f"not {(*layout.shape, 2)}."
         )
-    return Layout(z.real.reshape(1, -1), z.imag.reshape(1, -1), z.shape)
+    return layout
 
 
-def map_layout(data: Image, mask: Image | None, request: Request) -> Layout:
-    """The layout of a map or a cube. `mask` is the aperture's image, if it has one."""
-    if data.values.ndim not in (2, 3) or not data.values.size:
-        cure = "Give it two axes" + ", or pass points= with scattered values" * (
-            request.name != "mask"
-        )
-        raise ValueError(
-            f"{request.name} must be a map [y, x], not of shape {data.values.shape}. {cure}."
-        )
-    return given_layout(
-        {request.name: (data.values.shape[-2:], data.scale)}, mask, request, data.center
-    )
+def map_layout(data: Measurement, mask: Measurement | None, request: Request) -> Layout:
+    """The layout of a map or a cube. `mask` is the aperture's own data, if it has any."""
+    shape = data.values.shape
+    if len(shape) not in (2, 3) or not data.values.size:
+        cure = "Give it two axes"
+        if request.name != "mask":  # pupil_from_mask takes no points
+            cure += ", or pass points= with scattered values"
+        raise ValueError(f"{request.name} must be a map [y, x], not of shape {shape}. {cure}.")
+    layout = given_layout(Pixels(shape[-2:], data.scale), mask, request, data.center)
+    assert layout
+    return layout
 
 
 def given_layout(
-    found: dict[str, Any], mask: Image | None, request: Request, center: complex = 0j
-) -> Any:
-    """The layout that the map or the aperture brings, or None if neither has pixels.
-
-    `found` has the shape and pixel size of the map, if it has them.
-    """
+    pixels: Pixels | None, mask: Measurement | None, request: Request, center: complex = 0j
+) -> Layout | None:
+    """The layout that the map's own `pixels` or the aperture bring, or None if neither has any."""
+    grids = {} if pixels is None else {request.name: pixels}
     if mask is not None:
-        if mask.values.ndim < 2 or (mask.values.ndim > 2 and not found) or not mask.values.size:
-            raise ValueError(f"aperture must be a 2-D array, not of shape {mask.values.shape}.")
-        found = found | {"aperture": (mask.values.shape[-2:], mask.scale)}
-    elif pixels := asking.own_pixels(request.aperture, "aperture"):
-        found = found | {"aperture": pixels}
-    if not found:
+        shape = mask.values.shape
+        if len(shape) < 2 or (len(shape) > 2 and pixels is None) or not mask.values.size:
+            raise ValueError(f"aperture must be a 2-D array, not of shape {shape}.")
+        grids["aperture"] = Pixels(shape[-2:], mask.scale)
+    elif of_aperture := asking.own_pixels(request.aperture, "aperture"):
+        grids["aperture"] = of_aperture
+    if not grids:
         return None
     inputs.refuse("a map whose pixels are already set", npix=request.npix)
-    scales = {name: scale for name, (_, scale) in found.items() if scale}
+
+    # The first grid gives the shape. All that state a pixel size must agree on it.
+    first = next(iter(grids))
+    scales = {name: each.scale for name, each in grids.items() if each.scale}
     if request.pixelscale is not None:
         scales["pixelscale"] = pixel_size(request.pixelscale)
-    name, (shape, _) = next(iter(found.items()))
     if not scales:
-        raise ValueError(f"{name} does not say how large its pixels are. Pass pixelscale=.")
+        raise ValueError(f"{first} does not say how large its pixels are. Pass pixelscale=.")
     if not math.isclose(min(scales.values()), max(scales.values()), rel_tol=1e-4):
         listed = ", ".join(f"{name} {scale:g} m" for name, scale in scales.items())
         raise ValueError(
             f"These pixel sizes contradict each other: {listed}. Resample or omit one."
         )
-    return Layout.of(shape, next(iter(scales.values())), center)
+    return Layout.of(grids[first].shape, next(iter(scales.values())), center)
 
 
 def around_pupils(pupils: Geometry, span: float, request: Request) -> Layout:

@@ -5,50 +5,63 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._checks import units
+from .._checks.warning import warn
+from .._measured.fill_values import warn_of_a_fill
+from .._measured.measurement import CORNERS, Measurement, refuse_columns_of_points
 from .._numerics.arrays import Array
 from .._numerics.geometry.placement import Geometry
 from .._poppy import asking, sources
-from . import doubts
-from .images import image
-from .layouts import Request, map_layout
-from .samples import dusted, sample
+from . import drawn
+from .layouts import Layout, Request, map_layout
+from .samples import measurement
 
-_NPIX = 1024
+_NPIX = 1024  # across an analytic optic
 
 
-def lit_pixels(mask: Any, pixelscale: Any, fill: Any) -> tuple[Array, Array, Array]:
-    """The lit pixels (y, x) and the grid's axes. The arguments are those of `pupil_from_mask`."""
-    mask, request = sources.unwrapped(mask), Request("mask", pixelscale=pixelscale, fill=fill)
-    data, is_analytic = image(mask, "mask"), False
+def lit_pixels(mask: Any, pixelscale: Any, fill: Any) -> tuple[Array, Layout]:
+    """The lit pixels (y, x), and where they lie. The arguments are those of `pupil_from_mask`."""
+    mask = sources.optic_of(mask)
+    request = Request("mask", pixelscale=pixelscale)
+    data = measurement(mask, "mask")
+    is_analytic = data is None and not asking.own_pixels(mask, "mask")
     if data is None:
-        is_analytic = not asking.own_pixels(mask, "mask")
-        npix = _NPIX if is_analytic and pixelscale is None else None
-        # The margin leaves a dark border, unless the optic is wider than it says.
-        around = Geometry.of(0.55 * (asking.width(mask) or 1))
-        samples = sample(mask, around, request._replace(npix=npix, wavelength=1 * u.um))
-        values, weights, layout, data = (
-            samples.values,
-            samples.weights,
-            samples.layout,
-            samples.measured,
-        )
+        data, layout = _of_an_optic(mask, is_analytic, request)
     else:
+        refuse_columns_of_points(data)
         layout = map_layout(data, None, request)
-        if fill is None and not data.unit:
-            fill = 0
-        unit = units.spelled(data.unit) if isinstance(data.unit, str) else data.unit
-        data = data.without(fill, unit and 1 * unit)
-        values, weights = (
-            data.values,
-            data.amplitude if data.amplitude is None else dusted(data.amplitude),
-        )
-    lit = np.isfinite(values) if weights is None else np.isfinite(values) & (weights > 0)
-    if data and fill is None:
-        doubts.warn_if_filled(data, "mask", lit=lit)
-    if is_analytic and (lit[[0, -1]].any() or lit[:, [0, -1]].any()):
+
+    if fill is None and not data.unit:  # numbers with no unit are weights
+        data = data._replace(format_fill=0.0)
+    data = data.with_readable_unit().with_fill(fill)
+    lit = data.lit() & ~np.isinf(data.values)
+    if is_analytic:
+        _refuse_unbounded(lit, mask)
+    elif not warn_of_a_fill(data, lit):
+        _warn_if_nothing_is_dark(data, lit)
+    return np.asarray(lit.any(axis=0)) if lit.ndim == 3 else lit, layout
+
+
+def _of_an_optic(optic: Any, is_analytic: bool, request: Request) -> tuple[Measurement, Layout]:
+    npix = _NPIX if is_analytic and request.pixelscale is None else None
+    # The margin leaves a dark border, unless the optic is wider than it says.
+    around = Geometry.of(0.55 * (asking.width(optic) or 1))
+    return drawn.optic(optic, None, around, request._replace(npix=npix, wavelength=1 * u.um))
+
+
+def _refuse_unbounded(lit: Array, optic: Any) -> None:
+    if lit[[0, -1]].any() or lit[:, [0, -1]].any():
         raise ValueError(
-            f"mask ({type(mask).__name__}) passes light without bound. Combine it with an aperture "
-            "in a CompoundAnalyticOptic."
+            f"mask ({type(optic).__name__}) passes light without bound. Combine it with an "
+            "aperture in a CompoundAnalyticOptic."
         )
-    return np.asarray(lit.any(axis=0)) if lit.ndim == 3 else lit, layout.x, layout.y
+
+
+def _warn_if_nothing_is_dark(data: Measurement, lit: Array) -> None:
+    if data.is_all_data or not lit[CORNERS].all():
+        return
+    finding = "has no dark pixel" if lit.all() else "has no dark pixel in its corners"
+    warn(
+        f"mask {finding}, so the pupil is the circle around the whole frame. Pass the value that "
+        "means no data as fill=, or for an image of the light pass image > threshold. If the whole "
+        "frame is lit, pass fill=False."
+    )

@@ -15,8 +15,7 @@ from .._poppy.sources import Reading
 
 def read_pairs(reference: Any, measured: Any, wavelength: Any) -> list[tuple[Reading, Reading]]:
     """Two optics, or two lists of them."""
-    given = map(sources.unwrapped, (reference, measured))
-    sides = [side if isinstance(side, list | tuple) else [side] for side in given]
+    sides = sources.optics_of(reference), sources.optics_of(measured)
     if len(sides[0]) != len(sides[1]) or not sides[0]:
         raise ValueError(
             f"reference has {len(sides[0])} optics and measured {len(sides[1])}. Give one of each, "
@@ -45,7 +44,7 @@ def compared(
     for (old, new), own in zip(readings, each, strict=True):
         terms, seen = padded(old.terms.to_value(unit)), new.terms.to_value(unit)
         limits.check_order(order_of(len(terms)), "reference", new.pupil.region.hexagon)
-        kept = np.setdiff1d(np.arange(len(seen)), removed)
+        kept = np.setdiff1d(np.arange(len(seen)), (*removed, *new.unfitted))
         limits.check_size((len(kept), len(terms)), "Measure fewer terms.")
         compare, seen = 1.0 * (kept[:, None] == np.arange(len(terms))), seen[kept]
         if own is not None:

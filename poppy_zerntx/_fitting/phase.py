@@ -2,100 +2,171 @@
 
 A smooth phase needs no path along which to unwrap it. Its steps between neighbouring pixels are
 under half a wave, so wrapping them gives the true steps, and the modes' own steps can be fitted to
-those. Islands between struts do no harm, because the modes span them.
+those. The modes span the gaps between islands too, unless the islands have pistons of their own.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import ndimage
 
 from .._checks.warning import warn
 from .._numerics.arrays import Array
-from .._numerics.fitting import least_squares
+from .._numerics.fitting.factors import Undetermined
 from .._numerics.geometry.placement import Geometry
 from .._numerics.zernike.basis import modes_at
 from .._numerics.zernike.modes import count
 from .layouts import Layout
+from .parts import Part, parts_of
 from .samples import Samples
-from .solving import Part, parts
 
 _HIGHER_ORDERS = 10, 20  # tried in turn if the fit's own terms cannot follow the phase
 _STEEP = 0.45  # a step, in waves, that may as well be one of over half a wave the other way
-_SHARE = 1e-4  # of the steps, by weight, that may be steep without a warning
+_STEEP_SHARE = 1e-4  # of the steps, by weight, that may be steep without a warning
+_ISLAND_STEP = 0.25  # in waves: islands whose pistons differ by more may be a wave out
+_ISLAND_SHARE = 1e-3  # of the weight: a smaller island is a stray pixel or two
 
 
-def unwrapped(samples: Samples, pupils: Geometry, order: int, name: str) -> Samples:
+class _Unwrapped(NamedTuple):
+    """One pupil's phase at its lit pixels, and how far it can be trusted."""
+
+    waves: Array
+    steep_share: float  # of its steps between neighbours
+    island_step: float  # the range, in waves, of its islands' pistons about a smooth surface
+
+    @property
+    def faults(self) -> tuple[float, bool]:
+        """Of two attempts, the one with less of these is the better."""
+        return self.steep_share, self.island_step > _ISLAND_STEP
+
+
+def unwrap_phase(samples: Samples, pupils: Geometry, order: int) -> Samples:
     """The samples, with whole waves added to each so that the phase is smooth in every pupil."""
-    assert samples.wave
-    values, worst = samples.values.astype(float), 0.0
+    wave = samples.data.wave
+    assert wave
+    values = samples.values.astype(float, order="C")
+    steep_share = island_step = 0.0
     for i, frame in enumerate(values.reshape(-1, *values.shape[-2:])):
-        one = samples.frame(i) if values.ndim == 3 else samples
-        for k, part in enumerate(parts(one, pupils, max(order, 1))):
-            if part.size:
-                pupil = pupils.part(k) if pupils.shape else pupils
-                index = np.flatnonzero(part.lit) if part.where is None else part.where[part.lit]
-                waves, share = _in_one_pupil(part, index, pupil, samples.layout, samples.wave)
-                frame.ravel()[index], worst = waves * samples.wave, max(worst, share)
-    if worst > _SHARE:
+        one_frame = samples.frame(i) if values.ndim == 3 else samples
+        for k, part in enumerate(parts_of(one_frame, pupils, max(order, 1))):
+            if not part.size:
+                continue
+            pupil = pupils.part(k) if pupils.shape else pupils
+            pixels = np.flatnonzero(part.lit) if part.where is None else part.where[part.lit]
+            found = _in_one_pupil(part, pixels, pupil, samples.layout, wave)
+            frame.ravel()[pixels] = found.waves * wave
+            steep_share = max(steep_share, found.steep_share)
+            island_step = max(island_step, found.island_step)
+    _warn_if_unsure(samples.data.name, steep_share, island_step)
+    return samples._replace(data=samples.data._replace(values=values))
+
+
+def _warn_if_unsure(name: str, steep_share: float, island_step: float) -> None:
+    if steep_share > _STEEP_SHARE:
         warn(
-            f"{name} is too steep or too rough for its pixels: {100 * worst:.2g}% of its steps "
-            "between neighbours are near half a wave or more, so whole waves may be miscounted. "
-            "Use smaller pixels, or take a known part of the phase out first."
+            f"{name} is too steep or too rough for its pixels: {100 * steep_share:.2g}% of its "
+            "steps between neighbours are near half a wave or more, so whole waves may be "
+            "miscounted. Use smaller pixels, or take a known part of the phase out first."
         )
-    return samples._replace(values=values)
+    elif island_step > _ISLAND_STEP:
+        warn(
+            f"{name} is wrapped, and lies on islands whose pistons differ by {island_step:.2g} "
+            "waves from a smooth surface, so their whole waves are unsure. Fit the optic or its "
+            "OPD instead of the phase. Or pass segment_pupils(mirror) as the pupil: each segment "
+            "is then fitted on its own, with its piston within half a wave of zero."
+        )
 
 
 def _in_one_pupil(
-    part: Part, index: Array, pupil: Geometry, layout: Layout, wave: float
-) -> tuple[Array, float]:
-    """The unwrapped phase in waves at the lit pixels, and the share of its steps that are steep."""
-    waves, weights = part.values[part.lit] / wave, 1.0 * part.weights[part.lit]
-    one, other = _neighbours(index, len(layout.x))
+    part: Part, pixels: Array, pupil: Geometry, layout: Layout, wave: float
+) -> _Unwrapped:
+    """Unwrap the phase at the lit pixels, which have these rising flat indices."""
+    waves = part.values[part.lit] / wave
+    weights = 1.0 * part.weights[part.lit]
+    one, other = _neighbours(pixels, len(layout.x))
     if not len(one):
-        return waves, 1.0
-    trust = np.minimum(weights[one], weights[other])
-    row, column = np.divmod(index, len(layout.x))
-    points = pupil.place.backward(layout.x[column] + 1j * layout.y[row])
+        return _Unwrapped(waves, 1.0, 0.0)
+    step_weights = np.minimum(weights[one], weights[other])
+    rows, columns = np.divmod(pixels, len(layout.x))
+    points = pupil.place.backward(layout.x[columns] + 1j * layout.y[rows])
+    islands = _islands(rows, columns)
 
-    best = waves, np.inf
-    first = part.design.order
-    for order in (first, *(n for n in _HIGHER_ORDERS if n > first and 10 * count(n) < len(index))):
+    attempts = []
+    for order in _orders(part.design.order, len(pixels)):
         # Step 1: fit the wrapped steps. A sample of them is enough for a start.
         some = np.s_[:: 1 + len(one) // max(20_000, 20 * count(order))]
-        a, b, roots = one[some], other[some], np.sqrt(trust[some])
-        steps = modes_at(pupil.region, order, points[b]) - modes_at(pupil.region, order, points[a])
-        terms = np.linalg.lstsq((steps * roots).T, _wrap(waves[b] - waves[a]) * roots)[0]
+        start, end = one[some], other[some]
+        roots = np.sqrt(step_weights[some])
+        mode_steps = modes_at(pupil.region, order, points[end])
+        mode_steps -= modes_at(pupil.region, order, points[start])
+        steps = _wrap(waves[end] - waves[start])
+        terms = np.linalg.lstsq((mode_steps * roots).T, steps * roots)[0]
 
         # Step 2: steps do not show piston, so take it from the mean phasor of what is left.
         design = part.design.of_order(order)
         model = design.draw(terms)[part.lit]
-        model += np.angle(weights @ np.exp(2j * np.pi * (waves - model))) / (2 * np.pi)
+        mean_phasor = weights @ np.exp(2j * np.pi * (waves - model))
+        model += np.angle(mean_phasor) / (2 * np.pi)
 
-        # Step 3: move each value to within half a wave of the model, fit again, and repeat.
-        smooth, frame = waves + np.round(model - waves), np.zeros(part.values.shape)
-        for _ in range(10):
-            frame[part.lit] = smooth
-            try:
-                fit = least_squares.fit(
-                    design, frame, part.weights, part.total, np.arange(len(terms))
-                )
-            except least_squares.Undetermined:
-                break
-            if not (miscount := np.round(fit.residual[part.lit])).any():
-                break
-            smooth = smooth - miscount
-        share = float(trust @ (np.abs(smooth[other] - smooth[one]) > _STEEP) / trust.sum())
-        best = min(best, (smooth, share), key=lambda found: found[1])
-        if not share:
+        # Step 3: move each value to within half a wave of the model, and let fits improve on that.
+        smooth = _refined(waves + np.round(model - waves), part._replace(design=design))
+
+        # Step 4: judge the result by its steps, and by its islands' pistons about the model.
+        is_steep = np.abs(smooth[other] - smooth[one]) > _STEEP
+        steep_share = float(step_weights @ is_steep / step_weights.sum())
+        attempts.append(
+            _Unwrapped(smooth, steep_share, _range_of_means(smooth - model, islands, weights))
+        )
+        if not any(attempts[-1].faults):
             break
-    smooth, share = best
-    return smooth - np.round(np.average(smooth, weights=weights)), share
+    best = min(attempts, key=lambda attempt: attempt.faults)
+    whole_waves = np.round(np.average(best.waves, weights=weights))
+    return best._replace(waves=best.waves - whole_waves)
 
 
-def _neighbours(index: Array, columns: int) -> tuple[Array, Array]:
-    """The pairs of pixels that lie side by side or one above the other, as places in `index`."""
-    (left,) = np.nonzero((np.diff(index) == 1) & (index[1:] % columns != 0))
-    above = np.minimum(np.searchsorted(index, index + columns), len(index) - 1)
-    (below,) = np.nonzero(index[above] == index + columns)
+def _orders(first: int, pixels: int) -> list[int]:
+    """The radial orders to try. A higher one needs ten pixels for each of its modes."""
+    return [first, *(n for n in _HIGHER_ORDERS if n > first and 10 * count(n) < pixels)]
+
+
+def _refined(smooth: Array, part: Part) -> Array:
+    """Fit the values, move those that are over half a wave from the fit, and repeat."""
+    part = part._replace(values=np.zeros(part.values.shape))
+    for _ in range(10):
+        part.values[part.lit] = smooth
+        try:
+            residual = part.fit(np.arange(part.design.width)).residual
+        except Undetermined:
+            break
+        miscount = np.round(residual[part.lit])
+        if not miscount.any():
+            break
+        smooth = smooth - miscount
+    return smooth
+
+
+def _neighbours(pixels: Array, columns: int) -> tuple[Array, Array]:
+    """The pairs of pixels that lie side by side or one above the other, as indices of `pixels`."""
+    (left,) = np.nonzero((np.diff(pixels) == 1) & (pixels[1:] % columns != 0))
+    above = np.minimum(np.searchsorted(pixels, pixels + columns), len(pixels) - 1)
+    (below,) = np.nonzero(pixels[above] == pixels + columns)
     return np.concatenate([left, below]), np.concatenate([left + 1, above[below]])
+
+
+def _islands(rows: Array, columns: Array) -> Array:
+    """For each pixel, the number of the set of neighbours to which it belongs."""
+    rows, columns = rows - rows.min(), columns - columns.min()
+    lit = np.zeros((rows.max() + 1, columns.max() + 1), bool)
+    lit[rows, columns] = True
+    return ndimage.label(lit)[0][rows, columns]
+
+
+def _range_of_means(values: Array, islands: Array, weights: Array) -> float:
+    """The highest less the lowest of the islands' mean values."""
+    totals = np.bincount(islands, weights)
+    is_large = totals > _ISLAND_SHARE * totals.sum()
+    means = np.bincount(islands, weights * values)[is_large] / totals[is_large]
+    return float(np.ptp(means)) if means.size else 0.0
 
 
 def _wrap(waves: Array) -> Array:

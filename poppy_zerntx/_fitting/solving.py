@@ -1,185 +1,216 @@
 """Fit each pupil's own samples, in one frame or in many."""
 
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import limits
-from .._checks.containment import ROUNDING
 from .._checks.warning import warn
 from .._numerics.arrays import Array
-from .._numerics.drawing import grid, segments
-from .._numerics.drawing.segments import Members
-from .._numerics.fitting import frames, least_squares
+from .._numerics.drawing import segments
+from .._numerics.fitting import frames
+from .._numerics.fitting.designs import Scatter
+from .._numerics.fitting.factors import POOR_GAIN, Undetermined
+from .._numerics.fitting.least_squares import Factors, Solution
 from .._numerics.geometry.placement import Geometry
-from .._numerics.geometry.region import Region
-from .._numerics.zernike.modes import count, order_of
+from .._numerics.zernike.modes import order_of
+from .parts import Part, on_pixels, parts_of
 from .samples import Samples
+from .terms import ChosenTerms
+
+_FILL_THE_PUPIL = (
+    "Fit fewer terms, or use a pupil that the samples fill, such as one with an obscuration."
+)
+_MOST_LISTED = 50  # frames in one message
 
 
-class Cures(NamedTuple):
-    """What to advise when the terms are not determined, or only poorly. {} is how many are."""
+class Task(NamedTuple):
+    """Which columns of a design to fit, and what to advise if the samples do not determine them."""
 
-    undetermined: str = "Pass nterms={} or less, or a pupil that they fill."
-    poor: str = (
-        "Fit fewer terms, or use a pupil that the samples fill, such as one with an obscuration."
-    )
-
-
-class Part(NamedTuple):
-    """One pupil's samples. Where there are no data, value and weight are both zero."""
-
-    design: least_squares.Grid | least_squares.Scatter
-    where: Array | None  # in the flattened samples; None for the whole grid
-    lit: Array
-    values: Array
-    weights: Array  # `lit` itself if all are equal
-    total: float  # their sum
-    size: int  # the number of samples that count
-
-    @classmethod
-    def of(
-        cls, design: Any, where: Array | None, values: Array, weights: Any, inside: Any
-    ) -> "Part":
-        if weights is not None:
-            inside = inside & (weights if weights.dtype == bool else weights > 0)
-        lit = np.isfinite(values) & inside
-        size = int(np.count_nonzero(lit))
-        if size < np.count_nonzero(np.broadcast_to(inside, lit.shape)):
-            _refuse_infinity(values, inside)
-        if weights is None or weights.dtype == bool:
-            weights, total = lit, float(size)
-        else:
-            weights = np.where(lit, weights, 0.0)
-            total = float(weights.sum())
-        return cls(design, where, lit, np.where(lit, values, np.float64(0)), weights, total, size)
-
-    def mean_square(self, values: Array) -> float:
-        """The weighted mean square of a residual, whose dark samples it may set to zero."""
-        flat = values.ravel()
-        if self.weights.dtype == bool:
-            np.copyto(values, 0, where=~self.lit)
-            return float(flat @ flat) / self.total
-        return float(np.einsum("i,i,i", self.weights.ravel(), flat, flat)) / self.total
+    columns: Array
+    name: str  # of the argument that holds the data
+    terms: ChosenTerms | None = None  # for the advice to fit fewer; None if the user has no choice
+    cure: str = _FILL_THE_PUPIL  # the advice for a poor fit, and for any fault without `terms`
+    has_hidden_piston: bool = False  # whether `terms` has a piston that the data do not show
 
 
 class Fits(NamedTuple):
-    """Fitted terms, in the values' unit. Each array begins with any axes of frames and pupils."""
+    """The fits of a map or a cube, in the values' unit.
 
-    terms: Array
-    on_aperture: Array  # the terms in the basis that is orthonormal over the lit samples
-    covariance: Array
-    square: Array  # the residual's weighted mean square
-    total: Array  # the sum of the weights
-    gain: Array  # how much noise grows in the worst term; infinite with no sample to spare
+    The first three arrays begin with any axis of frames, and then any axis of pupils.
+    """
+
+    coefficients: Array  # (..., fitted column)
+    mean_squares: Array  # of the residuals, weighted
+    which: Array  # the index of each fit's entry in `factors`, which frames may share
+    factors: list[Factors]
+    residual: Array  # in the samples' shape, with NaN where one did not count
+    used: Array  # which samples counted
+
+    @property
+    def rows(self) -> Array:
+        """The coefficients (fit, fitted column), with the frames and pupils along one axis."""
+        return self.coefficients.reshape(self.which.size, -1)
+
+    def without_samples(self) -> "Fits":
+        """What a result must keep to give its covariance later."""
+        return self._replace(residual=np.empty(0), used=np.empty(0))
+
+    def groups(self) -> Iterator[tuple[Factors, Array]]:
+        """Each of the factors that are in use, with the indices in `rows` of its fits."""
+        which = self.which.ravel()
+        by_group = np.argsort(which, kind="stable")
+        groups, starts = np.unique(which[by_group], return_index=True)
+        for group, members in zip(groups, np.split(by_group, starts[1:]), strict=True):
+            yield self.factors[group], members
+
+    def of_each(self, quantity: Callable[[Factors], float]) -> Array:
+        """A number that depends only on the factors, for each fit."""
+        return np.array([quantity(each) for each in self.factors])[self.which]
 
 
-def fit(samples: Samples, pupils: Geometry, nterms: int, cures: Cures) -> tuple[Fits, Array]:
-    """The fit of a map or a cube, and its residual, which is NaN where a sample did not count."""
-    if samples.values.ndim == 2:
-        found = parts(samples, pupils, order_of(nterms))
-        fits, residual = fit_parts(found, pupils.shape, samples.values.shape, nterms, cures)
-    else:
-        fits, residual = _fit_cube(samples, pupils, nterms, cures)
-    warn_if_poor(fits.gain, pupils.shape, cures)
-    return fits, residual
+class _TooFewSamples(ValueError):
+    """The samples do not determine the terms."""
+
+    def __init__(self, finding: str, cure: str, is_empty: bool) -> None:
+        super().__init__(f"{finding} {cure}")
+        self.finding, self.cure, self.is_empty = finding, cure, is_empty
 
 
-def parts(samples: Samples, pupils: Geometry, order: int) -> Iterator[Part]:
-    """The samples of each pupil in turn, ready for the modes up to this order."""
-    values, weights, x, y = samples.values, samples.weights, samples.layout.x, samples.layout.y
-    if x.ndim == 1 and not pupils.shape:
-        tiling = grid.Tiling.over(pupils, x, y, ROUNDING)
-        yield Part.of(least_squares.Grid(tiling, order), None, values, weights, tiling.inside)
-        return
-    samples = samples._replace(
-        values=values.ravel(), weights=weights if weights is None else weights.ravel()
-    )
-    found, is_firm = segments.claims(pupils, x, y, ROUNDING)
+def fit(samples: Samples, pupils: Geometry, order: int, task: Task) -> Fits:
+    """The fit of a map or a cube, with a design of the modes up to this order."""
+    values, weights = samples.values, samples.weights
+    if values.ndim == 2:
+        return fit_frame(parts_of(samples, pupils, order), pupils.shape, values.shape, task)
+
+    def fit_one(index: int) -> Fits:
+        parts = parts_of(samples.frame(index), pupils, order)
+        return fit_frame(parts, pupils.shape, values.shape[1:], task, index)
+
     if pupils.shape:
-        found = found.best(_ranks(found, is_firm, samples, pupils.region, order))
-    for own in map(slice, found.starts, found.starts[1:]):
-        yield _scattered(found, own, samples, pupils.region, order)
+        return _one_at_a_time(fit_one, range(len(values)), task)
+    x, y = samples.layout.x, samples.layout.y
+    if samples.layout.scale:
+        stack = frames.OnPixels(on_pixels(pupils, x, y, order))
+        return fit_series(frames.fit(stack, values, weights, task.columns), fit_one, task)
+
+    # Scattered points make one row, which the fit of a series does without.
+    inside = segments.members(pupils, x, y, samples.layout.margin)
+    design = Scatter(pupils.region, inside.points, order)
+    points = frames.AtPoints(design, inside.where, x.size)
+    row_weights = None if weights is None else weights[..., 0, :]
+    series = frames.fit(points, values[:, 0], row_weights, task.columns)
+    series = series._replace(residual=series.residual[:, None], lit=series.lit[:, None])
+    return fit_series(series, fit_one, task)
 
 
-def fit_parts(
-    found: Iterable[Part],
+def fit_frame(
+    parts: Iterable[Part],
     batch: tuple[int, ...],
     shape: tuple[int, ...],
-    nterms: int,
-    cures: Cures,
-    frame: str = "",
-) -> tuple[Fits, Array]:
+    task: Task,
+    frame: int | None = None,
+) -> Fits:
     """Fit one part, or one for each pupil of a batch, in a frame of this shape."""
-    rows = []
-    residual: Any = None
-    for i, part in enumerate(found):
-        who = (f"pupil {i} of the batch" if batch else "the pupil") + frame
-        solution = solve(part, np.arange(nterms), who, cures.undetermined)
-        square = part.mean_square(solution.residual)
-        rows.append(
-            _summary(
-                solution.coefficients,
-                solution.factor,
-                solution.inverse,
-                square,
-                part.total,
-                part.size,
-            )
-        )
+    coefficients, mean_squares, factors = [], [], []
+    for i, part in enumerate(parts):
+        who = f"pupil {i} of the batch" if batch else "the pupil"
+        solution = solve(part, task, who if frame is None else f"{who} of frame {frame}")
+        coefficients.append(solution.coefficients)
+        mean_squares.append(part.mean_square(solution.residual))
+        factors.append(solution.factors)
+
         np.copyto(solution.residual, np.nan, where=~part.lit)
-        if part.where is None:  # a single pupil on a grid: its residual is the whole frame already
-            residual = solution.residual
-        else:
-            residual = np.full(shape, np.nan) if i == 0 else residual
-            residual.ravel()[part.where] = solution.residual
-    columns = zip(*rows, strict=True)
-    return Fits(*(np.reshape(each, batch + np.shape(each[0])) for each in columns)), residual
-
-
-def solve(part: Part, places: Array, who: str, cure: str) -> least_squares.Solution:
-    """The fit of one part, or an error that says how far its samples go."""
-    determined = 0
-    advice = "Check the pupil's place and size, the pixel size, and that no mask is inverted."
-    if part.size:
-        try:
-            return least_squares.fit(part.design, part.values, part.weights, part.total, places)
-        except least_squares.Undetermined as error:
-            determined = error.determined + part.design.skipped
-            advice = cure.format(determined)
-    raise ValueError(
-        f"The {part.size} samples with data and light in {who} determine only {determined} of the "
-        f"{len(places) + part.design.skipped} terms. {advice}"
+        if part.where is None:  # one pupil on a grid, whose part is the whole frame
+            residual, used = solution.residual, part.lit
+            continue
+        if i == 0:
+            residual, used = np.full(shape, np.nan), np.zeros(shape, bool)
+        residual.ravel()[part.where] = solution.residual
+        used.ravel()[part.where] = part.lit
+    return Fits(
+        np.reshape(coefficients, (*batch, -1)),
+        np.reshape(mean_squares, batch),
+        np.arange(len(factors)).reshape(batch),
+        factors,
+        residual,
+        used,
     )
 
 
-def warn_if_poor(gains: Array, batch: tuple[int, ...], cures: Cures) -> None:
+def fit_series(series: frames.Series, fit_one: Callable[[int], Fits], task: Task) -> Fits:
+    """Complete the fit of one pupil's frames, by fitting those again that were not sound."""
+    # The runs that have no factors drop out of the list, and those of the frames below join it.
+    factors = [each for each in series.factors if each]
+    has_factors = np.array([each is not None for each in series.factors])
+    which = (np.cumsum(has_factors) - 1)[series.runs]
+    totals = np.array([each.total if each else 1.0 for each in series.factors])
+    mean_squares = series.squares / totals[series.runs]
+
+    unsound = np.flatnonzero(~series.is_sound)
+    if unsound.size:
+        again = _one_at_a_time(fit_one, unsound.tolist(), task, bool(series.is_sound.any()))
+        series.coefficients[unsound] = again.coefficients
+        series.residual[unsound] = again.residual
+        mean_squares[unsound] = again.mean_squares
+        which[unsound] = len(factors) + again.which
+        factors += again.factors
+    return Fits(series.coefficients, mean_squares, which, factors, series.residual, series.lit)
+
+
+def solve(part: Part, task: Task, who: str) -> Solution:
+    """The fit of one part, or an error that says how far its samples go."""
+    determined = 0
+    cure = "Check the pupil's place and size, the pixel size, and that no mask is inverted."
+    if part.size:
+        try:
+            return part.fit(task.columns)
+        except Undetermined as error:
+            determined = _in_the_users_count(error.determined, task)
+        if task.terms is None:
+            cure = task.cure
+        elif determined:
+            cure = f"{task.terms.keeping(determined)}, or a pupil that they fill."
+    asked = len(task.columns) + task.has_hidden_piston
+    finding = (
+        f"The {part.size} samples with data and light in {who} determine only {determined} of the "
+        f"{asked} terms."
+    )
+    raise _TooFewSamples(finding, cure, is_empty=not part.size)
+
+
+def warn_if_poor(fits: Fits, batch: tuple[int, ...], task: Task) -> None:
     """Judge a fit by its worst frame and pupil."""
-    worst, gain = np.unravel_index(np.argmax(gains), gains.shape), np.max(gains)
+    gains = fits.of_each(lambda factors: factors.gain)
+    gain = np.max(gains)
+    if gain <= POOR_GAIN:
+        return
+    worst = np.unravel_index(np.argmax(gains), np.shape(gains))
     who = f"pupil {worst[-1]}" if batch else "the pupil"
-    who += f" of frame {worst[0]}" if gains.ndim > len(batch) else ""
+    if np.ndim(gains) > len(batch):
+        who += f" of frame {worst[0]}"
     if gain == np.inf:
         problem = f"There are only as many samples in {who} as terms, so the noise is unknown"
-    elif gain > least_squares.POOR_GAIN:
-        problem = f"The samples fill {who} so unevenly that noise grows {gain:.2g}-fold in a term"
     else:
-        return
-    warn(f"The fit is poorly determined. {problem}. {cures.poor}")
+        problem = f"The samples fill {who} so unevenly that noise grows {gain:.2g}-fold in a term"
+    warn(f"The fit is poorly determined. {problem}. {task.cure}")
 
 
 def rms(samples: Samples, pupils: Geometry, removed: tuple[int, ...]) -> float:
     """The RMS about the mean of the lit samples, less the fit of some terms in each pupil."""
-    places, totals, means, variances = np.union1d(removed, 0).astype(int), [], [], []
-    order = order_of(places[-1] + 1)
+    columns = np.union1d(removed, 0).astype(int)
+    order = order_of(columns[-1] + 1)
     limits.check_fit_order(order, "remove", pupils.region.hexagon)
-    for part in parts(samples, pupils, order):
+    task = Task(columns, "the optic", cure="Remove fewer terms.")
+    totals, means, variances = [], [], []
+    for part in parts_of(samples, pupils, order):
         if part.size:
-            solution = solve(part, places, "the pupil", "Remove fewer terms.")
+            solution = solve(part, task, "the pupil")
             totals.append(part.total)
-            means.append(0 if 0 in removed else solution.coefficients[0])  # pistons differ
+            # The steps between the pupils' pistons count, unless piston is removed.
+            means.append(0 if 0 in removed else solution.coefficients[0])
             variances.append(part.mean_square(solution.residual))
     if not totals:
         raise ValueError("aperture lights no pixel of the pupil. Check its size and its place.")
@@ -187,67 +218,51 @@ def rms(samples: Samples, pupils: Geometry, removed: tuple[int, ...]) -> float:
     return math.sqrt(np.average(variances + steps**2, weights=totals))
 
 
-def _scattered(
-    found: Members, own: slice, samples: Samples, region: Region, order: int, inside: Any = True
-) -> Part:
-    where, design = found.where[own], least_squares.Scatter(region, found.points[own], order)
-    weights = None if samples.weights is None else samples.weights.take(where)
-    return Part.of(design, where, samples.values.take(where), weights, inside)
+def _one_at_a_time(
+    fit_one: Callable[[int], Fits], indices: Iterable[int], task: Task, has_others: bool = False
+) -> Fits:
+    """The fits of these frames as one. `has_others` says that other frames were fitted well."""
+    found: list[Fits] = []
+    failures: dict[int, _TooFewSamples] = {}
+    for index in indices:
+        try:
+            found.append(fit_one(index))
+        except _TooFewSamples as error:
+            failures[index] = error
+            if not (error.is_empty or found or has_others):
+                break  # more likely a fault of the call than of this frame
+    if failures:
+        raise ValueError(_about_failed_frames(failures, task, bool(found) or has_others))
+
+    # Each frame counts its own factors from 0.
+    starts = np.cumsum([0] + [len(each.factors) for each in found[:-1]])
+    return Fits(
+        np.array([each.coefficients for each in found]),
+        np.array([each.mean_squares for each in found]),
+        np.array([start + each.which for start, each in zip(starts, found, strict=True)]),
+        [factors for each in found for factors in each.factors],
+        np.array([each.residual for each in found]),
+        np.array([each.used for each in found]),
+    )
 
 
-def _ranks(found: Members, is_firm: Array, samples: Samples, region: Region, order: int) -> Array:
-    """How good each segment's claim to each of its samples is; lower is better.
-
-    Rounding decides which segment draws a sample on an edge, and the map may have been rounded
-    otherwise than here. So such a sample goes to the segment whose other samples predict it. If
-    none does, it stays where it is drawn here, unless it is 0, as when no segment drew it.
-    """
-    ranks = np.where(is_firm, 2.0, 3.0)
-    on_edge = region.gauge(found.points) > 1 - ROUNDING
-    for i in np.unique(np.searchsorted(found.starts, np.flatnonzero(on_edge), "right") - 1):
-        own = slice(*found.starts[i : i + 2])
-        part = _scattered(found, own, samples, region, order, ~on_edge[own])
-        values = samples.values.take(found.where[own])
-        with suppress(ValueError):  # too few samples, which the real fit reports
-            solution = solve(part, np.arange(count(order)), "", "")
-            misfit = np.abs(values - part.values + solution.residual)  # the edge's, too
-            allowed = (
-                5 * part.mean_square(solution.residual) ** 0.5 + 1e-9 * np.abs(part.values).max()
-            )
-            is_undrawn = on_edge[own] & (values == 0)
-            ranks[own] = np.where(
-                misfit <= allowed, ranks[own] - 2, np.where(is_undrawn, np.inf, ranks[own])
-            )
-    return ranks
-
-
-def _fit_cube(samples: Samples, pupils: Geometry, nterms: int, cures: Cures) -> tuple[Fits, Array]:
-    """All the frames together where that is possible, and the rest one at a time."""
-    values, x, y = samples.values, samples.layout.x, samples.layout.y
-    limits.check_size((len(values), *pupils.shape, nterms, nterms), "Fit fewer frames at a time.")
-    residual = np.empty(values.shape)
-    rows: list[Any] = [None] * len(values)
-    if x.ndim == 1 and not pupils.shape:
-        tiling = grid.Tiling.over(pupils, x, y, ROUNDING)
-        together = frames.fit(tiling, values, samples.weights, nterms, residual)
-        rows = [each and _summary(*each) for each in together]
-    for i in (i for i, row in enumerate(rows) if row is None):
-        found = parts(samples.frame(i), pupils, order_of(nterms))
-        rows[i], residual[i] = fit_parts(
-            found, pupils.shape, values.shape[1:], nterms, cures, f" of frame {i}"
+def _about_failed_frames(failures: dict[int, _TooFewSamples], task: Task, has_others: bool) -> str:
+    first = next(iter(failures.values()))
+    if not has_others:
+        return str(first)
+    indices = list(failures)
+    advice = f"Leave out the frames that fail, with np.delete({task.name}, {indices}, axis=0)."
+    if len(indices) > _MOST_LISTED:
+        advice = (
+            f"Leave out the {len(indices)} frames that fail, from {indices[0]} to {indices[-1]}."
         )
-    return Fits(*map(np.array, zip(*rows, strict=True))), residual
+    if any(error.is_empty for error in failures.values()):
+        return f"{first.finding} {advice}"  # no smaller fit helps a frame with no data
+    return f"{first.finding} {advice} {first.cure}"
 
 
-def _summary(
-    terms: Array, factor: Array, inverse: Array, square: float, total: float, size: int
-) -> tuple[Any, ...]:
-    """One fit's entries in `Fits`."""
-    covariance = least_squares.noise_covariance(inverse, square, size - len(terms))
-    gain = least_squares.noise_gain(inverse) if size > len(terms) else np.inf
-    return terms, factor @ terms, covariance, square, total, gain
-
-
-def _refuse_infinity(values: Array, inside: Array) -> None:
-    if (np.isinf(values) & inside).any():
-        raise ValueError("The data have infinite values. Mark missing ones with NaN or a mask.")
+def _in_the_users_count(determined: int, task: Task) -> int:
+    """A piston that has no column still counts among the terms, wherever it stands in them."""
+    if task.has_hidden_piston and task.terms and 0 in task.terms.indices[: determined + 1]:
+        return determined + 1
+    return determined

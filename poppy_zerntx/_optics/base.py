@@ -34,8 +34,8 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
     _stop: bool | None = None
     __array_ufunc__ = None  # so that a numpy number leaves a product to the optic
 
-    def __init__(self, name: str | None, poppy_kwargs: Mapping[str, Any]) -> None:
-        if not isinstance(name, str | None):
+    def __init__(self, name: str, poppy_kwargs: Mapping[str, Any]) -> None:
+        if not isinstance(name, str):
             raise TypeError(f"name must be a string, not {name!r:.60}; pass arguments by keyword.")
         # ZernikeWFE's own constructor would freeze a mask. The placement is kept in plain numbers
         # because poppy's to_fits cannot write a Quantity.
@@ -141,7 +141,7 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
             now.pupil,
             Request("the optic", aperture, pixelscale, npix=npix, wavelength=wavelength),
         )
-        return solving.rms(samples, now.pupil, places) * samples.size
+        return solving.rms(samples, now.pupil, places) * samples.data.size
 
     def peaktovalley(
         self, wavelength: Number | None = None, *, remove: Removed | None = None

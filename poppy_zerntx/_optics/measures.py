@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from .._checks import inputs
-from .._checks.containment import ROUNDING
+from .._checks.containment import rim_margin
 from .._numerics.arrays import Array, chunks
 from .._numerics.drawing import segments
 from .._numerics.drawing.extremes import extremes
@@ -50,13 +50,12 @@ def slopes_at(wfe: Reading, points: Any) -> u.Quantity:
 
 def _at(fields: Array, pupils: Geometry, points: Any) -> Array:
     """Several wavefronts (pupil, field, mode) at the points, as (..., field)."""
-    if not isinstance(points, np.ndarray) or points.shape[-1:] != (2,):
-        inputs.pair(points, "points", u.m)
-        points = inputs.real(points, "points", u.m)
+    points = inputs.point_array(points, "points")
     rows = points.reshape(-1, 2)
+    margin = rim_margin(rows, pupils)
     result = np.zeros((len(rows), fields.shape[1]))
     for part in chunks(len(rows), 1, 1 << 17):  # even the check of the points would copy them all
         z = inputs.pair(rows[part], "points", u.m)[None]
-        found = segments.members(pupils, z.real, z.imag, ROUNDING)
+        found = segments.members(pupils, z.real, z.imag, margin)
         result[part][found.where] = segments.values(fields, pupils, found).T
     return result.reshape(*points.shape[:-1], fields.shape[1])

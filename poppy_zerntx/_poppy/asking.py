@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy, deepcopy
-from typing import Any
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -44,19 +44,28 @@ def check(optic: Any, name: str) -> None:
         )
 
 
-def own_pixels(optic: Any, name: str) -> tuple[tuple[int, ...], float | None] | None:
-    """The shape and pixel size of the array optic that this is or holds, if there is one."""
+class Pixels(NamedTuple):
+    """The grid of an array."""
+
+    shape: tuple[int, ...]
+    scale: float | None  # metres a pixel, if that is known
+
+
+def own_pixels(optic: Any, name: str) -> Pixels | None:
+    """The grid of the array optic that this is or holds, if there is one."""
     for part in _parts(optic):
         # An analytic optic's arrays are left from its last drawing, and so is a stage's OPD.
-        keeps_opd = part.pixelscale is not None or not overrides(
-            part, poppy.OpticalElement, "get_opd"
-        )
-        for array in () if _is_analytic(part) else (part.amplitude, part.opd if keeps_opd else 0):
-            if np.ndim(array) == 2:
-                scale = part.pixelscale
-                return np.shape(array), scale if scale is None else pixel_size(
-                    scale, f"{name}.pixelscale"
-                )
+        if _is_analytic(part):
+            continue
+        arrays = [part.amplitude]
+        if part.pixelscale is not None or not overrides(part, poppy.OpticalElement, "get_opd"):
+            arrays.append(part.opd)
+        for array in arrays:
+            if np.ndim(array) != 2:
+                continue
+            if part.pixelscale is None:
+                return Pixels(np.shape(array), None)
+            return Pixels(np.shape(array), pixel_size(part.pixelscale, f"{name}.pixelscale"))
     return None
 
 

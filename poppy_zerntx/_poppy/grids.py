@@ -33,6 +33,29 @@ def axes(shape: tuple[int, ...], scale: float) -> tuple[Array, Array]:
     return x, y
 
 
+def field_of(wave: Any, name: str) -> tuple[Array, float, complex]:
+    """A wavefront's complex field (y, x), its pixels' size, and where the array's centre lies."""
+    if wave.planetype in (PlaneType.image, PlaneType.detector):
+        raise ValueError(f"{name} is a wavefront at an image plane. Take it at a pupil.")
+    field = np.asarray(wave.wavefront)
+    if field.ndim != 2:
+        raise ValueError(f"{name} is a polarised wavefront. Pass the phase of one component.")
+    scale = pixel_size(wave.pixelscale, f"{name}.pixelscale")
+    # The centre is on the axis, or for a Fresnel grid half a pixel off it.
+    x, y = (round(2 * axis.mean() / scale) * scale / 2 for axis in pixels(wave))
+    return field, scale, complex(x, y)
+
+
+def reference_sphere(wave: Any) -> float | None:
+    """The radius R, in metres, of the sphere that a Fresnel wave leaves out of its phase.
+
+    At a distance r from the axis, the wave's path is r² / (2R) more than its phase shows.
+    """
+    if not getattr(wave, "spherical", False):
+        return None
+    return float((wave.z - wave.z_w0).to_value(u.m))
+
+
 def on_grid(shape: tuple[int, ...], scale: float, wavelength: Any) -> poppy.Wavefront:
     """A wavefront of any shape on which an optic can draw. Its field takes no memory."""
     wave = poppy.Wavefront(1 * u.um if wavelength is None else wavelength, npix=1, diam=scale * u.m)

@@ -47,6 +47,7 @@ class Reading(NamedTuple):
     mask: Any = None  # the aperture outside which a plain ZernikeWFE draws zeros
     diameter: float | None = None  # pupil_diam in metres, if the user assigned it
     field: OverField | None = None  # `terms` are those at its position, unless read `over_field`
+    unfitted: tuple[int, ...] = ()  # the indices of the zeros that a fit of chosen terms left out
 
     @property
     def pose(self) -> Pose:
@@ -95,10 +96,20 @@ class Fitted:
 
     wfe: Any
 
+    def _unfitted(self) -> tuple[int, ...]:
+        raise NotImplementedError
 
-def unwrapped(wfe: Any) -> Any:
+
+def optic_of(wfe: Any) -> Any:
     """A fit's optic, or else the argument itself."""
     return wfe.wfe if isinstance(wfe, Fitted) else wfe
+
+
+def optics_of(value: Any) -> list[Any] | tuple[Any, ...]:
+    """The optics in an argument that takes one or a list. The fit of a series is such a list."""
+    if isinstance(optic_of(value), list | tuple):
+        return optic_of(value)
+    return [value]
 
 
 def own_reading(
@@ -133,7 +144,13 @@ def read(
     If `segmented`, it may have a batch of pupils, with a row of terms for each. If
     `over_field`, an optic with a field gives a row of terms for each of the field's modes.
     """
-    wfe = unwrapped(wfe)
+    if isinstance(wfe, Fitted):
+        if isinstance(wfe.wfe, list):
+            raise TypeError(
+                f"{name} is the fit of a series. Pass one frame's optic, as fit.wfe[0]."
+            )
+        reading = read(wfe.wfe, wavelength, with_terms, name, segmented, over_field)
+        return reading._replace(unfitted=wfe._unfitted())  # noqa: SLF001
     _check_kind(wfe, name)
     if wavelength is not None:
         wavelength = inputs.length(wavelength, "wavelength") * u.m
@@ -183,12 +200,18 @@ def is_exact(optic: Any) -> bool:
 
 def is_chromatic(wfe: Any) -> bool:
     """Whether an optic says that it depends on wavelength, or a source or a part of it does."""
-    wfe = unwrapped(wfe)
+    wfe = optic_of(wfe)
     if isinstance(wfe, Readable) and hasattr(wfe, "source"):
         return is_chromatic(wfe.source)
     parts = getattr(wfe, "opticslist", [])  # of a CompoundAnalyticOptic
-    is_phase = getattr(wfe, "_opd_in_radians", False)  # a FITSOpticalElement may be
-    return is_phase or hasattr(wfe, "get_aberration_terms") or any(map(is_chromatic, parts))
+    if holds_a_phase(wfe) or hasattr(wfe, "get_aberration_terms"):
+        return True
+    return any(map(is_chromatic, parts))
+
+
+def holds_a_phase(optic: Any) -> bool:
+    """Whether an optic stores radians, as a FITSOpticalElement may."""
+    return bool(getattr(optic, "_opd_in_radians", False))
 
 
 def check_mask(source: Reading, target: Geometry) -> None:

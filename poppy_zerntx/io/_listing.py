@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+import astropy.units as u
 import numpy as np
 from astropy.table import QTable, Table
 
 from .._checks import inputs, units
+from .._checks.warning import warn
+from .._fitting.results import FittedTerms, WavefrontFit, terms_of
 from .._numerics.arrays import Array
 from .._numerics.geometry.containment import nearest
 from .._numerics.geometry.placement import Geometry
-from .._numerics.zernike.modes import noll, padded
+from .._numerics.zernike.modes import Modes, noll, padded
 from .._poppy import sources
 from .._poppy.segments import numbering, segments
-from .._schemes import ConventionLike, mode_name, resolve
+from .._poppy.sources import Reading
+from .._schemes import ConventionLike, Scheme, mode_name, resolve
 from .._types import Number, Optic, Source, Terms, Unit
 from ..pupil import Pupil
 
@@ -42,9 +46,9 @@ def to_table(
 
     Parameters
     ----------
-    wfe : poppy optic, Quantity, array_like or dict
-        A source as for `transform_wfe`, or a `SegmentedWFE`; the values are in its region's own
-        basis. Or bare coefficients, which are always taken as Noll's, whatever `convention` is.
+    wfe : poppy optic, WavefrontFit, Quantity, array_like or dict
+        A source as for `transform_wfe`, a `SegmentedWFE` or a fit; the values are in its region's
+        own basis. Or bare coefficients, which are always taken as Noll's, whatever `convention` is.
     convention : str, Convention or sequence of (n, m)
         That of the table; see `Convention`.
     unit : Unit or str, optional
@@ -63,7 +67,14 @@ def to_table(
         Columns ``index``, ``n``, ``m``, ``name`` and ``value``; ``meta`` has the convention and
         the pupil, and the position at which a `FieldWFE` was taken. Values are held in full and
         printed to seven digits of the largest. A `SegmentedWFE` adds the column ``segment``, by
-        default its pupils' places in the batch.
+        default its pupils' places in the batch, and the fit of a series adds ``frame``. A fit in
+        its own convention lists the fitted terms alone.
+
+    Warns
+    -----
+    ZernikeWarning
+        If the table of a fit has terms that were not fitted. Their values are 0, and their names
+        end in "(not fitted)".
 
     Examples
     --------
@@ -78,53 +89,108 @@ def to_table(
         4   2   0 defocus   0.1000000
     """
     wanted = resolve(convention, "convention")
-    meta: dict[str, Any] = {
+    fitted = terms_of(wfe) if isinstance(wfe, WavefrontFit) else None
+    listing = _listing(wfe, fitted, wanted, wavelength, aperture)
+    meta = {
         "convention": wanted.ordering if isinstance(wanted.ordering, str) else "n, m",
         "normalized": wanted.normalized,
+        **listing.meta,
     }
-    if isinstance(wfe, np.ndarray | list | tuple | Mapping):
-        terms = inputs.terms(wfe, "wfe")
-    else:
-        reading = sources.read(wfe, wavelength, segmented=True)
-        terms, region = reading.terms, reading.pupil.region
-        wanted.check_region(region, "convention")
-        if reading.pupil.shape:
-            numbers = _segment_numbers(reading.pupil, aperture)
-            meta |= numbering(numbers)
-        else:
-            meta["radius"] = f"{reading.metres!r} m"
-        if over := reading.field:
-            meta["position"] = over.field.show(over.position)
-        if any(reading.placement.values()):
-            meta["placed"] = ", ".join(f"{k}={v!r}" for k, v in reading.placement.items())
-        meta |= {"obscuration": region.obscuration, "outline": region.outline}
-    if terms.ndim == 1:
-        inputs.refuse("a wavefront on one pupil", aperture=aperture)
+
+    # Step 1: the table's modes, and their values in its convention and unit.
+    terms = listing.terms
     modes = noll(terms.shape[-1])
     if wanted.ordering != "noll":
         modes = wanted.output_modes(modes)
-    values = wanted.converted(padded(terms.value), modes, "convention", truncate) << terms.unit
-    values = values[..., : len(modes)]
-
+    values = wanted.converted(padded(terms.value), modes, "convention", truncate)
+    if fitted and isinstance(wanted.ordering, str):
+        modes = _as_far_as_fitted(modes, fitted)
+    values = values[..., : len(modes)] << terms.unit
     unit = values.unit if unit is None else units.checked(unit)
     if unit is units.WAVES:
         metres = inputs.length(units.size(unit, wavelength), "wavelength")
-        values, meta["wavelength"] = values.to_value("m") / metres * unit, f"{metres!r} m"
-    labels = {
-        "index": np.arange(len(modes)) + wanted.first_index,
-        "n": modes.n,
-        "m": modes.m,
-        "name": np.array(list(map(mode_name, modes.n.tolist(), modes.m.tolist()))),
-    }
-    if values.ndim == 2:
-        labels = {"segment": numbers[:, None], **labels}
+        meta["wavelength"] = f"{metres!r} m"
+        values = values.to_value(u.m) / metres * unit
+
+    # Step 2: a row for each value, with the labels that say whose and which it is.
+    indices = np.arange(len(modes)) + wanted.first_index
+    names = list(map(mode_name, modes.n.tolist(), modes.m.tolist()))
+    if fitted:
+        names = _marked(names, indices, modes, fitted)
+    labels = listing.keys | {"index": indices, "n": modes.n, "m": modes.m, "name": np.array(names)}
     columns = {name: np.broadcast_to(label, values.shape).ravel() for name, label in labels.items()}
     table = _CoefficientTable(columns | {"value": values.to(unit).ravel()}, meta=meta)
+
+    # Step 3: how it prints.
     peak = np.abs(table["value"].value).max() or 1
     decimals = max(0, 6 - math.floor(math.log10(peak)))
-    table["name"].info.format = f"{{:<{max(map(len, table['name']))}s}}"
+    table["name"].info.format = f"{{:<{max(map(len, names))}s}}"
     table["value"].info.format = f"{{:11.{decimals}f}}" if decimals < 10 else "{:13.6e}"
     return table
+
+
+class _Listing(NamedTuple):
+    """What there is to list."""
+
+    terms: u.Quantity  # ([frame,] [segment,] Noll term)
+    keys: dict[str, Array]  # the columns for the first axes, which broadcast with the terms
+    meta: dict[str, Any]
+
+
+def _listing(
+    wfe: Any, fitted: FittedTerms | None, wanted: Scheme, wavelength: Any, aperture: Any
+) -> _Listing:
+    if fitted and fitted.is_series:
+        first_frame = _listing(wfe.wfe[0], None, wanted, wavelength, aperture)
+        terms = wfe.orthonormal_coefficients
+        frames = np.arange(len(terms)).reshape(-1, *[1] * first_frame.terms.ndim)
+        return _Listing(terms, {"frame": frames, **first_frame.keys}, first_frame.meta)
+    if isinstance(wfe, np.ndarray | list | tuple | Mapping):
+        inputs.refuse("a wavefront on one pupil", aperture=aperture)
+        return _Listing(inputs.terms(wfe, "wfe"), {}, {})
+
+    reading = sources.read(wfe, wavelength, segmented=True)
+    wanted.check_region(reading.pupil.region, "convention")
+    if reading.pupil.shape:
+        numbers = _segment_numbers(reading.pupil, aperture)
+        meta = numbering(numbers) | _about_the_pupil(reading)
+        return _Listing(reading.terms, {"segment": numbers[:, None]}, meta)
+    inputs.refuse("a wavefront on one pupil", aperture=aperture)
+    meta = {"radius": f"{reading.metres!r} m"} | _about_the_pupil(reading)
+    return _Listing(reading.terms, {}, meta)
+
+
+def _about_the_pupil(reading: Reading) -> dict[str, Any]:
+    meta: dict[str, Any] = {}
+    if reading.field:
+        meta["position"] = reading.field.field.show(reading.field.position)
+    if any(reading.placement.values()):
+        meta["placed"] = ", ".join(f"{name}={value!r}" for name, value in reading.placement.items())
+    region = reading.pupil.region
+    return meta | {"obscuration": region.obscuration, "outline": region.outline}
+
+
+def _as_far_as_fitted(modes: Modes, fitted: FittedTerms) -> Modes:
+    """The first of these modes alone, if they are the ones that were fitted."""
+    first = np.s_[: len(fitted.asked)]
+    if set(modes.index[first].tolist()) == set(fitted.asked.tolist()):
+        return Modes(modes.n[first], modes.m[first])
+    return modes
+
+
+def _marked(names: list[str], indices: Array, modes: Modes, fitted: FittedTerms) -> list[str]:
+    """Mark the names of the terms that were not fitted, and warn of those not asked for."""
+    is_unasked = ~np.isin(modes.index, fitted.asked)
+    if is_unasked.any():
+        unasked = indices[is_unasked].tolist()
+        listed = ", ".join(map(str, unasked[:12])) + (", ..." if len(unasked) > 12 else "")
+        warn(
+            f"The table's terms {listed} were not fitted, and are listed as 0. Give the fit and "
+            "to_table the same convention=, so that the table holds the fitted terms alone."
+        )
+    is_unfitted = is_unasked | np.isin(modes.index, fitted.unseen)
+    marks = np.where(is_unfitted, " (not fitted)", "")
+    return [name + mark for name, mark in zip(names, marks.tolist(), strict=True)]
 
 
 def _segment_numbers(pupils: Geometry, aperture: Any) -> Array:

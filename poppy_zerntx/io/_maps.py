@@ -1,21 +1,20 @@
 """Maps of a wavefront from files."""
 
 import os
-from pathlib import Path
 from typing import Any, Literal
 
 import astropy.units as u
 import numpy as np
 import poppy
 
-from .._checks import inputs, limits
+from .._checks import inputs
 from .._checks.warning import warn
-from .._fitting import doubts
-from .._fitting.images import Image, MapOptic
+from .._files import maps, opening
 from .._fitting.layouts import Request, map_layout
-from .._types import FileName, Number, Unit
-from ._formats import codev, delimited, detection, fits, zemax
-from ._formats import text as _text
+from .._measured.fill_values import warn_of_a_fill
+from .._measured.measurement import Measurement, refuse_columns_of_points, refuse_infinity
+from .._measured.optics import MapOptic
+from .._types import FileName, Fill, Number, Unit
 
 
 def read_map(
@@ -25,8 +24,9 @@ def read_map(
     wavelength: Number | None = None,
     pixelscale: Number | None = None,
     radius: Number | None = None,
-    fill: Number | bool | None = None,
+    fill: Fill | None = None,
     first_row: Literal["top", "bottom"] | None = None,
+    hdu: int | str | None = None,
 ) -> poppy.ArrayOpticalElement:
     """Read a map as a poppy optic: a FITS image, Zemax's Wavefront Map, CODE V's GRD or bare text.
 
@@ -37,7 +37,7 @@ def read_map(
     path : str or path-like
         The file. Its format is told from its content, and it may be gzipped.
     unit : Unit or str, optional
-        That of the values: a length, "waves" or "rad".
+        That of the values: a length, "waves", "rad" or "deg".
     wavelength : Quantity or float, optional
         The length of one wave.
     pixelscale : Quantity or float, optional
@@ -45,16 +45,21 @@ def read_map(
     radius : Quantity or float, optional
         Instead of `pixelscale`, the pupil's radius. Only Zemax's format says where the pupil lies
         on the pixels. Any other is taken to be as wide as the frame, with a warning.
-    fill : float, Quantity or False, optional
-        The value that means no data, in the file's unit. False says that every value is data.
+    fill : float, Quantity, list or False, optional
+        The value that means no data, in the file's unit, or several. False says that every value
+        is data.
     first_row : {"top", "bottom"}, optional
         For a grid of bare text: whether its first row has the highest y or the lowest.
+    hdu : int or str, optional
+        For a FITS file: the number or name of the extension that holds the map. By default the
+        first image is taken, with a warning if there are others.
 
     Returns
     -------
     poppy.ArrayOpticalElement
         With its OPD in metres, and a transmission of 0 where there are no data. The centre of the
-        array is on the axis, and so is that of Zemax's pupil.
+        array is on the axis, and so is that of Zemax's pupil. The optic remembers the file's unit
+        and wavelength, so a fit treats it as it would the file.
 
     Examples
     --------
@@ -67,64 +72,41 @@ def read_map(
         raise ValueError(f"first_row must be 'top' or 'bottom', not {first_row!r:.40}.")
     if wavelength is not None:
         wavelength = inputs.length_quantity(wavelength, "wavelength")
-    with detection.about(path):
-        data = _read(path, first_row)
+    with opening.about(path):
+        data = maps.read(path, "the file", first_row, hdu)
         if data.values.ndim != 2:
             raise ValueError(
                 f"its image has the shape {data.values.shape}, and an optic is one map. fit_wfe "
-                "takes the file of a cube."
+                "takes the file of a cube, or its HDU."
             )
-        size, _ = data.size(unit, wavelength, "the file")
-        scale = _scale(data, pixelscale, radius)
-        data = data.without(fill, size)
-        lit = ~np.isnan(data.values) & (True if data.amplitude is None else data.amplitude)
-        if np.isinf(data.values[lit]).any():
-            raise ValueError("it has infinite values. If they mean no data, pass fill=np.inf.")
-    if fill is None:
-        doubts.warn_if_filled(data._replace(unit=data.unit or unit), os.fspath(path), lit=lit)
-    # poppy puts an optic's name into FITS headers, which take only ASCII.
-    name = Path(path).stem.encode("unicode_escape").decode()
-    return MapOptic(data.values * np.float64(size.to_value(u.m)), lit, scale, name)
+        refuse_columns_of_points(data)
+        data = data.with_unit(unit, wavelength, wrapped=False)
+        data = data._replace(scale=_scale(data, pixelscale, radius))
+        data = data.with_fill(fill)
+        lit = data.lit()
+        refuse_infinity(data.values, lit)
+    warn_of_a_fill(data._replace(name=os.fspath(path)), lit)
+    # The file's own numbers are let go here, so that a large map is not held twice.
+    data = data._replace(values=data.values * np.float64(data.size.to_value(u.m)))
+    return MapOptic(data.values, lit, data, opening.optic_name(path))
 
 
-def load(value: Any, name: str) -> Image:
-    """The map in the file or the HDUs that the argument `name` of a fit holds."""
-    is_file = isinstance(value, str | os.PathLike)
-    with detection.about(f"{name}, {os.fspath(value)}" if is_file else name):
-        return _read(value, None) if is_file else fits.map_of(value)
-
-
-def _read(path: Any, first_row: str | None) -> Image:
-    data = detection.load(path, limits.MAX_BYTES)
-    if fits.recognises(data):
-        inputs.refuse("a FITS image, whose first row is the bottom", first_row=first_row)
-        return fits.read_map(data)
-    lines = _text.lines(data)
-    for vendor in (zemax, codev):
-        if vendor.is_map(lines):
-            inputs.refuse(f"{vendor.MAP}, whose first row is the top", first_row=first_row)
-            return vendor.read_map(lines)
-    values = delimited.read_grid(lines)
-    if first_row is None:
-        raise ValueError(
-            "a grid of bare text does not say which way is up. Read it with read_map, and pass "
-            "first_row='top' or 'bottom'. For a file of coefficients use read_wfe."
-        )
-    return Image(values[::-1] if first_row == "top" else values)
-
-
-def _scale(data: Image, pixelscale: Any, radius: Any) -> float:
+def _scale(data: Measurement, pixelscale: Any, radius: Any) -> float | None:
     """The size of a pixel, by the file or by one of the user's two arguments."""
     if radius is not None:
         if pixelscale is not None or data.scale:
             raise ValueError("radius is only for a map whose pixel size is unknown. Leave it out.")
-        if not data.radius:
-            warn(
-                "This format does not say where the pupil lies, so it was taken to be as wide as "
-                "the frame. Pass pixelscale= instead of radius= to be sure of the scale."
-            )
-        return inputs.length(radius, "radius") / (data.radius or min(data.values.shape) / 2)
+        metres = inputs.length(radius, "radius")
+        if data.radius:
+            return metres / data.radius
+        warn(
+            "This format does not say where the pupil lies, so it was taken to be as wide as the "
+            "frame. Pass pixelscale= instead of radius= to be sure of the scale."
+        )
+        return metres / (min(data.values.shape) / 2)
     if data.radius and pixelscale is None:
-        exit_pupil = f" That of its exit pupil is {data.exit_radius:g} m." * bool(data.exit_radius)
-        raise ValueError(f"pass radius=, the pupil's, to give the map a scale.{exit_pupil}")
-    return map_layout(data, None, Request("the file", pixelscale=pixelscale)).scale or 0.0
+        message = "pass radius=, the pupil's, to give the map a scale."
+        if data.exit_radius:
+            message += f" That of its exit pupil is {data.exit_radius:g} m."
+        raise ValueError(message)
+    return map_layout(data, None, Request(data.name, pixelscale=pixelscale)).scale

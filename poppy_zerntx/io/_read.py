@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, Literal, cast
 
 import astropy.units as u
@@ -11,15 +10,16 @@ import numpy as np
 
 from .._checks import inputs
 from .._checks.warning import warn
+from .._files import coefficients, opening
+from .._files import terms as _terms
+from .._files.record import Record, Stack
 from .._numerics.arrays import Array
 from .._numerics.geometry.region import DISK, Region
 from .._poppy.placement import PLACEMENT
 from .._schemes import ConventionLike, resolve
 from .._types import FileName, Number, Outline, Unit
 from ..optics import FastZernikeWFE
-from . import _stacks, _terms
-from ._formats import detection
-from ._record import Record
+from . import _stacks
 
 
 def read_coefficients(
@@ -60,7 +60,8 @@ def read_coefficients(
     names : sequence of str, optional
         A header for a text table that has none, such as ``["j", "value"]``.
     first_index : int, optional
-        For bare numbers that do not start at piston: the first one's index in `convention`.
+        For bare numbers that do not start at piston: the first one's index in `convention`. For
+        Fringe or Noll terms that the file counts from 0, pass 1.
     guess : bool
         Whether to infer what the file does not state in a fixed form, as from its prose.
 
@@ -77,10 +78,10 @@ def read_coefficients(
     <Quantity [[ 0.,  1.,  0., 10.],
                [ 0.,  2.,  0., 20.]] nm>
     """
-    with detection.about(path):
-        record = detection.parse(path, modes_along, columns, names, first_index, guess)
-        if kind := record.facts.get("kind"):
-            whole = "FieldWFE" if kind == "field" else "SegmentedWFE"
+    with opening.about(path):
+        record = coefficients.parse(path, modes_along, columns, names, first_index, guess)
+        if isinstance(record, Stack):
+            whole = "FieldWFE" if record.facts["kind"] == "field" else "SegmentedWFE"
             raise ValueError(f"it holds a {whole}, whose terms need their pupils. Use read_wfe.")
         region, terms = _settle(
             record, unit, wavelength, convention, obscuration, outline, first_index
@@ -145,9 +146,9 @@ def read_wfe(
     >>> read_wfe("lens.csv", radius=0.005, unit="waves", wavelength=633 * u.nm, convention="fringe")
     <FastZernikeWFE 'lens': 15 terms, 95.65 nm RMS, on Pupil(radius=0.005 m)>
     """
-    with detection.about(path):
-        record = detection.parse(path, modes_along, columns, names, first_index, guess)
-        if "kind" in record.facts:
+    with opening.about(path):
+        record = coefficients.parse(path, modes_along, columns, names, first_index, guess)
+        if isinstance(record, Stack):
             told = {
                 "radius": radius,
                 "unit": unit,
@@ -169,8 +170,7 @@ def read_wfe(
         if "subaperture" in facts:
             placement["shift_x"], placement["shift_y"], size = facts["subaperture"] * size
         wfe = FastZernikeWFE(
-            # poppy puts an optic's name into FITS headers, which take only ASCII.
-            facts.get("name", Path(path).stem.encode("unicode_escape").decode()),
+            facts.get("name", opening.optic_name(path)),
             radius=size,
             aperture_stop=facts.get("aperture_stop", False),
             orthonormal_coefficients=terms.ravel(),

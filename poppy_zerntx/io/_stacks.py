@@ -11,15 +11,17 @@ import numpy as np
 
 from .._checks import inputs
 from .._field.positions import Field
+from .._files.record import Stack
+from .._numerics.arrays import Array
 from .._numerics.zernike.modes import noll
 from .._poppy.placement import PLACEMENT, placement, pupil_of
 from .._poppy.sources import OverField, Reading
 from ..field import FieldWFE
 from ..pupil import Pupil
 from ..segmented import SegmentedWFE
-from ._record import Record
 
 _FORM = "flip_x", "flip_y", "axis_ratio", "axis_angle", "obscuration", "outline"
+_PLACE = {"radius": u.m, "x": u.m, "y": u.m, "angle": u.deg}  # the columns that place a segment
 
 
 def describe(wfe: Reading) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -45,40 +47,68 @@ def describe(wfe: Reading) -> tuple[dict[str, Any], dict[str, Any]]:
     return {"segment": rows, **place, "angle": pupils.angle * u.deg}, meta
 
 
-def optic(record: Record) -> Any:
-    """The optic of a file of version 2, whose record has all the table's columns as its values."""
-    facts, is_field = record.facts, record.facts["kind"] == "field"
-    shape = facts["count"], facts["nterms"]
-    columns = dict(zip(record.names, record.values.T.reshape(-1, *shape), strict=True))
-    modes, key = noll(shape[1]), "field_index" if is_field else "segment"
-    due = {
-        key: np.arange(shape[0])[:, None] + is_field,
+def optic(stack: Stack) -> SegmentedWFE | FieldWFE:
+    """The optic of a file of version 2."""
+    return _field(stack) if stack.facts["kind"] == "field" else _segments(stack)
+
+
+def _segments(stack: Stack) -> SegmentedWFE:
+    terms = _terms(stack, "segment", first=0)
+    place = {}
+    for name, unit in _PLACE.items():
+        column = _column(stack, name, unit).to_value(unit)
+        _check(name, column, column[:, :1])  # each of a segment's rows repeats its place
+        place[name] = column[:, 0]
+    form = {name: stack.facts[name] for name in _FORM}
+    pupils = Pupil(place["radius"], np.c_[place["x"], place["y"]], place["angle"], **form)
+    stop, name = stack.facts["aperture_stop"], stack.facts["name"]
+    return SegmentedWFE(pupils, terms, aperture_stop=stop, name=name)
+
+
+def _field(stack: Stack) -> FieldWFE:
+    facts = stack.facts
+    table = _terms(stack, "field_index", first=1)
+    field_radius, center_x, center_y, x, y = facts["field"]
+    field = Field(field_radius, complex(center_x, center_y), facts["field_unit"])
+    placed = placement({name: facts[name] for name in PLACEMENT if name in facts})
+    region = inputs.region(facts["obscuration"], facts["outline"])
+    pupil = pupil_of(placed, inputs.length(facts["radius"], "radius"), region)
+    over = OverField(field, complex(x, y), facts["extrapolate"], FieldWFE._of)  # noqa: SLF001
+    stop, name = facts["aperture_stop"], facts["name"]
+    return over.optic(Reading(pupil, table, stop, name, facts["radius"], placed, field=over))
+
+
+def _terms(stack: Stack, key: str, first: int) -> u.Quantity:
+    """The values (segment or field term, mode). The column `key` counts the rows from `first`."""
+    terms = _column(stack, "value", u.m)
+    modes = noll(terms.shape[1])
+    expected = {
+        key: first + np.arange(len(terms))[:, None],
         "index": modes.index + 1,
         "n": modes.n,
         "m": modes.m,
     }
-    places = [] if is_field else ["radius", "x", "y", "angle"]
-    if not {"value", *due, *places} <= columns.keys() or not facts["unit"]:
-        raise ValueError("a column or its unit is missing. Write the file again.")
-    due |= {name: columns[name][:, :1] for name in places}
-    if wrong := [name for name, values in due.items() if (columns[name] != values).any()]:
+    for name, numbers in expected.items():
+        _check(name, _column(stack, name), numbers)
+    return terms
+
+
+def _column(stack: Stack, name: str, like: u.UnitBase | None = None) -> Any:
+    """A column as (segment or field term, mode). It must have a unit of the kind of `like`."""
+    if name not in stack.columns:
+        raise ValueError(f"the column {name!r} is missing. Write the file again.")
+    column = stack.columns[name]
+    if like is not None and not getattr(column, "unit", u.one).is_equivalent(like):
         raise ValueError(
-            f"the column {wrong[0]!r} is out of order, cut off or edited. Write it again."
+            f"the column {name!r} needs a unit such as {like}, which is missing. Write the file "
+            "again."
         )
-    terms, stop = columns["value"] << facts["unit"], facts["aperture_stop"]
-    if not is_field:
-        radius, x, y, angle = (columns[name][:, 0] for name in places)
-        pupils = Pupil(radius, np.c_[x, y], angle, **{name: facts[name] for name in _FORM})
-        return SegmentedWFE(pupils, terms, aperture_stop=stop, name=facts["name"])
-    size, *pairs = facts["field"]
-    field = Field(size, complex(*pairs[:2]), facts["field_unit"])
-    placed = placement({name: facts[name] for name in PLACEMENT if name in facts})
-    region = inputs.region(facts["obscuration"], facts["outline"])
-    where = pupil_of(placed, inputs.length(facts["radius"], "radius"), region)
-    over = OverField(field, complex(*pairs[2:]), facts["extrapolate"], FieldWFE._of)  # noqa: SLF001
-    return over.optic(
-        Reading(where, terms, stop, facts["name"], facts["radius"], placed, field=over)
-    )
+    return column.reshape(stack.facts["count"], stack.facts["nterms"])
+
+
+def _check(name: str, column: Array, expected: Array) -> None:
+    if (column != expected).any():
+        raise ValueError(f"the column {name!r} is out of order, cut off or edited. Write it again.")
 
 
 def _name(unit: u.UnitBase) -> str:

@@ -10,11 +10,12 @@ import numpy as np
 from astropy.table import Table
 
 from .._checks import inputs
+from .._files import metadata
+from .._files.formats import ecsv, fits
 from .._numerics.zernike.modes import noll
 from .._poppy import sources
 from .._types import FileName, Number, Source
-from . import _metadata, _stacks
-from ._formats import ecsv, fits
+from . import _stacks
 
 _FORMATS = {".ecsv": ecsv, ".fits": fits, ".fit": fits, ".fts": fits}
 
@@ -49,7 +50,7 @@ def write_wfe(
     sources.check_mask(reading, reading.pupil)
     terms = _storable(reading.terms)
     modes = noll(terms.shape[-1])
-    meta = _metadata.describe(reading, None if reading.pupil.shape else _storable(reading.radius))
+    meta = metadata.describe(reading, None if reading.pupil.shape else _storable(reading.radius))
     # The value is not last in its row, so a file that is cut off cannot pass for a whole one.
     columns = {"index": modes.index + 1, "value": terms, "n": modes.n, "m": modes.m}
     if terms.ndim == 2:

@@ -7,7 +7,7 @@ from ..geometry.region import DISK
 from ..transform.concentric import rotate
 from ..zernike.basis import modes_at
 from ..zernike.modes import count, noll, noll_index, order_of
-from .least_squares import Undetermined, invert, noise_gain, triangular_factor
+from .factors import Undetermined, invert, noise_gain, triangular_factor
 
 
 def fit(z: Array, terms: Array, nterms: int) -> tuple[Array, float]:

@@ -1,129 +1,209 @@
-"""The fit of many maps on one grid, each with its own weights.
+"""The fit of many frames with the same samples, each frame with its own weights.
 
-Frames with equal weights share their Gram matrix and its factor. The frames are taken a few at a
-time, so that each stays in the processor's cache while it is worked on.
+A run of frames with equal weights shares its Gram matrix and that matrix's factor. The frames are
+taken a few at a time, so that each stays in the processor's cache while it is worked on.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, chunks
-from ..drawing.grid import Stack, Tiling
-from ..zernike.basis import modes_at
-from ..zernike.modes import count, order_of, padded
-from .least_squares import REFINE_GAIN, Grid, noise_gain, normal_factors
+from ..drawing.grid import Stack
+from ..zernike.modes import count
+from .designs import Grid, Scatter
+from .factors import REFINE_GAIN, noise_gain, normal_factors
+from .least_squares import Factors
 
-_PIXELS = 1 << 16  # in the frames that are taken at a time
-_FEW = 2000  # the most pixels that are taken out of a Gram matrix one by one
-
-
-class Frame(NamedTuple):
-    """One frame's fit. The factors are as in `least_squares.Solution`."""
-
-    coefficients: Array
-    factor: Array
-    inverse: Array
-    square: float  # the residual's weighted mean square
-    total: float  # the sum of the weights
-    size: int  # the number of samples that count
+_SAMPLES = 1 << 16  # in the frames that are taken at a time
+_FEW = 2000  # the most samples that are taken out of a Gram matrix one by one
+_WHOLE = 1 << 22  # the most entries of a design matrix that are held for all the frames
 
 
-def fit(
-    tiling: Tiling, cube: Array, weights: Array | None, nterms: int, residual: Array
-) -> list[Frame | None]:
-    """Fit the frames (frame, y, x), and write what is left of them into `residual`.
+class OnPixels:
+    """Frames (frame, y, x) on a grid. The methods are those of a design, for a stack of frames."""
 
-    The weights are one frame or a cube. A frame gets None if its normal equations cannot be
-    trusted, or if it has an infinite value: it must then be fitted on its own.
+    def __init__(self, grid: Grid) -> None:
+        stack = Stack(grid.tiling, grid.order)
+        self.inside = grid.tiling.inside
+        self.width = grid.width
+        self.gram = grid.gram
+        self.columns = grid.columns
+        self.moments = stack.moments
+        self.subtract = stack.subtract
+
+
+class AtPoints:
+    """Frames (frame, sample), of which the design holds those at the rising indices `where`."""
+
+    def __init__(self, design: Scatter, where: Array, size: int) -> None:
+        self.inside = np.zeros(size, bool)
+        self.inside[where] = True
+        self.width = design.width
+        self._design = design
+        self._where = where
+        # With zeros for the samples outside, whole frames can be multiplied as they lie in memory.
+        self._matrix = None
+        if size * count(design.order) <= _WHOLE:
+            self._matrix = np.zeros((design.width, size))
+            for part, entries in design.blocks():
+                self._matrix[:, where[part]] = entries
+
+    def gram(self, weights: Array) -> Array:
+        return self._design.gram(weights[self._where])
+
+    def columns(self, samples: Array) -> Array:
+        if self._matrix is None:
+            return self._design.columns(np.searchsorted(self._where, samples))
+        return self._matrix[:, samples]
+
+    def moments(self, frames: Array) -> Array:
+        if self._matrix is None:
+            return self._design.moments(frames[:, self._where])
+        return frames @ self._matrix.T
+
+    def subtract(self, coefficients: Array, frames: Array) -> None:
+        if self._matrix is None:
+            frames[:, self._where] -= self._design.draw(coefficients)
+        else:
+            frames -= coefficients @ self._matrix
+
+
+class Series(NamedTuple):
+    """The fits of some frames."""
+
+    coefficients: Array  # (frame, fitted column)
+    squares: Array  # each residual's weighted sum of squares
+    runs: Array  # which of `factors` is each frame's
+    factors: list[Factors | None]
+    is_sound: Array  # False for a frame that must be fitted again on its own
+    residual: Array  # NaN where a sample did not count
+    lit: Array  # which samples counted
+
+
+def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted: Array) -> Series:
+    """Fit the columns with the indices `fitted` to each frame.
+
+    The weights are one frame or a cube. A frame is not sound if its normal equations cannot be
+    trusted, or if it has an infinite value.
     """
-    order = order_of(nterms)
-    stack, parts = Stack(tiling, order), list(chunks(len(cube), cube[0].size, _PIXELS))
-    inside = tiling.inside if weights is None else tiling.inside & (weights > 0)
+    parts = list(chunks(len(cube), cube[0].size, _SAMPLES))
+    inside = samples.inside if weights is None else samples.inside & (weights > 0)
     inside = np.broadcast_to(inside, cube.shape)
-    grey = (
-        None if weights is None or weights.dtype == bool else np.broadcast_to(weights, cube.shape)
-    )
+    grey = None if weights is None or weights.dtype == bool else weights
 
     def weighted(frames: Array, part: slice) -> Array:
-        return frames if grey is None else frames * grey[part]
+        if grey is None:
+            return frames
+        return frames * (grey[part] if grey.ndim == cube.ndim else grey)
 
-    # Step 1: each frame's lit pixels and its moments. `residual` starts as the data, with zeros
-    # where it is dark. A frame is new if its weights differ from those of the one before it.
-    lit, is_new = np.empty(cube.shape, bool), np.ones(len(cube), bool)
-    moments = np.empty((len(cube), nterms))
+    # Step 1: each frame's lit samples and its moments. The residual starts as the data, with
+    # zeros where they are dark.
+    residual = np.empty(cube.shape)
+    lit = np.empty(cube.shape, bool)
+    moments = np.empty((len(cube), len(fitted)))
     with np.errstate(invalid="ignore"):
         for part in parts:
-            np.logical_and(cube[part] == cube[part], inside[part], out=lit[part])  # not NaN
             residual[part] = cube[part]
+            is_number = residual[part] == residual[part]
+            np.logical_and(is_number, inside[part], out=lit[part])
             np.copyto(residual[part], 0, where=~lit[part])
-            moments[part] = stack.moments(weighted(residual[part], part))[:, :nterms]
-    if grey is None or not grey.strides[0]:
-        is_new[1:] = [not np.array_equal(a, b) for a, b in pairwise(lit)]
-    new, group = np.flatnonzero(is_new), np.cumsum(is_new) - 1
+            moments[part] = samples.moments(weighted(residual[part], part))[:, fitted]
 
-    # Step 2: the factors of each new frame's Gram matrix. Its first entry is the weights' sum.
-    sizes, totals, factors = [np.count_nonzero(lit[i]) for i in new], [], []
-    for gram, size in zip(_grams(Grid(tiling, order), lit, grey, new), sizes, strict=True):
-        totals.append(gram[0, 0])
-        factors.append(normal_factors(gram[:nterms, :nterms] / gram[0, 0]) if size else None)
-    is_sound = np.array([each is not None for each in factors])[group] & np.isfinite(moments).all(1)
-    residual[~is_sound], moments[~is_sound] = 0, 0
+    # Step 2: the runs of frames with equal weights, and the factors of each run.
+    starts_a_run = np.ones(len(cube), bool)
+    if grey is None or grey.ndim < cube.ndim:
+        starts_a_run[1:] = _differs_from_the_last(lit, parts)
+    starts = np.flatnonzero(starts_a_run)
+    runs = np.cumsum(starts_a_run) - 1
+    grams = _grams(samples, lit, grey, starts)
+    factors = [
+        _factors(gram, fitted, lit[i], weighted(lit[i : i + 1], slice(i, i + 1)))
+        for i, gram in zip(starts, grams, strict=True)
+    ]
+    has_factors = np.array([each is not None for each in factors])
+    is_sound = has_factors[runs] & np.isfinite(moments).all(axis=1)
+    residual[~is_sound] = 0
+    moments[~is_sound] = 0
 
     # Step 3: solve, and subtract the fit. A second round on the residual wins back lost digits.
-    rounds = 1 + any(each and noise_gain(each[1]) > REFINE_GAIN for each in factors)
-    terms, squares = np.zeros(moments.shape), np.empty(len(cube))
-    for rounds_left in reversed(range(rounds)):
-        step = np.zeros(moments.shape)
-        for each, total, start, stop in zip(factors, totals, new, [*new[1:], None], strict=True):
+    needs_refining = any(each and noise_gain(each.inverse) > REFINE_GAIN for each in factors)
+    coefficients = np.zeros(moments.shape)
+    squares = np.empty(len(cube))
+    for is_last_round in (False, True) if needs_refining else (True,):
+        step = np.zeros((len(cube), samples.width))
+        for each, start, stop in zip(factors, starts, [*starts[1:], None], strict=True):
             if each:
-                step[start:stop] = moments[start:stop] @ each[1] @ each[1].T / total
-        terms += step
+                solved = moments[start:stop] @ each.inverse @ each.inverse.T
+                step[start:stop, fitted] = solved / each.total
+        coefficients += step[:, fitted]
         for part in parts:
-            left, dark = residual[part], ~lit[part]
-            stack.subtract(padded(step[part]), left)
+            left = residual[part]
+            dark = ~lit[part]
+            samples.subtract(step[part], left)
             np.copyto(left, 0, where=dark)
-            if rounds_left:
-                moments[part] = stack.moments(weighted(left, part))[:, :nterms]
-            else:
-                rows = len(left), -1
-                squares[part] = np.vecdot(weighted(left, part).reshape(rows), left.reshape(rows))
+            if is_last_round:
+                flat = left.reshape(len(left), -1)
+                squares[part] = np.vecdot(weighted(left, part).reshape(flat.shape), flat)
                 np.copyto(left, np.nan, where=dark)
-    return [
-        Frame(terms[i], each[0], each[1], squares[i] / totals[g], totals[g], int(sizes[g]))
-        if is_sound[i] and (each := factors[g])
-        else None
-        for i, g in enumerate(group)
-    ]
+            else:
+                moments[part] = samples.moments(weighted(left, part))[:, fitted]
+    return Series(coefficients, squares, runs, factors, is_sound, residual, lit)
 
 
-def _grams(grid: Grid, lit: Array, grey: Array | None, frames: Array) -> Iterator[Array]:
-    """The Gram matrices of these frames. `grey` is the cube of weights, unless all are 1.
+def _differs_from_the_last(lit: Array, parts: list[slice]) -> Array:
+    """For each frame but the first, whether other samples are lit than in the one before it."""
+    flat = lit.reshape(len(lit), -1)
+    later, earlier = flat[1:], flat[:-1]
+    return np.concatenate([(later[part] != earlier[part]).any(axis=1) for part in parts])
 
-    A frame that lacks only a few of the pixels that are ever lit takes their share out of the
-    matrix of all those pixels, which is far quicker than making its own.
+
+def _factors(gram: Array, fitted: Array, lit: Array, weights: Array) -> Factors | None:
+    size = int(np.count_nonzero(lit))
+    if not size:
+        return None
+    total = float(size if weights.dtype == bool else weights.sum())
+    normal = normal_factors(gram.take(fitted, axis=0).take(fitted, axis=1) / total)
+    return normal and Factors(*normal, gram[0, fitted] / total, total, size)
+
+
+def _grams(
+    samples: OnPixels | AtPoints, lit: Array, grey: Array | None, frames: Array
+) -> Iterator[Array]:
+    """The Gram matrices of these frames. `grey` holds the weights, unless all are 1.
+
+    A frame that lacks only a few of the samples that are ever lit takes their share out of the
+    matrix of all those samples, which is far quicker than making its own.
     """
-    tiling, ever = grid.tiling, np.asarray(lit.any(axis=0))
-    weights = ever if grey is None else ever * grey[0]
-    whole: Any = grid.gram(weights) if grey is None or not grey.strides[0] else None
-    for some in chunks(len(frames), count(grid.order) * _FEW, 1 << 21):
-        lacking = [np.flatnonzero(lit[i] != ever) for i in frames[some]]
-        is_near = [
-            whole is not None and len(each) <= _FEW and 4 * weights.take(each).sum() < whole[0, 0]
-            for each in lacking
-        ]
-        lacking = [each if near else each[:0] for each, near in zip(lacking, is_near, strict=True)]
-        row, column = np.divmod(np.concatenate(lacking), len(tiling.x))
-        points = tiling.pose.on_disk(tiling.x[column], tiling.y[row])
-        modes = modes_at(tiling.pose.region, grid.order, points)
+    if grey is not None and grey.ndim == lit.ndim:
+        yield from (samples.gram(lit[i] * grey[i]) for i in frames)
+        return
+
+    def weights_of(is_lit: Array) -> Array:
+        return is_lit if grey is None else is_lit * grey
+
+    ever_lit = np.asarray(lit[frames].any(axis=0))
+    weights = weights_of(ever_lit)
+    whole = samples.gram(weights)
+    most_weight = weights.sum() / 4  # taking out more than this would lose digits
+    for some in chunks(len(frames), samples.width * _FEW, 1 << 21):
+        lacking = {i: np.flatnonzero(lit[i] != ever_lit) for i in frames[some]}
+        few = {
+            i: indices
+            for i, indices in lacking.items()
+            if len(indices) <= _FEW and weights.take(indices).sum() < most_weight
+        }
+        # One evaluation serves all of these frames: (column, sample).
+        every = np.concatenate([np.zeros(0, int), *few.values()])
+        entries = samples.columns(every)
         if grey is not None:
-            modes *= np.sqrt(weights[row, column])
-        own = np.split(modes, np.cumsum([len(each) for each in lacking[:-1]], dtype=int), axis=1)
-        for i, near, part in zip(frames[some], is_near, own, strict=True):
-            yield (
-                whole - part @ part.T
-                if near
-                else grid.gram(lit[i] if grey is None else lit[i] * grey[i])
-            )
+            entries *= np.sqrt(weights.take(every))
+        start = 0
+        for i in frames[some]:
+            if i in few:
+                own = entries[:, start : start + len(few[i])]
+                start += len(few[i])
+                yield whole - own @ own.T
+            else:
+                yield samples.gram(weights_of(lit[i]))

@@ -75,7 +75,7 @@ def quadrature(region: Region, order: int) -> tuple[Array, Array]:
     centre, so a product of even degree needs no more, and one of odd degree has mean zero.
     """
     if region.hexagon:
-        t, weight = _gauss_legendre(order + 1)
+        t, weight = gauss_legendre(order + 1)
         height = (t + 1) / 2
         half_width = 1 - height / 2
         nodes = np.outer(half_width, t) + 1j * APOTHEM * height[:, None]
@@ -89,7 +89,7 @@ def quadrature(region: Region, order: int) -> tuple[Array, Array]:
 
 def rings(obscuration: float, size: int) -> tuple[Array, Array]:
     """Radii and weights for the mean over an annulus: Gauss–Legendre in ρ²."""
-    t, weights = _gauss_legendre(size)
+    t, weights = gauss_legendre(size)
     hole = obscuration**2
     return np.sqrt(hole + (1 - hole) * (t + 1) / 2), weights / weights.sum()
 
@@ -107,7 +107,7 @@ def boundary(region: Region, order: int) -> tuple[Array, Array]:
     The rule is exact for a product of two polynomials of this order.
     """
     if region.hexagon:
-        t, weight = _gauss_legendre(order + 1)
+        t, weight = gauss_legendre(order + 1)
         outward = 1j * VERTICES[:, None]
         nodes, normals = outward * (APOTHEM + 0.5j * t), outward * weight / weight.sum()
     else:
@@ -120,7 +120,7 @@ def boundary(region: Region, order: int) -> tuple[Array, Array]:
 
 
 @tables
-def _gauss_legendre(size: int) -> tuple[Array, Array]:
+def gauss_legendre(size: int) -> tuple[Array, Array]:
     # numpy's own weights lose three digits near the ends by 100 nodes; Christoffel's sum does not.
     nodes = np.polynomial.legendre.leggauss(size)[0]
     values = np.polynomial.legendre.legvander(nodes, size - 1)

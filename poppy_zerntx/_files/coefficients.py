@@ -1,0 +1,77 @@
+"""Tell the format of a file of coefficients from its content, and hand it to that reader."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .._checks import inputs
+from . import opening
+from . import text as _text
+from .formats import codev, delimited, ecsv, fits, thorlabs, zemax, zemax_map, zer
+from .record import Notes, Record, Stack
+from .tables import layout
+from .tables.table import Table
+from .text import Line
+
+_MAX_BYTES = 100_000_000
+_VENDORS = zemax, zer, thorlabs, codev
+
+
+def parse(
+    path: Any,
+    modes_along: str | None,
+    columns: Any,
+    names: Sequence[str] | None,
+    first_index: Any,
+    guess: Any,
+) -> Record | Stack:
+    """What a file of coefficients says. The other arguments are the user's."""
+    if modes_along not in (None, "rows", "columns"):
+        raise ValueError(f"modes_along must be 'rows' or 'columns', not {modes_along!r:.40}.")
+    if isinstance(names, str) or not all(isinstance(name, str) for name in names or []):
+        raise TypeError("names must be a list of strings, such as ['j', 'value'].")
+    notes = Notes(may_guess=inputs.flag(guess, "guess"))
+    data = opening.load(path, _MAX_BYTES, "Save its numbers as CSV.")
+
+    # The two formats whose tables describe themselves.
+    if fits.recognises(data):
+        inputs.refuse("a FITS file", names=names)
+        return _of_a_table(fits.read(data, notes), modes_along, columns)
+    lines = _text.lines(data)
+    del data  # a large table is held once, not twice
+    if ecsv.recognises(lines):
+        inputs.refuse("an ECSV file", names=names)
+        return _of_a_table(ecsv.read(lines, notes), modes_along, columns)
+
+    # The vendors' formats, and then any other text.
+    if zemax_map.has_a_grid(lines):
+        raise ValueError(
+            f"this is a grid, not coefficients. For {zemax_map.KIND} use read_map, or fit_wfe."
+        )
+    of_a_table = {"modes_along": modes_along, "columns": columns, "names": names}
+    vendor = _vendor(lines, is_told_how=any(value is not None for value in of_a_table.values()))
+    if vendor is None:
+        return _of_a_table(delimited.read(lines, names, first_index, notes), modes_along, columns)
+    inputs.refuse(vendor.KIND, **of_a_table)
+    record: Record = vendor.read(lines)
+    record.notes.may_guess = notes.may_guess
+    return record
+
+
+def _vendor(lines: list[Line], is_told_how: bool) -> Any:
+    """The module that reads these lines, if they are in a vendor's format."""
+    for vendor in _VENDORS:
+        if vendor.recognises(lines):
+            return vendor
+    # Term lines alone are also a table, to a user who says how to read it.
+    return zemax if zemax.is_pasted(lines) and not is_told_how else None
+
+
+def _of_a_table(table: Table, modes_along: str | None, columns: Any) -> Record | Stack:
+    """Our own files of version 2 name every column, so nothing about them is inferred."""
+    if "kind" not in table.facts:
+        return layout.to_record(table, modes_along, columns)
+    own_columns = {}
+    for i, heading in enumerate(table.headings):
+        values = table.numbers([i])[:, 0]
+        own_columns[heading.name] = values if heading.unit is None else values << heading.unit
+    return Stack(own_columns, table.facts)

@@ -1,0 +1,52 @@
+"""astropy's ECSV tables."""
+
+import io
+import re
+import warnings
+
+from astropy import table
+
+from .. import metadata
+from ..record import Notes
+from ..tables import headings
+from ..tables.table import Table
+from ..text import Line
+from . import rows
+
+
+def recognises(lines: list[Line]) -> bool:
+    return any(_is_signature(text) for _, text in lines[:10])
+
+
+def read(lines: list[Line], notes: Notes) -> Table:
+    """astropy reads the header; the rows go the way of all text, so that errors name their line."""
+    lines = lines[next(i for i, (_, text) in enumerate(lines) if _is_signature(text)) :]
+    body = [line for line in rows.whole_rows(lines) if not rows.is_comment(line)]
+    if not body:
+        raise ValueError(f"the file is cut off in its ECSV header, after {lines[-1][0]}.")
+    header = [text.strip() for _, text in lines[: lines.index(body[0]) + 1]]
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about units and types that we do not use
+            empty = table.Table.read(header, format="ascii.ecsv")
+    except Exception as error:  # YAML and astropy raise many kinds
+        raise ValueError(f"the ECSV header, up to {body[0][0]}, is damaged: {error}") from error
+    metadata.check_version(empty.meta)
+    commas = any(re.fullmatch(r"# delimiter: *['\"]?,['\"]?", text) for text in header)
+    delimiter = "," if commas else " "
+    given = {name: getattr(column, "unit", None) for name, column in empty.columns.items()}
+    names = rows.split(body[0], delimiter)
+    found = [headings.parse(name, given.get(name)) for name in names]
+    comments = empty.meta.get("comments")
+    remarks = [("a comment", str(text)) for text in comments] if isinstance(comments, list) else []
+    result = rows.to_table(body[1:], delimiter, found, remarks, notes)
+    return result._replace(facts=metadata.facts(empty.meta, len(result.values)), is_text=False)
+
+
+def to_bytes(terms: table.Table) -> bytes:
+    text = io.StringIO()
+    terms.write(text, format="ascii.ecsv")
+    return text.getvalue().encode()
+
+
+def _is_signature(text: str) -> bool:
+    return text.lstrip().upper().startswith("# %ECSV")

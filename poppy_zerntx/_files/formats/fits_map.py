@@ -1,0 +1,188 @@
+"""FITS images as maps. They are laid out as in poppy: x and y grow with the pixels' indices."""
+
+import io
+import math
+import warnings
+from numbers import Integral
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.io import fits
+
+from ..._checks import inputs, units
+from ..._checks.warning import warn
+from ..._measured.measurement import Measurement
+from ..._numerics.arrays import Array
+
+IMAGE_HDU = fits.PrimaryHDU | fits.ImageHDU | fits.CompImageHDU
+_SCALE_KEYWORDS = "PUPLSCAL", "PIXELSCL", "PIXUNIT"
+_SQUARE = 1e-4  # pixels that are this near to square and upright count as such
+
+
+def read(data: bytes, name: str, hdu: Any) -> Measurement:
+    """The map in a file. `hdu` is the user's."""
+    try:
+        # astropy merely warns of a missing end, and raises once the data are read.
+        with warnings.catch_warnings(action="ignore"):
+            hdus = fits.open(io.BytesIO(data), lazy_load_hdus=False)
+    except Exception as error:  # astropy raises many kinds
+        raise ValueError(f"this FITS file cannot be read as a map: {error}") from error
+    with hdus:
+        return from_hdus(hdus, name, hdu)
+
+
+def from_hdus(hdus: Any, name: str, hdu: Any = None) -> Measurement:
+    """The map in some HDUs, or in one. poppy gives the scale as PUPLSCAL, or PIXELSCL in metres."""
+    hdus = [hdus] if isinstance(hdus, IMAGE_HDU) else list(hdus)
+    image = _chosen(hdus, hdu)
+    values = _values(image)
+    header = {**_inherited(hdus[0], image), **image.header}
+    _warn_of_other_axes(header)
+
+    scale = header.get("PUPLSCAL")
+    if scale is None and units.spelled(str(header.get("PIXUNIT"))) is u.m:
+        scale = header.get("PIXELSCL")
+    if scale is not None:
+        scale = inputs.length(scale, "PUPLSCAL")
+    unit = str(header.get("BUNIT") or header.get("UNITS") or "").strip()
+    return Measurement(name, values, unit or None, scale=scale)
+
+
+def _chosen(hdus: list[Any], choice: Any) -> Any:
+    """The image that the user chose, or else the first, with a warning if there are several."""
+    images = {
+        i: each
+        for i, each in enumerate(hdus)
+        if isinstance(each, IMAGE_HDU) and len(each.shape) > 1
+    }
+    if not images:
+        raise ValueError("it has no image of two axes. For a table of coefficients use read_wfe.")
+    labels = [f"{i} ({each.name})" if each.name else str(i) for i, each in images.items()]
+    listed = ", ".join(labels)
+    if choice is None:
+        if len(images) > 1:
+            warn(
+                f"The file has images in the HDUs {listed}, and {labels[0]} was taken. Choose one "
+                "with read_map(path, hdu=...), or pass the fit that HDU itself."
+            )
+        return next(iter(images.values()))
+
+    if isinstance(choice, str):
+        matches = [each for each in images.values() if each.name.upper() == choice.strip().upper()]
+    elif isinstance(choice, Integral) and not isinstance(choice, bool):
+        matches = [each for i, each in images.items() if choice in (i, i - len(hdus))]
+    else:
+        raise TypeError(f"hdu must be an extension's name or number, not {choice!r:.60}.")
+    if len(matches) != 1:
+        raise ValueError(
+            f"hdu={choice!r:.40} does not name one image. Pass the number of one of {listed}."
+        )
+    return matches[0]
+
+
+def _values(image: Any) -> Array:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            values = image.data
+    except Exception as error:  # astropy raises many kinds
+        raise ValueError(f"this FITS file cannot be read as a map: {error}") from error
+    blank = image.header.get("BLANK")
+    if values.dtype.kind not in "iu" or not isinstance(blank, int):
+        return values
+    # astropy applies BLANK only as it reads a file, and not to unsigned numbers.
+    # FITS stores those, but for bytes, as signed ones less half of their range.
+    if values.dtype.kind == "u" and values.itemsize > 1:
+        blank += 1 << (8 * values.itemsize - 1)
+    return np.where(values == blank, np.nan, values)
+
+
+def _inherited(first: Any, image: Any) -> dict[str, Any]:
+    """The keywords of the first HDU that hold for the image too."""
+    if not isinstance(first, IMAGE_HDU) or not first.shape:
+        return dict(first.header)
+    # Another image has its own unit, but if it has the same pixels then it has their size too.
+    if first.shape == image.shape:
+        return {key: first.header[key] for key in _SCALE_KEYWORDS if key in first.header}
+    return {}
+
+
+def _warn_of_other_axes(header: dict[str, Any]) -> None:
+    """Warn if the header's world coordinates are flipped, turned or stretched from the array's."""
+    steps, keywords = _steps(header)
+    lengths = np.linalg.norm(steps, axis=0)
+    if not lengths.all():
+        return  # the keywords are placeholders
+    directions = steps / lengths
+    is_square = abs(lengths[0] / lengths[1] - 1) < _SQUARE
+    if is_square and np.abs(directions - np.eye(2)).max() < _SQUARE:
+        return
+
+    problem = (
+        f"The header's {', '.join(keywords)} flip or turn the axes or make the pixels oblong, but "
+        "x and y were taken to grow with the pixels' indices in equal steps, as in poppy."
+    )
+    for number, axis in ((2, "y"), (1, "x")):
+        if is_square and f"CDELT{number}" in keywords and header[f"CDELT{number}"] < 0:
+            problem = (
+                f"CDELT{number} is negative, but {axis} was taken to grow with the pixel's index, "
+                "as in poppy."
+            )
+    if abs(directions[:, 0] @ directions[:, 1]) > _SQUARE:
+        warn(f"{problem} Its pixels are skewed, so pass fit_wfe their places as points=.")
+        return
+    warn(
+        f"{problem} For terms on the header's own axes, fit on a Pupil with "
+        f"{_pupil_keywords(directions, lengths)}."
+    )
+
+
+def _steps(header: dict[str, Any]) -> tuple[Array, list[str]]:
+    """The world's step (world axis, pixel axis) for each of the array's, and its keywords."""
+    numbers = {key: value for key, value in header.items() if isinstance(value, int | float)}
+
+    def matrix(prefix: str, diagonal: float) -> tuple[Array, list[str]]:
+        keys = [f"{prefix}{row}_{column}" for row in (1, 2) for column in (1, 2)]
+        defaults = [diagonal, 0, 0, diagonal]
+        entries = [numbers.get(key, default) for key, default in zip(keys, defaults, strict=True)]
+        return np.reshape(entries, (2, 2)), [key for key in keys if key in numbers]
+
+    # The standard has three forms: CD alone, CDELT with PC, and CDELT with the older CROTA2.
+    # A size that only one axis states is taken to hold for both.
+    is_turned = "CD1_2" in numbers or "CD2_1" in numbers
+    size = 0 if is_turned else abs(numbers.get("CD1_1", numbers.get("CD2_2", 1)))
+    steps, keywords = matrix("CD", size)
+    if keywords:
+        return steps, keywords
+    size = abs(numbers.get("CDELT1", numbers.get("CDELT2", 1)))
+    sizes = np.diag([numbers.get("CDELT1", size), numbers.get("CDELT2", size)])
+    stated = [key for key in ("CDELT1", "CDELT2") if key in numbers]
+    turn, keywords = matrix("PC", 1)
+    if keywords or "CROTA2" not in numbers:
+        return sizes @ turn, stated + keywords
+    angle = math.radians(numbers["CROTA2"])
+    turn = np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
+    return turn @ sizes, [*stated, "CROTA2"]
+
+
+def _pupil_keywords(directions: Array, lengths: Array) -> str:
+    """The form of a pupil that is round and upright in the world, as it lies on the array."""
+    world_x, world_y = directions  # each world axis's direction on the array
+    keywords = []
+    if np.linalg.det(directions) < 0:
+        # Either flip would do. The one that leaves less of a turn is easier to read.
+        if world_x[0] < world_y[1]:
+            keywords.append("flip_x=True")
+            world_x = -world_x
+        else:
+            keywords.append("flip_y=True")
+    angle = math.degrees(math.atan2(world_x[1] + 0.0, world_x[0]))
+    if abs(angle) > 1e-9:
+        keywords.append(f"angle={angle:.9g}")
+    ratio = lengths[0] / lengths[1]
+    if abs(ratio - 1) >= _SQUARE:
+        keywords.append(f"axis_ratio={ratio:.9g}")
+        if abs(angle) > 1e-9:
+            keywords.append(f"axis_angle={-angle:.9g}")
+        return f"{', '.join(keywords)}, and take a pixel's size along its row as pixelscale"
+    return ", ".join(keywords)

@@ -1,0 +1,131 @@
+"""A map as a grid of bare text, and the advice for text that is no such grid."""
+
+import numpy as np
+
+from ..._measured.measurement import Measurement, are_columns_of_points
+from ..._numerics.arrays import Array
+from .. import text as _text
+from ..record import Notes
+from ..tables.headings import Heading
+from ..tables.table import Table
+from ..text import Line
+from . import rows, zemax_map
+
+_FOR_COEFFICIENTS = "For a file of coefficients use read_wfe."
+
+
+def read(lines: list[Line], encoding: str, name: str, first_row: str | None) -> Measurement:
+    """Rows of bare numbers, of which any may be nan. `first_row` is the user's."""
+    body = [rows.without_remark(line) for line in lines if not rows.is_comment(line)] or lines
+    if not _is_row(body[0]):
+        raise ValueError(_advice_under_a_title(body, encoding))
+    if are_columns_of_points((len(body), _width(body))):
+        raise ValueError(_advice_for_points(body, encoding))
+    values = _values(body)
+    if first_row is None:
+        raise ValueError(
+            "a grid of bare text does not say which way is up. Read it with read_map, and pass "
+            f"first_row='top' or 'bottom', with unit= and pixelscale=. {_FOR_COEFFICIENTS}"
+        )
+    return Measurement(name, values[::-1] if first_row == "top" else values)
+
+
+def _values(body: list[Line]) -> Array:
+    width = _width(body)
+    table = rows.to_table(body, _delimiter(body), [Heading()] * width, [], Notes())
+    for row in np.flatnonzero(np.isnan(table.values).any(axis=1)).tolist():
+        _check_gaps(table, row)
+    if "," in table.marks:
+        every_row = table.rows(range(width))
+        _text.check_marks((place, cell) for place, cells in every_row for cell in cells)
+    return table.values
+
+
+def _check_gaps(table: Table, row: int) -> None:
+    """A cell that gave no number must say nan."""
+    place, cells = table.cells(row, np.flatnonzero(np.isnan(table.values[row])).tolist())
+    if "" in cells:  # and a row of such cells would have been skipped as blank
+        raise ValueError(f"{place}: a cell is empty. Write nan where there are no data.")
+    for cell in set(cells):
+        if cell.lower() != "nan":
+            _text.number(cell, place)  # raises
+
+
+def _is_row(line: Line) -> bool:
+    cells = _text.loose_cells(line[1])
+    return all(_text.is_number(cell) or cell.lower() == "nan" for cell in cells)
+
+
+def _delimiter(body: list[Line]) -> str:
+    middle = body[len(body) // 2][1].strip()
+    for mark in ";\t":
+        if mark in middle:
+            return mark
+    # Between numbers that spaces part, a comma marks decimals.
+    has_commas = "," in middle and (len(middle.split()) == 1 or ", " in middle)
+    return "," if has_commas else " "
+
+
+def _width(body: list[Line]) -> int:
+    delimiter = _delimiter(body)
+    width = len(rows.split(body[0], delimiter))
+    each_ends_in_a_delimiter = all(not rows.split(line, delimiter)[-1] for line in body)
+    return width - 1 if each_ends_in_a_delimiter else width
+
+
+def _advice_under_a_title(body: list[Line], encoding: str) -> str:
+    """Say what the file is not, and how to load its numbers by hand."""
+    place, title = body[0]
+    refusal = (
+        f"this is no FITS image, Zemax Wavefront Map or CODE V GRD, and its {place}, "
+        f"{title.strip()!r:.40}, is no row of bare numbers."
+    )
+    if zemax_map.has_a_grid(body):
+        refusal += (
+            " Zemax's other listings of a grid, such as those of intensity, are no wavefront."
+        )
+    numbers = _last_rows(body)
+    if len(numbers) < 2:
+        return f"{refusal} {_FOR_COEFFICIENTS}"
+    if are_columns_of_points((len(numbers), _width(numbers))):
+        return _advice_for_points(numbers, encoding)
+    return (
+        f"{refusal} If its numbers are a wavefront or heights, load them with "
+        f"{_loadtxt(numbers, encoding)}, and pass fit_wfe that array with unit= and pixelscale=. "
+        f"If the first row is the top, reverse it with [::-1]. {_FOR_COEFFICIENTS}"
+    )
+
+
+def _advice_for_points(numbers: list[Line], encoding: str) -> str:
+    return (
+        f"it has {len(numbers)} rows of 3 numbers, as a list of x, y and z does, so it is no map. "
+        f"Load it with {_loadtxt(numbers, encoding)}. Pass fit_wfe the last column with unit=, and "
+        f"the first two, in metres or as a Quantity, as points=. {_FOR_COEFFICIENTS}"
+    )
+
+
+def _last_rows(body: list[Line]) -> list[Line]:
+    """The rows of numbers with which the file ends, as far as they are of one length."""
+    length = len(_text.loose_cells(body[-1][1]))
+    start = len(body)
+    while start and _is_row(body[start - 1]):
+        if len(_text.loose_cells(body[start - 1][1])) != length:
+            break
+        start -= 1
+    return body[start:]
+
+
+def _loadtxt(numbers: list[Line], encoding: str) -> str:
+    """The call that loads these rows."""
+    arguments = ["path"]
+    if skipped := _text.line_number(numbers[0]) - 1:
+        arguments.append(f"skiprows={skipped}")
+    delimiter = _delimiter(numbers)
+    if delimiter in ",;":
+        arguments.append(f"delimiter={delimiter!r}")
+        if numbers[0][1].rstrip().endswith(delimiter):
+            arguments.append(f"usecols=range({_width(numbers)})")
+    if delimiter != "," and any("," in text for _, text in numbers):
+        arguments.append("converters=lambda cell: float(cell.replace(',', '.'))")
+    arguments.append(f"encoding={encoding!r}")
+    return f"np.loadtxt({', '.join(arguments)})"

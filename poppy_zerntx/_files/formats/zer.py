@@ -1,0 +1,56 @@
+"""Aberrometers' .zer files: a header of # lines, then rows of n, m and an orthonormal value."""
+
+import re
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ..._checks import inputs
+from ..._schemes import Scheme
+from .. import text as _text
+from ..record import Record
+from ..text import Line
+
+KIND = "a .zer file"
+
+
+def recognises(lines: list[Line]) -> bool:
+    return any(re.match(r"\s*#\s*(zer|rfit)\b", line, re.IGNORECASE) for _, line in lines[:30])
+
+
+def read(lines: list[Line]) -> Record:
+    header: dict[str, Line] = {}
+    places, rows = [], []
+    for place, line in lines:
+        cells = line.replace(";", " ").replace("#", " ").split()
+        if line.lstrip().startswith("#"):
+            key, value, *_ = [*cells, "", ""]
+            header[key.lower()] = place, value
+        elif header:  # anything above the header is a title
+            if len(cells) != 3:
+                raise ValueError(
+                    f"{place}: expected n, m and a value; the row is cut off or damaged."
+                )
+            places.append(place)
+            rows.append([_text.number(cell, place) for cell in cells])
+    if not rows:
+        raise ValueError("the file ends before its first term. Export it again.")
+
+    facts: dict[str, Any] = {
+        "convention": Scheme.of("ansi"),
+        "obscuration": 0.0,
+        "outline": "circle",
+    }
+    place, radius = header.get("rfit", ("", ""))
+    if radius:
+        facts["radius"] = inputs.positive(_text.number(radius, place), f"{place}: RFIT") * u.mm
+    # Despite its name, ORDER counts the terms.
+    place, count = header.get("order", ("", ""))
+    if count and len(rows) < _text.number(count, place):
+        raise ValueError(
+            f"{place} announces {count} terms but only {len(rows)} follow: the file is cut off "
+            f"after {places[-1]}. Export it again."
+        )
+    modes = [(n, m) for n, m, _ in rows]
+    return Record(np.array(rows)[:, 2], places, modes=modes, facts=facts | {"usual_unit": u.um})

@@ -1,0 +1,52 @@
+"""Tell the format of a map's file from its content, and hand it to that reader."""
+
+import os
+from itertools import chain
+from typing import Any
+
+from astropy.io import fits as astropy_fits
+
+from .._checks import inputs, limits
+from .._measured.measurement import Measurement
+from . import opening
+from . import text as _text
+from .formats import codev, fits, fits_map, grids, zemax_map
+
+_HEAD = 40  # the lines in which a vendor's header is looked for
+
+
+def is_file(value: Any) -> bool:
+    """Whether an argument is a file's name, or the HDUs of an open one."""
+    return isinstance(value, str | os.PathLike | astropy_fits.HDUList | fits_map.IMAGE_HDU)
+
+
+def from_argument(value: Any, name: str) -> Measurement:
+    """The map in the file or the HDUs that the argument `name` of a fit holds."""
+    if isinstance(value, str | os.PathLike):
+        with opening.about(f"{name}, {os.fspath(value)}"):
+            return read(value, name)
+    with opening.about(name):
+        return fits_map.from_hdus(value, name)
+
+
+def read(path: Any, name: str, first_row: str | None = None, hdu: Any = None) -> Measurement:
+    """The map in a file, which messages call `name`. `first_row` and `hdu` are the user's."""
+    data = opening.load(path, limits.MAX_BYTES, "Load its map as an array, and pass fit_wfe that.")
+    if fits.recognises(data):
+        inputs.refuse("a FITS image, whose first row is the bottom", first_row=first_row)
+        return fits_map.read(data, name, hdu)
+    inputs.refuse("a text file", hdu=hdu)
+
+    # The lines come in blocks, so that a large map is never held as text. The first has the head.
+    later_blocks = _text.blocks(data)
+    head = next(later_blocks)
+    while len(head) < _HEAD and (block := next(later_blocks, None)):
+        head += block
+    if zemax_map.is_wavefront_map(head):
+        inputs.refuse(f"{zemax_map.KIND}, whose first row is the top", first_row=first_row)
+        return zemax_map.read(head, later_blocks, name)
+    if codev.is_map(head):
+        inputs.refuse(f"{codev.MAP}, whose first row is the top", first_row=first_row)
+        return codev.read_map(head, later_blocks, name)
+    lines = list(chain(head, *later_blocks))
+    return grids.read(lines, _text.encoding(data), name, first_row)

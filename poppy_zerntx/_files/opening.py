@@ -1,0 +1,81 @@
+"""Open a file, unpack it, and refuse one that is too large or in a format that is not read."""
+
+import gzip
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+
+_GZIP = b"\x1f\x8b"
+_ZYGO = rb"\x88\x1b\x03[\x6f\x70\x71]"  # the three versions of MetroPro's header
+# How the other files begin that are not read.
+_FOREIGN = {
+    rb"\x93NUMPY|PK\x03\x04.{26}[^/]{1,99}?\.npy": "a NumPy file",
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "a binary spreadsheet or a zip archive",
+    rb"MATLAB \d\.\d|\x89HDF": "a MATLAB or HDF5 file",
+    rb"BZh\d1AY|\xfd7zXZ": "packed with bzip2 or xz",
+    rb"\s*[{\[].*[}\]]\s*$": "JSON",
+    rb"---\r?\n|%YAML": "YAML",
+    rb"\s*<[?!a-zA-Z][^\n]*>": "XML or HTML",
+}
+
+
+@contextmanager
+def about(path: Any) -> Iterator[None]:
+    """Put the file's name in front of each error."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file's name, not {path!r:.60}.")
+    try:
+        yield
+    except (ValueError, u.UnitsError) as error:
+        kind = u.UnitConversionError if isinstance(error, u.UnitsError) else ValueError
+        raise kind(f"{os.fspath(path)}: {error}") from error.__cause__
+
+
+def load(path: Any, limit: int, cure: str) -> bytes:
+    """A file's bytes, unpacked if they are gzipped. `cure` is the advice for a foreign format."""
+    too_large = f"the file is over the limit of {limit // 10**6} MB"
+    with Path(path).expanduser().open("rb") as file:
+        is_packed = file.peek(2).startswith(_GZIP)
+        if not is_packed and os.fstat(file.fileno()).st_size > limit:
+            raise ValueError(f"{too_large}. Split it.")
+        pieces = _pieces(gzip.GzipFile(fileobj=file) if is_packed else file, limit)
+    if sum(map(len, pieces)) > limit:
+        raise ValueError(f"{too_large}{' once unpacked' if is_packed else ''}. Split it.")
+    _refuse_foreign(pieces[0] if pieces else b"", os.fspath(path), cure)
+    return b"".join(pieces)
+
+
+def optic_name(path: Any) -> str:
+    """A name for a file's optic. poppy puts it into FITS headers, which take only ASCII."""
+    return Path(path).stem.encode("unicode_escape").decode()
+
+
+def _pieces(stream: Any, limit: int) -> list[bytes]:
+    """Read until past the limit, since neither a pipe nor a packed file tells its size."""
+    pieces, size = [], 0
+    try:
+        while size <= limit and (piece := stream.read(1 << 20)):
+            pieces.append(piece)
+            size += len(piece)
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise ValueError(f"this gzip file is cut off or damaged ({error}).") from None
+    return pieces
+
+
+def _refuse_foreign(start: bytes, name: str, cure: str) -> None:
+    if re.match(_ZYGO, start):
+        raise ValueError(
+            "this is a Zygo .dat file, which is read through prysm. The recipe 'Read a Zygo file' "
+            "in docs/recipes.md goes from it to a fit."
+        )
+    kinds = [kind for pattern, kind in _FOREIGN.items() if re.match(pattern, start, re.DOTALL)]
+    if name.lower().endswith((".yaml", ".yml")):
+        kinds.append("YAML")
+    if kinds:
+        raise ValueError(f"this is {kinds[0]}, which is not read. {cure}")

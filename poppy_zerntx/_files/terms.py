@@ -1,0 +1,228 @@
+"""From a record to Noll terms: each value's mode, and the length that it stands for."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import inputs, limits, units
+from .._numerics.arrays import Array
+from .._numerics.zernike.modes import Modes
+from .._schemes import Scheme
+from .record import Record
+
+# A word in a term's name, and the modes that go by it in anyone's usage.
+_FAMILIES = {
+    "piston": lambda n, m: n == 0,
+    r"tilt|\btip": lambda n, m: n == 1,
+    "focus": lambda n, m: m == 0 and n > 0,
+    r"astig|\bast\b": lambda n, m: abs(m) == 2,
+    "coma": lambda n, m: abs(m) == 1 and n > 1,
+    "trefoil": lambda n, m: abs(m) == 3,
+    "spherical|sphr": lambda n, m: m == 0 and n > 2,
+}
+_AN_ARGUMENT = "first_index"  # the place of an index that the user gave
+_PHASE = re.compile(r"(?<![a-z])(sin|cos)(?:e|ine)?(?![a-z])")
+
+
+def names_a_mode(name: str) -> bool:
+    return re.search("|".join(_FAMILIES), name, re.IGNORECASE) is not None
+
+
+def to_noll(record: Record, scheme: Scheme | None, first_index: int | None) -> Array:
+    """Orthonormal Noll coefficients, with zeros in the gaps. `scheme` is already settled."""
+    if first_index is not None:
+        _renumber(record, scheme, first_index)
+    if record.modes is not None:
+        pairs = [
+            inputs.mode(*mode, at) for mode, at in zip(record.modes, record.places, strict=True)
+        ]
+        _check_unique(pairs, record.places, "(n, m) =")
+        modes = Modes.of(pairs)
+        scheme = _beside_modes(record, modes, scheme)
+    elif scheme is None:
+        choices = "'noll', 'ansi', 'fringe' or 'fringe-extended'"
+        if record.facts.get("outline") == "hexagon":
+            choices = "'wss' for JWST's polynomials, or 'noll' for orthonormal hexikes"
+        raise ValueError(
+            f"the file does not say how its terms are numbered. Pass convention={choices}."
+        )
+    elif record.indices is not None:
+        modes = _indexed(record.indices, record.places, scheme)
+    else:
+        modes = _by_position(record, scheme, first_index)
+    _check_names(record, modes, scheme)
+    if scheme.normalized and "normalized" in record.clues:
+        record.notes.doubt(
+            f"the terms were taken to have unit RMS, but {record.clues['normalized'].quote}. If "
+            f"they have unit peak, pass convention={scheme._replace(normalized=False)}."
+        )
+    limits.check_size((*record.values.shape[:-1], (modes.order + 2) ** 2 // 2), "Split the file.")
+    return scheme.to_shortest_noll(record.values, modes)
+
+
+def _renumber(record: Record, scheme: Scheme | None, first_index: int) -> None:
+    """In a file that numbers its own terms, `first_index` can only say that its 0 is term 1."""
+    if record.indices is None and record.modes is None:
+        return
+    own_first = None if record.indices is None else min(record.indices)
+    counts_from = None if scheme is None else scheme.first_index
+    if record.indices and own_first == 0 and first_index == 1 and counts_from != 0:
+        record.indices = [index + 1 for index in record.indices]
+        return
+    # With ANSI's 0, a 1 may mean "this file counts from 1", which would move every term.
+    is_unclear = first_index == 1 and counts_from == 0
+    if own_first != first_index or is_unclear:
+        raise ValueError(
+            "first_index is for bare numbers, or for terms counted from 0, and this file numbers "
+            "its terms otherwise. Leave it out; or if the file counts in its own way, pass the "
+            "(n, m) of its terms 1, 2, 3 and so on as the convention."
+        )
+
+
+def _by_position(record: Record, scheme: Scheme, first_index: int | None) -> Modes:
+    count, usual = record.values.shape[-1], scheme.first_index
+    first = usual if first_index is None else first_index
+    if record.start and isinstance(scheme.ordering, str):
+        said, last, quote, is_stated = record.start
+        is_sure = said is not None and last is not None and last - said + 1 == count
+        if first_index is not None:
+            if is_stated and is_sure and said not in (0, 1, first_index):
+                raise ValueError(f"first_index={first_index} contradicts the file: {quote}.")
+        elif said is not None and said > 1:
+            if not is_sure:
+                raise ValueError(
+                    f"{quote}, and each wavefront has {count} numbers. Pass the first one's index "
+                    "as first_index=, with columns= to leave out any that are not terms."
+                )
+            what = f"{quote}, so the first number was taken for term {said}"
+            first = said if is_stated or record.notes.guess(what) else first
+        elif (
+            (said is None and record.values[..., 0].any())
+            or (said == 1 and not usual)
+            or (last is not None and not is_sure)
+        ):
+            record.notes.warnings.append(
+                f"{quote}, and the {count} numbers were read from piston on. Pass first_index= to "
+                "confirm or change that, and columns= to leave out any that are not terms."
+            )
+    if first == usual:
+        return scheme.modes(count, "the file")
+    return _indexed(range(first, first + count), [_AN_ARGUMENT] * count, scheme)
+
+
+def _indexed(indices: Sequence[float], places: list[str], scheme: Scheme) -> Modes:
+    first, top = scheme.first_index, max(indices)
+    for index, place in zip(indices, places, strict=True):
+        if index % 1 or index < first:
+            message = (
+                f"{place}: {index:g} is not an index in convention={scheme}, which counts in whole "
+                f"numbers from {first}."
+            )
+            if index == 0 and place != _AN_ARGUMENT:
+                message += " If the file counts the same terms from 0, pass first_index=1."
+            raise ValueError(message)
+    _check_unique([int(index) for index in indices], places, "index")
+    every = scheme.modes(int(top) - first + 1, f"{places[indices.index(top)]}: index {top:g}")
+    positions = [int(index) - first for index in indices]
+    return Modes(every.n[positions], every.m[positions])
+
+
+def _beside_modes(record: Record, modes: Modes, scheme: Scheme | None) -> Scheme:
+    """(n, m) need a convention only for their norm, but an index beside them must agree."""
+
+    def mismatch(scheme: Scheme) -> str | None:
+        try:
+            differs = _indexed(record.indices or [], record.places, scheme).index != modes.index
+        except ValueError as error:
+            return str(error)
+        place = record.places[differs.argmax()]
+        return f"{place}: the index and (n, m) disagree in convention={scheme}." * bool(
+            differs.any()
+        )
+
+    if scheme is None:
+        fringes = Scheme.of("fringe"), Scheme.of("fringe-extended")
+        if record.indices and mismatch(Scheme.of("noll")) and not all(map(mismatch, fringes)):
+            raise ValueError(
+                "the indices are in Fringe order, so the modes may have unit peak. "
+                "Pass convention='fringe' or Convention('fringe', normalized=True)."
+            )
+        return Scheme.of("ansi", record.facts.get("normalized", True))
+    if record.indices and (reason := mismatch(scheme)):
+        raise ValueError(f"{reason} If the values are orthonormal, leave convention out.")
+    return scheme
+
+
+def _check_names(record: Record, modes: Modes, scheme: Scheme) -> None:
+    """A term that the file calls focus must not be read as a tilt, nor a sine as a cosine."""
+    for name, n, m in zip(record.names, modes.n.tolist(), modes.m.tolist(), strict=False):
+        fits = [
+            fit(n, m) for word, fit in _FAMILIES.items() if re.search(word, name, re.IGNORECASE)
+        ]
+        if m and {*_PHASE.findall(name.casefold())} == {"sin" if m > 0 else "cos"}:
+            raise ValueError(
+                f"the file calls a term {name!r:.40}, but it would be read as (n, m) = ({n}, {m}), "
+                "and sines have m < 0. Pass the file's own convention, or sign its column of m."
+            )
+        if fits and not any(fits):
+            raise ValueError(
+                f"the file calls a term {name!r:.40}, but it would be read as (n, m) = ({n}, {m}) "
+                f"in convention={scheme}. Pass the file's own convention, or first_index= if bare "
+                "numbers start after piston, or the terms' (n, m) as the convention."
+            )
+
+
+def _check_unique(labels: list[Any], places: list[str], kind: str) -> None:
+    seen: dict[Any, str] = {}
+    for label, place in zip(labels, places, strict=True):
+        if label in seen:
+            raise ValueError(
+                f"{place}: {kind} {label} is repeated from {seen[label]}. List each term once; "
+                "of several wavefronts, select the rows of one with astropy.table."
+            )
+        seen[label] = place
+
+
+# The unit that a column of wavelengths with none most likely has, and the values for which it does.
+_LIKELY = ((u.m, 1e-8, 1e-4), (u.um, 0.1, 30), (u.nm, 100, 3000))
+
+
+def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
+    """The length of one of the file's units, to multiply its values by."""
+    unit = record.settle("unit", unit, units.checked) or record.facts.get("usual_unit")
+    if unit is None:
+        raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
+    if unit.is_equivalent(units.WAVES) and record.waves:
+        return _own_wavelengths(record, *record.waves, wavelength) * unit.to(units.WAVES)
+    return units.size(unit, record.settle("wavelength", wavelength, inputs.length_quantity))
+
+
+def _own_wavelengths(record: Record, name: str, column: Array, unit: Any, told: Any) -> u.Quantity:
+    """`told` is the user's wavelength: the column's unit, or lengths that the column must match."""
+    inputs.positive(column, f"the column {name!r}")
+    if isinstance(told, u.UnitBase):
+        unit, told = unit or units.checked(told, "wavelength"), None
+    if told is not None:
+        metres = np.reshape(inputs.positive(told, "wavelength", u.m), (-1, 1)[-column.ndim :])
+        for each in [unit] if unit else [u.um, u.nm, u.m, u.mm, u.AA]:
+            if metres.size in (1, column.size) and np.allclose(
+                column * each.to(u.m), metres, 1e-3, 0
+            ):
+                return (metres << u.m).to(each)
+        raise ValueError(
+            f"wavelength contradicts the file's column {name!r}, which runs from {column.min():g} "
+            f"to {column.max():g}. Pass that column's unit instead, as in wavelength=u.um. If the "
+            "values are in waves of one other length, rename the column."
+        )
+    if unit is None:
+        unit = next(
+            (each for each, low, high in _LIKELY if low <= column.min() <= column.max() <= high),
+            None,
+        )
+        what = f"the column {name!r} has no unit, and was read as with wavelength=u.{unit}"
+        if unit is None or not record.notes.guess(what):
+            raise ValueError(f"the column {name!r} has no unit. Pass it, as in wavelength=u.um.")
+    return column << units.checked(unit, f"the unit of the column {name!r}")

@@ -1,0 +1,214 @@
+"""Text as people save it: any common encoding, line ending and decimal mark."""
+
+import codecs
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import units
+from .._numerics.arrays import Array
+
+Line = tuple[str, str]  # where it is, as in "line 7", and what it holds
+
+NOT_A_TABLE = (
+    "If the file is a plain table, that is a fault in it. If it is in another format, pass its "
+    "numbers to FastZernikeWFE. For a map, use read_map and fit_wfe."
+)
+
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's mark, with which it starts
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\f": " ", "\ufeff": ""}
+_BLOCK = 1 << 18  # the characters that are worked on at a time
+_CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?", re.ASCII | re.IGNORECASE)
+# Thousands that can be read only one way: 1,035.75, 1.035,75, 1 035,75 or 1,035,750.
+_THOUSANDS = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<mark>[,.']| (?=.*,))\d{3}"
+    r"(?:((?P=mark)\d{3})*(?!(?P=mark))[.,]\d+|((?P=mark)\d{3})+)",
+    re.ASCII,
+)
+_PLAIN = str.maketrans(",dD", ".ee")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
+
+
+def lines(data: bytes) -> list[Line]:
+    """The lines of a text file that are not blank, nor the fence around something pasted."""
+    return [line for block in blocks(data) for line in block]
+
+
+def blocks(data: bytes) -> Iterator[list[Line]]:
+    """As `lines`, but some at a time, so that the whole text is never held. None is empty."""
+    # The stream turns every kind of line end into \n. str.splitlines would also break lines at
+    # characters that Latin-1 makes of other scripts' letters.
+    stream = io.TextIOWrapper(io.BytesIO(data), encoding(data))
+    first_number, is_empty = 1, True
+    following = _next_block(stream)
+    while text := following:
+        following = _next_block(stream)
+        if not following:
+            text = text.rstrip("\x1a")  # the mark with which DOS ends a file
+        for lookalike, plain in _LOOKALIKES.items():
+            if lookalike in text:
+                text = text.replace(lookalike, plain)
+        _refuse_controls(text, first_number)
+        every = text.split("\n")
+        numbered = enumerate(every, start=first_number)
+        block = [(f"line {number}", line) for number, line in numbered if line.strip(" \t,;`")]
+        first_number += len(every) - 1
+        if block:
+            is_empty = False
+            yield block
+    if is_empty:
+        raise ValueError("the file is empty.")
+
+
+def line_number(line: Line) -> int:
+    """Counted from 1, as in an editor."""
+    return int(line[0].removeprefix("line "))
+
+
+def encoding(data: bytes) -> str:
+    """The encoding that a file marks or shows, and Latin-1 if that is no Unicode."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    # Without a mark, UTF-16 shows as a zero in most alternate bytes.
+    head = data[:4096]
+    for alternate, name in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if 2 * alternate.count(0) > len(alternate):
+            return name
+    try:
+        if not data.isascii():
+            data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "latin-1"  # only remarks and µ differ between the code pages
+    return "utf-8"
+
+
+def numbers(block: list[Line]) -> Array:
+    """All the finite numbers in some lines, which spaces or semicolons part."""
+    text = " ".join(text for _, text in block).replace(";", " ")
+    # float() is quick, but it also takes what is no number here: 1_0, nan and foreign digits.
+    if text.isascii() and "_" not in text:
+        with suppress(ValueError):
+            values = np.array(text.replace(",", ".").split(), float)
+            if np.isfinite(values).all():
+                return values
+    cells = [(place, cell) for place, text in block for cell in text.replace(";", " ").split()]
+    return np.array([number(cell, place) for place, cell in cells])
+
+
+def loose_cells(text: str) -> list[str]:
+    """A line's cells, whatever its delimiter."""
+    return re.findall(r'[^\s,;"]+', text)
+
+
+def is_number(cell: str, grouped: bool = True) -> bool:
+    """Whether a cell is a number, which may have its thousands set off if `grouped`."""
+    return bool(_NUMBER.fullmatch(cell) or (grouped and _THOUSANDS.fullmatch(cell)))
+
+
+def number_or_nan(cell: str) -> float:
+    """A number with a decimal point or comma, or NaN for any other text."""
+    cell = cell.strip()
+    if _NUMBER.fullmatch(cell):
+        return float(cell.translate(_PLAIN))
+    grouped = _THOUSANDS.fullmatch(cell)
+    return number_or_nan(cell.replace(grouped["mark"], "")) if grouped else math.nan
+
+
+def number(cell: str, place: str) -> float:
+    """A finite number."""
+    if not cell:
+        raise ValueError(f"{place}: a cell is empty or cut off. Write 0 for a term that is absent.")
+    if not math.isfinite(value := number_or_nan(cell)):
+        raise ValueError(f"{place}: {cell!r:.40} is not a finite number. {NOT_A_TABLE}")
+    return value
+
+
+def length_or_none(cell: str, word: str) -> u.Quantity | None:
+    """The length that a number with a decimal point and the word after it give, if they are one."""
+    unit = units.spelled(word)
+    return (
+        number_or_nan(cell) * unit if unit and unit.is_equivalent(u.m) and is_number(cell) else None
+    )
+
+
+def stated_unit(word: str) -> u.UnitBase | None:
+    """The unit that a word in a table states. In capitals, PM is as likely a primary mirror."""
+    return None if word == "PM" else units.spelled(word)
+
+
+def of_a_surface(quote: str) -> str:
+    """The warning for values that may be heights."""
+    return (
+        f"{quote}, so take these as heights of a surface, not as a wavefront. A mirror at normal "
+        "incidence doubles them, and a lens multiplies them by its step in index."
+    )
+
+
+def length_unit(word: str, what: str) -> u.UnitBase:
+    """The unit that a program wrote. A change of code page can turn µ into any non-letter."""
+    unit = (
+        u.um if re.fullmatch(r"(\?|[^\x00-\x7f])+m", word, re.IGNORECASE) else units.spelled(word)
+    )
+    if unit is None or not unit.is_equivalent(u.m):
+        raise ValueError(f"{what} {word!r:.20} is unknown; write µm or um.")
+    return unit
+
+
+def check_marks(cells: Iterable[Line], may_mix: bool = True) -> None:
+    """Refuse a table in which a comma or a point might separate thousands.
+
+    With both marks about, one such cell raises the doubt; with commas alone, it takes them all. A
+    number such as 1,035.75 settles which mark is which.
+    """
+    doubtful: dict[str, Line] = {}
+    marks, grouping, is_all = set(), set(), True
+    for place, cell in cells:
+        if "," in cell or "." in cell:
+            marks.add(mark := "," if "," in cell else ".")
+            if _GROUPED.fullmatch(cell):
+                doubtful.setdefault(mark, (place, cell))
+            elif may_mix:
+                is_all, grouped = False, _THOUSANDS.fullmatch(cell)
+                grouping |= {grouped["mark"]} if grouped else set()
+            else:
+                return
+    for mark, (place, cell) in doubtful.items():
+        if mark in grouping if grouping else "," in marks and ("." in marks or is_all):
+            raise ValueError(
+                f"{place}: the mark in {cell!r} may set off decimals or thousands. Save the file "
+                "with decimal points and no digit grouping."
+            )
+
+
+def _next_block(stream: io.TextIOWrapper) -> str:
+    """Some whole lines, or nothing at the end of the file."""
+    try:
+        return stream.read(_BLOCK) + stream.readline()
+    except UnicodeError:
+        raise ValueError(
+            f"the file is binary, or {stream.encoding} that is cut off or damaged."
+        ) from None
+
+
+def _refuse_controls(text: str, first_number: int) -> None:
+    positions = [text.find(control) for control in _CONTROLS if control in text]
+    if positions:
+        first = min(positions)
+        number = first_number + text.count("\n", 0, first)
+        raise ValueError(
+            f"line {number} has the control character {text[first]!r}, so this is a binary file or "
+            f"damaged text. {NOT_A_TABLE}"
+        )

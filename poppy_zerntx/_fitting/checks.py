@@ -1,0 +1,67 @@
+"""The warnings for the usual slips with measured data, given once for every way in."""
+
+import numpy as np
+
+from .._checks.warning import warn
+from .._measured.fill_values import warn_of_a_fill
+from .._measured.measurement import Measurement
+from .._numerics.arrays import Array
+from .._numerics.geometry.placement import Geometry
+from .coverage import warn_if_misplaced
+from .samples import Samples
+from .solving import Fits
+
+_NEARLY_A_WAVE = 0.75
+
+
+def check(samples: Samples, pupils: Geometry, fits: Fits) -> None:
+    """Give every warning that the fit of a user's own data earns."""
+    data = samples.data
+    refuse_overflow(data.name, data.values, fits)
+    if not samples.is_measured:
+        return
+    # Of the functions that fit a map, only fit_wfe takes an aperture for it.
+    other_cure = " or an aperture=" if data.name == "opd" else ""
+    warn_of_a_fill(data, fits.used, fits.residual, samples.stop, other_cure)
+    if not pupils.shape:
+        warn_if_misplaced(data.first_frame().lit, samples.layout, pupils, data.name)
+    if samples.layout.scale and not data.is_wrapped:
+        _warn_if_wrapped(data, fits.used)
+    if data.sphere is not None:
+        warn(
+            f"{data.name} is a Fresnel wave that poppy holds against a reference sphere, so the "
+            "fit is against that sphere too. Against a plane, the path at a distance r from the "
+            f"axis is r² / (2R) more, with R = {data.sphere:.9g} m. Add that defocus to get it."
+        )
+
+
+def refuse_overflow(name: str, values: Array, fits: Fits) -> None:
+    """Refuse a value whose square is too large for floating point, as some fill values are."""
+    if not np.isfinite(fits.mean_squares).all():
+        used = values[fits.used]
+        largest = used[np.argmax(np.abs(used))]
+        raise ValueError(
+            f"{name} holds {largest:.7g}, which is too large to fit. If it means no data, pass "
+            f"fill={largest:.7g}."
+        )
+
+
+def _warn_if_wrapped(data: Measurement, used: Array) -> None:
+    """A phase looks wrapped if it spans no more than a wave, and jumps by nearly that."""
+    wave = data.wave
+    if wave is None:
+        return
+    shape = data.values.shape[-2:]
+    for frame, is_used in zip(
+        data.values.reshape(-1, *shape), used.reshape(-1, *shape), strict=True
+    ):
+        waves = np.where(is_used, frame / wave, np.nan)
+        if np.nanmax(waves) - np.nanmin(waves) > 1 + 1e-6:
+            return
+        if any((np.abs(np.diff(waves, axis=axis)) > _NEARLY_A_WAVE).any() for axis in (0, 1)):
+            warn(
+                f"{data.name} looks wrapped: it spans at most one wave, and jumps by nearly one "
+                "between neighbouring pixels. Pass wrapped=True. If the jumps are real, pass the "
+                "values as an array of lengths."
+            )
+            return

@@ -1,0 +1,72 @@
+"""A poppy optic as the map of a fit."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+import poppy
+
+from .._checks import limits
+from .._checks.containment import ROUNDING
+from .._checks.warning import warn
+from .._measured.measurement import Measurement, as_light
+from .._measured.optics import from_array_optic
+from .._numerics.arrays import Array
+from .._numerics.drawing import grid, segments
+from .._numerics.geometry.placement import Geometry
+from .._poppy import asking, sources
+from .._poppy.sources import Reading
+from . import layouts
+from .layouts import Layout, Request
+
+
+def optic(
+    source: Any, mask: Measurement | None, pupils: Geometry, request: Request
+) -> tuple[Measurement, Layout]:
+    """What an optic draws, and where. `mask` is the aperture's own data, if it has any."""
+    name, wavelength = request.name, request.wavelength
+    if wavelength is None and sources.is_chromatic(source):
+        raise ValueError(f"{name} depends on wavelength. Pass wavelength=, such as 1 * u.um.")
+    if isinstance(source, poppy.OpticalElement):
+        asking.check(source, name)
+    own_pixels = asking.own_pixels(source, name)
+    layout = layouts.given_layout(own_pixels, mask, request)
+
+    # Zernike terms are drawn by us, and only around the pupils.
+    wfe = source if isinstance(source, Reading) else sources.drawn_terms(source, wavelength, name)
+    if wfe and sources.is_exact(source):
+        layout = (layout or layouts.around_pupils(pupils, 0, request)).around(pupils)
+        limits.check_size((len(layout.y), len(layout.x)), layouts.FEWER_PIXELS)
+        return Measurement(name, _terms_on(wfe, layout), wfe.terms.unit), layout
+
+    # An array optic is asked on its own pixels.
+    if own_pixels:
+        assert layout
+        assert layout.scale
+        _warn_if_chromatic(source, own_pixels.shape, layout.scale * layout.shape[0], request)
+        return from_array_optic(source, layout.shape, layout.scale, wavelength, name), layout
+
+    # Any other is asked on a grid that holds the whole of it.
+    _warn_if_chromatic(source, None, max(asking.width(source), pupils.width), request)
+    layout, span = layouts.for_drawing(source, layout, pupils, request)
+    limits.check_size(layout.shape, layouts.FEWER_PIXELS)
+    assert layout.scale
+    opd, amplitude = asking.draw_within(source, layout.shape, layout.scale, span, wavelength, name)
+    if wfe:  # poppy's own hexikes, which have no data outside their hexagon either
+        opd = np.where(np.isnan(_terms_on(wfe, layout)), np.nan, opd)
+    return Measurement(name, opd, u.m, light=as_light(amplitude)), layout
+
+
+def _warn_if_chromatic(
+    source: Any, shape: tuple[int, ...] | None, span: float, request: Request
+) -> None:
+    if request.wavelength is None and asking.changes_with_wavelength(source, shape, span):
+        warn(f"{request.name} depends on wavelength, and was drawn at 1 µm. Pass wavelength=.")
+
+
+def _terms_on(wfe: Reading, layout: Layout) -> Array:
+    """Zernike terms are no data outside their region."""
+    if wfe.pupil.shape:
+        return segments.frame(wfe.terms.value, wfe.pupil, layout.x, layout.y, ROUNDING)
+    tiling = grid.Tiling.over(wfe.pupil, layout.x, layout.y, ROUNDING)
+    return np.where(tiling.inside, tiling.draw(wfe.terms.value), np.nan)

@@ -1,0 +1,101 @@
+"""The lit part of each Shack–Hartmann lenslet: what lies in the pupil and passes the aperture."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import poppy
+
+from .._checks import limits
+from .._checks.warning import warn
+from .._measured.measurement import as_light
+from .._numerics.arrays import Array, chunks
+from .._numerics.fitting import lenslets
+from .._numerics.geometry.placement import Geometry
+from .._numerics.zernike.modes import count
+from .._poppy import asking
+
+_ACROSS = 32  # samples across a lenslet that an aperture shades unevenly
+_MOST_PIXELS = 4096  # across the aperture's drawing
+_SQUARE = (np.arange(_ACROSS) + 0.5) / _ACROSS - 0.5
+_SAMPLES = (_SQUARE + 1j * _SQUARE[:, None]).ravel()  # in a square of side 1
+
+
+class LitLenslets(NamedTuple):
+    """The lenslets that reach into the pupil."""
+
+    indices: Array  # among all the lenslets
+    centers: Array  # on the pupil's unit disk
+    mean_modes: Array  # (mode, lenslet), over the lit parts
+    transmission: Array | None  # an analytic aperture's mean amplitude on their parts in the pupil
+
+
+def lit_parts(
+    places: Array, side: float, pupil: Geometry, order: int, aperture: Any
+) -> LitLenslets:
+    """The lenslets of this side, whose centres lie at these `places` on the plane, in metres."""
+    _check_side(side, places, pupil)
+    limits.check_size((count(order), len(places)), "Fit fewer terms, or leave lenslet out.")
+    centers = pupil.place.backward(places)
+    sides = pupil.place.linear.backward(side * np.array([1, 1j]))
+    means, shares = lenslets.exact_means(pupil.region, order, centers, sides)
+    (indices,) = np.nonzero(shares)
+    lit = LitLenslets(indices, centers[indices], means[:, indices], None)
+    is_analytic = isinstance(aperture, poppy.OpticalElement) and not asking.own_pixels(aperture, "")
+    if not is_analytic or not indices.size:
+        return lit
+
+    # Where the aperture shades a lenslet unevenly, its spot follows the light that gets through.
+    asking.check(aperture, "aperture")
+    amplitude_at = _drawing(aperture, places[indices], side)
+    transmission = np.empty(len(indices))
+    for some in chunks(len(indices), len(_SAMPLES), 1 << 18):
+        amplitude = amplitude_at(places[indices[some], None] + side * _SAMPLES)  # (lenslet, sample)
+        points = lit.centers[some, None] + lenslets.offsets(_SAMPLES, sides)
+        inside = pupil.region.holds(points.real, points.imag, 1.0)
+        # A sliver of the pupil may hold no sample, and the aperture cannot be told on it.
+        amplitude = np.where(inside, amplitude, 0)
+        transmission[some] = amplitude.sum(axis=1) / np.maximum(inside.sum(axis=1), 1)
+
+        is_uneven = amplitude.max(axis=1) > np.where(inside, amplitude, np.inf).min(axis=1)
+        intensity = amplitude[is_uneven] ** 2
+        sums = lenslets.weighted_sums(pupil.region, order, points[is_uneven], intensity)
+        lit.mean_modes[:, some][:, is_uneven] = sums / intensity.sum(axis=1)
+    return lit._replace(transmission=transmission)
+
+
+def _check_side(side: float, places: Array, pupil: Geometry) -> None:
+    """Lenslets cannot overlap, so a side that says they do is most likely in the wrong unit."""
+    if side > 2 * pupil.reach * (1 + 1e-9):
+        raise ValueError(
+            f"lenslet is {side:g} m, which is wider than {pupil}. Bare numbers are metres; pass a "
+            "Quantity such as 150 * u.um, on the scale of points."
+        )
+    offsets = places - places[len(places) // 2]
+    gaps = np.maximum(np.abs(offsets.real), np.abs(offsets.imag))
+    pitch = gaps[gaps > 0].min(initial=np.inf)
+    if side > 1.5 * pitch:
+        warn(
+            f"lenslet is {side:g} m, but points lie only {pitch:g} m apart, so the lenslets would "
+            "overlap. Pass the side of one lenslet, on the scale of points."
+        )
+
+
+def _drawing(aperture: Any, places: Array, side: float) -> Callable[[Array], Array]:
+    """Draw the aperture finely over the lenslets, and give the function that looks points up."""
+    width = max(np.ptp(places.real), np.ptp(places.imag)) + side
+    scale = max(side / _ACROSS, width / _MOST_PIXELS)
+    # Pixel i reaches from i × scale to (i + 1) × scale.
+    columns, rows = (
+        np.arange(np.floor((along.min() - side / 2) / scale), (along.max() + side / 2) / scale + 1)
+        for along in (places.real, places.imag)
+    )
+    x, y = scale * (columns + 0.5), scale * (rows + 0.5)
+    drawing = as_light(asking.transmission(aperture, x, y, scale, None, "aperture"))
+
+    def amplitude_at(points: Array) -> Array:
+        row = (points.imag / scale - rows[0]).astype(int)
+        column = (points.real / scale - columns[0]).astype(int)
+        return drawing[row, column]
+
+    return amplitude_at

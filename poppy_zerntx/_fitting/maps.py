@@ -1,0 +1,84 @@
+"""The fit of a map, a cube or scattered values, step by step."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import limits
+from .._numerics.fitting.least_squares import to_aperture_basis
+from .._numerics.geometry.placement import Geometry
+from . import checks, results, solving
+from .layouts import Request
+from .phase import unwrap_phase
+from .residuals import Origin, in_frame
+from .results import FittedTerms, WavefrontFit
+from .samples import sample
+from .solving import Fits, Task
+from .terms import ChosenTerms
+
+
+def fit(
+    opd: Any,
+    pupils: Geometry,
+    terms: ChosenTerms,
+    request: Request,
+    task: Task,
+    optic: Callable[[u.Quantity], Any],
+    is_moved: bool,
+) -> WavefrontFit[Any]:
+    """`optic` makes the result's optic of one frame's terms. It may be drawn off the map."""
+    # Step 1: read the data, whichever way they came.
+    samples = sample(opd, pupils, request)
+    frames = samples.values.shape[:-2]
+    cure = "Fit fewer frames at a time." if frames else "Fit fewer terms or pupils at a time."
+    limits.check_size((*frames, *pupils.shape, terms.length, terms.length), cure)
+
+    # Step 2: fit them in their own unit, which may be waves, and check them.
+    order = terms.modes.order
+    smooth = unwrap_phase(samples, pupils, order) if samples.data.is_wrapped else samples
+    with np.errstate(over="ignore", invalid="ignore"):  # the checks refuse a value so large
+        fits = solving.fit(smooth, pupils, order, task)
+    solving.warn_if_poor(fits, pupils.shape, task)
+    checks.check(samples, pupils, fits)
+
+    # Step 3: the result, in lengths.
+    size, layout, residual = samples.data.size, samples.layout, fits.residual
+    if size.value != 1:
+        residual *= size.value
+    fitted = FittedTerms(size * terms.in_noll_order(fits.coefficients), terms.indices, bool(frames))
+    if layout.window:  # far off the axis, the frame is huge and nearly empty
+        in_data_shape: Any = partial(_whole_residual, residual, layout, size.unit)
+    else:
+        in_data_shape = residual.reshape(frames + layout.shape) << size.unit
+    fits = fits.without_samples()
+    return WavefrontFit(
+        results.optics(optic, fitted),
+        in_data_shape,
+        size * _rms(fits, frames),
+        partial(results.covariance, fits, terms.indices, terms.length, size),
+        partial(_aperture_coefficients, fits, terms, size),
+        Origin(layout, pupils, residual, samples.amplitude, is_moved),
+        fitted,
+    )
+
+
+def _whole_residual(residual: Any, layout: Any, unit: u.UnitBase) -> u.Quantity:
+    return in_frame(residual, layout, np.nan) << unit
+
+
+def _rms(fits: Fits, frames: tuple[int, ...]) -> Any:
+    """For each frame, over all the pupils."""
+    totals = fits.of_each(lambda factors: factors.total).reshape(*frames, -1)
+    mean_squares = fits.mean_squares.reshape(*frames, -1)
+    return np.sqrt(np.vecdot(mean_squares, totals) / totals.sum(axis=-1))
+
+
+def _aperture_coefficients(fits: Fits, terms: ChosenTerms, size: u.Quantity) -> u.Quantity:
+    result = np.empty((*fits.which.shape, terms.length))
+    for factors, members in fits.groups():
+        matrix = to_aperture_basis(factors, terms.indices, terms.length)
+        result.reshape(-1, terms.length)[members] = fits.rows[members] @ matrix.T
+    return size * result

@@ -1,0 +1,136 @@
+"""Each pupil's own samples of one frame, ready for least squares."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks.containment import ROUNDING
+from .._measured.measurement import refuse_infinity
+from .._numerics.arrays import Array
+from .._numerics.drawing import segments
+from .._numerics.drawing.grid import Tiling
+from .._numerics.drawing.segments import Members
+from .._numerics.fitting import least_squares
+from .._numerics.fitting.designs import Design, Grid, Scatter
+from .._numerics.fitting.factors import Undetermined
+from .._numerics.geometry.placement import Geometry
+from .._numerics.geometry.region import Region
+from .samples import Samples
+
+# The rank of a segment's claim to a sample, of which the lowest wins. A claim is firm if the
+# segment draws that sample, and loose if it holds it only by the margin for rounding.
+_FIRM, _LOOSE = 0.0, 1.0
+_UNPREDICTED = 2.0  # is added, unless the segment's other samples predict the value
+
+
+class Part(NamedTuple):
+    """One pupil's samples. Where there are no data, value and weight are both zero."""
+
+    design: Design
+    where: Array | None  # their indices in the flattened frame; None for the whole grid
+    lit: Array
+    values: Array
+    weights: Array  # `lit` itself if all are equal
+    total: float  # their sum
+    size: int  # the number of samples that count
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        where: Array | None,
+        values: Array,
+        weights: Array | None,
+        inside: Any = True,
+    ) -> "Part":
+        """The samples that are `inside` the pupil, and have both data and weight."""
+        if weights is not None:
+            inside = inside & (weights if weights.dtype == bool else weights > 0)
+        lit = np.isfinite(values) & inside
+        size = int(np.count_nonzero(lit))
+        if size < np.count_nonzero(np.broadcast_to(inside, lit.shape)):
+            refuse_infinity(values, inside)
+        lit_values = np.where(lit, values, np.float64(0))
+        if weights is None or weights.dtype == bool:
+            return cls(design, where, lit, lit_values, lit, float(size), size)
+        lit_weights = np.where(lit, weights, 0.0)
+        return cls(design, where, lit, lit_values, lit_weights, float(lit_weights.sum()), size)
+
+    def fit(self, columns: Array) -> least_squares.Solution:
+        """Fit the design's columns with these indices."""
+        return least_squares.fit(
+            self.design, self.values, self.weights, self.total, self.size, columns
+        )
+
+    def mean_square(self, residual: Array) -> float:
+        """The weighted mean square of a residual, whose dark samples it may set to zero."""
+        flat = residual.ravel()
+        if self.weights.dtype == bool:
+            np.copyto(residual, 0, where=~self.lit)
+            return float(flat @ flat) / self.total
+        return float(np.einsum("i,i,i", self.weights.ravel(), flat, flat)) / self.total
+
+
+def parts_of(samples: Samples, pupils: Geometry, order: int) -> Iterator[Part]:
+    """The samples of each pupil in turn, with a design of the modes up to this order."""
+    layout = samples.layout
+    if layout.scale and not pupils.shape:
+        design = on_pixels(pupils, layout.x, layout.y, order)
+        yield Part.of(design, None, samples.values, samples.weights, design.tiling.inside)
+        return
+    values = samples.values.ravel()
+    weights = None if samples.weights is None else samples.weights.ravel()
+    frame = _FlatFrame(values, weights, pupils.region, order)
+    claims, is_firm = segments.claims(pupils, layout.x, layout.y, layout.margin)
+    if pupils.shape:
+        claims = claims.best(_ranks(claims, is_firm, frame, layout.margin))
+    for own in map(slice, claims.starts, claims.starts[1:]):
+        yield frame.part(claims, own)
+
+
+def on_pixels(pupil: Geometry, x: Array, y: Array, order: int) -> Grid:
+    """The design of one pupil on the grid with these axes."""
+    return Grid(Tiling.over(pupil, x, y, ROUNDING), order)
+
+
+class _FlatFrame(NamedTuple):
+    values: Array
+    weights: Array | None
+    region: Region
+    order: int
+
+    def part(self, claims: Members, own: slice, inside: Any = True) -> Part:
+        """The part that holds one pupil's `own` slice of the claims."""
+        where = claims.where[own]
+        design = Scatter(self.region, claims.points[own], self.order)
+        weights = None if self.weights is None else self.weights.take(where)
+        return Part.of(design, where, self.values.take(where), weights, inside)
+
+
+def _ranks(claims: Members, is_firm: Array, frame: _FlatFrame, margin: float) -> Array:
+    """How good each segment's claim to each of its samples is; lower is better.
+
+    Rounding decides which segment draws a sample on an edge, and the map may have been rounded
+    otherwise than here. So such a sample goes to the segment whose other samples predict it. If
+    none does, it stays where it is drawn here, unless it is 0, as when no segment drew it.
+    """
+    ranks = np.where(is_firm, _FIRM, _LOOSE) + _UNPREDICTED
+    on_edge = frame.region.gauge(claims.points) > 1 - margin
+    owners = np.searchsorted(claims.starts, np.flatnonzero(on_edge), "right") - 1
+    for segment in np.unique(owners):
+        own = slice(claims.starts[segment], claims.starts[segment + 1])
+        inner = frame.part(claims, own, inside=~on_edge[own])
+        if not inner.size:
+            continue
+        with suppress(Undetermined):  # too few samples, which the real fit reports
+            residual = inner.fit(np.arange(inner.design.width)).residual
+            model = inner.values - residual  # at the samples on the edge too
+            values = frame.values.take(claims.where[own])
+            allowed = 5 * inner.mean_square(residual) ** 0.5 + 1e-9 * np.abs(inner.values).max()
+            is_predicted = np.abs(values - model) <= allowed
+            is_undrawn = on_edge[own] & (values == 0) & ~is_predicted
+            ranks[own][is_predicted] -= _UNPREDICTED
+            ranks[own][is_undrawn] = np.inf
+    return ranks

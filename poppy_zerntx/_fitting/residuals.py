@@ -1,0 +1,77 @@
+"""What a map's fit left, as a frame and as a poppy optic."""
+
+from typing import NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import limits
+from .._checks.containment import ROUNDING
+from .._checks.warning import warn
+from .._measured.measurement import Measurement
+from .._measured.optics import MapOptic
+from .._numerics.arrays import Array
+from .._numerics.drawing import grid, segments
+from .._numerics.geometry.placement import Geometry, Pose
+from .layouts import Layout
+
+
+class Origin(NamedTuple):
+    """Where a fitted map lay, and what was left of it, in the unit of the terms."""
+
+    layout: Layout
+    pupils: Geometry
+    residual: Array  # ([frame,] y, x), at the layout's x and y
+    amplitude: Array | None
+    is_moved: bool  # whether the fitted optic is drawn elsewhere than over the map
+
+
+def optics(origin: Origin, terms: u.Quantity) -> MapOptic | list[MapOptic]:
+    """The residual of a map on pixels as an optic, or that of a cube as a list of them."""
+    if origin.is_moved:
+        warn(
+            "The fitted optic is drawn on the axis, and residual_optic where the map lay. To "
+            "use them together, fit with recenter=False."
+        )
+    layout = origin.layout
+    light = 1.0 if origin.amplitude is None else origin.amplitude
+    light = np.broadcast_to(light, origin.residual.shape)
+    description = Measurement("", np.empty(0), terms.unit, scale=layout.scale, is_all_data=True)
+
+    def optic(own_terms: Array, residual: Array, amplitude: Array) -> MapOptic:
+        metres = (residual + _undrawn(own_terms, origin)) * terms.unit.to(u.m)
+        return MapOptic(
+            in_frame(metres, layout, 0), in_frame(amplitude, layout, 0), description, "Residual"
+        )
+
+    if origin.residual.ndim == 3:
+        return list(map(optic, terms.value, origin.residual, light))
+    return optic(terms.value, origin.residual, light)
+
+
+def in_frame(window: Array, layout: Layout, elsewhere: float) -> Array:
+    """The layout's whole frame, around the values in its window."""
+    if layout.window is None:
+        return window
+    limits.check_size(layout.shape, "Fit with a smaller npix, or larger pixels.")
+    frame = np.full(layout.shape, elsewhere, float)
+    frame[layout.window] = window
+    return frame
+
+
+def _undrawn(terms: Array, origin: Origin) -> Array | float:
+    """The fit at pixels on the very rim, which count in it but which rounding leaves undrawn."""
+    pupil, layout = origin.pupils, origin.layout
+    if pupil.shape or not layout.scale:
+        return 0.0
+    # poppy finds its pixels' size from the grid's width, which may round it differently.
+    npix = max(layout.shape)
+    poppys_scale = npix * layout.scale / npix
+    poppys_x = np.round(2 * layout.x / layout.scale) / 2 * poppys_scale
+    poppys_y = np.round(2 * layout.y / layout.scale) / 2 * poppys_scale
+    is_drawn = grid.mask(Pose.over(pupil, 0.0), poppys_x, poppys_y)
+    is_fitted = grid.mask(Pose.over(pupil, ROUNDING), layout.x, layout.y)
+    is_undrawn = is_fitted & ~is_drawn
+    if not is_undrawn.any():
+        return 0.0
+    return np.where(is_undrawn, segments.frame(terms, pupil, layout.x, layout.y, ROUNDING), 0)

@@ -1,0 +1,245 @@
+"""The fit of slopes, at points or over lenslets, step by step."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import inputs, limits
+from .._measured.arrays import from_array
+from .._measured.fill_values import warn_of_a_fill
+from .._measured.measurement import Measurement
+from .._numerics.arrays import Array, chunks
+from .._numerics.drawing.segments import members
+from .._numerics.fitting import frames
+from .._numerics.fitting.designs import Slopes
+from .._numerics.fitting.factors import triangular_factor
+from .._numerics.geometry.placement import Geometry
+from .._numerics.zernike.modes import Modes, count
+from .._poppy import sources
+from . import checks, layouts, lenslets, results, solving
+from .coverage import warn_if_misplaced
+from .layouts import Layout, Request
+from .parts import Part
+from .results import FittedTerms, WavefrontFit
+from .samples import Samples, mask_of, weighted, weights_of
+from .solving import Fits, Task
+from .terms import ChosenTerms
+
+_NO_SLOPE = 1e-15  # in radians: a slope that is only the rounding of a zero
+
+
+class _Sites(NamedTuple):
+    """The points or lenslets that count. Each has two samples, along x and along y."""
+
+    design: Slopes
+    where: Array  # the samples' indices in a flattened frame of slopes
+    light: Array | None = None  # the mean transmission of an analytic aperture on each lenslet
+
+
+def fit(
+    slopes: Any,
+    pupil: Geometry,
+    terms: ChosenTerms,
+    lenslet: Any,
+    request: Request,
+    optic: Callable[[u.Quantity], Any],
+) -> WavefrontFit[Any]:
+    """`optic` makes the result's optic of one frame's terms."""
+    # Step 1: the slopes, and the design of all the chosen modes but piston.
+    data = _measurement(slopes, request)
+    layout = _layout(request.points, data.values.shape, pupil)
+    frames_shape = data.values.shape[: -1 - len(layout.shape)]
+    limits.check_size((*frames_shape, terms.length, terms.length), "Fit fewer frames at a time.")
+    is_seen = terms.modes.n > 0
+    if not is_seen.any():
+        raise ValueError(
+            "Slopes do not show piston, so nterms must be at least 2 if that is first."
+        )
+    seen = Modes(terms.modes.n[is_seen], terms.modes.m[is_seen])
+    aperture = sources.optic_of(request.aperture)
+    sites = _sites(layout, pupil, seen, lenslet, aperture)
+    samples = _samples(data, layout, aperture, sites)
+
+    # Step 2: fit them in their own unit, and check them.
+    task = Task(np.arange(len(seen)), "slopes", terms, has_hidden_piston=not is_seen.all())
+    weights = _in_rows(samples.weights, data.values.shape, frames_shape)
+    with np.errstate(over="ignore", invalid="ignore"):  # the checks refuse a value so large
+        fits = _solved(data.values.reshape(*frames_shape, -1), weights, sites, task)
+    solving.warn_if_poor(fits, (), task)
+    _check(samples, pupil, fits, frames_shape)
+
+    # Step 3: the design's columns are mixtures of the modes, on a disk of radius 1.
+    size = pupil.radius * _rise_in_a_metre(data.unit)
+    mixtures = sites.design.mixtures
+    noll_terms = np.zeros((*frames_shape, terms.length))
+    noll_terms[..., seen.index] = fits.coefficients @ mixtures.T
+    unseen = () if is_seen.all() else (0,)
+    fitted = FittedTerms(size * noll_terms, terms.indices, bool(frames_shape), unseen)
+    own_weights = None if weights is None else weights.copy()  # they may be the user's array
+    light = sites, fits.used, own_weights
+    return WavefrontFit(
+        results.optics(optic, fitted),
+        fits.residual.reshape(data.values.shape) << data.unit,
+        np.sqrt(fits.mean_squares) * data.unit,
+        partial(
+            results.covariance, fits.without_samples(), seen.index, terms.length, size, mixtures
+        ),
+        partial(_aperture_coefficients, fits.without_samples(), fitted, *light),
+        None,
+        fitted,
+    )
+
+
+def _measurement(slopes: Any, request: Request) -> Measurement:
+    """The slopes with their unit, and dark where they hold the user's fill value."""
+    expected = "an array of real numbers"
+    data = from_array(slopes, "slopes", expected)
+    if data.is_wrapped:
+        raise TypeError(f"slopes must be {expected}, with x and y on its last axis, not complex.")
+    unit = data.unit
+    if request.unit is not None:
+        unit = u.Unit(request.unit, parse_strict="silent")
+        if data.unit is not None and unit != data.unit:
+            raise ValueError(
+                f"unit={unit} contradicts slopes, which are in {data.unit}. Leave unit out."
+            )
+    if unit is None or not unit.is_equivalent((u.one, u.rad)):
+        raise u.UnitsError(
+            "slopes must have a unit such as u.nm / u.m, or one of angle such as u.urad. Give it "
+            "with a Quantity or as unit=. Divide spot shifts by the focal length."
+        )
+    in_radians = unit.to(u.rad, equivalencies=u.dimensionless_angles())
+    fill = request.fill
+    if isinstance(fill, u.Quantity):
+        fill = fill.to_value(unit, u.dimensionless_angles())
+    return data._replace(unit=unit, rounding=_NO_SLOPE / in_radians).with_fill(fill)
+
+
+def _rise_in_a_metre(unit: u.UnitBase) -> u.Quantity:
+    """For a slope of one of this unit. It is in nm for nm/m and so on, and in metres for angles."""
+    if unit.is_equivalent(u.rad):
+        return unit.to(u.rad) * u.m
+    above = [base for base, power in zip(unit.bases, unit.powers, strict=True) if power == 1]
+    length = above[0] if above and above[0].is_equivalent(u.m) else u.m
+    return (unit * u.m).to(length) * length
+
+
+def _layout(points: Any, shape: tuple[int, ...], pupil: Geometry) -> Layout:
+    layout = layouts.of_points(points, pupil)
+    if (*layout.shape, 2) not in (shape, shape[1:]) or not np.prod(shape):
+        raise ValueError(
+            f"slopes has the shape {shape}, and points {(*layout.shape, 2)}. They must both have "
+            "one shape (..., 2), with x and y on the last axis. A series of slopes has a further "
+            "first axis."
+        )
+    return layout
+
+
+def _sites(layout: Layout, pupil: Geometry, seen: Modes, lenslet: Any, aperture: Any) -> _Sites:
+    # Where one radius along the plane's x, and along its y, leads on the unit disk.
+    steps = pupil.place.linear.backward(pupil.radius * np.array([1, 1j]))
+    if lenslet is None:
+        inside = members(pupil, layout.x, layout.y, layout.margin)
+        indices, light = inside.where, None
+        design = Slopes(pupil.region, inside.points, steps, seen)
+    else:
+        side = inputs.length(lenslet, "lenslet")
+        lit = lenslets.lit_parts(
+            (layout.x + 1j * layout.y).ravel(), side, pupil, seen.order, aperture
+        )
+        indices, light = lit.indices, lit.transmission
+        design = Slopes(pupil.region, lit.centers, steps, seen, lit.mean_modes)
+    where = (2 * indices[:, None] + [0, 1]).ravel()
+    return _Sites(design, where, light)
+
+
+def _samples(data: Measurement, layout: Layout, aperture: Any, sites: _Sites) -> Samples:
+    """The slopes behind the aperture, in their own shape. The weights broadcast to that."""
+    shape = data.values.shape
+    frame_shape = (*layout.shape, 2)
+    if sites.light is not None:
+        given: Any = np.zeros(frame_shape)
+        given.ravel()[sites.where] = sites.light.repeat(2)
+        return weighted(data, layout, aperture, given)
+    shapes = shape, frame_shape, shape[:-1]
+    given = weights_of(aperture, mask_of(aperture), layout, None, "slopes", shapes)
+    if given is not None and given.shape not in (shape, frame_shape):
+        given = given[..., None]  # one weight for both slopes of a point
+    return weighted(data, layout, aperture, given)
+
+
+def _in_rows(array: Array | None, shape: tuple[int, ...], frames_shape: tuple[int, ...]) -> Any:
+    """An array that broadcasts to the slopes, as ([frame,] sample), with frames if it has them."""
+    if array is None:
+        return None
+    if array.ndim == len(shape):
+        return np.broadcast_to(array, shape).reshape(*frames_shape, -1)
+    return np.broadcast_to(array, shape[len(frames_shape) :]).ravel()
+
+
+def _solved(values: Array, weights: Array | None, sites: _Sites, task: Task) -> Fits:
+    """The fit of slopes ([frame,] sample)."""
+
+    def fit_one(index: int | None) -> Fits:
+        frame = values if index is None else values[index]
+        own = weights[index] if weights is not None and weights.ndim == 2 else weights
+        own = None if own is None else own[sites.where]
+        part = Part.of(sites.design, sites.where, frame[sites.where], own)
+        return solving.fit_frame([part], (), frame.shape, task, index)
+
+    if values.ndim == 1:
+        return fit_one(None)
+    points = frames.AtPoints(sites.design, sites.where, values.shape[1])
+    return solving.fit_series(frames.fit(points, values, weights, task.columns), fit_one, task)
+
+
+def _check(samples: Samples, pupil: Geometry, fits: Fits, frames_shape: tuple[int, ...]) -> None:
+    """Give the warnings that a map gets, with each of the two slopes as a row of values."""
+    shape = samples.values.shape
+    checks.refuse_overflow("slopes", samples.values.reshape(fits.used.shape), fits)
+
+    def along(axis: int, array: Array | None) -> Any:
+        if array is None:
+            return None
+        whole = array.reshape(shape) if array.size == samples.values.size else array
+        return _in_rows(whole, shape, frames_shape)[..., None, axis::2]
+
+    x_slopes, y_slopes = (
+        samples.data._replace(
+            values=along(axis, samples.values), light=along(axis, samples.data.light)
+        )
+        for axis in (0, 1)
+    )
+    for axis, data in enumerate((x_slopes, y_slopes)):
+        used, residual = along(axis, fits.used), along(axis, fits.residual)
+        if warn_of_a_fill(data, used, residual, along(axis, samples.stop)):
+            break
+
+    def lit(which: Any) -> Array:
+        return x_slopes.first_frame().lit(which) | y_slopes.first_frame().lit(which)
+
+    warn_if_misplaced(lit, samples.layout, pupil, "slopes")
+
+
+def _aperture_coefficients(
+    fits: Fits, terms: FittedTerms, sites: _Sites, used: Array, weights: Array | None
+) -> u.Quantity:
+    """The fitted wavefront in the basis that is orthonormal over the sites, each by its weight."""
+    indices = np.union1d(terms.asked, 0)
+    values = np.atleast_2d(terms.values.value)
+    used = np.atleast_2d(used)
+    weights = np.broadcast_to(1.0 if weights is None else weights, used.shape)
+    result = np.zeros(values.shape)
+    for factors, frames_of_group in fits.groups():
+        first = frames_of_group[0]
+        of_samples = np.where(used[first], weights[first], 0)[sites.where]
+        roots = np.sqrt(of_samples.reshape(-1, 2).sum(axis=1) / factors.total)
+        parts = chunks(len(roots), count(sites.design.order), 1 << 20)
+        rows = ((sites.design.modes_at_sites(part)[indices] * roots[part]).T for part in parts)
+        factor = triangular_factor(rows, len(indices))
+        group = np.ix_(frames_of_group, indices)
+        result[group] = values[group] @ factor.T
+    return result.reshape(terms.values.shape) << terms.values.unit

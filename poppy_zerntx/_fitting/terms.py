@@ -1,0 +1,50 @@
+"""Which terms a fit is asked for."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import inputs, limits
+from .._numerics.arrays import Array
+from .._numerics.geometry.region import Region
+from .._numerics.zernike.modes import Modes, count, order_of
+from .._schemes import resolve
+
+
+class ChosenTerms(NamedTuple):
+    """The modes to fit, in their convention's order. The result is in Noll's all the same."""
+
+    modes: Modes
+    length: int  # of the result, which has zeros for the other terms
+    is_listed: bool  # whether the user listed them as (n, m)
+
+    @classmethod
+    def of(cls, nterms: Any, convention: Any, region: Region) -> "ChosenTerms":
+        """The terms that these two arguments of a fit name."""
+        nterms = inputs.whole(nterms, "nterms")
+        scheme = resolve(convention, "convention")
+        scheme.check_region(region, "convention")
+        if scheme.ordering in ("noll", "ansi"):
+            limits.check_fit_order(order_of(nterms), "nterms", region.hexagon)
+        modes = scheme.modes(nterms, "nterms")
+        limits.check_fit_modes(modes, region.hexagon)
+        # As in every conversion, only Noll's own terms are not filled up to a whole order.
+        length = nterms if scheme.ordering == "noll" else count(modes.order)
+        return cls(modes, length, is_listed=not isinstance(scheme.ordering, str))
+
+    @property
+    def indices(self) -> Array:
+        """Where the modes stand in Noll's order, from 0."""
+        return self.modes.index
+
+    def in_noll_order(self, values: Array) -> Array:
+        """Spread values (..., chosen term) over the result's terms."""
+        result = np.zeros((*values.shape[:-1], self.length))
+        result[..., self.indices] = values
+        return result
+
+    def keeping(self, number: int) -> str:
+        """The advice to fit only the first few."""
+        if self.is_listed:
+            return f"Pass nterms={number} and only the first {number} modes of convention"
+        return f"Pass nterms={number} or less"

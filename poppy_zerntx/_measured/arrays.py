@@ -1,0 +1,86 @@
+"""Measurements that arrive in memory: as arrays of any kind, or as poppy's wavefronts."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.nddata import NDData
+
+from .._checks import inputs, units
+from .._numerics.arrays import Array
+from .._poppy import grids
+from .measurement import Measurement, as_light
+
+ANY_MAP = "a poppy optic, a file's name or an array of real numbers"
+
+
+def from_array(value: Any, name: str, expected: str = ANY_MAP) -> Measurement:
+    """An array, a list, a Quantity, an NDData or a pandas table, with its unit and its mask.
+
+    A complex array is a field. `expected` says in an error what the argument `name` may be.
+    """
+    values, unit, mask = _unpacked(value, name)
+    # A complex length is no field, but more likely the result of a Fourier transform.
+    is_field = values.dtype.kind == "c" and not (unit and units.is_length(unit))
+    if not values.ndim or not (is_field or values.dtype.kind in "biuf"):
+        raise TypeError(f"{name} must be {expected}, not {value!r:.60}.")
+    data = _of_a_field(values, name) if is_field else Measurement(name, values, unit)
+    if np.any(mask):
+        # An NDData's mask may be of any type, and counts wherever it is not zero.
+        data = data.darkened(np.broadcast_to(np.logical_not(mask), values.shape))
+    return data
+
+
+def from_wavefront(wave: Any, name: str) -> Measurement:
+    """The phase of a poppy wavefront, with its amplitude as the light."""
+    field, scale, center = grids.field_of(wave, name)
+    return _of_a_field(field, name)._replace(
+        wavelength=wave.wavelength,
+        sphere=grids.reference_sphere(wave),
+        scale=scale,
+        center=center,
+    )
+
+
+def _of_a_field(field: Array, name: str) -> Measurement:
+    return Measurement(name, np.angle(field), u.rad, is_wrapped=True, light=as_light(np.abs(field)))
+
+
+def _unpacked(value: Any, name: str) -> tuple[Array, Any, Any]:
+    """The bare array, its unit or None, and its mask, which is true where it is dark."""
+    if isinstance(value, list | tuple):
+        return _from_list(value, name)
+    if isinstance(value, NDData):
+        values, unit, mask = _unpacked(value.data, name)
+        return values, value.unit or unit, mask if value.mask is None else value.mask
+    if not isinstance(value, np.ndarray):
+        # Its attributes do not count: a pandas frame's `mask` is a method, and `unit` a column.
+        return np.asarray(value), None, False
+    mask = getattr(value, "mask", False)
+    unit = getattr(value, "unit", None)
+    if np.ma.isMaskedArray(value):
+        value = np.ma.getdata(value)  # which may be a Quantity
+    else:
+        value = getattr(value, "unmasked", value)  # astropy's Masked has this
+    return np.asarray(value), unit or getattr(value, "unit", None), mask
+
+
+def _from_list(items: Any, name: str) -> tuple[Array, Any, Any]:
+    """A list of numbers, of rows or of frames. Each array in it keeps its mask."""
+    if len(items) and isinstance(items[0], complex):
+        return np.array(items), None, False
+    if not len(items) or not (isinstance(items[0], NDData) or np.iterable(items[0])):
+        numbers, unit = inputs.coefficients(items, name, finite=False)
+        return numbers, unit, False
+
+    parts = [_unpacked(item, name) for item in items]
+    if len({values.shape for values, _, _ in parts}) > 1:
+        raise ValueError(f"{name} has rows of unequal length; make it rectangular.")
+    unit = next((own for _, own, _ in parts if own is not None), None)
+    arrays, masks = [], []
+    for values, own, mask in parts:
+        if own is None and unit is not None and values.any():
+            raise u.UnitsError(f"{name} mixes bare numbers with {unit}. Give all but zeros a unit.")
+        arrays.append(values if own in (None, unit) else values * own.to(unit))
+        masks.append(np.broadcast_to(mask, values.shape))
+    return np.array(arrays), unit, np.array(masks)

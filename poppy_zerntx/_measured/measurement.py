@@ -1,0 +1,204 @@
+"""The one value that an array, a file, an array optic and a poppy wave all become."""
+
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import inputs, units
+from .._numerics.arrays import Array
+
+CORNERS = np.s_[..., [0, 0, -1, -1], [0, -1, 0, -1]]  # the index of a frame's four
+SIX_DIGITS = 5e-6  # a fill value is matched to the digits in which people quote it
+# Interpolation changes a zero by less than this share of the largest value.
+INTERPOLATION_ERROR = 1e-13
+
+
+class Measurement(NamedTuple):
+    """Values, and all that their source or the user says of them.
+
+    The arrays may be the user's own, so they are never changed.
+    """
+
+    name: str  # what messages call the data: an argument's name, or a file's
+    values: Array  # ([frame,] y, x), of any real type, with NaN where there are none
+
+    # What the values mean.
+    unit: Any = None  # a unit, or a file's word for one
+    wavelength: u.Quantity | None = None
+    is_phase: bool = False  # whether they were a phase before poppy made lengths of them
+    is_wrapped: bool = False  # whether they are known only up to whole waves
+    sphere: float | None = None  # in metres, the radius of a Fresnel wave's reference sphere
+
+    # Where they lie.
+    scale: float | None = None  # metres a pixel
+    center: complex = 0j  # of the array, in metres
+    radius: float | None = None  # of the pupil in pixels, if the format fixes it
+    exit_radius: float = 0.0  # in metres, if such a file names its exit pupil
+
+    # Which of them are dark, and on whose word.
+    light: Array | None = None  # an amplitude or a mask, which is zero where they are dark
+    format_fill: float | None = None  # the value that the format writes for no data
+    user_fills: tuple[float, ...] = ()  # those that the user named, and that occur
+    is_all_data: bool = False  # whether the user said that no value stands for darkness
+
+    is_optic: bool = False  # whether a poppy optic held them, in metres
+    rounding: float = 0.0  # by how much such an optic's interpolation may have changed a value
+
+    @property
+    def size(self) -> u.Quantity:
+        """The length that one unit of the values stands for. `with_unit` comes first."""
+        return units.size(self.unit, self.wavelength)
+
+    @property
+    def wave(self) -> float | None:
+        """One wave in the values' unit, if they are a phase. `with_unit` comes first."""
+        if self.is_wrapped or self.is_phase or not units.is_length(self.unit):
+            return float((self.wavelength / self.size).to_value(u.one))
+        return None
+
+    @property
+    def has_unit(self) -> bool:
+        """Whether `size` is known."""
+        if not isinstance(self.unit, u.UnitBase):
+            return False
+        if units.is_length(self.unit):
+            return True
+        return self.wavelength is not None and units.is_phase(self.unit)
+
+    def with_unit(self, unit: Any, wavelength: u.Quantity | None, wrapped: bool) -> "Measurement":
+        """The data, with the user's word on what they mean. It must not contradict their own."""
+        is_wrapped = wrapped or self.is_wrapped
+        unit = self._settled_unit(unit)
+        if self.wavelength is not None:
+            # An optic holds lengths, so it may be used at any wavelength unless it is unwrapped.
+            is_free = self.is_optic and not is_wrapped
+            if (
+                wavelength is not None
+                and not is_free
+                and not u.isclose(wavelength, self.wavelength)
+            ):
+                raise ValueError(
+                    f"wavelength contradicts {self.name}, which is at {self.wavelength}. "
+                    "Leave it out."
+                )
+            wavelength = self.wavelength
+        units.size(unit, wavelength)  # refuses a phase with no wavelength
+        if is_wrapped and wavelength is None:
+            raise ValueError("wrapped=True needs the length of a wave. Pass wavelength=.")
+        return self._replace(unit=unit, wavelength=wavelength, is_wrapped=is_wrapped)
+
+    def with_fill(self, fill: Any) -> "Measurement":
+        """The data, dark where they hold the format's fill value or the user's `fill`."""
+        if isinstance(fill, bool | np.bool_):
+            if fill:
+                raise TypeError("fill must be the value that means no data, or False, not True.")
+            return self._replace(is_all_data=True)
+        data = self
+        if self.format_fill is not None:
+            data = data.darkened(~self.holding(self.format_fill))
+        for value in self._fill_values(fill):
+            is_fill = self.holding(value)
+            if is_fill.any():
+                data = data.darkened(~is_fill)
+                data = data._replace(user_fills=(*data.user_fills, value))
+        return data
+
+    def darkened(self, light: Array) -> "Measurement":
+        """The data behind a further mask or amplitude."""
+        return self._replace(light=light if self.light is None else self.light * light)
+
+    def with_readable_unit(self) -> "Measurement":
+        """For a use that needs no unit: a file's word for one counts only if it can be read."""
+        if not isinstance(self.unit, str):
+            return self
+        try:
+            return self._replace(unit=units.checked(self.unit, phase=True))
+        except u.UnitsError:
+            return self
+
+    def first_frame(self) -> "Measurement":
+        """The first frame of a cube, or a map itself."""
+        if self.values.ndim < 3:
+            return self
+        light = self.light if self.light is None or self.light.ndim < 3 else self.light[0]
+        return self._replace(values=self.values[0], light=light)
+
+    def lit(self, which: Any = ...) -> Array:
+        """Which samples have data and light, among those at the index `which`."""
+        is_lit = ~np.isnan(self.values[which])
+        if self.light is not None:
+            is_lit &= np.broadcast_to(self.light, self.values.shape)[which] > 0
+        return is_lit
+
+    def holding(self, value: float) -> Array:
+        """Which samples hold this value. An infinity stands for both signs."""
+        if np.isinf(value):
+            return np.isinf(self.values)
+        # As float64, so that numpy does not round the bounds to the values' own type.
+        low, high = np.float64(value - self.margin(value)), np.float64(value + self.margin(value))
+        return (self.values >= low) & (self.values <= high)
+
+    def margin(self, value: float) -> float:
+        """By how much a sample may differ from this value, and still hold it."""
+        return SIX_DIGITS * abs(value) + self.rounding
+
+    def _settled_unit(self, argument: Any) -> u.UnitBase:
+        told = None if argument is None else units.checked(argument, "unit", phase=True)
+        own = None
+        if self.unit:
+            try:
+                own = units.checked(self.unit, f"the unit of {self.name}", phase=True)
+            except u.UnitsError as error:
+                if not isinstance(self.unit, str):
+                    raise
+                if told is None:
+                    raise u.UnitsError(f"{error} Pass unit= to override it.") from None
+        if own is None and told is None:
+            raise u.UnitsError(f"{self.name} has no unit. Pass unit=, such as u.nm.")
+        if own is not None and told is not None and own != told:
+            raise ValueError(
+                f"unit={told} contradicts {self.name}, which is in {own}. Leave unit out."
+            )
+        return own or told
+
+    def _fill_values(self, fill: Any) -> list[float]:
+        """The user's fill values, in the unit of the data."""
+        if fill is None:
+            return []
+        if isinstance(fill, u.Quantity) and fill.unit == self.unit:
+            fill = fill.value
+        unit = u.Unit(self.size) if self.has_unit else None
+        values = np.ravel(inputs.real(fill, "fill", unit, finite=False)).tolist()
+        if self.is_optic and unit is not None and unit != u.m and not inputs.has_unit(fill):
+            # `read_map`'s optic shows its values in metres, so a bare number may be in those too.
+            values += [value / unit.to(u.m) for value in values if value]
+        return values
+
+
+def refuse_columns_of_points(data: Measurement) -> None:
+    """Refuse a list of x, y and z, which would pass for a map three pixels wide."""
+    if are_columns_of_points(data.values.shape):
+        raise ValueError(
+            f"{data.name} has {len(data.values)} rows of 3 numbers, as a list of x, y and z does, "
+            "so it is no map. Pass fit_wfe the last column, with the first two as points=."
+        )
+
+
+def are_columns_of_points(shape: tuple[int, ...]) -> bool:
+    """Whether an array is three columns wide and too long to be a small map."""
+    return len(shape) == 2 and shape[1] == 3 and shape[0] >= 10
+
+
+def refuse_infinity(values: Array, used: Any) -> None:
+    """Refuse an infinite value among those that are `used`."""
+    if (np.isinf(values) & used).any():
+        raise ValueError("The data have infinite values. If they mean no data, pass fill=np.inf.")
+
+
+def as_light(amplitude: Array) -> Array:
+    """An amplitude, with zeros in place of NaNs and of what interpolation leaves of a zero."""
+    if amplitude.dtype == bool:
+        return amplitude
+    brightest = np.fmax.reduce(amplitude, None, initial=0)
+    return np.where(amplitude > INTERPOLATION_ERROR * brightest, amplitude, np.float64(0))

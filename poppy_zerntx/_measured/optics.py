@@ -1,0 +1,96 @@
+"""Measurements as poppy's array optics, and back."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+import poppy
+from poppy.poppy_core import PlaneType
+
+from .._checks import units
+from .._numerics.arrays import Array
+from .._poppy import asking, sources
+from .._poppy.grids import overrides, pixel_size
+from .arrays import from_array
+from .measurement import INTERPOLATION_ERROR, Measurement, as_light
+
+
+class MapOptic(poppy.ArrayOpticalElement):
+    """An array optic that remembers what its data were, and can be the first of a poppy system.
+
+    It takes over the array `metres`, and sets it to zero where it is dark. `origin` says in what
+    unit the data came, and all else that was said of them. Its own arrays are not kept: as on any
+    poppy optic, `opd` and `amplitude` may be edited, so they are the only copy.
+    """
+
+    def __init__(self, metres: Array, light: Array, origin: Measurement, name: str) -> None:
+        assert origin.scale
+        is_dark = ~(np.isfinite(metres) & (light > 0))
+        metres[is_dark] = 0
+        amplitude = np.array(light, float)
+        amplitude[is_dark] = 0
+        pixelscale = origin.scale * u.m / u.pixel
+        super().__init__(metres, amplitude, pixelscale, name=name, planetype=PlaneType.pupil)
+        self.pupil_diam = max(metres.shape) * origin.scale * u.m
+        self._origin = origin._replace(
+            values=np.empty(0), light=None, format_fill=None, user_fills=(), radius=None
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """poppy makes its grid as wide as this is high, which must not crop a wide map."""
+        return max(self.amplitude.shape), self.amplitude.shape[1]
+
+    def _measurement(self, name: str) -> Measurement:
+        stored = from_array(self.opd, name)
+        factor = u.Quantity(1, stored.unit or u.m) / self._origin.size
+        data = self._origin._replace(
+            name=name,
+            values=stored.values * factor.to_value(u.one),
+            scale=pixel_size(self.pixelscale, f"{name}.pixelscale"),
+            light=stored.light,
+            is_optic=True,
+        )
+        return data.darkened(as_light(np.abs(self.amplitude)))
+
+    def __repr__(self) -> str:
+        data = self._measurement("the map")
+        values, unit = data.values[data.lit()], data.unit
+        if unit.is_equivalent(units.WAVES):  # CODE V counts in fractions of a wave
+            values, unit = values * unit.to(units.WAVES), units.WAVES
+        spread = f"{values.std():.4g} {unit} RMS" if values.size else "all dark"
+        rows, columns = data.values.shape
+        # poppy writes this into FITS headers, which take only ASCII.
+        return f"<Map {self.name!r}: {columns} x {rows} pixels of {data.scale:g} m, {spread}>"
+
+    def __str__(self) -> str:
+        return repr(self)
+
+
+def from_map_optic(optic: MapOptic, name: str) -> Measurement:
+    """The data that one of our own array optics holds now, in the unit in which they came."""
+    return optic._measurement(name)  # noqa: SLF001
+
+
+def from_array_optic(
+    optic: Any, shape: tuple[int, ...], scale: float, wavelength: u.Quantity | None, name: str
+) -> Measurement:
+    """What any other array optic draws on its own pixels."""
+    opd, amplitude = asking.draw(optic, shape, scale, wavelength, name)
+    largest = float(np.abs(opd).max(where=np.isfinite(opd), initial=0))
+    data = Measurement(
+        name,
+        opd,
+        u.m,
+        is_phase=sources.holds_a_phase(optic),
+        light=as_light(amplitude),
+        is_optic=True,
+        # A huge fill value must not make all the real values count as zero.
+        rounding=INTERPOLATION_ERROR * min(largest, 1.0),
+    )
+    if overrides(optic, poppy.OpticalElement, "get_opd"):
+        return data
+    # poppy's own method returns the stored array, whose unit and mask the drawing has lost.
+    stored = from_array(optic.opd, name)
+    data = data._replace(unit=stored.unit or u.m)
+    return data if stored.light is None else data.darkened(stored.light)

@@ -1,1 +1,0 @@
-"""One module for each format, from bytes to a table, a record or a map. Start at `detection.py`."""
