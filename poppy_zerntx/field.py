@@ -1,36 +1,44 @@
 """A wavefront that varies over the field."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
 
 from ._checks import inputs, limits
-from ._checks.warning import warn
 from ._field import surfaces as _surfaces
-from ._field.positions import Field, bare_unit
-from ._numerics.arrays import Array
-from ._numerics.fitting import field as fitting
-from ._numerics.fitting.factors import POOR_GAIN, Undetermined
-from ._numerics.geometry.placement import Geometry
+from ._field import tables
+from ._field.positions import Field
+from ._field.read_only import read_only
 from ._numerics.transform import moving
 from ._numerics.zernike.modes import order_of
 from ._optics.one_pupil import ZernikeOptic, to_circle
 from ._poppy.placement import placement_of, placement_over, pupil_of
 from ._poppy.sources import NO_TERMS, OverField, Reading, short
-from ._types import Number, Numbers, Source
+from ._types import Fill, Number, Numbers, Source
 from .optics import FastZernikeWFE
 from .pupil import Pupil
 
 __all__ = ["FieldWFE"]
 
+# The attributes that cannot be assigned, and what to do instead.
+_READ_ONLY = {
+    "coefficients": "They are those at field_position. Assign field_coefficients, the whole table.",
+    "radius": "Use transform_wfe for the wavefront on another pupil.",
+    "field_radius": "Build a new FieldWFE, or fit one to coefficients_at on the new field.",
+}
+_READ_ONLY["orthonormal_coefficients"] = _READ_ONLY["coefficients"]
+_READ_ONLY["pupil"] = _READ_ONLY["radius"]
+_READ_ONLY["field_center"] = _READ_ONLY["field_radius"]
+
 
 class FieldWFE(ZernikeOptic["FieldWFE"]):
     """A poppy optic whose Zernike terms are each a Zernike series over a round field.
 
-    It draws the wavefront at `field_position`. Sums, multiples, `transform_wfe` and `write_wfe`
-    keep the whole field. All else takes the wavefront at that position.
+    That is a double Zernike series. The optic draws the wavefront at `field_position`. Sums,
+    multiples, `transform_wfe` and `write_wfe` keep the whole field. All else takes the wavefront at
+    that position.
 
     Parameters
     ----------
@@ -54,6 +62,9 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
     Attributes
     ----------
+    residual : Quantity or None
+        For the result of `fit`, the given coefficients less the fit, with NaN in the rows that were
+        left out.
     residual_rms : Quantity or None
         For the result of `fit`, the RMS over the positions of the wavefront that it leaves.
 
@@ -67,6 +78,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     <Quantity [ 0.,  0.,  0., 15.] nm>
     """
 
+    residual: u.Quantity | None = None
     residual_rms: u.Quantity | None = None
 
     def __init__(
@@ -87,14 +99,15 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
             "Field WFE" if name is None else name,
             {key: value for key, value in placed.items() if value},
         )
-        self._radius, self._region = where.radius * u.m, where.region
-        self._field, self._extrapolate = (
-            Field.of(field_radius, field_center),
-            inputs.flag(extrapolate, "extrapolate"),
-        )
+        self._radius = where.radius * u.m
+        self._region = where.region
+        self._field = Field.of(field_radius, field_center)
+        self._extrapolate = inputs.flag(extrapolate, "extrapolate")
+        self._position = self._field.center
         self.aperture_stop = aperture_stop
         self._table = self._checked(coefficients, "coefficients")
-        self.field_position = self.field_center if field_position is None else field_position
+        if field_position is not None:
+            self.field_position = field_position
 
     @classmethod
     def from_surfaces(
@@ -111,7 +124,11 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         name: str | None = "Field WFE",
         wavelength: Number | None = None,
     ) -> "FieldWFE":
-        """The exact sum of what a beam cuts from mirrors or layers, in every direction of a field.
+        """The sum of what a beam cuts from mirrors or layers, in every direction of a field.
+
+        The sum is exact for footprints that keep their shape and move in proportion to the field
+        angle's tangent. That holds for layers, and to first order for real mirrors: in a fast,
+        wide-field telescope, expect a ray trace to differ by several percent.
 
         Parameters
         ----------
@@ -156,13 +173,12 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         <Quantity [503.8,   0. , 400. ] nm>
         """
         inputs.one_pupil(pupil, "pupil")
-        angle = (
-            field_radius
-            if isinstance(field_radius, u.Quantity)
-            else inputs.real(field_radius, "field_radius") * u.deg
-        )
-        inputs.real(angle, "field_radius", u.deg)
-        field, extrapolate = Field.of(angle, None), inputs.flag(extrapolate, "extrapolate")
+        angle: Any = field_radius
+        if not isinstance(angle, u.Quantity):
+            angle = inputs.real(field_radius, "field_radius") * u.deg
+        inputs.real(angle, "field_radius", u.deg)  # refuses a length
+        field = Field.of(angle, None)
+        extrapolate = inputs.flag(extrapolate, "extrapolate")
         table = _surfaces.table(
             surfaces, distances, pupil, field, source_height, footprints, extrapolate, wavelength
         )
@@ -181,6 +197,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         field_radius: Number | None = None,
         field_center: Numbers | None = None,
         symmetric: bool = False,
+        fill: Fill | None = None,
         extrapolate: bool = False,
         aperture_stop: bool = False,
         name: str | None = "Field WFE",
@@ -189,31 +206,41 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
         Parameters
         ----------
-        positions : Quantity or array_like, shape (N, 2)
-            Angles, lengths or bare numbers.
-        coefficients : Quantity or array_like, shape (N, terms)
-            The pupil's orthonormal Noll terms at each, as `read_coefficients` gives them.
+        positions : Quantity or array_like, shape (..., 2)
+            Angles, lengths, or bare numbers such as pixels.
+        coefficients : Quantity or array_like, shape (..., terms)
+            The pupil's orthonormal Noll terms at each, as `read_coefficients` gives them. Bare
+            numbers are metres. A row that is NaN or masked is left out.
         pupil : Pupil
             The pupil to which they belong.
         nterms : int
             The number of Noll terms over the field.
         field_radius, field_center : optional
-            By default the field is the circle around (0, 0) that just holds the positions.
+            By default the field is the circle around (0, 0) that just holds the positions. Beside
+            positions that are angles or lengths, bare numbers are degrees or metres.
         symmetric : bool
             Whether the system is round, so that turning the field point turns the wavefront with
-            it. Points along one radius then determine the whole field.
+            it. Points along one radius then determine the whole field. `field_center` is its axis.
+        fill : float, Quantity or False, optional
+            The value that fills the rows with no data, such as 0. False says that all are data.
         extrapolate, aperture_stop, name
             As for `FieldWFE`.
 
         Returns
         -------
         FieldWFE
-            Its ``residual_rms`` says how well it fits.
+            Its ``residual`` and ``residual_rms`` say how well it fits.
 
         Raises
         ------
         ValueError
             If the positions cannot determine the terms. The message says how many they can.
+
+        Warns
+        -----
+        ZernikeWarning
+            If the field's centre lies well outside the positions, or they fill the field poorly. If
+            many rows are all zero, or a round system fits far better about another axis.
 
         Examples
         --------
@@ -225,27 +252,17 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         >>> wfe.coefficients_at((10, 0) * u.mm)[6:].round(6) + 0
         <Quantity [ 0., 40.] nm>
         """
-        nterms, where = inputs.whole(nterms, "nterms"), inputs.one_pupil(pupil, "pupil")
+        nterms = inputs.whole(nterms, "nterms")
         limits.check_field_order(order_of(nterms), "nterms")
-        field, z = _around(positions, field_radius, field_center)
-        terms = inputs.lengths(coefficients, "coefficients")
-        if terms.shape[:-1] != z.shape:
-            raise ValueError(
-                f"coefficients must have a row for each of the {len(z)} positions, not the shape "
-                f"{terms.shape}."
-            )
-        disk = field.on_disk(z, "positions", inputs.flag(extrapolate, "extrapolate"))
-        table = _fitted(disk, terms.value, nterms, where, inputs.flag(symmetric, "symmetric"))
-        left = _left(table, disk, terms.value)
-        if symmetric and left > 1e-9 * np.abs(terms.value).max():
-            turned = fitting.fit_round(1j * disk, terms.value, nterms, where.place.turn)[0]
-            if _left(turned, 1j * disk, terms.value) < left / 2:
-                warn(
-                    "The coefficients fit a round system far better if the positions are turned by "
-                    "90°. Check which axis they lie along: a scan along y has positions (0, r)."
-                )
+        where = inputs.one_pupil(pupil, "pupil")
+        symmetric = inputs.flag(symmetric, "symmetric")
+        rows = tables.read(positions, coefficients, field_radius, field_center, fill)
+        field = rows.field
+        if not inputs.flag(extrapolate, "extrapolate"):
+            field.check_inside(rows.positions, "positions", is_bare=not inputs.has_unit(positions))
+        fitted = tables.fit(rows, nterms, where, symmetric, field_center is not None, fill)
         wfe = cls(
-            table << terms.unit,
+            fitted.table,
             pupil,
             field.radius * field.unit,
             field_center=field.pair(field.center),
@@ -253,21 +270,18 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
             name=name,
             extrapolate=extrapolate,
         )
-        wfe.residual_rms = left * terms.unit
+        wfe.residual = fitted.residual
+        wfe.residual_rms = fitted.residual_rms
         return wfe
 
     @property
     def field_position(self) -> u.Quantity:
         """The (x, y) in the field at which the optic draws its wavefront. It may be assigned."""
-        position = self._field.pair(self._position)
-        position.flags.writeable = False  # editing a copy would change nothing
-        return position
+        return read_only(self._field.pair(self._position))
 
     @field_position.setter
     def field_position(self, value: Numbers) -> None:
-        position = self._field.point(value, "field_position")
-        self._field.on_disk(position, "field_position", self._extrapolate)
-        self._position = position
+        self._position = self._located(value, "field_position")
 
     @property
     def field_radius(self) -> u.Quantity:
@@ -286,7 +300,8 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
     @field_coefficients.setter
     def field_coefficients(self, value: Numbers) -> None:
-        self._table, self.residual_rms = self._checked(value, "field_coefficients"), None
+        self._table = self._checked(value, "field_coefficients")
+        self.residual = self.residual_rms = None
 
     @property
     def extrapolate(self) -> bool:
@@ -295,7 +310,8 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
     @extrapolate.setter
     def extrapolate(self, value: bool) -> None:
-        self._field.on_disk(self._position, "field_position", inputs.flag(value, "extrapolate"))
+        if not inputs.flag(value, "extrapolate"):
+            self._field.check_inside(self._position, "field_position")
         self._extrapolate = bool(value)
 
     @property
@@ -311,9 +327,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     @property
     def coefficients(self) -> u.Quantity:
         """The Noll circle coefficients at `field_position`. To change them, assign the table."""
-        circle = to_circle(self._read(None).terms, self._region)
-        circle.flags.writeable = False
-        return circle
+        return read_only(to_circle(self._read(None).terms, self._region))
 
     def coefficients_at(self, positions: Numbers, *, extrapolate: bool = False) -> u.Quantity:
         """The pupil's orthonormal terms at many positions.
@@ -321,7 +335,8 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         Parameters
         ----------
         positions : Quantity or array_like, shape (..., 2)
-            Each (x, y) in the field.
+            Each (x, y) in the field. In a field of angles or lengths, bare numbers are degrees or
+            metres.
         extrapolate : bool
             Allow positions outside the field, even if the optic does not.
 
@@ -336,7 +351,10 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         <Quantity [[1.],
                    [3.]] nm>
         """
-        return self._terms_at(self._field.points(positions, "positions"), "positions", extrapolate)
+        z = self._field.points(positions, "positions")
+        if not (inputs.flag(extrapolate, "extrapolate") or self._extrapolate):
+            self._field.check_inside(z, "positions", is_bare=not inputs.has_unit(positions))
+        return self._terms_at(z, "positions")
 
     def at(self, position: Numbers, *, extrapolate: bool = False) -> FastZernikeWFE:
         """The wavefront at one position, as an independent optic with no field.
@@ -344,7 +362,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         Parameters
         ----------
         position : Quantity or array_like, shape (2,)
-            The (x, y) in the field.
+            The (x, y) in the field, as for `coefficients_at`.
         extrapolate : bool
             As for `coefficients_at`.
 
@@ -353,20 +371,23 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         >>> FieldWFE([[0, 1], [0, 2]] * u.nm, Pupil(1), 100, name="M2").at((50, 0))
         <FastZernikeWFE 'M2 at (50, 0)': 2 terms, 3 nm RMS, on Pupil(radius=1 m)>
         """
-        z = self._field.point(position, "position")
-        name, terms = (
-            short(f"{self.name} at {self._field.show(z)}"),
-            self._terms_at(z, "position", extrapolate),
-        )
+        z = self._located(position, "position", inputs.flag(extrapolate, "extrapolate"))
+        terms = self._terms_at(z, "position")
+        name = short(f"{self.name} at {self._field.show(z)}")
         wfe = FastZernikeWFE(**self._read(None, False)._replace(terms=terms, name=name).keywords())
         if self._diameter:
             wfe.pupil_diam = self._diameter
         return wfe
 
-    def _terms_at(self, z: Any, name: str, extrapolate: bool) -> u.Quantity:
-        disk = self._field.on_disk(
-            z, name, inputs.flag(extrapolate, "extrapolate") or self._extrapolate
-        )
+    def _located(self, value: Any, name: str, extrapolate: bool = False) -> complex:
+        """A user's position, which must lie in the field unless it may be extrapolated."""
+        position = self._field.point(value, name)
+        if not (extrapolate or self._extrapolate):
+            self._field.check_inside(position, name, is_bare=not inputs.has_unit(value))
+        return position
+
+    def _terms_at(self, z: Any, name: str) -> u.Quantity:
+        disk = self._field.on_disk(z)
         limits.check_size((disk.size, self._table.shape[1]), "Take the positions in parts.")
         with np.errstate(over="ignore", invalid="ignore"):
             terms = moving.evaluate(self._table.value, disk.ravel())
@@ -387,7 +408,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     def _read(self, wavelength: Any, with_terms: bool = True) -> Reading:
         placed = placement_of(self)
         pupil = pupil_of(placed, inputs.length(self._radius, "radius"), self._region)
-        terms = self._terms_at(self._position, "field_position", True) if with_terms else NO_TERMS
+        terms = self._terms_at(self._position, "field_position") if with_terms else NO_TERMS
         field = OverField(self._field, self._position, self._extrapolate, FieldWFE._of)
         return Reading(
             pupil, terms, self.aperture_stop, self.name, self.radius, placed, field=field
@@ -416,57 +437,15 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         vars(optic).update(wfe.placement, _radius=wfe.radius.copy())
         return optic
 
+    if not TYPE_CHECKING:  # or a checker would accept any attribute
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            if name in _READ_ONLY:
+                raise AttributeError(f"{name} cannot be assigned. {_READ_ONLY[name]}")
+            super().__setattr__(name, value)
+
     def __repr__(self) -> str:
         size = "{} x {} terms".format(*self._table.shape)  # poppy writes this into FITS headers
         at = self._field.show(self._position)
         summary = f"{size} on {self.pupil}, at {at} in {self._field}"
         return f"<{type(self).__name__} {self.name!r}: {summary}>"
-
-
-def _around(positions: Any, radius: Any, center: Any) -> tuple[Field, Array]:
-    """The field of a fit, and the positions in its unit."""
-    unit = inputs.coefficients(positions, "positions")[1]
-    if radius is not None and not isinstance(radius, u.Quantity) and unit is not None:
-        radius = radius * bare_unit(unit)
-    field = Field.of(1 * (unit or u.one) if radius is None else radius, center)
-    if np.ndim(z := field.points(positions, "positions")) != 1:
-        raise ValueError("positions must have the shape (N, 2), with a pair (x, y) for each row.")
-    if radius is None:
-        field = field._replace(radius=float(np.abs(z - field.center).max(initial=0)))
-        if not field.radius:
-            raise ValueError("positions all lie at the field's centre. Pass field_radius=.")
-    return field, z
-
-
-def _fitted(disk: Array, terms: Array, nterms: int, pupil: Geometry, symmetric: bool) -> Array:
-    if symmetric and (pupil.region.hexagon or pupil.form.axis_ratio != 1):
-        raise ValueError("symmetric=True is for a round system, and pupil is no circle or annulus.")
-    try:
-        table, gain = (
-            fitting.fit_round(disk, terms, nterms, pupil.place.turn)
-            if symmetric
-            else fitting.fit(disk, terms, nterms)
-        )
-    except Undetermined as error:
-        is_radial = not symmetric and np.linalg.matrix_rank([disk.real, disk.imag], rtol=1e-6) < 2
-        cure = (
-            "They lie along one radius: if the system is round, pass symmetric=True. Or else pass"
-            if is_radial
-            else "Pass"
-        )
-        raise ValueError(
-            f"The {len(disk)} positions determine only {error.determined} of the {nterms} field "
-            f"terms. {cure} nterms={error.determined} or less, or add positions."
-        ) from None
-    if gain > POOR_GAIN:
-        warn(
-            "The fit is poorly determined: the positions fill the field so unevenly that noise "
-            f"grows {gain:.2g}-fold in a term. Fit fewer terms, or pass a field_center amid them."
-        )
-    return table
-
-
-def _left(table: Array, disk: Array, terms: Array) -> float:
-    """The RMS, over the positions, of the wavefront that a fitted table leaves."""
-    fitted = moving.evaluate(table, disk)[:, : terms.shape[1]]
-    return float(np.linalg.norm(terms - fitted) / len(disk) ** 0.5)

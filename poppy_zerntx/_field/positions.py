@@ -28,16 +28,15 @@ class Field(NamedTuple):
     def of(cls, radius: Any, center: Any) -> "Field":
         """The field that the arguments field_radius and field_center describe."""
         unit = getattr(radius, "unit", None) or u.one
-        field = cls(
-            inputs.single(inputs.positive(radius, "field_radius", unit), "field_radius"), 0j, unit
-        )
-        if field.is_angle and (field.radius * unit).to_value(u.deg) >= 90:
+        size = inputs.single(inputs.positive(radius, "field_radius", unit), "field_radius")
+        field = cls(size, 0j, unit)
+        if field.is_angle and size * unit.to(u.deg) >= 90:
             raise ValueError(
                 "field_radius must be under 90°. Bare angles are degrees; use u.arcsec."
             )
-        return (
-            field if center is None else field._replace(center=field.point(center, "field_center"))
-        )
+        if center is None:
+            return field
+        return field._replace(center=field.point(center, "field_center"))
 
     @property
     def is_angle(self) -> bool:
@@ -45,35 +44,52 @@ class Field(NamedTuple):
 
     def points(self, value: Any, name: str) -> Batch:
         """A user's positions (..., 2) as complex numbers. Bare ones are degrees or metres."""
-        bare = bare_unit(self.unit)
         if inputs.has_unit(value):
             z = inputs.pair(value, name, self.unit if self.unit != u.one else None)
         else:
+            bare = bare_unit(self.unit)
             z = inputs.pair(value, name, bare) * bare.to(self.unit)
-        if self.is_angle and anywhere(
-            np.maximum(abs(z.real), abs(z.imag)) * self.unit.to(u.deg) >= 90
-        ):
-            raise ValueError(f"{name} must be under 90°. Bare numbers are degrees; use u.arcsec.")
+        if self.is_angle:
+            degrees = np.maximum(abs(z.real), abs(z.imag)) * self.unit.to(u.deg)
+            if anywhere(degrees >= 90):
+                raise ValueError(
+                    f"{name} must be under 90°. Bare numbers are degrees; use u.arcsec."
+                )
         return z
 
     def point(self, value: Any, name: str) -> complex:
-        if np.ndim(z := self.points(value, name)):
+        """As `points`, for one position."""
+        z = self.points(value, name)
+        if np.ndim(z):
             raise ValueError(f"{name} must be one pair (x, y), not of shape {(*z.shape, 2)}.")
         return complex(z)
 
-    def on_disk(self, z: Batch, name: str, extrapolate: bool) -> Array:
-        """Where points lie on the field's unit disk. They must lie in it, unless `extrapolate`."""
+    def check_inside(self, z: Batch, name: str, is_bare: bool = False) -> None:
+        """Refuse points outside the field. `is_bare` says that the user gave them no unit."""
         z = np.asarray(z)
-        disk = (self.flat(z) - self.flat(self.center)) / self.flat(self.radius).real
         # Off the axis, a circle of angles is not quite one of tangents. Either may hold a point.
-        distance = np.minimum(abs(disk), abs(z - self.center) / self.radius)
-        if not extrapolate and (distance > 1 + _ROUNDING).any():
-            worst = z.flat[distance.argmax()]
-            raise ValueError(
-                f"{name} has {self.show(worst)}, which is {distance.max():.4g} radii from the "
-                f"centre of {self}. Pass extrapolate=True to continue the series beyond it."
-            )
-        return disk
+        distance = abs(self.on_plain_disk(z))
+        if self.is_angle:
+            distance = np.minimum(distance, abs(self.on_disk(z)))
+        if not (distance > 1 + _ROUNDING).any():
+            return
+        cure = "Pass extrapolate=True to continue the series beyond it."
+        bare = bare_unit(self.unit)
+        if is_bare and bare != self.unit:
+            meaning = "degrees" if self.is_angle else "metres"
+            cure = f"Bare numbers are {meaning}, so give it a unit such as u.{self.unit}. {cure}"
+        raise ValueError(
+            f"{name} has {self.show(z.flat[distance.argmax()])}, which is {distance.max():.4g} "
+            f"radii from the centre of {self}. {cure}"
+        )
+
+    def on_disk(self, z: Batch) -> Array:
+        """Where points lie on the unit disk of the field's series."""
+        return (self.flat(np.asarray(z)) - self.flat(self.center)) / self.flat(self.radius).real
+
+    def on_plain_disk(self, z: Batch) -> Array:
+        """As `on_disk`, but without the tangents, so that it is the same in any unit."""
+        return (np.asarray(z) - self.center) / self.radius
 
     def flat(self, z: Batch) -> Batch:
         """The coordinates in which the series is a polynomial: for angles, their tangents."""
@@ -100,5 +116,5 @@ class Field(NamedTuple):
         return f"({z.real:g}, {z.imag:g}) {self.unit}".strip()
 
     def __str__(self) -> str:
-        around = f" around {self.show(self.center)}" * bool(self.center)
-        return f"a field of radius {self.radius:g} {self.unit}".strip() + around
+        text = f"a field of radius {self.radius:g} {self.unit}".strip()
+        return f"{text} around {self.show(self.center)}" if self.center else text

@@ -11,6 +11,7 @@ from .._numerics.arrays import Array
 from .._numerics.geometry.placement import Change, Geometry
 from .._numerics.geometry.region import DISK
 from .._numerics.transform import moving
+from .._numerics.transform.routes import bridges_are_exact
 from .._numerics.zernike.modes import count, order_of, trimmed
 from .._plan import transformed
 from .._poppy import sources
@@ -20,6 +21,7 @@ from ..pupil import Pupil
 from .positions import Field
 
 _RIM = np.exp(2j * np.pi * np.arange(720) / 720)
+_NO_ROOM = 1e-6  # a footprint that can move by less than this share of its radius cannot move
 
 
 class _Walk(NamedTuple):
@@ -33,12 +35,47 @@ class _Walk(NamedTuple):
     def at(self, tangents: Array) -> Geometry:
         """The footprints for field angles with these tangents.
 
-        On the conjugate plane the beam moves by the distance times the tangent. On the surface it
-        moves by the same share of its own size, along its own axes.
+        On the conjugate plane the beam moves by the distance times the tangent. The surface is an
+        image of that plane, so there the footprint moves as far, if each is measured in its own
+        radii and along its own axes.
         """
-        shares = self.axial.place.linear.backward(self.distance * tangents)
         own = self.footprint
-        return Geometry.of(own.radius, own.place.forward(shares), own.angle, own.form)
+        return Geometry.of(own.radius, own.place.forward(self.step(tangents)), own.angle, own.form)
+
+    def step(self, tangents: Any) -> Any:
+        """How far the footprint moves on its own unit disk."""
+        return self.axial.place.linear.backward(self.distance * tangents)
+
+    def series(self, tangent: float) -> Array:
+        """The table (field mode, pupil mode) for a field of this radius, in the surface's unit."""
+        terms, surface = trimmed(self.surface.terms.value), self.surface.pupil
+        if not self.distance:  # the beam does not move, so only the field's piston is there
+            return transformed(terms, surface, self.footprint)[None]
+
+        # The meta-pupil holds all the footprints. It has their shape, but no hole or corners.
+        own, step = self.footprint, self.step(complex(tangent))
+        growth = 1 + abs(step)
+        outline = own.form._replace(obscuration=0.0, outline="circle")
+        meta_pupil = Geometry.of(growth * own.radius, own.center, own.angle, outline)
+        order = order_of(len(terms))
+        if not self._is_exact_through(meta_pupil, order):
+            at_nodes = transformed(terms, surface, self.at(tangent * moving.nodes(order)))
+            return moving.table(at_nodes)
+
+        # On the meta-pupil's unit disk, the footprint is a circle that goes round the centre.
+        on_meta_pupil = transformed(terms, surface, meta_pupil)
+        of_circles = moving.series(on_meta_pupil, step / growth, 1 / growth)
+        if own.region == DISK:
+            return of_circles
+        return transformed(of_circles, Geometry.unit(DISK), Geometry.unit(own.region))
+
+    def _is_exact_through(self, meta_pupil: Geometry, order: int) -> bool:
+        """Whether the way through the meta-pupil can be taken, and keeps its digits."""
+        if self.axial.place.skew is not None or self.axial.place.mirror:
+            return False  # the footprint's centre does not go round as the field point does
+        if self.surface.pupil.region == DISK and not self.footprint.region.hexagon:
+            return True  # the meta-pupil reaches no further than the footprints themselves
+        return bridges_are_exact(Change.of(self.surface.pupil, meta_pupil), order)
 
     def fits(self, tangent: float) -> bool:
         """Whether the beam stays on the surface throughout a field of this radius."""
@@ -72,20 +109,17 @@ def table(
     wavelength: Any,
 ) -> u.Quantity:
     """The double series (field mode, pupil mode). The arguments are those of `from_surfaces`."""
-    walks, tangent = (
-        _walks(surfaces, distances, pupil, source_height, footprints, wavelength),
-        field.flat(field.radius).real,
-    )
+    walks = _walks(surfaces, distances, pupil, source_height, footprints, wavelength)
+    tangent = field.flat(field.radius).real
     if not extrapolate:
         _check(walks, field, tangent)
-    unit, every = walks[0].surface.terms.unit, [trimmed(walk.surface.terms.value) for walk in walks]
-    total = np.zeros((count(order_of(max(len(walk.surface.terms) for walk in walks))),) * 2)
-    for walk, terms in zip(walks, every, strict=True):
-        footprints = walk.at(tangent * moving.nodes(order_of(len(terms))))
-        at_nodes = transformed(terms, walk.surface.pupil, footprints)
-        total[: len(terms), : len(terms)] += walk.surface.terms.unit.to(unit) * moving.table(
-            at_nodes
-        )
+    unit = walks[0].surface.terms.unit
+    size = count(max(order_of(len(walk.surface.terms)) for walk in walks))
+    total = np.zeros((size, size))
+    for walk in walks:
+        own = walk.series(tangent)
+        own *= walk.surface.terms.unit.to(unit)
+        total[: own.shape[0], : own.shape[1]] += own
     return total << unit
 
 
@@ -125,39 +159,36 @@ def _walks(
         form = footprint.form._replace(
             obscuration=axial.form.obscuration, outline=axial.form.outline
         )
-        walks.append(
-            _Walk(
-                surface,
-                axial,
-                distance,
-                Geometry.of(footprint.radius, footprint.center, footprint.angle, form),
-            )
-        )
+        footprint = Geometry.of(footprint.radius, footprint.center, footprint.angle, form)
+        walks.append(_Walk(surface, axial, distance, footprint))
     return walks
 
 
 def _check(walks: list[_Walk], field: Field, tangent: float) -> None:
     """Refuse a beam that leaves a surface, and name the surface that allows the least field."""
-    limits_of = {
-        i: walk.widest(tangent) if walk.fits(0) else -1
-        for i, walk in enumerate(walks)
-        if not walk.fits(tangent)
-    }
-    if limits_of:
-        i = min(limits_of, key=limits_of.__getitem__)
-        cure = "It does so even on the axis, so use a smaller pupil"
-        if limits_of[i] == 0:
-            cure = "It fits only on the axis, so use a smaller pupil"
-        elif limits_of[i] > 0:
-            # The margin allows for the directions between those that were tried.
-            widest = (np.arctan(limits_of[i] * np.cos(np.pi / len(_RIM))) * u.rad).to_value(
-                field.unit
-            )
-            size = f"{containment.rounded_down(widest)} {field.unit}"
-            cure = f"The largest field_radius that fits is {size}. Use that"
+    leaving = [i for i, walk in enumerate(walks) if not walk.fits(tangent)]
+    if leaving:
+        widest = {i: walks[i].widest(tangent) if walks[i].fits(0) else -np.inf for i in leaving}
+        worst = min(leaving, key=widest.__getitem__)
+        cure = _cure(walks[worst], widest[worst], field)
         raise PupilOverflowError(
-            f"The beam leaves surfaces[{i}], {walks[i].surface.name!r}, within {field}. {cure}, or "
-            "pass extrapolate=True to continue the surface's polynomial."
+            f"The beam leaves surfaces[{worst}], {walks[worst].surface.name!r}, within {field}. "
+            f"{cure}, or pass extrapolate=True to continue the surface's polynomial."
         )
     for walk in walks:
         sources.check_mask(walk.surface, walk.at(np.r_[0, tangent * _RIM[::20]]))
+
+
+def _cure(walk: _Walk, widest: float, field: Field) -> str:
+    """The advice for a beam that fits a surface up to the tangent `widest`."""
+    if widest < 0:
+        return "It does so even on the axis, so use a smaller pupil"
+    if abs(walk.step(complex(widest))) < _NO_ROOM:
+        return (
+            "It fits only on the axis, where it already reaches the surface's rim. Give that "
+            "surface the distance 0 if it is the stop. Or else use a smaller pupil"
+        )
+    # The margin allows for the directions between those that were tried.
+    angle = np.arctan(widest * np.cos(np.pi / len(_RIM))) * u.rad
+    radius = containment.rounded_down(angle.to_value(field.unit))
+    return f"The largest field_radius that fits is {radius} {field.unit}. Use that"

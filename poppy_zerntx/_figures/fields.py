@@ -40,7 +40,7 @@ def draw(
     axis = field.radius * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX
     offsets = axis + 1j * axis[:, None]
     inside = abs(offsets) <= field.radius
-    terms = moving.evaluate(table, field.on_disk(field.center + offsets[inside], "", True))
+    terms = moving.evaluate(table, field.on_disk(field.center + offsets[inside]))
     center = field.center
     extent = np.repeat([center.real, center.imag], 2) + field.radius * np.array([-1, 1, -1, 1])
     modes, of_field = noll(table.shape[1]), f" [{field.unit}]" * (field.unit != u.one)
@@ -57,7 +57,8 @@ def draw(
             extent=tuple(extent),
             **limits,
         )
-        ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=f"[{unit}]")
+        bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)))
+        bar.ax.set_title(f"[{unit}]", fontsize="medium")  # beside it, it would crowd the next panel
         ax.set(xlabel=f"Field x{of_field}", ylabel=f"Field y{of_field}")
         if place is not None:
             ax.set_title(f"{mode_name(modes.n[place], modes.m[place])}  Z{place + 1}")

@@ -1,9 +1,12 @@
 """Wavefronts over a field."""
 
+import time
+
 import astropy.units as u
 import galsim
 import numpy as np
-from timing import COMPARISON, compare, count, duration, figure, peak_bytes, rng, times, warm
+from scipy.special import roots_legendre
+from timing import COMPARISON, compare, count, duration, error, figure, peak_bytes, rng, times, warm
 
 import poppy_zerntx as zt
 
@@ -29,6 +32,39 @@ def field():
             lambda at, theirs=theirs: theirs.xycoef(*at.T)[:, 1:],
             lambda: (positions(10_000),),
         )
+
+
+def surfaces():
+    """A field from one surface"""
+    yield "Radial order", "Pupil", "Time", "Speed-up over the nodes", "Difference", "Peak memory"
+    distance, tangent = 1e4, np.tan(1 * u.arcmin).value
+    for order in (20, 40, 60):
+        # The peer is the bulk of the plain way: the pupil's terms at each node of a Gauss rule.
+        rings = np.sqrt((roots_legendre(order // 2 + 1)[0] + 1) / 2)
+        z = np.outer(rings, np.exp(2j * np.pi * np.arange(2 * order + 1) / (2 * order + 1))).ravel()
+        tangents = tangent * np.c_[z.real, z.imag]
+        terms = rng.normal(size=count(order))
+        for kind, hole in (("circle", 0.0), ("annulus", 0.3)):
+
+            def ours(terms=terms, hole=hole):
+                layer, pupil = zt.FastZernikeWFE("", terms, 8), zt.Pupil(4, obscuration=hole)
+                return zt.FieldWFE.from_surfaces(layer, distance, pupil, 1 * u.arcmin)
+
+            # Radii that differ in the last bit keep the batch from taking a series itself.
+            radii = 4 + np.spacing(4.0) * (np.arange(len(z)) % 2)
+            footprints = zt.Pupil(radii, distance * tangents, obscuration=hole)
+            start = time.perf_counter()
+            at_nodes = zt.transform_coefficients(terms, zt.Pupil(8), footprints)
+            theirs = time.perf_counter() - start
+            (mine,) = warm([ours], tuple, 3)
+            yield (
+                str(order),
+                kind,
+                duration(mine),
+                times(theirs / mine),
+                error(ours().coefficients_at(np.arctan(tangents) * u.rad).value, at_nodes),
+                f"{figure(peak_bytes(ours) / 1e6)} MB",
+            )
 
 
 def field_growth():

@@ -1,4 +1,4 @@
-"""Reading a large table."""
+"""Reading large tables and maps."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -35,6 +35,44 @@ def tables():
             size = path.stat().st_size
             yield (
                 kinds[path],
+                f"{figure(size / 1e6)} MB",
+                duration(seconds),
+                times(seconds / floor),
+                times(peak_bytes(read) / size),
+            )
+
+
+def text_maps():
+    """Maps as text"""
+    yield "File", "Size", "Time", "Over `numpy.loadtxt`", "Peak memory over the size"
+    whole = rng.integers(-32767, 32767, (1600, 1600))
+    waves = rng.normal(size=(1024, 1024))
+    zemax = (
+        "Listing of Wavefront Map Data\n0.5000 µm at 0.0000 (deg)\nPupil grid size: 1024 by 1024\n"
+        "Center point is: Col 513, Row 512"
+    )
+    code_v = "M1\nGRD 1600 1600 WFR WVL 0.6328 SSZ 65536 NDA -32768"
+    bare = {"unit": "nm", "first_row": "top"}
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "map.txt")
+        for kind, header, values, form, encoding, told in (
+            ("CODE V `GRD`", code_v, whole.reshape(-1, 10), "%d", "ascii", {}),
+            ("Zemax Wavefront Map", zemax, waves, "%14.6E", "utf-16", {}),
+            ("bare grid", "", whole / 100, "%.2f", "ascii", bare),
+        ):
+            np.savetxt(path, values, form, header=header, comments="", encoding=encoding)
+            skipped = len(header.splitlines())
+
+            def read(told=told):
+                return zt.read_map(path, pixelscale=1e-3, **told)
+
+            def by_numpy(skipped=skipped, encoding=encoding):
+                return np.loadtxt(path, skiprows=skipped, encoding=encoding)
+
+            seconds, floor = warm([read, by_numpy], tuple, rounds=3)
+            size = path.stat().st_size
+            yield (
+                kind,
                 f"{figure(size / 1e6)} MB",
                 duration(seconds),
                 times(seconds / floor),

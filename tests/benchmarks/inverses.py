@@ -139,6 +139,55 @@ def cubes():
         )
 
 
+def chosen_terms():
+    """Chosen terms on a map of 1024² pixels"""
+    yield "Work", "Time", "Over Noll's 91 terms"
+    opd, lit, _ = strutted(91)
+    told = {"aperture": lit, "pixelscale": 2 / 1024, "unit": "m"}
+    fringe, noll = warm(
+        [
+            lambda: zt.fit_wfe(opd, zt.Pupil(1), 37, convention="fringe", **told),
+            lambda: zt.fit_wfe(opd, zt.Pupil(1), 91, **told),
+        ],
+        tuple,
+    )
+    yield "37 Fringe terms", duration(fringe), times(fringe / noll)
+
+
+def slope_series():
+    """10,000 frames of 40 × 40 lenslets, with 66 terms"""
+    yield "Work", "Time", "numpy's time", "Over numpy", "Difference", "Peak memory over the slopes"
+    points = np.dstack(np.meshgrid(*[(np.arange(40) - 19.5) / 20] * 2))
+    lit = np.hypot(*points.T) <= 1
+    slopes = rng.normal(size=(10_000, 40, 40, 2))
+    slopes[:, ~lit] = np.nan
+    # The peer is handed the lit slopes alone, and the pseudo-inverse of their design.
+    lit_slopes = slopes[:, lit].reshape(len(slopes), -1)
+    modes = [zt.FastZernikeWFE(coefficients=row, radius=1) for row in np.eye(66)[1:]]
+    design = np.array([mode.slopes_at(points[lit]).value.ravel() for mode in modes])
+    inverse = np.linalg.pinv(design)
+
+    def by_numpy():
+        terms = lit_slopes @ inverse
+        return terms, lit_slopes - terms @ design
+
+    for work, lenslet in (("slopes at points", None), ("means over the lenslets", 0.05)):
+
+        def ours(lenslet=lenslet):
+            found = zt.fit_slopes(slopes, points, zt.Pupil(1), 66, lenslet=lenslet, unit="rad")
+            return found.orthonormal_coefficients.value[:, 1:], found.residual
+
+        mine, theirs = warm([ours, by_numpy], tuple, rounds=7)
+        yield (
+            work,
+            duration(mine),
+            duration(theirs),
+            times(mine / theirs),
+            "" if lenslet else error(ours()[0], by_numpy()[0]),
+            times(peak_bytes(ours) / slopes.nbytes),
+        )
+
+
 def far_and_many():
     """Work that should cost no more than its neighbour"""
     yield "Work", "Time", "Neighbour", "Over the neighbour", "Peak memory"

@@ -11,9 +11,9 @@ import platform
 import sys
 from importlib.metadata import version
 
-from fields import field, field_growth
-from files import tables
-from inverses import cubes, far_and_many, maps, other_fits, registration
+from fields import field, field_growth, surfaces
+from files import tables, text_maps
+from inverses import chosen_terms, cubes, far_and_many, maps, other_fits, registration, slope_series
 from pixels import drawing, growth, high_order, psf
 from transforms import batches, loops, matrices, refit, regions
 
@@ -27,13 +27,17 @@ SECTIONS = (
     psf,
     high_order,
     maps,
+    chosen_terms,
     cubes,
+    slope_series,
     other_fits,
     far_and_many,
     registration,
     field,
+    surfaces,
     field_growth,
     tables,
+    text_maps,
     growth,
 )
 

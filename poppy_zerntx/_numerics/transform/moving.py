@@ -12,10 +12,77 @@ from ..arrays import Array, chunks
 from ..cache import tables
 from ..geometry.placement import Affine, Change
 from ..geometry.region import DISK, rings
-from ..zernike.basis import modes_at
-from ..zernike.modes import count, noll, order_of
-from . import decentred
-from .concentric import rotate
+from ..zernike.basis import modes_at, radial_values
+from ..zernike.modes import count, noll, noll_index, order_of
+from . import bessel, decentred
+from .concentric import rotate, to_grid
+
+
+def series(coefficients: Array, step: complex, scale: float) -> Array:
+    """The table for a circle of radius `scale`, centred at `step` times a point of the unit disk.
+
+    In complex modes, the source's (n, m) gives the pupil's (n', m') a coupling that depends on the
+    centre's distance, times exp(i(m - m')α) for a centre in the direction α. So it feeds only the
+    centre's modes of frequency μ = m - m', and only the distance needs a Gauss rule.
+    """
+    order = order_of(len(coefficients))
+    modes = noll(count(order))
+    radii, weights = rings(0.0, order // 2 + 1)
+    couplings = bessel.couplings(
+        order, abs(step) * radii, np.full(len(radii), scale)
+    )  # (ring, entry)
+    projector = radial_values(0.0, order, radii) * weights  # (k, μ, ring), for the order μ + 2k
+    source = _complex_modes(coefficients)  # (n, order + m)
+    direction = step / abs(step) if step else 1
+
+    result = np.zeros((len(modes), len(modes)))
+    source_orders = np.arange(order + 1)
+    for mu in range(order + 1):
+        # The centre's order and the pupil's sum to at most the source's.
+        top = order - mu
+        pupil_orders = np.arange(top + 1)
+        center_orders = np.arange(mu, order + 1, 2)
+
+        # Step 1: the couplings as series in the centre's distance, (k, n', n).
+        where = bessel.position(order, source_orders, pupil_orders[:, None], mu)
+        kernel = projector[: len(center_orders), mu] @ couplings.take(where.ravel(), axis=1)
+
+        # Step 2: sum over the source's orders, with m = m' + μ. That gives (k, n', top + m').
+        feeding = source[:, order + mu - top : order + mu + top + 1] * direction**mu
+        sums = kernel.reshape(-1, order + 1) @ feeding
+        sums = sums.reshape(len(center_orders), top + 1, 2 * top + 1)
+
+        # Step 3: back to the pupil's real modes, and then to the centre's.
+        terms = _real_modes(sums)  # (k, mode)
+        terms *= center_orders[:, None] + modes.n[: count(top)] <= order  # the rest is rounding
+        cosines = noll_index(center_orders, np.array(mu))
+        if mu:
+            sines = noll_index(center_orders, np.array(-mu))
+            result[cosines, : count(top)] = 2**0.5 * terms.real
+            result[sines, : count(top)] = -(2**0.5) * terms.imag
+        else:
+            result[cosines] = terms.real
+    return result
+
+
+def _complex_modes(coefficients: Array) -> Array:
+    """A wavefront in the orthonormal modes with exp(imθ), as a grid (n, order + m)."""
+    grid = to_grid(coefficients)
+    order = len(grid) - 1
+    cosines, sines = grid[:, order + 1 :], grid[:, :order][:, ::-1]
+    positive = (cosines - 1j * sines) / 2**0.5
+    return np.hstack([positive[:, ::-1].conj(), grid[:, order, None], positive])
+
+
+def _real_modes(grids: Array) -> Array:
+    """The reverse of `_complex_modes`, for complex functions (..., n, order + m)."""
+    order = grids.shape[-2] - 1
+    modes = noll(count(order))
+    positive = grids[..., modes.n, order + np.abs(modes.m)]
+    negative = grids[..., modes.n, order - np.abs(modes.m)]
+    cosines = (positive + negative) * np.where(modes.m, 2**-0.5, 0.5)
+    sines = (positive - negative) * (1j * 2**-0.5)
+    return np.where(modes.m < 0, sines, cosines)
 
 
 def nodes(order: int) -> Array:

@@ -1,0 +1,249 @@
+"""The least-squares fit of a series over the field to a table of terms at some positions."""
+
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import units
+from .._checks.warning import warn
+from .._measured.arrays import from_array
+from .._numerics.arrays import Array
+from .._numerics.fitting import field as series_fit
+from .._numerics.fitting.factors import POOR_GAIN, Undetermined
+from .._numerics.geometry.containment import enclosing_center
+from .._numerics.geometry.placement import Geometry
+from .._numerics.transform import moving
+from .positions import Field, bare_unit
+
+_WELL_OUTSIDE = 1.5  # in radii of the circle around the positions, from its centre
+_MANY_ZEROS = 3  # rows; a round system has one on its axis, and a misaligned one has two nodes
+_EVEN_GAIN = 2  # positions with no more noise gain than this fill the field in any unit
+
+
+class Rows(NamedTuple):
+    """The rows of a user's table that have data."""
+
+    positions: Array  # (row,), as complex numbers in the field's unit
+    terms: u.Quantity  # (row, pupil mode)
+    is_lit: Array  # which of the user's rows these are, in the shape of those
+    field: Field
+
+
+class FittedTable(NamedTuple):
+    table: u.Quantity  # (field mode, pupil mode)
+    residual: u.Quantity  # in the shape of the user's coefficients
+    residual_rms: u.Quantity
+
+
+def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any) -> Rows:
+    """The arguments are those of `FieldWFE.fit`."""
+    places = from_array(positions, "positions", "an array of pairs (x, y)")
+    if places.values.ndim < 2 or places.values.shape[-1] != 2:
+        raise ValueError("positions must have the shape (N, 2), with a pair (x, y) for each row.")
+    data = from_array(coefficients, "coefficients", "an array of real numbers")
+    if data.is_wrapped or places.is_wrapped:
+        raise TypeError("positions and coefficients must be real numbers, not complex ones.")
+    unit = data.unit or u.m
+    if not units.is_length(unit):
+        raise u.UnitsError(
+            f"coefficients must have units of length, not '{unit}'. Multiply waves by the "
+            "wavelength."
+        )
+    shape = places.values.shape[:-1]
+    if data.values.shape[:-1] != shape or not data.values.size:
+        raise ValueError(
+            f"coefficients must have a row for each of the {np.prod(shape)} positions, not the "
+            f"shape {data.values.shape}."
+        )
+
+    # A row is dark if it lacks its position or any term, or if all its terms are the fill value.
+    data = data._replace(unit=unit)
+    has_term = data.lit()
+    is_lit: Any = has_term.all(axis=-1) & places.lit().all(axis=-1)
+    _check_gaps(has_term, is_lit)
+    is_lit &= data.with_fill(fill).lit().any(axis=-1)
+    if not is_lit.any():
+        raise ValueError("coefficients has no row with data. Check it, and fill.")
+    terms = data.values[is_lit].astype(float)
+    if np.isinf(terms).any():
+        raise ValueError("coefficients has infinite values. Set the rows with no data to NaN.")
+
+    pairs = places.values[is_lit].astype(float)
+    field, z = _field_around(pairs if places.unit is None else pairs << places.unit, radius, center)
+    return Rows(z, terms << unit, is_lit, field)
+
+
+def fit(
+    rows: Rows, nterms: int, pupil: Geometry, symmetric: bool, is_center_given: bool, fill: Any
+) -> FittedTable:
+    """`fill` is the user's."""
+    if symmetric and (pupil.region.hexagon or pupil.form.axis_ratio != 1):
+        raise ValueError("symmetric=True is for a round system, and pupil is no circle or annulus.")
+    solver = _Solver(rows.terms.value, nterms, pupil.place.turn if symmetric else None)
+    disk = rows.field.on_disk(rows.positions)
+    # A round system's centre is its axis, which must stay where it is. One term has no centre.
+    off_center = "" if symmetric or nterms == 1 else _advice_if_off_center(rows)
+    try:
+        table, gain = solver.solve(disk)
+        if rows.field.is_angle and gain > _EVEN_GAIN:
+            # Tangents bend a ring or a line a little, which must not pass for a second dimension.
+            gain = max(gain, solver.solve(rows.field.on_plain_disk(rows.positions))[1])
+    except Undetermined as error:
+        raise ValueError(_too_few(rows, error.determined, solver, off_center)) from None
+
+    residual = solver.residual(table, disk)
+    if gain > POOR_GAIN:
+        more = "add positions nearer the axis" if symmetric else "add positions between them"
+        warn(
+            "The fit is poorly determined: the positions fill the field so unevenly that noise "
+            f"grows {gain:.2g}-fold in a term. {off_center or f'Fit fewer terms, or {more}.'}"
+        )
+    elif off_center and not is_center_given:
+        warn(
+            f"{off_center} As it is, the optic draws the fit extrapolated to that centre. If that "
+            "is meant, pass field_center=(0, 0) to confirm it."
+        )
+    if fill is not False:
+        _warn_of_dark_rows(rows.terms, residual)
+    if symmetric:
+        _warn_of_another_axis(rows, solver, _rms(residual))
+
+    in_the_users_shape = np.full((*rows.is_lit.shape, residual.shape[1]), np.nan)
+    in_the_users_shape[rows.is_lit] = residual
+    unit = rows.terms.unit
+    return FittedTable(table << unit, in_the_users_shape << unit, _rms(residual) * unit)
+
+
+class _Solver(NamedTuple):
+    """The fit of the same terms, wherever on the unit disk their positions are taken to be."""
+
+    terms: Array
+    nterms: int
+    turn: complex | None  # the direction of the pupil's x axis, if the system is round
+
+    def solve(self, disk: Array) -> tuple[Array, float]:
+        if self.turn is None:
+            return series_fit.fit(disk, self.terms, self.nterms)
+        return series_fit.fit_round(disk, self.terms, self.nterms, self.turn)
+
+    def residual(self, table: Array, disk: Array) -> Array:
+        return self.terms - moving.evaluate(table, disk)[:, : self.terms.shape[1]]
+
+    def rms_at(self, disk: Array) -> float:
+        """What a fit at these other positions would leave; infinite if there is none."""
+        try:
+            return _rms(self.residual(self.solve(disk)[0], disk))
+        except Undetermined:
+            return np.inf
+
+
+def _rms(residual: Array) -> float:
+    """The RMS, over the positions, of the wavefront that is left."""
+    return float(np.linalg.norm(residual) / len(residual) ** 0.5)
+
+
+def _check_gaps(has_term: Array, is_whole: Array) -> None:
+    """A row of NaN is dark. One with only some is left out too, but that loses data."""
+    is_partial = has_term.any(axis=-1) & ~is_whole
+    if not is_partial.any():
+        return
+    cure = "If a term is missing throughout, leave its column off or set it to 0."
+    if not is_whole.any():
+        raise ValueError(f"Each row of coefficients lacks a term or its position. {cure}")
+    warn(
+        f"{np.count_nonzero(is_partial)} rows of coefficients lack some terms or their position, "
+        "and were left out whole. To confirm that, set all their terms to NaN."
+    )
+
+
+def _field_around(positions: Array, radius: Any, center: Any) -> tuple[Field, Array]:
+    """The field of a fit, and the positions in its unit."""
+    unit = getattr(positions, "unit", None)
+    if radius is not None:
+        if unit is not None and not isinstance(radius, u.Quantity):
+            radius = radius * bare_unit(unit)
+        field = Field.of(radius, center)
+        return field, field.points(positions, "positions")
+    field = Field.of(1 * (unit or u.one), center)
+    z = field.points(positions, "positions")
+    reach = float(np.abs(z - field.center).max())
+    if not reach:
+        raise ValueError("positions all lie at the field's centre. Pass field_radius=.")
+    return field._replace(radius=reach), z
+
+
+def _advice_if_off_center(rows: Rows) -> str:
+    """The advice to move a field's centre that lies well outside the positions, or nothing."""
+    z, field = rows.positions, rows.field
+    # The positions' own circle is no smaller than half of their width, and lies about their middle.
+    middle = complex(z.real.max() + z.real.min(), z.imag.max() + z.imag.min()) / 2
+    if abs(field.center - middle) <= max(np.ptp(z.real), np.ptp(z.imag)) / 2:
+        return ""
+    center = enclosing_center(z)
+    radius = np.abs(z - center).max()
+    if not radius or abs(field.center - center) <= _WELL_OUTSIDE * radius:
+        return ""
+    # Four digits of the radius are plenty.
+    decimals = 3 - int(np.floor(np.log10(radius)))
+    x, y = (round(part, decimals) + 0.0 for part in (center.real, center.imag))
+    typed = f"({x:.15g}, {y:.15g})"
+    if field.unit != u.one:
+        named = isinstance(field.unit, u.NamedUnit)
+        typed += f" * u.{field.unit}" if named else f" * u.Unit('{field.unit}')"
+    return (
+        f"The field's centre, {field.show(field.center)}, lies well outside the positions. Pass "
+        f"field_center={typed}."
+    )
+
+
+def _too_few(rows: Rows, determined: int, solver: _Solver, off_center: str) -> str:
+    """The error for positions that do not determine the terms."""
+    finding = (
+        f"The {len(rows.positions)} positions determine only {determined} of the {solver.nterms} "
+        "field terms."
+    )
+    fewer = f"nterms={determined} or less, or add positions."
+    disk = rows.field.on_plain_disk(rows.positions)
+    if solver.turn is None and np.linalg.matrix_rank([disk.real, disk.imag], rtol=1e-6) < 2:
+        return (
+            f"{finding} They lie along one radius: if the system is round, pass symmetric=True. "
+            f"Or else pass {fewer}"
+        )
+    if off_center:
+        return f"{finding} {off_center} If that is not enough, pass {fewer}"
+    return f"{finding} Pass {fewer}"
+
+
+def _warn_of_dark_rows(terms: u.Quantity, residual: Array) -> None:
+    """Rows of zeros that the fit meets are nodes of the field, and so are data."""
+    is_zero = ~terms.value.any(axis=1)
+    if np.count_nonzero(is_zero) < _MANY_ZEROS or is_zero.all():
+        return
+    if np.abs(residual[is_zero]).max() > 1e-6 * np.abs(terms.value).max():
+        warn(
+            f"{np.count_nonzero(is_zero)} of the {len(terms)} rows of coefficients are all zero, "
+            "and were taken as data. If those positions are dark, pass fill=0. If they are data, "
+            "pass fill=False."
+        )
+
+
+def _warn_of_another_axis(rows: Rows, solver: _Solver, rms: float) -> None:
+    """Warn if the terms suit a round system far better with the positions or the axis elsewhere."""
+    if rms <= 1e-9 * np.abs(solver.terms).max():
+        return
+    field = rows.field
+    if field.center and rows.positions.any():
+        about_the_origin = field._replace(center=0j, radius=float(np.abs(rows.positions).max()))
+        disk = about_the_origin.on_disk(rows.positions)
+        if solver.rms_at(disk) < rms / 2:
+            warn(
+                "With symmetric=True, field_center is the system's axis, and the coefficients fit "
+                "far better with that axis at (0, 0). Leave field_center out."
+            )
+            return
+    if solver.rms_at(1j * field.on_disk(rows.positions)) < rms / 2:
+        warn(
+            "The coefficients fit a round system far better if the positions are turned by 90°. "
+            "Check which axis they lie along: a scan along y has positions (0, r)."
+        )
