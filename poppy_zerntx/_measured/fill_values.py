@@ -127,8 +127,9 @@ def _any_far_from(low: float, high: float, data: Measurement, used: Array) -> bo
     floor = np.float64(low) - (high - low)
     ceiling = np.float64(high) + (high - low)
     for part in chunks(len(used), used[0].size, 1 << 16):  # each stays in the processor's cache
-        is_far = data.values[part] < floor
-        is_far |= data.values[part] > ceiling
+        values = np.ascontiguousarray(data.values[part])  # which is quicker to compare
+        is_far = values < floor
+        is_far |= values > ceiling
         if is_far.any() and (is_far & used[part]).any():
             return True
     return False

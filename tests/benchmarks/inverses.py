@@ -156,18 +156,30 @@ def chosen_terms():
 
 def slope_series():
     """10,000 frames of 40 × 40 lenslets, with 66 terms"""
-    yield "Work", "Time", "numpy's time", "Over numpy", "Difference", "Peak memory over the slopes"
+    yield (
+        "Work",
+        "Time",
+        "Over numpy",
+        "Over numpy, given the lit slopes alone",
+        "Difference",
+        "Peak memory over the slopes",
+    )
     points = np.dstack(np.meshgrid(*[(np.arange(40) - 19.5) / 20] * 2))
     lit = np.hypot(*points.T) <= 1
     slopes = rng.normal(size=(10_000, 40, 40, 2))
     slopes[:, ~lit] = np.nan
-    # The peer is handed the lit slopes alone, and the pseudo-inverse of their design.
-    lit_slopes = slopes[:, lit].reshape(len(slopes), -1)
+    # The peer is handed the mask, and the pseudo-inverse of the lit slopes' design.
+    lit_indices = np.flatnonzero(lit.ravel().repeat(2))
+
+    def pick():
+        return slopes.reshape(len(slopes), -1).take(lit_indices, axis=1)
+
+    picked = pick()
     modes = [zt.FastZernikeWFE(coefficients=row, radius=1) for row in np.eye(66)[1:]]
     design = np.array([mode.slopes_at(points[lit]).value.ravel() for mode in modes])
     inverse = np.linalg.pinv(design)
 
-    def by_numpy():
+    def by_numpy(lit_slopes=picked):
         terms = lit_slopes @ inverse
         return terms, lit_slopes - terms @ design
 
@@ -177,12 +189,12 @@ def slope_series():
             found = zt.fit_slopes(slopes, points, zt.Pupil(1), 66, lenslet=lenslet, unit="rad")
             return found.orthonormal_coefficients.value[:, 1:], found.residual
 
-        mine, theirs = warm([ours, by_numpy], tuple, rounds=7)
+        mine, theirs, bare = warm([ours, lambda: by_numpy(pick()), by_numpy], tuple, rounds=9)
         yield (
             work,
             duration(mine),
-            duration(theirs),
             times(mine / theirs),
+            times(mine / bare),
             "" if lenslet else error(ours()[0], by_numpy()[0]),
             times(peak_bytes(ours) / slopes.nbytes),
         )

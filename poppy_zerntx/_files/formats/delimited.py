@@ -36,7 +36,7 @@ def read(lines: list[Line], names: Sequence[str] | None, first_index: Any, notes
         and not (text.strip() == '""' and re.match(r"\W*[^\W\d]+ \w", above))
     ]
     whole = rows.whole_rows(head + lines[_HEAD:])
-    lines = [rows.without_remark(line) if "#" in line[1] else line for line in whole]
+    lines = [rows.without_remark(line) for line in whole]
     header = _find_header(lines)
     if header and names is not None and not header.fits_the_rows:
         header = None  # such a line is a title, to a user who names the columns

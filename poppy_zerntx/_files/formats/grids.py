@@ -19,9 +19,10 @@ def read(lines: list[Line], encoding: str, name: str, first_row: str | None) -> 
     body = [rows.without_remark(line) for line in lines if not rows.is_comment(line)] or lines
     if not _is_row(body[0]):
         raise ValueError(_advice_under_a_title(body, encoding))
-    if are_columns_of_points((len(body), _width(body))):
+    width = _width(body)
+    if are_columns_of_points((len(body), width)):
         raise ValueError(_advice_for_points(body, encoding))
-    values = _values(body)
+    values = _values(body, width)
     if first_row is None:
         raise ValueError(
             "a grid of bare text does not say which way is up. Read it with read_map, and pass "
@@ -30,8 +31,7 @@ def read(lines: list[Line], encoding: str, name: str, first_row: str | None) -> 
     return Measurement(name, values[::-1] if first_row == "top" else values)
 
 
-def _values(body: list[Line]) -> Array:
-    width = _width(body)
+def _values(body: list[Line], width: int) -> Array:
     table = rows.to_table(body, _delimiter(body), [Heading()] * width, [], Notes())
     for row in np.flatnonzero(np.isnan(table.values).any(axis=1)).tolist():
         _check_gaps(table, row)

@@ -77,7 +77,7 @@ def whole_rows(lines: list[Line]) -> list[Line]:
 
 def without_remark(line: Line) -> Line:
     """The line less any remark after its values. Neither "run 2 #3" nor "#N/A" is one."""
-    if is_comment(line):
+    if "#" not in line[1] or is_comment(line):
         return line
     found = re.match(r'((?:[^"]|"[^"]*")*?[\d.]"?[ \t]*[,;]?)\s*#(?!\d|N/A|[A-Z/0]+[!?])', line[1])
     is_after_a_value = found and _text.is_number(_text.loose_cells(found[1])[-1])

@@ -16,13 +16,14 @@ from .designs import Grid, Scatter
 from .factors import REFINE_GAIN, noise_gain, normal_factors
 from .least_squares import Factors
 
-_SAMPLES = 1 << 16  # in the frames that are taken at a time
 _FEW = 2000  # the most samples that are taken out of a Gram matrix one by one
 _WHOLE = 1 << 22  # the most entries of a design matrix that are held for all the frames
 
 
 class OnPixels:
     """Frames (frame, y, x) on a grid. The methods are those of a design, for a stack of frames."""
+
+    samples_at_a_time = 1 << 16
 
     def __init__(self, grid: Grid) -> None:
         stack = Stack(grid.tiling, grid.order)
@@ -36,6 +37,8 @@ class OnPixels:
 
 class AtPoints:
     """Frames (frame, sample), of which the design holds those at the rising indices `where`."""
+
+    samples_at_a_time = 1 << 20  # a product with the design matrix is slow for only a few frames
 
     def __init__(self, design: Scatter, where: Array, size: int) -> None:
         self.inside = np.zeros(size, bool)
@@ -61,7 +64,7 @@ class AtPoints:
     def moments(self, frames: Array) -> Array:
         if self._matrix is None:
             return self._design.moments(frames[:, self._where])
-        return frames @ self._matrix.T
+        return (self._matrix @ frames.T).T  # BLAS is quicker this way round
 
     def subtract(self, coefficients: Array, frames: Array) -> None:
         if self._matrix is None:
@@ -88,9 +91,7 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
     The weights are one frame or a cube. A frame is not sound if its normal equations cannot be
     trusted, or if it has an infinite value.
     """
-    parts = list(chunks(len(cube), cube[0].size, _SAMPLES))
-    inside = samples.inside if weights is None else samples.inside & (weights > 0)
-    inside = np.broadcast_to(inside, cube.shape)
+    parts = list(chunks(len(cube), cube[0].size, samples.samples_at_a_time))
     grey = None if weights is None or weights.dtype == bool else weights
 
     def weighted(frames: Array, part: slice) -> Array:
@@ -98,18 +99,9 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
             return frames
         return frames * (grey[part] if grey.ndim == cube.ndim else grey)
 
-    # Step 1: each frame's lit samples and its moments. The residual starts as the data, with
-    # zeros where they are dark.
-    residual = np.empty(cube.shape)
-    lit = np.empty(cube.shape, bool)
-    moments = np.empty((len(cube), len(fitted)))
-    with np.errstate(invalid="ignore"):
-        for part in parts:
-            residual[part] = cube[part]
-            is_number = residual[part] == residual[part]
-            np.logical_and(is_number, inside[part], out=lit[part])
-            np.copyto(residual[part], 0, where=~lit[part])
-            moments[part] = samples.moments(weighted(residual[part], part))[:, fitted]
+    # Step 1: the samples that count. A NaN is not equal to itself.
+    lit = np.equal(cube, cube, order="C")
+    lit &= samples.inside if weights is None else samples.inside & (weights > 0)
 
     # Step 2: the runs of frames with equal weights, and the factors of each run.
     starts_a_run = np.ones(len(cube), bool)
@@ -122,34 +114,46 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
         _factors(gram, fitted, lit[i], weighted(lit[i : i + 1], slice(i, i + 1)))
         for i, gram in zip(starts, grams, strict=True)
     ]
-    has_factors = np.array([each is not None for each in factors])
-    is_sound = has_factors[runs] & np.isfinite(moments).all(axis=1)
-    residual[~is_sound] = 0
-    moments[~is_sound] = 0
-
-    # Step 3: solve, and subtract the fit. A second round on the residual wins back lost digits.
+    is_sound = np.array([each is not None for each in factors])[runs]
     needs_refining = any(each and noise_gain(each.inverse) > REFINE_GAIN for each in factors)
-    coefficients = np.zeros(moments.shape)
+
+    # Step 3: solve for some frames at a time, and subtract the fit. The residual starts as the
+    # data, with zeros where they are dark. A second round on it wins back lost digits.
+    coefficients = np.zeros((len(cube), len(fitted)))
     squares = np.empty(len(cube))
-    for is_last_round in (False, True) if needs_refining else (True,):
-        step = np.zeros((len(cube), samples.width))
-        for each, start, stop in zip(factors, starts, [*starts[1:], None], strict=True):
-            if each:
-                solved = moments[start:stop] @ each.inverse @ each.inverse.T
-                step[start:stop, fitted] = solved / each.total
-        coefficients += step[:, fitted]
-        for part in parts:
-            left = residual[part]
-            dark = ~lit[part]
-            samples.subtract(step[part], left)
+    residual = np.empty(cube.shape)
+    for part in parts:
+        left = residual[part]
+        dark = ~lit[part]
+        left[...] = cube[part]
+        np.copyto(left, 0, where=dark)
+        for _ in range(2 if needs_refining else 1):
+            with np.errstate(invalid="ignore"):
+                moments = samples.moments(weighted(left, part))[:, fitted]
+            is_sound[part] &= np.isfinite(moments).all(axis=1)
+            left[~is_sound[part]] = 0
+            moments[~is_sound[part]] = 0
+
+            solved = _solved(moments, runs[part], factors)
+            coefficients[part] += solved
+            of_every_column = np.zeros((len(left), samples.width))
+            of_every_column[:, fitted] = solved
+            samples.subtract(of_every_column, left)
             np.copyto(left, 0, where=dark)
-            if is_last_round:
-                flat = left.reshape(len(left), -1)
-                squares[part] = np.vecdot(weighted(left, part).reshape(flat.shape), flat)
-                np.copyto(left, np.nan, where=dark)
-            else:
-                moments[part] = samples.moments(weighted(left, part))[:, fitted]
+        flat = left.reshape(len(left), -1)
+        squares[part] = np.vecdot(weighted(left, part).reshape(flat.shape), flat)
+        np.copyto(left, np.nan, where=dark)
     return Series(coefficients, squares, runs, factors, is_sound, residual, lit)
+
+
+def _solved(moments: Array, runs: Array, factors: list[Factors | None]) -> Array:
+    """The normal equations' solutions (frame, fitted column). They are zero without factors."""
+    solved = np.zeros(moments.shape)
+    for run in range(runs[0], runs[-1] + 1):
+        if own := factors[run]:
+            frames = slice(*runs.searchsorted([run, run + 1]))
+            solved[frames] = moments[frames] @ own.inverse @ own.inverse.T / own.total
+    return solved
 
 
 def _differs_from_the_last(lit: Array, parts: list[slice]) -> Array:
