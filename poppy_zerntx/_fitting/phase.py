@@ -21,6 +21,7 @@ from .parts import Part, parts_of
 from .samples import Samples
 
 _HIGHER_ORDERS = 10, 20  # tried in turn if the fit's own terms cannot follow the phase
+_ENOUGH = 20_000  # steps or pixels for a first estimate, which fits to all the pixels then refine
 _STEEP = 0.45  # a step, in waves, that may as well be one of over half a wave the other way
 _STEEP_SHARE = 1e-4  # of the steps, by weight, that may be steep without a warning
 _ISLAND_STEP = 0.25  # in waves: islands whose pistons differ by more may be a wave out
@@ -88,24 +89,28 @@ def _in_one_pupil(
         return _Unwrapped(waves, 1.0, 0.0)
     step_weights = np.minimum(weights[one], weights[other])
     rows, columns = np.divmod(pixels, len(layout.x))
-    points = pupil.place.backward(layout.x[columns] + 1j * layout.y[rows])
     islands = _islands(rows, columns)
+
+    def modes_at_pixels(which: Array, order: int) -> Array:
+        on_the_plane = layout.x[columns[which]] + 1j * layout.y[rows[which]]
+        return modes_at(pupil.region, order, pupil.place.backward(on_the_plane))
 
     attempts = []
     for order in _orders(part.design.order, len(pixels)):
         # Step 1: fit the wrapped steps. A sample of them is enough for a start.
-        some = np.s_[:: 1 + len(one) // max(20_000, 20 * count(order))]
+        some = np.s_[:: 1 + len(one) // max(_ENOUGH, 20 * count(order))]
         start, end = one[some], other[some]
         roots = np.sqrt(step_weights[some])
-        mode_steps = modes_at(pupil.region, order, points[end])
-        mode_steps -= modes_at(pupil.region, order, points[start])
+        mode_steps = modes_at_pixels(end, order)
+        mode_steps -= modes_at_pixels(start, order)
         steps = _wrap(waves[end] - waves[start])
         terms = np.linalg.lstsq((mode_steps * roots).T, steps * roots)[0]
 
         # Step 2: steps do not show piston, so take it from the mean phasor of what is left.
         design = part.design.of_order(order)
         model = design.draw(terms)[part.lit]
-        mean_phasor = weights @ np.exp(2j * np.pi * (waves - model))
+        few = np.s_[:: 1 + len(waves) // _ENOUGH]
+        mean_phasor = weights[few] @ np.exp(2j * np.pi * (waves[few] - model[few]))
         model += np.angle(mean_phasor) / (2 * np.pi)
 
         # Step 3: move each value to within half a wave of the model, and let fits improve on that.
@@ -163,6 +168,8 @@ def _islands(rows: Array, columns: Array) -> Array:
 
 def _range_of_means(values: Array, islands: Array, weights: Array) -> float:
     """The highest less the lowest of the islands' mean values."""
+    if islands.max() == 1:
+        return 0.0
     totals = np.bincount(islands, weights)
     is_large = totals > _ISLAND_SHARE * totals.sum()
     means = np.bincount(islands, weights * values)[is_large] / totals[is_large]

@@ -38,13 +38,13 @@ def warn_of_a_fill(
 
     # Step 1: a spread of the samples is enough to tell what is common and what the range is.
     stride = _stride(data.values)
-    values = data.values.flat[::stride].astype(float)
-    is_used = used.flat[::stride]
+    values = _every(stride, data.values).astype(float)
+    is_used = _every(stride, used)
     is_finite = np.isfinite(values)
     is_lit = is_finite.copy()
     for light in (data.light, aperture):
         if light is not None:
-            is_lit &= np.broadcast_to(light, data.values.shape).flat[::stride] > 0
+            is_lit &= _every(stride, np.broadcast_to(light, data.values.shape)) > 0
     has_dark = not is_lit.all()
     is_outlined = _marks_its_outline(data)
     used_levels, used_counts = _levels(values[is_used], data)
@@ -64,7 +64,9 @@ def warn_of_a_fill(
     suspects = dict.fromkeys(
         _standing_apart(data, used, used_levels), "that stands far apart from all the other values"
     )
-    for value in _repeating(*_levels(values[is_lit], data)):
+    is_all_used = np.array_equal(is_lit, is_used)
+    lit_levels = (used_levels, used_counts) if is_all_used else _levels(values[is_lit], data)
+    for value in _repeating(*lit_levels):
         if is_outlined and not _lines_the_dark(value, data):
             continue
         if _is_an_unfitted_patch(value, data, used, residual, used_levels):
@@ -137,6 +139,8 @@ def _any_far_from(low: float, high: float, data: Measurement, used: Array) -> bo
 
 def _repeating(levels: Array, counts: Array) -> list[float]:
     """The values that are far commoner than the third commonest."""
+    if counts.max(initial=0) <= _COMMON:
+        return []
     # Ranking only the repeated values, and three others, saves sorting them all.
     candidates = np.r_[np.flatnonzero(counts > 1), np.flatnonzero(counts == 1)[:3]]
     commonest = candidates[np.argsort(-counts[candidates])[:3]]
@@ -200,6 +204,11 @@ def _stride(values: Array) -> int:
     while math.gcd(stride, values.shape[-1]) > 1:  # or only some columns would be seen
         stride += 1
     return stride
+
+
+def _every(stride: int, array: Array) -> Array:
+    """Entries at this stride through the flattened array, without a copy of the whole."""
+    return array.ravel()[::stride] if array.flags.c_contiguous else array.flat[::stride]
 
 
 def _least_range(data: Measurement) -> float:

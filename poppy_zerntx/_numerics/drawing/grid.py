@@ -23,6 +23,7 @@ from ..zernike.series import evaluate
 
 # The log of the factor by which rounding errors may grow.
 _MAX_GROWTH = 6.0
+_KEPT_ORDER = 24  # up to here a tile's interpolation matrices are small, and are cached with it
 
 
 class _Tile(NamedTuple):
@@ -31,6 +32,7 @@ class _Tile(NamedTuple):
     x: Array  # nodes
     y: Array
     points: Array  # the nodes' grid on the unit disk
+    interpolations: tuple[Array, Array] | None = None
 
 
 class Tiling:
@@ -95,9 +97,12 @@ class Tiling:
         ]
 
     def _interpolations(self, tile: _Tile) -> tuple[Array, Array]:
-        return _interpolation(tile.y, self.y[tile.rows]), _interpolation(
-            tile.x, self.x[tile.columns]
-        )
+        """The matrices (node, pixel) down the tile and across it."""
+        if tile.interpolations:
+            return tile.interpolations
+        down = _interpolation(tile.y, self.y[tile.rows])
+        across = _interpolation(tile.x, self.x[tile.columns])
+        return down, across
 
     def _groups(self, order: int) -> Iterator[tuple[list[_Tile], Array]]:
         """The tiles in groups, each with all its nodes, so that small tiles share an evaluation."""
@@ -134,9 +139,10 @@ class Tiling:
                     (slice(middle, rows.stop), columns),
                 ]
             else:
-                tiles.append(
-                    _Tile(rows, columns, across, down, pose.on_disk(across, down[:, None]))
-                )
+                tile = _Tile(rows, columns, across, down, pose.on_disk(across, down[:, None]))
+                if order <= _KEPT_ORDER:
+                    tile = tile._replace(interpolations=self._interpolations(tile))
+                tiles.append(tile)
         return tiles
 
     def _shrunk(self, rows: slice, columns: slice) -> tuple[slice, slice, int]:
