@@ -67,7 +67,7 @@ def _warn_if_past_the_frame(
     scale = "the pixel size" if layout.scale else "the points' unit"
     warn(
         f"{pupil} reaches {past:.3g} m past the frame of {name}, which is {width:.4g} by "
-        f"{height:.4g} m. Is its radius a diameter, or {scale} wrong?"
+        f"{height:.4g} m. Is its radius a diameter, or is its centre or {scale} wrong?"
     )
     return True
 

@@ -153,7 +153,7 @@ def weighted(data: Measurement, layout: Layout, aperture: Any, given: Array | No
             return Samples(behind, layout, behind.light, amplitude=behind.light)
         return Samples(data, layout, behind.light, amplitude=behind.light, stop=given)
     if given.size and given.flat[0] == 1 and np.all(given == 1):
-        behind = behind._replace(is_all_data=True)  # weights of 1 throughout say so, too
+        behind = behind._replace(repeats_are_data=True)
     return Samples(behind, layout, behind.light, amplitude=data.light)
 
 

@@ -67,6 +67,8 @@ def warn_of_a_fill(
     is_all_used = np.array_equal(is_lit, is_used)
     lit_levels = (used_levels, used_counts) if is_all_used else _levels(values[is_lit], data)
     for value in _repeating(*lit_levels):
+        if data.repeats_are_data:
+            break
         if is_outlined and not _lines_the_dark(value, data):
             continue
         if _is_an_unfitted_patch(value, data, used, residual, used_levels):

@@ -41,6 +41,7 @@ class Measurement(NamedTuple):
     format_fill: float | None = None  # the value that the format writes for no data
     user_fills: tuple[float, ...] = ()  # those that the user named, and that occur
     is_all_data: bool = False  # whether the user said that no value stands for darkness
+    repeats_are_data: bool = False  # whether they said so of repeated values, by weights of 1
 
     is_optic: bool = False  # whether a poppy optic held them, in metres
     rounding: float = 0.0  # by how much such an optic's interpolation may have changed a value

@@ -1,0 +1,144 @@
+"""Slopes that are means over lenslets, and series of slopes."""
+
+import astropy.units as u
+import numpy as np
+import poppy
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from oracles import basis, grid, on_disk, random
+from scipy.integrate import quad
+
+from poppy_zerntx import FastZernikeWFE, Pupil, ZernikeWarning, fit_slopes
+
+UNIT, SIDE = Pupil(1), 0.2
+CENTERS = np.dstack(grid((11, 12), SIDE)) + np.array([0.013, -0.04])
+TERMS = np.r_[0, 20 * random(14)]
+
+
+def terms(fit):
+    return fit.orthonormal_coefficients.to_value(u.nm)
+
+
+def opd(pupil, x, y):
+    values = basis(4, *on_disk(pupil, x, y), pupil.obscuration, pupil.outline) @ TERMS
+    return values.reshape(np.shape(x))
+
+
+def sampled_means(pupil, intensity, across=120):
+    """Each lenslet's mean slope, from differences at many points in it; NaN if it is dark."""
+    dx, dy = grid((across, across), SIDE / across)
+    slopes = np.full(CENTERS.shape, np.nan)
+    for index in np.ndindex(CENTERS.shape[:2]):
+        x, y = CENTERS[index][0] + dx.ravel(), CENTERS[index][1] + dy.ravel()
+        weights = intensity(x, y) * 1.0
+        if weights.mean() > 0.05:
+            along_x = opd(pupil, x + 1e-6, y) - opd(pupil, x - 1e-6, y)
+            along_y = opd(pupil, x, y + 1e-6) - opd(pupil, x, y - 1e-6)
+            slopes[index] = np.average([along_x, along_y], 1, weights) / 2e-6
+    return slopes * u.nm / u.m
+
+
+def test_the_means_over_a_circles_lenslets_are_exact():
+    """Along a chord, the integral of a slope is the difference of the values at its ends."""
+
+    def mean_slope(center, axis):
+        along, across = center[axis], center[1 - axis]
+
+        def chord(t):
+            half = np.sqrt(max(1 - t * t, 0))
+            ends = np.clip([along - SIDE / 2, along + SIDE / 2], -half, half)
+            return ends, np.full(2, t)
+
+        def rise(t):
+            return np.diff(opd(UNIT, *chord(t)[:: 1 - 2 * axis]))[0]
+
+        edges = np.array([along - SIDE / 2, along + SIDE / 2, 0])
+        kinks = np.sqrt(np.maximum(1 - edges**2, 0))
+        told = {"a": across - SIDE / 2, "b": across + SIDE / 2, "points": [*kinks, *-kinks]}
+        area = quad(lambda t: np.ptp(chord(t)[0]), **told, epsabs=1e-13, epsrel=1e-12)[0]
+        return quad(rise, **told, epsabs=1e-11, epsrel=1e-11)[0] / area if area else np.nan
+
+    slopes = [[mean_slope(c, axis) for axis in (0, 1)] for c in CENTERS.reshape(-1, 2)]
+    slopes = np.reshape(slopes, CENTERS.shape)
+    fit = fit_slopes(slopes, CENTERS, UNIT, 15, lenslet=200 * u.mm, unit="nm / m")
+    assert_allclose(terms(fit), TERMS, atol=1e-8)
+    assert_array_equal(np.isnan(fit.residual), np.isnan(slopes))
+    at_centers = fit_slopes(slopes, CENTERS, UNIT, 15, unit="nm / m")
+    assert np.abs(terms(at_centers) - TERMS).max() > 0.5
+
+
+@pytest.mark.parametrize(
+    "pupil",
+    [
+        Pupil(0.95, (0.05, -0.02), 25, obscuration=0.3, flip_y=True),
+        Pupil(1, angle=10, outline="hexagon"),
+        Pupil(1, angle=30, axis_ratio=0.8, axis_angle=15),
+    ],
+)
+def test_other_pupils(pupil):
+    def inside(x, y):
+        local = on_disk(pupil, x, y)
+        if pupil.outline == "hexagon":
+            normals = np.radians(30 + 60 * np.arange(6))
+            return (np.c_[np.cos(normals), np.sin(normals)] @ local <= 0.75**0.5).all(axis=0)
+        return (np.hypot(*local) <= 1) & (np.hypot(*local) >= pupil.obscuration)
+
+    fit = fit_slopes(sampled_means(pupil, inside, 60), CENTERS, pupil, 15, lenslet=SIDE)
+    assert_allclose(terms(fit), TERMS, atol=0.03)
+
+
+def test_an_aperture_darkens_parts_of_lenslets():
+    stop = poppy.InverseTransmission(poppy.CircularAperture(radius=0.37, shift_x=0.21))
+    slopes = sampled_means(UNIT, lambda x, y: (np.hypot(x, y) < 1) & (np.hypot(x - 0.21, y) > 0.37))
+    fit = fit_slopes(slopes, CENTERS, UNIT, 15, lenslet=SIDE, aperture=stop)
+    assert_allclose(terms(fit), TERMS, atol=0.02)
+    assert fit.residual_rms < fit_slopes(slopes, CENTERS, UNIT, 15, lenslet=SIDE).residual_rms / 10
+
+
+def test_a_lenslet_in_the_wrong_unit():
+    slopes = sampled_means(UNIT, lambda x, y: np.hypot(x, y) < 1, 40)
+    with pytest.raises(ValueError, match="Bare numbers are metres"):
+        fit_slopes(slopes, CENTERS, UNIT, 15, lenslet=200)
+    with pytest.warns(ZernikeWarning, match="would overlap"):
+        fit_slopes(slopes, CENTERS, UNIT, 15, lenslet=2 * SIDE)
+    cured = fit_slopes(slopes, CENTERS, UNIT, 15, lenslet=200 * u.mm)
+    assert_allclose(terms(cured), TERMS, atol=0.05)
+
+
+def test_units():
+    slopes = FastZernikeWFE("", TERMS * u.nm, 1).slopes_at(CENTERS).value
+    for factor, unit in ((1, "nm / m"), (1e-3, u.urad), (1e-6, "um / mm"), (1e-9, u.one)):
+        assert_allclose(terms(fit_slopes(factor * slopes, CENTERS, UNIT, 15, unit=unit)), TERMS)
+    with pytest.raises(u.UnitsError, match=r"unit=.*focal length"):
+        fit_slopes(slopes * u.um, CENTERS, UNIT, 15)
+    with pytest.raises(ValueError, match="Leave unit out"):
+        fit_slopes(slopes * u.urad, CENTERS, UNIT, 15, unit="rad")
+
+
+@pytest.mark.parametrize("lenslet", [None, SIDE])
+@pytest.mark.parametrize("weighted", [None, "points", "slopes", "frames"])
+def test_a_series_is_its_frames_fits(lenslet, weighted):
+    series = random((7, *CENTERS.shape)) * u.urad
+    series[2:4, 5, 6] = np.nan
+    series[5, 3:5, 4, 1] = np.nan  # one slope of a pair
+    shape = {"points": CENTERS.shape[:2], "slopes": CENTERS.shape, "frames": series.shape}
+    weights = weighted and 0.1 + random(shape[weighted], 1) ** 2
+    pupil, told = Pupil(0.97, (0.02, 0), 15, obscuration=0.2), {"lenslet": lenslet}
+    fit = fit_slopes(series, CENTERS, pupil, 10, aperture=weights, **told)
+    for i, frame in enumerate(series):
+        own = weights[i] if weighted == "frames" else weights
+        one = fit_slopes(frame, CENTERS, pupil, 10, aperture=own, **told)
+        assert_allclose(fit.wfe[i].orthonormal_coefficients, one.orthonormal_coefficients, 1e-9)
+        for name in ("residual", "residual_rms", "covariance", "aperture_coefficients"):
+            assert_allclose(getattr(fit, name)[i], getattr(one, name), 1e-9, err_msg=name)
+
+
+def test_a_long_series_with_a_dead_frame():
+    wfe = FastZernikeWFE("", TERMS * u.nm, 1)
+    sizes = 1 + random(9000) / 5
+    slopes = sizes[:, None, None, None] * wfe.slopes_at(CENTERS)
+    slopes[:, np.hypot(*CENTERS.T).T > 1] = slopes[4000:5000:7, 5, 5] = np.nan
+    assert_allclose(terms(fit_slopes(slopes, CENTERS, UNIT, 15)), np.outer(sizes, TERMS))
+    slopes[8500] = np.nan
+    with pytest.raises(ValueError, match=r"np\.delete\(slopes, \[8500\], axis=0\)"):
+        fit_slopes(slopes, CENTERS, UNIT, 15)
