@@ -75,7 +75,7 @@ def pupil_from_mask(
     pixelscale : Quantity or float, optional
         The size of a pixel, if `mask` does not give it. An analytic optic is drawn with 1024 pixels
         across by default.
-    fill : float, Quantity or False, optional
+    fill : float, Quantity, list or False, optional
         As for `fit_wfe`. By default, numbers with no unit are weights, and their zeros are dark.
     annular : bool
         Give the pupil the largest concentric hole that holds no lit pixel's centre.
@@ -85,6 +85,11 @@ def pupil_from_mask(
     Pupil
         With its centre measured from the array's, as `fit_wfe` needs it. One stray lit pixel
         widens it, so look at the plot of the fit.
+
+    Warns
+    -----
+    ZernikeWarning
+        If a fill value seems to count as light, or if the frame is lit into all its corners.
 
     Examples
     --------

@@ -1,11 +1,13 @@
 """The examples in the README and the pages run, and print what they show."""
 
 import doctest
+import math
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+from oracles import grid, lstsq
 
 import poppy_zerntx
 
@@ -21,7 +23,7 @@ PEERS = "galsim", "prysm", "hcipy"
 
 def run(page, peer=None):
     """Run a page's examples, but for those that import another peer, and return their names."""
-    names, runner = {}, doctest.DocTestRunner()
+    names, runner = {}, doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if any(other in code for other in PEERS if other != peer):
             continue
@@ -45,15 +47,32 @@ def test_the_recipe_for_a_peer(peer):
     assert run(ROOT / "docs" / "recipes.md", peer).keys() > run(ROOT / "docs" / "recipes.md").keys()
 
 
-def test_the_recipe_for_zygo_files(monkeypatch):
+@pytest.mark.parametrize("flips_the_rows", [False, True])
+def test_the_recipe_for_a_zygo_file_through_its_peer(shared, monkeypatch, flips_the_rows):
     io = pytest.importorskip("prysm.io")
-    y, x = np.mgrid[1:-1:41j, -1:1:41j]  # the first row is the top
-    phase = np.where(np.hypot(x, y) < 1.0001, 200 * y + 60 * x + 10 * np.pi * (x * y + 1), np.nan)
-    zygo = {"phase": phase, "meta": {"lateral_resolution": 1e-3}}
-    monkeypatch.setattr(io, "read_zygo_dat", lambda path: zygo)
-    wfe = run(ROOT / "docs" / "recipes.md", "prysm")["fit_zygo"]("flat.dat", 6).wfe
-    assert wfe.coefficients[1:3].value == pytest.approx([30, 100])
-    assert wfe.radius.value == pytest.approx(0.02)
+    path, read = shared("files/zygo.dat"), io.read_zygo_dat
+    top_row_first = read(path)["phase"]
+    if flips_the_rows:
+        monkeypatch.setattr(
+            io, "read_zygo_dat", lambda p: read(p) | {"phase": read(p)["phase"][::-1]}
+        )
+    fit_zygo = run(ROOT / "docs" / "recipes.md", "prysm")["fit_zygo"]
+
+    fit = fit_zygo(path, 11, recenter=False)
+    pixel, (x, y) = read(path)["meta"]["lateral_resolution"], grid(top_row_first.shape, 1)
+    expected = lstsq(top_row_first, 1, pixel * x, -pixel * y, fit.wfe.pupil, 11)[0]
+    assert fit.wfe.coefficients.value == pytest.approx(expected, abs=1e-9)
+    assert pixel == pytest.approx(0.1179e-3, rel=1e-3)
+    assert np.hypot(fit.residual_rms.value, math.hypot(*fit.aperture_coefficients[1:].value)) == (
+        pytest.approx(44.59, abs=0.005)
+    )
+
+    # The lateral resolution is the four bytes at 184.
+    data = path.read_bytes()
+    Path("unscaled.dat").write_bytes(data[:184] + bytes(4) + data[188:])
+    with pytest.raises(ValueError, match="Pass pixelscale="):
+        fit_zygo("unscaled.dat", 11)
+    assert fit_zygo("unscaled.dat", 11, 1.0).wfe.coefficients.value == pytest.approx(expected)
 
 
 def test_the_readmes_beam_is_a_round_aperture():

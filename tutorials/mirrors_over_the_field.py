@@ -20,17 +20,40 @@ import poppy_zerntx as zt
 # At normal incidence a mirror's OPD is twice its height.
 rng = np.random.default_rng(2)
 mirrors = []
-for name, radius, size in (("M1", 1.2, 3), ("M2", 0.32, 5), ("M3", 0.4, 14)):
+for name, radius, size in (("M1", 1.2, 3), ("M2", 0.27, 5), ("M3", 0.25, 14)):
     heights = np.r_[0, 0, 0, rng.normal(0, size, 25)] * u.nm
     mirrors.append(2 * zt.FastZernikeWFE(name, heights, radius))
 
 # %%
-# For each mirror, the optical design says where the axial beam meets it, and
-# how far its image in the primary's space is from the pupil. M3 lies beyond a
-# focus, so the beam is upside down there.
+# The design is a 2.4 m three-mirror telescope with its stop on M1. For each
+# mirror it gives the distance from the one before, and the focal length, in
+# metres. To first order, a mirror bends a ray as a thin lens does.
 pupil = zt.Pupil(1.2 * u.m, obscuration=0.3)
-footprints = [None, zt.Pupil(0.27), zt.Pupil(0.2, angle=180)]
-distances = [0, -22, 150] * u.m
+design = [(0.0, 3.0), (2.4, -0.72), (4.8, 0.9)]
+
+
+def trace(height: float, slope: float) -> np.ndarray:
+    """The heights at which a ray meets the mirrors."""
+    heights = []
+    for spacing, focal_length in design:
+        height += spacing * slope
+        slope -= height / focal_length
+        heights.append(height)
+    return np.array(heights)
+
+
+# %%
+# Two rays say where the axial beam meets each mirror, and how far the mirror's
+# image is from the pupil. The second comes from a star towards +y, so it
+# slopes down. M3 lies beyond a focus, so the beam is upside down there.
+magnifications = trace(1.0, 0.0)
+tangent = 1e-4
+distances = trace(0.0, -tangent) / (magnifications * tangent) * u.m
+footprints = [
+    zt.Pupil(abs(k) * pupil.radius, angle=180 if k < 0 else 0)
+    for k in magnifications
+]
+print(distances, *footprints, sep="\n")
 
 telescope = zt.FieldWFE.from_surfaces(
     mirrors,

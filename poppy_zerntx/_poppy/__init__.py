@@ -1,1 +1,1 @@
-"""All that knows poppy's insides. Start at `sources.py`, which says what an optic is."""
+"""How poppy's optics and waves are read and asked. Start at `sources.py`."""
