@@ -44,60 +44,76 @@ FITS_KEYWORDS = {
 
 def describe(wfe: Reading, radius: u.Quantity | None) -> dict[str, Any]:
     """Real numbers go as text, because a FITS card has no room for all of their digits."""
-    return {
+    entries = {
         "format": _FORMAT,
         "format_version": 1,
         # Percent-encoding passes any name through both formats untouched.
         "name": quote(str(wfe.name), errors="surrogatepass"),
         "nterms": wfe.terms.shape[-1],
         "convention": "noll",
-        **({} if radius is None else {"radius": f"{float(radius.value)!r} {radius.unit}"}),
-        "obscuration": repr(wfe.pupil.region.obscuration),
-        "outline": wfe.pupil.region.outline,
-        "aperture_stop": wfe.stop,
-        **{name: f"{value!r} {PLACEMENT[name]}" for name, value in wfe.placement.items()},
     }
+    if radius is not None:
+        entries["radius"] = f"{float(radius.value)!r} {radius.unit}"
+    entries["obscuration"] = repr(wfe.pupil.region.obscuration)
+    entries["outline"] = wfe.pupil.region.outline
+    entries["aperture_stop"] = wfe.stop
+    for name, value in wfe.placement.items():
+        entries[name] = f"{value!r} {PLACEMENT[name]}"
+    return entries
 
 
 def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
     """All that our own files say; from anyone else's, what is stated beyond doubt."""
     names = {keyword: name for name, keyword in FITS_KEYWORDS.items()}
-    scalars: dict[str, Any] = {
+    entries: dict[str, Any] = {
         names.get(key, str(key).lower()): value
         for key, value in meta.items()
         if isinstance(value, str | int | float | u.Quantity)
     }
     is_ours = check_version(meta)
+    parsers, needed = _our_entries(entries) if is_ours else (_ANYONES, set())
+
     found: dict[str, Any] = {}
-    parsers, needed = (_OURS | _ANYONES, {*_NEEDED}) if is_ours else (_ANYONES, set())
-    if is_ours and scalars["format_version"] > 1:
-        if (kind := str(scalars.get("kind"))) not in _KINDS:
-            raise ValueError("the header's kind is missing or damaged. Write the file again.")
-        own = {"kind": str, "count": lambda value: inputs.whole(value, "count")} | _KINDS[kind]
-        parsers, needed = parsers | own, needed | {*own}
-        if kind == "segments":
-            needed.remove("radius")  # each segment has its own, in a column
     for name, parse in parsers.items():
-        if name in scalars:
+        if name in entries:
             with suppress(TypeError, ValueError, u.UnitsError):
-                found[name] = parse(scalars[name])
-        if is_ours and (name in scalars or name in needed) and name not in found:
+                found[name] = parse(entries[name])
+        is_expected = is_ours and (name in entries or name in needed)
+        if is_expected and name not in found:
             raise ValueError(f"the header's {name} is missing or damaged. Write the file again.")
-    if (announced := found.get("nterms", nrows) * found.get("count", 1)) != nrows:
+
+    announced = found.get("nterms", nrows) * found.get("count", 1)
+    if announced != nrows:
         raise ValueError(
             f"the header announces {announced} terms but there are {nrows}: the file is cut off "
             "or was edited."
         )
     if "convention" in found and "normalized" in found:
         found["convention"] = Scheme.of(found["convention"].ordering, found["normalized"])
-    return found | found.pop("placed", {})
+    placed = found.pop("placed", {})
+    return found | placed
+
+
+def _our_entries(entries: dict[str, Any]) -> tuple[dict[str, Any], set[str]]:
+    """The parser of each entry that a header of ours may have, and those that it must have."""
+    parsers = _OURS | _ANYONES
+    needed = set(_NEEDED)
+    if entries["format_version"] == 1:
+        return parsers, needed
+    kind = str(entries.get("kind"))
+    if kind not in _KINDS:
+        raise ValueError("the header's kind is missing or damaged. Write the file again.")
+    of_version_2 = {"kind": str, "count": lambda value: inputs.whole(value, "count")} | _KINDS[kind]
+    needed |= set(of_version_2)
+    if kind == "segments":
+        needed.remove("radius")  # each segment has its own, in a column
+    return parsers | of_version_2, needed
 
 
 def check_version(meta: Mapping[Any, Any]) -> bool:
     """Whether `write_wfe` wrote this header. A version that we do not know is refused."""
-    kind, version = (
-        meta.get(name, meta.get(FITS_KEYWORDS[name])) for name in ("format", "format_version")
-    )
+    kind = meta.get("format", meta.get(FITS_KEYWORDS["format"]))
+    version = meta.get("format_version", meta.get(FITS_KEYWORDS["format_version"]))
     if not (isinstance(kind, str) and kind == _FORMAT):
         return False
     if not isinstance(version, int) or version < 1:
@@ -132,6 +148,7 @@ def _placed(text: Any) -> dict[str, float]:
     return placement({name: float(value) for name, value in pairs})
 
 
+# The entries that count in anyone's header, each with its parser.
 _ANYONES: dict[str, Any] = {
     "placed": _placed,
     "convention": Scheme.of,
@@ -142,6 +159,7 @@ _ANYONES: dict[str, Any] = {
     "outline": lambda value: inputs.region(0, value).outline,
 }
 _NEEDED = "name", "nterms", "convention", "radius", "obscuration", "outline", "aperture_stop"
+# The further entries in ours, and those that each kind of file adds in version 2.
 _OURS: dict[str, Any] = {
     "name": lambda value: unquote(str(value), errors="surrogatepass"),
     "nterms": lambda value: inputs.whole(value, "nterms"),

@@ -18,13 +18,12 @@ class Notes:
     may_guess: bool = True
     warnings: list[str] = field(default_factory=list)
 
-    def guess(self, what: str) -> bool:
-        """Whether a guess may be acted on. If so, the user is told `what` was made of what."""
-        self.doubt(f"{what}. That is a guess, which guess=False turns off.")
-        return self.may_guess
+    def report_guess(self, what: str) -> None:
+        """Tell the user what was taken for what. The caller acts on it only if `may_guess`."""
+        self.caution(f"{what}. That is a guess, which guess=False turns off.")
 
-    def doubt(self, message: str) -> None:
-        """Warn of something that leaves the result as it is, unless guesses are off."""
+    def caution(self, message: str) -> None:
+        """Warn of a suspicion that leaves the result as it is, unless guesses are off."""
         if self.may_guess:
             self.warnings.append(message)
 
@@ -35,13 +34,13 @@ class Clue(NamedTuple):
     value: Any
     quote: str
     is_stated: bool = False
-    checks: bool = True  # whether an argument that differs from it earns a warning
+    checks_the_argument: bool = True  # whether one that differs from it earns a warning
 
 
 class Start(NamedTuple):
-    """A clue to the terms that a bare list holds. `first` is None if all it says is "no piston"."""
+    """A clue to the terms that a bare list holds."""
 
-    first: int | None
+    first: int | None  # None if all that it says is "no piston"
     last: int | None
     quote: str
     is_stated: bool = False
@@ -73,18 +72,18 @@ class Record:
     names: list[str] = field(default_factory=list)  # what the file calls each mode
     start: Start | None = None
     waves: Waves | None = None
-    # By the names of the reader's arguments: what the format, a header or a column's name states,
-    # what the remarks say, and what the user must give, with the reason.
-    facts: dict[str, Any] = field(default_factory=dict)
-    clues: dict[str, Clue] = field(default_factory=dict)
-    needs: dict[str, str] = field(default_factory=dict)
+    # These three are keyed by the names of the reader's arguments.
+    facts: dict[str, Any] = field(default_factory=dict)  # what a header or a column's name states
+    clues: dict[str, Clue] = field(default_factory=dict)  # what the remarks say
+    needs: dict[str, str] = field(default_factory=dict)  # why the user must give it
     notes: Notes = field(default_factory=Notes)
 
     def settle(
         self, name: str, argument: Any, check: Callable[[Any, str], Any] | None = None
     ) -> Any:
         """What the file says or else the argument, which is checked and must not contradict it."""
-        argument = check(argument, name) if check and argument is not None else argument
+        if check and argument is not None:
+            argument = check(argument, name)
         fact = self.facts.get(name)
         if fact is not None and argument is not None and not _same(fact, argument):
             raise ValueError(
@@ -94,27 +93,37 @@ class Record:
         used = argument if fact is None else fact
         if used is None and name in self.needs:
             raise ValueError(f"{self.needs[name]}. Pass {name}=.")
-        if (clue := self.clues.get(name)) is None:
+        clue = self.clues.get(name)
+        if clue is None:
             return used
-        if used is None:  # prose may give a unit; of all else it only checks the argument
-            what = f"{clue.quote}, so the unit was taken to be {clue.value}"
-            return (
-                clue.value
-                if clue.is_stated or (name == "unit" and self.notes.guess(what))
-                else None
-            )
-        if clue.checks and not _same(clue.value, used):
-            tell = self.notes.warnings.append if clue.is_stated else self.notes.doubt
-            tell(f"{name}={_shown(used)} was used, but {clue.quote}.")
+        if used is None:
+            return self._from_a_clue(name, clue)
+        if clue.checks_the_argument and not _same(clue.value, used):
+            message = f"{name}={_shown(used)} was used, but {clue.quote}."
+            if clue.is_stated:
+                self.notes.warnings.append(message)
+            else:
+                self.notes.caution(message)
         return used
+
+    def _from_a_clue(self, name: str, clue: Clue) -> Any:
+        """A statement sets any value. Prose may give a unit, but no other."""
+        if clue.is_stated:
+            return clue.value
+        if name == "unit" and self.notes.may_guess:
+            self.notes.report_guess(f"{clue.quote}, so the unit was taken to be {clue.value}")
+            return clue.value
+        return None
 
 
 def _same(fact: Any, argument: Any) -> bool:
     if isinstance(fact, u.Quantity):
-        fact, argument = fact.to_value(u.m), argument.to_value(u.m)
+        return math.isclose(fact.to_value(u.m), argument.to_value(u.m))
+    if isinstance(fact, float):
+        return math.isclose(fact, argument)
     if isinstance(fact, str) and isinstance(argument, Scheme):  # prose names no norm
         return str(argument.ordering).startswith(fact)
-    return math.isclose(fact, argument) if isinstance(fact, float) else fact == argument
+    return fact == argument
 
 
 def _shown(value: Any) -> str:

@@ -11,7 +11,7 @@ from .._checks import inputs, limits, units
 from .._numerics.arrays import Array
 from .._numerics.zernike.modes import Modes
 from .._schemes import Scheme
-from .record import Record
+from .record import Notes, Record, Start, Waves
 
 # A word in a term's name, and the modes that go by it in anyone's usage.
 _FAMILIES = {
@@ -36,9 +36,8 @@ def to_noll(record: Record, scheme: Scheme | None, first_index: int | None) -> A
     if first_index is not None:
         _renumber(record, scheme, first_index)
     if record.modes is not None:
-        pairs = [
-            inputs.mode(*mode, at) for mode, at in zip(record.modes, record.places, strict=True)
-        ]
+        placed = zip(record.modes, record.places, strict=True)
+        pairs = [inputs.mode(n, m, place) for (n, m), place in placed]
         _check_unique(pairs, record.places, "(n, m) =")
         modes = Modes.of(pairs)
         scheme = _beside_modes(record, modes, scheme)
@@ -55,7 +54,7 @@ def to_noll(record: Record, scheme: Scheme | None, first_index: int | None) -> A
         modes = _by_position(record, scheme, first_index)
     _check_names(record, modes, scheme)
     if scheme.normalized and "normalized" in record.clues:
-        record.notes.doubt(
+        record.notes.caution(
             f"the terms were taken to have unit RMS, but {record.clues['normalized'].quote}. If "
             f"they have unit peak, pass convention={scheme._replace(normalized=False)}."
         )
@@ -83,38 +82,66 @@ def _renumber(record: Record, scheme: Scheme | None, first_index: int) -> None:
 
 
 def _by_position(record: Record, scheme: Scheme, first_index: int | None) -> Modes:
-    count, usual = record.values.shape[-1], scheme.first_index
-    first = usual if first_index is None else first_index
-    if record.start and isinstance(scheme.ordering, str):
-        said, last, quote, is_stated = record.start
-        is_sure = said is not None and last is not None and last - said + 1 == count
-        if first_index is not None:
-            if is_stated and is_sure and said not in (0, 1, first_index):
-                raise ValueError(f"first_index={first_index} contradicts the file: {quote}.")
-        elif said is not None and said > 1:
-            if not is_sure:
-                raise ValueError(
-                    f"{quote}, and each wavefront has {count} numbers. Pass the first one's index "
-                    "as first_index=, with columns= to leave out any that are not terms."
-                )
-            what = f"{quote}, so the first number was taken for term {said}"
-            first = said if is_stated or record.notes.guess(what) else first
-        elif (
-            (said is None and record.values[..., 0].any())
-            or (said == 1 and not usual)
-            or (last is not None and not is_sure)
-        ):
-            record.notes.warnings.append(
-                f"{quote}, and the {count} numbers were read from piston on. Pass first_index= to "
-                "confirm or change that, and columns= to leave out any that are not terms."
-            )
-    if first == usual:
+    """The modes of bare numbers. They begin with piston, unless the user or a remark says not."""
+    count = record.values.shape[-1]
+    start = record.start if isinstance(scheme.ordering, str) else None
+    if first_index is not None:
+        if start:
+            _check_first_index(first_index, start, count)
+        first = first_index
+    elif start:
+        first = _first_by_a_remark(record, start, scheme.first_index)
+    else:
+        first = scheme.first_index
+    if first == scheme.first_index:
         return scheme.modes(count, "the file")
     return _indexed(range(first, first + count), [_AN_ARGUMENT] * count, scheme)
 
 
+def _spans(start: Start, count: int) -> bool:
+    """Whether a remark names a range of exactly this many terms."""
+    if start.first is None or start.last is None:
+        return False
+    return start.last - start.first + 1 == count
+
+
+def _check_first_index(first_index: int, start: Start, count: int) -> None:
+    # A range from 0 or 1 may only count the numbers, so it contradicts nothing.
+    if start.is_stated and _spans(start, count) and start.first not in (0, 1, first_index):
+        raise ValueError(f"first_index={first_index} contradicts the file: {start.quote}.")
+
+
+def _first_by_a_remark(record: Record, start: Start, pistons_index: int) -> int:
+    """The index of the first number, as far as the remark `start` can be trusted with it."""
+    count = record.values.shape[-1]
+    if start.first is not None and start.first > 1:
+        if not _spans(start, count):
+            raise ValueError(
+                f"{start.quote}, and each wavefront has {count} numbers. Pass the first one's "
+                "index as first_index=, with columns= to leave out any that are not terms."
+            )
+        if not start.is_stated:
+            if not record.notes.may_guess:
+                return pistons_index
+            record.notes.report_guess(
+                f"{start.quote}, so the first number was taken for term {start.first}"
+            )
+        return start.first
+
+    denies_piston = start.first is None and record.values[..., 0].any()
+    may_skip_piston = start.first == 1 and pistons_index == 0
+    is_another_length = start.last is not None and not _spans(start, count)
+    if denies_piston or may_skip_piston or is_another_length:
+        record.notes.warnings.append(
+            f"{start.quote}, and the {count} numbers were read from piston on. Pass first_index= "
+            "to confirm or change that, and columns= to leave out any that are not terms."
+        )
+    return pistons_index
+
+
 def _indexed(indices: Sequence[float], places: list[str], scheme: Scheme) -> Modes:
-    first, top = scheme.first_index, max(indices)
+    """The modes that have these indices in this convention."""
+    first = scheme.first_index
     for index, place in zip(indices, places, strict=True):
         if index % 1 or index < first:
             message = (
@@ -125,49 +152,56 @@ def _indexed(indices: Sequence[float], places: list[str], scheme: Scheme) -> Mod
                 message += " If the file counts the same terms from 0, pass first_index=1."
             raise ValueError(message)
     _check_unique([int(index) for index in indices], places, "index")
-    every = scheme.modes(int(top) - first + 1, f"{places[indices.index(top)]}: index {top:g}")
+    highest = max(indices)
+    its_place = places[indices.index(highest)]
+    every = scheme.modes(int(highest) - first + 1, f"{its_place}: index {highest:g}")
     positions = [int(index) - first for index in indices]
     return Modes(every.n[positions], every.m[positions])
 
 
 def _beside_modes(record: Record, modes: Modes, scheme: Scheme | None) -> Scheme:
     """(n, m) need a convention only for their norm, but an index beside them must agree."""
+    if scheme is not None:
+        reason = _mismatch(record, modes, scheme) if record.indices else None
+        if reason:
+            raise ValueError(f"{reason} If the values are orthonormal, leave convention out.")
+        return scheme
 
-    def mismatch(scheme: Scheme) -> str | None:
-        try:
-            differs = _indexed(record.indices or [], record.places, scheme).index != modes.index
-        except ValueError as error:
-            return str(error)
-        place = record.places[differs.argmax()]
-        return f"{place}: the index and (n, m) disagree in convention={scheme}." * bool(
-            differs.any()
+    def is_in_the_order(name: str) -> bool:
+        return _mismatch(record, modes, Scheme.of(name)) is None
+
+    is_not_noll = record.indices and not is_in_the_order("noll")
+    if is_not_noll and (is_in_the_order("fringe") or is_in_the_order("fringe-extended")):
+        raise ValueError(
+            "the indices are in Fringe order, so the modes may have unit peak. "
+            "Pass convention='fringe' or Convention('fringe', normalized=True)."
         )
+    return Scheme.of("ansi", record.facts.get("normalized", True))
 
-    if scheme is None:
-        fringes = Scheme.of("fringe"), Scheme.of("fringe-extended")
-        if record.indices and mismatch(Scheme.of("noll")) and not all(map(mismatch, fringes)):
-            raise ValueError(
-                "the indices are in Fringe order, so the modes may have unit peak. "
-                "Pass convention='fringe' or Convention('fringe', normalized=True)."
-            )
-        return Scheme.of("ansi", record.facts.get("normalized", True))
-    if record.indices and (reason := mismatch(scheme)):
-        raise ValueError(f"{reason} If the values are orthonormal, leave convention out.")
-    return scheme
+
+def _mismatch(record: Record, modes: Modes, scheme: Scheme) -> str | None:
+    """Why the record's indices do not give these modes in this convention, or None if they do."""
+    try:
+        differs = _indexed(record.indices or [], record.places, scheme).index != modes.index
+    except ValueError as error:
+        return str(error)
+    if not differs.any():
+        return None
+    place = record.places[differs.argmax()]
+    return f"{place}: the index and (n, m) disagree in convention={scheme}."
 
 
 def _check_names(record: Record, modes: Modes, scheme: Scheme) -> None:
     """A term that the file calls focus must not be read as a tilt, nor a sine as a cosine."""
     for name, n, m in zip(record.names, modes.n.tolist(), modes.m.tolist(), strict=False):
-        fits = [
-            fit(n, m) for word, fit in _FAMILIES.items() if re.search(word, name, re.IGNORECASE)
-        ]
-        if m and {*_PHASE.findall(name.casefold())} == {"sin" if m > 0 else "cos"}:
+        other_phase = "sin" if m > 0 else "cos"
+        if m and set(_PHASE.findall(name.casefold())) == {other_phase}:
             raise ValueError(
                 f"the file calls a term {name!r:.40}, but it would be read as (n, m) = ({n}, {m}), "
                 "and sines have m < 0. Pass the file's own convention, or sign its column of m."
             )
-        if fits and not any(fits):
+        families = [word for word in _FAMILIES if re.search(word, name, re.IGNORECASE)]
+        if families and not any(_FAMILIES[word](n, m) for word in families):
             raise ValueError(
                 f"the file calls a term {name!r:.40}, but it would be read as (n, m) = ({n}, {m}) "
                 f"in convention={scheme}. Pass the file's own convention, or first_index= if bare "
@@ -196,33 +230,44 @@ def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
     if unit is None:
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
     if unit.is_equivalent(units.WAVES) and record.waves:
-        return _own_wavelengths(record, *record.waves, wavelength) * unit.to(units.WAVES)
-    return units.size(unit, record.settle("wavelength", wavelength, inputs.length_quantity))
+        return _own_wavelengths(record.waves, wavelength, record.notes) * unit.to(units.WAVES)
+    wavelength = record.settle("wavelength", wavelength, inputs.length_quantity)
+    return units.size(unit, wavelength)
 
 
-def _own_wavelengths(record: Record, name: str, column: Array, unit: Any, told: Any) -> u.Quantity:
-    """`told` is the user's wavelength: the column's unit, or lengths that the column must match."""
+def _own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
+    """A table's column of wavelengths. The user's `wavelength` may be its unit, or its lengths."""
+    name, column, unit = waves
     inputs.positive(column, f"the column {name!r}")
-    if isinstance(told, u.UnitBase):
-        unit, told = unit or units.checked(told, "wavelength"), None
-    if told is not None:
-        metres = np.reshape(inputs.positive(told, "wavelength", u.m), (-1, 1)[-column.ndim :])
-        for each in [unit] if unit else [u.um, u.nm, u.m, u.mm, u.AA]:
-            if metres.size in (1, column.size) and np.allclose(
-                column * each.to(u.m), metres, 1e-3, 0
-            ):
-                return (metres << u.m).to(each)
-        raise ValueError(
-            f"wavelength contradicts the file's column {name!r}, which runs from {column.min():g} "
-            f"to {column.max():g}. Pass that column's unit instead, as in wavelength=u.um. If the "
-            "values are in waves of one other length, rename the column."
-        )
+    if isinstance(wavelength, u.UnitBase):
+        unit = unit or units.checked(wavelength, "wavelength")
+    elif wavelength is not None:
+        return _matching(waves, wavelength)
     if unit is None:
-        unit = next(
-            (each for each, low, high in _LIKELY if low <= column.min() <= column.max() <= high),
-            None,
-        )
-        what = f"the column {name!r} has no unit, and was read as with wavelength=u.{unit}"
-        if unit is None or not record.notes.guess(what):
+        likely = [
+            each for each, low, high in _LIKELY if low <= column.min() <= column.max() <= high
+        ]
+        if not (likely and notes.may_guess):
             raise ValueError(f"the column {name!r} has no unit. Pass it, as in wavelength=u.um.")
+        unit = likely[0]
+        notes.report_guess(
+            f"the column {name!r} has no unit, and was read as with wavelength=u.{unit}"
+        )
     return column << units.checked(unit, f"the unit of the column {name!r}")
+
+
+def _matching(waves: Waves, wavelength: Any) -> u.Quantity:
+    """The user's wavelengths, which the column must match in its own unit or in a usual one."""
+    name, column, unit = waves
+    metres = np.ravel(inputs.positive(wavelength, "wavelength", u.m))
+    if column.ndim == 2:
+        metres = metres[:, None]
+    if metres.size in (1, column.size):
+        for each in [unit] if unit else [u.um, u.nm, u.m, u.mm, u.AA]:
+            if np.allclose(column * each.to(u.m), metres, rtol=1e-3, atol=0):
+                return (metres << u.m).to(each)
+    raise ValueError(
+        f"wavelength contradicts the file's column {name!r}, which runs from {column.min():g} "
+        f"to {column.max():g}. Pass that column's unit instead, as in wavelength=u.um. If the "
+        "values are in waves of one other length, rename the column."
+    )

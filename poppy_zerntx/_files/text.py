@@ -51,9 +51,11 @@ def blocks(data: bytes) -> Iterator[list[Line]]:
     # The stream turns every kind of line end into \n. str.splitlines would also break lines at
     # characters that Latin-1 makes of other scripts' letters.
     stream = io.TextIOWrapper(io.BytesIO(data), encoding(data))
-    first_number, is_empty = 1, True
+    first_number = 1
+    is_empty = True
     following = _next_block(stream)
-    while text := following:
+    while following:
+        text = following
         following = _next_block(stream)
         if not following:
             text = text.rstrip("\x1a")  # the mark with which DOS ends a file
@@ -131,7 +133,8 @@ def number(cell: str, place: str) -> float:
     """A finite number."""
     if not cell:
         raise ValueError(f"{place}: a cell is empty or cut off. Write 0 for a term that is absent.")
-    if not math.isfinite(value := number_or_nan(cell)):
+    value = number_or_nan(cell)
+    if not math.isfinite(value):
         raise ValueError(f"{place}: {cell!r:.40} is not a finite number. {NOT_A_TABLE}")
     return value
 
@@ -139,9 +142,9 @@ def number(cell: str, place: str) -> float:
 def length_or_none(cell: str, word: str) -> u.Quantity | None:
     """The length that a number with a decimal point and the word after it give, if they are one."""
     unit = units.spelled(word)
-    return (
-        number_or_nan(cell) * unit if unit and unit.is_equivalent(u.m) and is_number(cell) else None
-    )
+    if unit and units.is_length(unit) and is_number(cell):
+        return number_or_nan(cell) * unit
+    return None
 
 
 def stated_unit(word: str) -> u.UnitBase | None:
@@ -159,9 +162,8 @@ def of_a_surface(quote: str) -> str:
 
 def length_unit(word: str, what: str) -> u.UnitBase:
     """The unit that a program wrote. A change of code page can turn µ into any non-letter."""
-    unit = (
-        u.um if re.fullmatch(r"(\?|[^\x00-\x7f])+m", word, re.IGNORECASE) else units.spelled(word)
-    )
+    is_mangled_micrometre = re.fullmatch(r"(\?|[^\x00-\x7f])+m", word, re.IGNORECASE)
+    unit = u.um if is_mangled_micrometre else units.spelled(word)
     if unit is None or not unit.is_equivalent(u.m):
         raise ValueError(f"{what} {word!r:.20} is unknown; write µm or um.")
     return unit
@@ -170,23 +172,34 @@ def length_unit(word: str, what: str) -> u.UnitBase:
 def check_marks(cells: Iterable[Line], may_mix: bool = True) -> None:
     """Refuse a table in which a comma or a point might separate thousands.
 
-    With both marks about, one such cell raises the doubt; with commas alone, it takes them all. A
-    number such as 1,035.75 settles which mark is which.
+    A cell such as 1,035 is ambiguous. One of them is too many if the table has both marks. With
+    commas alone, they are decimal commas unless every cell is like that. A number such as 1,035.75
+    settles which mark is which. `may_mix` is False if the table is known to hold no point.
     """
-    doubtful: dict[str, Line] = {}
-    marks, grouping, is_all = set(), set(), True
+    first_ambiguous: dict[str, Line] = {}  # for each mark
+    marks = set()
+    grouping_marks = set()
+    are_all_ambiguous = True
     for place, cell in cells:
-        if "," in cell or "." in cell:
-            marks.add(mark := "," if "," in cell else ".")
-            if _GROUPED.fullmatch(cell):
-                doubtful.setdefault(mark, (place, cell))
-            elif may_mix:
-                is_all, grouped = False, _THOUSANDS.fullmatch(cell)
-                grouping |= {grouped["mark"]} if grouped else set()
-            else:
-                return
-    for mark, (place, cell) in doubtful.items():
-        if mark in grouping if grouping else "," in marks and ("." in marks or is_all):
+        if "," not in cell and "." not in cell:
+            continue
+        mark = "," if "," in cell else "."
+        marks.add(mark)
+        if _GROUPED.fullmatch(cell):
+            first_ambiguous.setdefault(mark, (place, cell))
+            continue
+        if not may_mix:
+            return
+        are_all_ambiguous = False
+        if grouped := _THOUSANDS.fullmatch(cell):
+            grouping_marks.add(grouped["mark"])
+
+    for mark, (place, cell) in first_ambiguous.items():
+        if grouping_marks:
+            is_unclear = mark in grouping_marks
+        else:
+            is_unclear = "," in marks and ("." in marks or are_all_ambiguous)
+        if is_unclear:
             raise ValueError(
                 f"{place}: the mark in {cell!r} may set off decimals or thousands. Save the file "
                 "with decimal points and no digit grouping."

@@ -94,9 +94,10 @@ def read_coefficients(
             f"Use read_wfe, or pass {keyword} to confirm."
         )
     if "subaperture" in record.facts:
+        x, y, share = record.facts["subaperture"]
         record.notes.warnings.append(
-            "it holds coefficients for a sub-aperture at ({:g}, {:g}) of radius {:g}, in radii of "
-            "the whole pupil. read_wfe places them there.".format(*record.facts["subaperture"])
+            f"it holds coefficients for a sub-aperture at ({x:g}, {y:g}) of radius {share:g}, in "
+            "radii of the whole pupil. read_wfe places them there."
         )
     _warn(path, record)
     return terms
@@ -149,14 +150,19 @@ def read_wfe(
     with opening.about(path):
         record = coefficients.parse(path, modes_along, columns, names, first_index, guess)
         if isinstance(record, Stack):
-            told = {
-                "radius": radius,
-                "unit": unit,
-                "wavelength": wavelength,
-                "convention": convention,
-            }
-            told |= {"obscuration": obscuration, "outline": outline, "modes_along": modes_along}
-            inputs.refuse("this file", **told, columns=columns, row=row, first_index=first_index)
+            inputs.refuse(
+                "this file",
+                radius=radius,
+                unit=unit,
+                wavelength=wavelength,
+                convention=convention,
+                obscuration=obscuration,
+                outline=outline,
+                modes_along=modes_along,
+                columns=columns,
+                row=row,
+                first_index=first_index,
+            )
             return _stacks.optic(record)
         _keep_row(record, row)
         region, terms = _settle(
@@ -168,7 +174,9 @@ def read_wfe(
         facts = record.facts
         placement = {name: facts[name] for name in PLACEMENT if name in facts}
         if "subaperture" in facts:
-            placement["shift_x"], placement["shift_y"], size = facts["subaperture"] * size
+            x, y, share = facts["subaperture"]  # in radii of the whole pupil
+            placement |= {"shift_x": x * size, "shift_y": y * size}
+            size = share * size
         wfe = FastZernikeWFE(
             facts.get("name", opening.optic_name(path)),
             radius=size,
@@ -186,7 +194,8 @@ def _keep_row(record: Record, row: int | None) -> None:
     """Narrow the record to one of its wavefronts."""
     values = np.atleast_2d(record.values)
     rows = len(values)
-    if (row is None and rows > 1) or (row is not None and inputs.whole(row, "row", -rows) >= rows):
+    is_one_of_them = rows <= 1 if row is None else inputs.whole(row, "row", -rows) < rows
+    if not is_one_of_them:
         raise ValueError(
             f"the file holds {rows} wavefronts. Pass row= from 0 to {rows - 1}, "
             "or use read_coefficients for all of them."
@@ -208,11 +217,12 @@ def _settle(
     """The region and its orthonormal Noll coefficients, by the file and the user's arguments."""
     scheme = record.settle("convention", convention, resolve)
     if scheme and scheme.ordering == "wss":
-        record.facts |= {"is_wss": True, "outline": record.facts.get("outline", "hexagon")}
+        record.facts["is_wss"] = True
+        record.facts.setdefault("outline", "hexagon")
     hole = record.settle("obscuration", obscuration, lambda value, _: inputs.obscuration(value))
     outline = record.settle("outline", outline)
     if "region" in record.clues and hole is None and outline is None:
-        record.notes.doubt(
+        record.notes.caution(
             f"it was read as circle terms, but {record.clues['region'].quote}. Pass obscuration= "
             "or outline= to say which they are."
         )
@@ -234,7 +244,8 @@ def _settle(
 
 def _check_rms(record: Record, waves: float) -> None:
     """Zemax fits only the rays that get through, and elsewhere the polynomial may run wild."""
-    if waves > 1.25 * (rays := record.facts["rms_of_rays"]) + 0.001:
+    rays = record.facts["rms_of_rays"]
+    if waves > 1.25 * rays + 0.001:
         record.notes.warnings.append(
             f"its rays have an RMS of {rays:.3g} waves, but its terms {waves:.3g} over the whole "
             "pupil. The beam is vignetted or obscured, and the terms hold only where it is lit. "

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise, takewhile
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import astropy.units as u
@@ -23,46 +23,52 @@ from .rows import is_comment, split, trimmed
 _DELIMITERS = ";\t, "
 _PROSE = re.compile(r"in|of|is|are|the|for|to|from|at|with|and|through|[-–.…]+", re.IGNORECASE)
 _DAMAGED = re.compile(r"\d|#|^(nan|inf|n/?a)$", re.IGNORECASE)
+_LATER_TERM = re.compile(r"\bz([2-9]|\d\d)|tilt|focus|astig|coma", re.IGNORECASE)
+_LONGEST_UNIT = 7  # letters, as in "degrees"
 _HEAD = 200  # the lines in which a header is looked for
 
 
 def read(lines: list[Line], names: Sequence[str] | None, first_index: Any, notes: Notes) -> Table:
     """`names` and `first_index` are the user's."""
-    # Spreadsheets write "" for a blank row under a title, but also for an empty cell in a column.
-    head = [
-        (place, text)
-        for (_, above), (place, text) in pairwise([("", ""), *lines[:_HEAD]])
-        if not re.fullmatch(r"sep=.", text, re.IGNORECASE)
-        and not (text.strip() == '""' and re.match(r"\W*[^\W\d]+ \w", above))
-    ]
-    whole = rows.whole_rows(head + lines[_HEAD:])
-    lines = [rows.without_remark(line) for line in whole]
+    whole_lines = rows.whole_rows(_without_spreadsheet_lines(lines[:_HEAD]) + lines[_HEAD:])
+    lines = [rows.without_remark(line) for line in whole_lines]
+
+    # Step 1: the columns' names, and the lines above and below them.
     header = _find_header(lines)
-    if header and names is not None and not header.fits_the_rows:
+    if header and names is not None:
+        if header.fits_the_rows:
+            place = lines[header.position][0]
+            raise ValueError(f"names contradicts the header on {place}. Leave names out.")
         header = None  # such a line is a title, to a user who names the columns
     if header:
-        at, delimiter, found, _ = header
-        if names is not None:
-            raise ValueError(f"names contradicts the header on {lines[at][0]}. Leave names out.")
-        above, below = lines[:at], lines[at + 1 :]
+        at = header.position
+        parts = _Parts(lines[:at], header.delimiter, header.headings, lines[at + 1 :])
     else:
-        above, delimiter, found, below = _without_header(lines, names, first_index, notes)
-    if found and below and _is_units(below[0]):
-        if (with_units := _with_units(found, below[0], delimiter)) is None:
-            above.append(below[0])  # a remark, then, which may still give the unit
-        found, below = with_units or found, below[1:]
-    body = [line for line in below if "#" not in line[1] or not is_comment(line)]
-    remarks = above + list(filter(is_comment, below[:_HEAD]))
+        parts = _without_header(lines, names, first_index, notes)
+
+    # Step 2: a row of units may follow the names.
+    if parts.headings and parts.below and _is_units(parts.below[0]):
+        parts = _with_a_row_of_units(parts)
+
+    # Step 3: the rows.
+    body = [line for line in parts.below if not is_comment(line)]
+    remarks = parts.above + [line for line in parts.below[:_HEAD] if is_comment(line)]
     cure = ""
     if header and not header.fits_the_rows:
         cure = "If that header is only a title, name the columns, as in names=['j', 'value']. "
-    table = rows.to_table(body, delimiter, found, remarks, notes, cure)
-    # Bare numbers begin with piston, which the remark after the first of them may deny.
-    aside = next(text[len(body[0][1]) :] for place, text in whole if place == body[0][0])
-    is_later = re.search(r"(?i)\bz([2-9]|\d\d)|tilt|focus|astig|coma", aside)
-    if is_later and len(table.headings) == 1 and first_index is None:
-        notes.doubt(f"{aside.strip()!r:.60} was read as piston. Pass first_index=.")
+    table = rows.to_table(body, parts.delimiter, parts.headings, remarks, notes, cure)
+    if len(table.headings) == 1 and first_index is None:
+        _check_the_first_is_piston(body[0], whole_lines, notes)
     return table
+
+
+class _Parts(NamedTuple):
+    """A file, parted at its columns' names."""
+
+    above: list[Line]
+    delimiter: str
+    headings: list[Heading]  # empty if the columns have no names
+    below: list[Line]
 
 
 class _Header(NamedTuple):
@@ -70,6 +76,28 @@ class _Header(NamedTuple):
     delimiter: str
     headings: list[Heading]
     fits_the_rows: bool
+
+
+def _without_spreadsheet_lines(lines: list[Line]) -> list[Line]:
+    """Less Excel's "sep=" line, and the "" that stands for a blank row under a title."""
+    kept = []
+    above = ""
+    for place, text in lines:
+        # Under a number, "" is an empty cell in a column, and must stay.
+        is_blank_under_words = text.strip() == '""' and re.match(r"\W*[^\W\d]+ \w", above)
+        if not is_blank_under_words and not re.fullmatch(r"sep=.", text, re.IGNORECASE):
+            kept.append((place, text))
+        above = text
+    return kept
+
+
+def _check_the_first_is_piston(first: Line, whole_lines: list[Line], notes: Notes) -> None:
+    """Bare numbers begin with piston, which the remark after the first of them may deny."""
+    place, number = first
+    with_its_remark = next(text for at, text in whole_lines if at == place)
+    remark = with_its_remark[len(number) :]
+    if _LATER_TERM.search(remark):
+        notes.caution(f"{remark.strip()!r:.60} was read as piston. Pass first_index=.")
 
 
 def _find_header(lines: list[Line]) -> _Header | None:
@@ -91,13 +119,18 @@ def _find_header(lines: list[Line]) -> _Header | None:
                 continue
             # Step 2: has the next row as many cells, and a number among them?
             row = split(below, delimiter)
-            if len(trimmed(row)) <= len(found) <= len(row) and any(map(_text.is_number, row)):
+            if _lines_up(row, found) and any(map(_text.is_number, row)):
                 return _Header(i, delimiter, found, True)
             # Step 3: if not, remember it, unless it may be a remark, or a title split at spaces.
             is_prose = is_comment(line) or (delimiter == " " and len(row) >= len(found))
-            if len(found) > 1 and not is_prose and (misfit is None or misfit[0] < i):
+            if len(found) > 1 and not is_prose and (misfit is None or misfit.position < i):
                 misfit = _Header(i, delimiter, found, False)
     return misfit
+
+
+def _lines_up(cells: list[str], found: list[Heading]) -> bool:
+    """Whether there is a cell for each heading, and any further ones are empty."""
+    return len(trimmed(cells)) <= len(found) <= len(cells)
 
 
 def _as_header(line: Line, delimiter: str) -> list[Heading]:
@@ -117,8 +150,8 @@ def _as_header(line: Line, delimiter: str) -> list[Heading]:
 
 def _without_header(
     lines: list[Line], names: Sequence[str] | None, first_index: Any, notes: Notes
-) -> tuple[list[Line], str, list[Heading], list[Line]]:
-    """The lines above the numbers, the delimiter, any names that the columns have, and the rest."""
+) -> _Parts:
+    """The parts of a file in which no names say where the modes are."""
     body = [line for line in lines if not is_comment(line)]
     if not body:
         raise ValueError("the file has only comments.")
@@ -129,62 +162,85 @@ def _without_header(
     if not rest:
         raise ValueError(f"there are no rows of numbers in the file. {_text.NOT_A_TABLE}")
     if names is not None:
-        return top, delimiter, list(map(headings.parse, names)), rest
-    if _numbers_the_columns(rest, delimiter, first_index, notes):
-        return top, delimiter, _column_names(rest[0], delimiter), rest[1:]
+        return _Parts(top, delimiter, list(map(headings.parse, names)), rest)
+    if _take_first_row_as_header(rest, delimiter, first_index, notes):
+        return _Parts(top, delimiter, _column_names(rest[0], delimiter), rest[1:])
+
     # The last line above the numbers may name the columns, or the one before a row of units.
-    at = len(top) - 1 - (bool(top) and _is_units(top[-1]))
-    found = _column_names(top[at], delimiter) if at >= 0 else []
-    if len(found) == width > 1 and (not is_comment(top[at]) or _name_terms(found)):
-        return top[:at], delimiter, found, lines[at + 1 :]
-    return top, delimiter, [], rest
+    at = len(top) - 1
+    if top and _is_units(top[-1]):
+        at -= 1
+    if at >= 0:
+        found = _column_names(top[at], delimiter)
+        are_names = not is_comment(top[at]) or _name_terms(found)
+        if are_names and len(found) == width > 1:
+            return _Parts(top[:at], delimiter, found, lines[at + 1 :])
+    return _Parts(top, delimiter, [], rest)
 
 
 def _name_terms(found: list[Heading]) -> bool:
     """Whether the words of a comment are names such as c4, c5 or focus, coma, rather than prose."""
     numbered = sum(heading.role == "numbered" for heading in found)
-    return max(numbered, sum(_terms.names_a_mode(heading.name) for heading in found)) > 1
+    named = sum(_terms.names_a_mode(heading.name) for heading in found)
+    return numbered > 1 or named > 1
 
 
-def _numbers_the_columns(lines: list[Line], delimiter: str, first_index: Any, notes: Notes) -> bool:
-    """Whether the first row is of rising whole numbers, after any labels, above other numbers."""
-    top, *others = (trimmed(split(line, delimiter)) for line in lines[:20] if not is_comment(line))
-    others = [row for row in others if len(row) == len(top)]
-    labels = list(takewhile(lambda cell: not _text.is_number(cell), top))
-    values = np.array([list(map(_text.number_or_nan, row)) for row in (top, *others)])
-    numbers, below = values[0, len(labels) :], values[1:, len(labels) :]
-    if not others or not is_numbering(numbers, 2 if labels or (numbers[:1] > 2).all() else 3):
+def _take_first_row_as_header(
+    lines: list[Line], delimiter: str, first_index: Any, notes: Notes
+) -> bool:
+    """Decide whether a first row of whole numbers numbers the columns, and report any guess."""
+    first, *others = (
+        trimmed(split(line, delimiter)) for line in lines[:20] if not is_comment(line)
+    )
+    others = [row for row in others if len(row) == len(first)]
+    labels = list(takewhile(lambda cell: not _text.is_number(cell), first))
+    cells = first[len(labels) :]
+    numbers = np.array([_text.number_or_nan(cell) for cell in cells])
+
+    # Step 1: it must be of rising whole numbers, after any labels. From 0, 1 or 2, it takes three.
+    least = 2 if labels or (numbers[:1] > 2).all() else 3
+    if not others or not is_numbering(numbers, least):
         return False
+
+    # Step 2: a lost or damaged number must not pass for a label. An empty label is pandas's only if
+    # whole numbers stand below it.
+    below = np.array([list(map(_text.number_or_nan, row)) for row in others])
     with np.errstate(invalid="ignore"):  # an infinity is refused later, with its line
-        has_fractions = (values[1:] % 1 > 0).any(axis=0)
-    # A lost or damaged number must not pass for a label. An empty one heads pandas' row numbers.
+        has_fractions = (below % 1 > 0).any(axis=0)
     if any(map(_DAMAGED.search, labels)) or (labels == [""] and has_fractions[0]):
         return False
-    # A wavefront of round values is like the next one, or is written partly with decimals.
-    is_wavefront = (abs(below[0] - numbers) < 0.3 * numbers).all()
-    is_wavefront |= len({cell.isdigit() for cell in top[len(labels) :]}) > 1
-    is_wavefront |= (
-        first_index is not None and (numbers != first_index + np.arange(len(numbers))).any()
-    )
-    if is_wavefront or has_fractions[len(labels) :].mean() < 0.5:
+
+    # Step 3: nor must it look like a wavefront of round values.
+    is_like_the_next_row = (abs(below[0, len(labels) :] - numbers) < 0.3 * numbers).all()
+    is_partly_decimal = len({cell.isdigit() for cell in cells}) > 1
+    are_others_round = has_fractions[len(labels) :].mean() < 0.5
+    if is_like_the_next_row or is_partly_decimal or are_others_round:
         return False
+    if first_index is not None and (numbers != first_index + np.arange(len(numbers))).any():
+        return False
+
+    # Step 4: it is a header if it names its first column as one does, and otherwise by a guess.
     if labels and (not labels[0] or headings.parse(labels[0]).role == "index"):
-        return True  # a header, since it names its first column as one does
+        return True
+    place = lines[0][0]
     if is_count(numbers):
-        return notes.guess(f"{lines[0][0]} only counts the columns, so it was left out")
-    return notes.guess(f"{runs(lines[0][0], numbers)} and was taken for the terms' numbers")
+        notes.report_guess(f"{place} only counts the columns, so it was left out")
+    else:
+        notes.report_guess(f"{runs(place, numbers)} and was taken for the terms' numbers")
+    return notes.may_guess
 
 
 def _column_names(line: Line, delimiter: str) -> list[Heading]:
-    names = _names(line, delimiter)
-    numbers = map(_text.number_or_nan, names)
-    return [
-        headings.parse(f"{x:.0f}" if x % 1 == 0 else name)
-        for name, x in zip(names, numbers, strict=True)
-    ]
+    found = []
+    for name in _names(line, delimiter):
+        number = _text.number_or_nan(name)
+        is_whole = number % 1 == 0  # as in 4.0 or 4e0, which is the name 4
+        found.append(headings.parse(f"{number:.0f}" if is_whole else name))
+    return found
 
 
 def _names(line: Line, delimiter: str) -> list[str]:
+    """The cells of a line that may be a header."""
     place, text = line
     text = re.sub(r"^\s*#+(?![,;])\s*", "", text)
     # z(2,0) is one name. Its comma hides as a control character, which no line may have.
@@ -208,50 +264,45 @@ def _is_units(line: Line) -> bool:
     if not any(map(_text.stated_unit, words)) or any(map(_text.is_number, words)):
         return False
     others = [headings.parse(word) for word in words if not units.spelled(word)]
-    return all(len(h.name) <= 7 and h.role in ("", "unit") and h.name != "in" for h in others)
+    return all(
+        len(other.name) <= _LONGEST_UNIT and other.role in ("", "unit") and other.name != "in"
+        for other in others
+    )
 
 
-def _with_units(found: list[Heading], line: Line, delimiter: str) -> list[Heading] | None:
-    """The headings with the units of this row, or None if it does not line up with them."""
-    cells = [cell.strip("()[] ") for cell in split((line[0], line[1].lstrip("# ")), delimiter)]
-    if not len(trimmed(cells)) <= len(found) <= len(cells):
-        return None
-    given = [
-        units.spelled(cell) or u.Unit(cell.strip("-–—"), parse_strict="silent") for cell in cells
-    ]
-    return [headings.parse(h.name, unit) for h, unit in zip(found, given, strict=False)]
+def _with_a_row_of_units(parts: _Parts) -> _Parts:
+    """Give the headings the units in the first row below them."""
+    line, *below = parts.below
+    place, text = line
+    cells = [cell.strip("()[] ") for cell in split((place, text.lstrip("# ")), parts.delimiter)]
+    if not _lines_up(cells, parts.headings):  # a remark, then, which may still give the unit
+        return parts._replace(above=[*parts.above, line], below=below)
+    with_units = []
+    for heading, cell in zip(parts.headings, cells, strict=False):
+        unit = units.spelled(cell) or u.Unit(cell.strip("-–—"), parse_strict="silent")
+        with_units.append(headings.parse(heading.name, unit))
+    return parts._replace(headings=with_units, below=below)
 
 
 def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
-    """Judged by the rows of numbers, which are at the end."""
-    sample = [
-        text.strip()
-        for _, text in lines[-_HEAD:]
-        if _text.is_number((_text.loose_cells(text) or [""])[-1])
-    ]
+    """The delimiter of a file with no header, judged by the rows of numbers at its end."""
+    sample = [text.strip() for _, text in lines[-_HEAD:] if _ends_in_a_number(text)]
     last = sample[-1] if sample else ""
     if ";" in last:
         return ";"
     if "\t" in last and all(" " not in text for text in sample):
         return "\t"
-    # 1,035.75 is one number among others, or if it is quoted or told to be; else it is two.
-    cells = last.replace('"', "").split()
-    is_alone = len(cells) == 1 and '"' not in last and len(names or ()) != 1
-    grouped = not is_alone and all(
-        _text.is_number(c) or headings.parse(c).role == "term" for c in cells
-    )
-    if not all("," not in cell or _text.is_number(cell, grouped) for cell in cells):
-        return ","
-    if re.search(r",\s", last):
+    if _has_a_comma_between_cells(last, names):
         return ","
     if "," not in last or len(last.split()) > 1 or '"' in last:
         return " "
+
     # One comma in a row of digits: two columns of whole numbers, or one with decimal commas.
     if names is not None:
         return "," if len(names) > 1 else " "
     if any("." in text for text in sample):
         return ","
-    if any(re.fullmatch(r"-0,.*|.*,0\d.*", text) for text in sample):
+    if any(re.fullmatch(r"-0,.*|.*,0\d.*", text) for text in sample):  # no whole number is so
         return " "
     raise ValueError(
         f"{lines[-1][0]}: the comma in {last!r:.40} may separate cells or mark decimals. "
@@ -259,13 +310,33 @@ def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
     )
 
 
+def _ends_in_a_number(text: str) -> bool:
+    cells = _text.loose_cells(text)
+    return bool(cells) and _text.is_number(cells[-1])
+
+
+def _has_a_comma_between_cells(row: str, names: Sequence[str] | None) -> bool:
+    """Whether a row has a comma that cannot be part of a number."""
+    if re.search(r",\s", row):
+        return True
+    words = row.replace('"', "").split()
+    # 1,035.75 is one number among others, or if it is quoted or the user names one column.
+    is_alone = len(words) == 1 and '"' not in row and len(names or ()) != 1
+    are_cells = all(_text.is_number(word) or headings.parse(word).role == "term" for word in words)
+    may_be_grouped = are_cells and not is_alone
+    return any("," in word and not _text.is_number(word, may_be_grouped) for word in words)
+
+
 def _is_title(line: Line, delimiter: str, width: int) -> bool:
     """Words above the numbers. A line that might be a damaged row must not pass as one."""
-    cells, words = trimmed(split(line, delimiter)), re.findall(r"[^\W\d_]+", line[1])
-    if not words or _text.is_number(_text.loose_cells(line[1])[0]):
+    text = line[1]
+    cells = trimmed(split(line, delimiter))
+    words = re.findall(r"[^\W\d_]+", text)
+    if not words or _text.is_number(_text.loose_cells(text)[0]):
         return False
-    if width == 1:
-        return _is_units(line) or sum(any(map(str.isalpha, word)) for word in line[1].split()) > 1
+    if width == 1:  # where one word may be a damaged number, so it takes two
+        with_letters = [word for word in text.split() if any(map(str.isalpha, word))]
+        return _is_units(line) or len(with_letters) > 1
     numbers = sum(map(_text.is_number, cells))
     return not numbers or (len(cells) != width and len(words) >= numbers)
 

@@ -20,7 +20,8 @@ def recognises(lines: list[Line]) -> bool:
 
 def read(lines: list[Line], notes: Notes) -> Table:
     """astropy reads the header; the rows go the way of all text, so that errors name their line."""
-    lines = lines[next(i for i, (_, text) in enumerate(lines) if _is_signature(text)) :]
+    start = next(i for i, (_, text) in enumerate(lines) if _is_signature(text))
+    lines = lines[start:]
     body = [line for line in rows.whole_rows(lines) if not rows.is_comment(line)]
     if not body:
         raise ValueError(f"the file is cut off in its ECSV header, after {lines[-1][0]}.")

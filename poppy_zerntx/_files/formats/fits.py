@@ -41,8 +41,10 @@ def read(data: bytes, notes: Notes) -> Table:
     facts = metadata.facts(meta, len(values))
     if hdu.is_image and meta.get("BUNIT"):
         facts["unit"] = units.checked(meta["BUNIT"], "BUNIT")
-    elif unit := units.spelled(str(hdu.header.get("BUNIT"))):  # a column's own unit replaces it
-        facts |= {} if unit is u.rad else {"unit": unit}
+    else:
+        unit = units.spelled(str(hdu.header.get("BUNIT")))  # a column's own unit replaces it
+        if unit and unit is not u.rad:
+            facts["unit"] = unit
     return Table(found, values, cells, remarks, facts, notes)
 
 

@@ -118,7 +118,8 @@ def _last_rows(body: list[Line]) -> list[Line]:
 def _loadtxt(numbers: list[Line], encoding: str) -> str:
     """The call that loads these rows."""
     arguments = ["path"]
-    if skipped := _text.line_number(numbers[0]) - 1:
+    skipped = _text.line_number(numbers[0]) - 1
+    if skipped:
         arguments.append(f"skiprows={skipped}")
     delimiter = _delimiter(numbers)
     if delimiter in ",;":

@@ -14,6 +14,14 @@ from ..tables.headings import Heading
 from ..tables.table import Table
 from ..text import Line
 
+# A # begins a remark, but not in a spreadsheet's #N/A or #REF!. Those are bad cells, and dropping
+# their row would shift the others.
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
+_BEFORE_A_REMARK = re.compile(r'((?:[^"]|"[^"]*")*?[\d.]"?[ \t]*[,;]?)\s*#(?!\d|N/A|[A-Z/0]+[!?])')
+# The first and the last line of a quoted cell that runs over several.
+_OPENS_A_CELL = re.compile(r'(^|[,;\s])"([^"]|"")*$')
+_CLOSES_A_CELL = re.compile(r'([^"]|"")*"(\s*[,;\t]| |$)')
+
 
 def to_table(
     lines: list[Line],
@@ -30,12 +38,16 @@ def to_table(
     if not lines:
         raise ValueError("the table has no rows of numbers.")
     width = len(headings) or max(1, len(trimmed(split(lines[0], delimiter))))
-    values, marks = np.empty((len(lines), width)), set()
+    values = np.empty((len(lines), width))
+    marks = set()
     for part in chunks(len(lines), width, 1 << 16):
         texts = [text for _, text in lines[part]]
-        marks |= {mark for mark in {",", "."} - {delimiter} if any(mark in text for text in texts)}
+        for mark in {",", "."} - {delimiter}:
+            if any(mark in text for text in texts):
+                marks.add(mark)
         try:
-            values[part] = _by_numpy(texts, split(lines[part.start], delimiter), delimiter, width)
+            first_row = split(lines[part.start], delimiter)
+            values[part] = _by_numpy(texts, first_row, delimiter, width)
         except ValueError:
             marks |= {",", "."}  # a quoted cell or a grouped number may hold either
             model = "the header" if headings else lines[0][0]
@@ -49,9 +61,8 @@ def to_table(
             every = text.split(delimiter, max(columns, default=0) + 1)
         return place, [every[i].strip() for i in columns]
 
-    return Table(
-        headings or [Heading()] * width, values, cells, remarks, {}, notes, frozenset(marks), True
-    )
+    headings = headings or [Heading()] * width
+    return Table(headings, values, cells, remarks, {}, notes, frozenset(marks), is_text=True)
 
 
 def whole_rows(lines: list[Line]) -> list[Line]:
@@ -59,29 +70,33 @@ def whole_rows(lines: list[Line]) -> list[Line]:
     if not any('"' in text for _, text in lines):
         return lines
     rows: list[Line] = []
-    opened = 0  # how many lines ago a quoted cell began
+    opening = None  # the index in `rows` of the line on which a cell was left open
     for line in lines:
         rows.append(line)
-        if '"' in line[1] and line[1].count('"') % 2:
-            if opened and re.match(r'([^"]|"")*"(\s*[,;\t]| |$)', line[1]):
-                rows[~opened:] = [(rows[~opened][0], " ".join(text for _, text in rows[~opened:]))]
-                opened = 0
-            else:
-                opened = int(
-                    not is_comment(line) and bool(re.search(r'(^|[,;\s])"([^"]|"")*$', line[1]))
-                )
-        elif opened:
-            opened += 1
+        text = line[1]
+        if text.count('"') % 2 == 0:
+            continue
+        if opening is not None and _CLOSES_A_CELL.match(text):
+            place = rows[opening][0]
+            joined = " ".join(text for _, text in rows[opening:])
+            rows[opening:] = [(place, joined)]
+            opening = None
+        elif not is_comment(line) and _OPENS_A_CELL.search(text):
+            opening = len(rows) - 1
+        else:
+            opening = None
     return rows
 
 
 def without_remark(line: Line) -> Line:
     """The line less any remark after its values. Neither "run 2 #3" nor "#N/A" is one."""
-    if "#" not in line[1] or is_comment(line):
+    place, text = line
+    if "#" not in text or is_comment(line):
         return line
-    found = re.match(r'((?:[^"]|"[^"]*")*?[\d.]"?[ \t]*[,;]?)\s*#(?!\d|N/A|[A-Z/0]+[!?])', line[1])
-    is_after_a_value = found and _text.is_number(_text.loose_cells(found[1])[-1])
-    return (line[0], found[1].rstrip()) if found and is_after_a_value else line
+    before = _BEFORE_A_REMARK.match(text)
+    if before and _text.is_number(_text.loose_cells(before[1])[-1]):
+        return place, before[1].rstrip()
+    return line
 
 
 def split(line: Line, delimiter: str) -> list[str]:
@@ -105,8 +120,7 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def is_comment(line: Line) -> bool:
-    # A spreadsheet's #N/A or #REF! is a bad cell, and dropping its row would shift the others.
-    return "#" in line[1] and re.match(r"\s*#(?!N/A|[A-Z/0]+[!?])", line[1]) is not None
+    return "#" in line[1] and _COMMENT.match(line[1]) is not None
 
 
 def _by_numpy(texts: list[str], first: list[str], delimiter: str, width: int) -> Array:
@@ -114,9 +128,13 @@ def _by_numpy(texts: list[str], first: list[str], delimiter: str, width: int) ->
     converters: dict[Any, Any] = {
         i: _text.number_or_nan for i, cell in enumerate(first) if not _text.is_number(cell)
     }
-    converters |= {i: lambda cell: float(bool(cell.strip())) for i in range(width, len(first))}
+    # Cells beyond the width must be empty, which makes them 0 here.
+    for i in range(width, len(first)):
+        converters[i] = lambda cell: float(bool(cell.strip()))
+    if delimiter != ",":
+        texts = [text.replace(",", ".") for text in texts]
     block = np.loadtxt(
-        texts if delimiter == "," else [text.replace(",", ".") for text in texts],
+        texts,
         delimiter=None if delimiter == " " else delimiter,
         comments=None,
         quotechar='"',
@@ -129,7 +147,9 @@ def _by_numpy(texts: list[str], first: list[str], delimiter: str, width: int) ->
 
 
 def _by_cell(line: Line, delimiter: str, width: int, model: str, cure: str) -> list[float]:
-    (place, text), row = line, split(line, delimiter)
+    """One row's numbers. `model` is what an error calls the line that set the width."""
+    place, text = line
+    row = split(line, delimiter)
     if len(row) < width and text.count('"') % 2:
         raise ValueError(f"{place}: a quoted cell is never closed.")
     if len(row) < width or any(row[width:]):

@@ -1,6 +1,7 @@
 """The CSV export of Thorlabs' Shack–Hartmann sensors: sections of labelled rows."""
 
 import re
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -20,50 +21,77 @@ def recognises(lines: list[Line]) -> bool:
 
 
 def read(lines: list[Line]) -> Record:
-    labelled: dict[tuple[str, str], Line] = {}  # by section and label
-    section, places, rows = "", [], []
-    for place, text in lines:
-        cells = [
-            cell.strip(' "')
-            for cell in re.split(
-                ";" if ";" in text else r"\t" if "\t" in text else ",", text.strip()
-            )
-        ]
-        if title := re.match(r"\W*\*\*\* (.*) \*\*\*", text):
-            section = title[1].lower()
-        elif section == "zernike fit" and _text.is_number(cells[0]):
-            if len(cells) < 4 or any(cells[4:]):
-                raise ValueError(
-                    f"{place}: expected index, order, frequency and coefficient. Export it again."
-                )
-            places.append(place)
-            rows.append([_text.number(cell, place) for cell in cells[:4]])
-        elif len(cells) > 1:
-            labelled.setdefault(
-                (section, " ".join(cells[0].lower().split())),
-                (place, ",".join(filter(None, cells[1:]))),
-            )
-
-    def number(section: str, label: str) -> float | None:
-        place, text = labelled.get((section, label), ("", ""))
-        return inputs.positive(_text.number(text, place), f"{place}: {label}") if place else None
-
-    count = number("zernike fit", "zernike modes")
-    if not rows or len(rows) != (count or len(rows)):
+    export = _Export.of(lines)
+    announced = export.number("zernike fit", "zernike modes")
+    if not export.terms or (announced and announced != len(export.terms)):
         raise ValueError(
-            f"its ZERNIKE FIT has {len(rows)} of {count or 'its'} terms. Export it again."
+            f"its ZERNIKE FIT has {len(export.terms)} of {announced or 'its'} terms. "
+            "Export it again."
         )
-    record = Record(np.array(rows)[:, 3], places, modes=[(n, m) for _, n, m, _ in rows])
+    modes = [(n, m) for _, n, m, _ in export.terms]
+    record = Record(np.array(export.terms)[:, 3], export.places, modes=modes)
     record.facts = {"obscuration": 0.0, "outline": "circle", "convention": Scheme.of("ansi")}
-    if line := labelled.get(("zernike fit", "unit")):
-        is_waves = units.spelled(line[1]) is units.WAVES
-        record.facts["unit"] = (
-            units.WAVES if is_waves else _text.length_unit(line[1], f"{line[0]}: the unit")
-        )
-    for section, label in labelled:
-        if label == "wavelength [nm]" and record.facts.get("unit") is units.WAVES:
-            record.facts["wavelength"] = number(section, label) * u.nm
-    across, down = (number("pupil", f"pupil diameter {axis} [mm]") for axis in "xy")
+    _add_unit(record, export)
+    _add_pupil(record, export)
+    return record
+
+
+class _Export(NamedTuple):
+    settings: dict[tuple[str, str], Line]  # by section and label, in lower case
+    terms: list[list[float]]  # each is an index, n, m and a value
+    places: list[str]  # of the terms
+
+    @classmethod
+    def of(cls, lines: list[Line]) -> "_Export":
+        export = cls({}, [], [])
+        section = ""
+        for place, text in lines:
+            cells = _cells(text)
+            if title := re.match(r"\W*\*\*\* (.*) \*\*\*", text):
+                section = title[1].lower()
+            elif section == "zernike fit" and _text.is_number(cells[0]):
+                if len(cells) < 4 or any(cells[4:]):
+                    raise ValueError(
+                        f"{place}: expected index, order, frequency and coefficient. "
+                        "Export it again."
+                    )
+                export.places.append(place)
+                export.terms.append([_text.number(cell, place) for cell in cells[:4]])
+            elif len(cells) > 1:
+                label = " ".join(cells[0].lower().split())
+                value = ",".join(cell for cell in cells[1:] if cell)  # a decimal comma splits it
+                export.settings.setdefault((section, label), (place, value))
+        return export
+
+    def number(self, section: str, label: str) -> float | None:
+        """A setting that must be positive, or None if it is not there."""
+        if (section, label) not in self.settings:
+            return None
+        place, text = self.settings[section, label]
+        return inputs.positive(_text.number(text, place), f"{place}: {label}")
+
+
+def _cells(text: str) -> list[str]:
+    delimiter = next((mark for mark in ";\t" if mark in text), ",")
+    return [cell.strip(' "') for cell in text.strip().split(delimiter)]
+
+
+def _add_unit(record: Record, export: _Export) -> None:
+    if ("zernike fit", "unit") not in export.settings:
+        return
+    place, word = export.settings["zernike fit", "unit"]
+    if units.spelled(word) is not units.WAVES:
+        record.facts["unit"] = _text.length_unit(word, f"{place}: the unit")
+        return
+    record.facts["unit"] = units.WAVES
+    for section, label in export.settings:
+        if label == "wavelength [nm]":
+            record.facts["wavelength"] = export.number(section, label) * u.nm
+
+
+def _add_pupil(record: Record, export: _Export) -> None:
+    across = export.number("pupil", "pupil diameter x [mm]")
+    down = export.number("pupil", "pupil diameter y [mm]")
     if across and down and across != down:
         record.notes.warnings.append(
             f"the pupil is an ellipse of {across:g} by {down:g} mm. The terms are on a Pupil with "
@@ -71,4 +99,3 @@ def read(lines: list[Line]) -> Record:
         )
     elif across:
         record.facts["radius"] = across / 2 * u.mm
-    return record

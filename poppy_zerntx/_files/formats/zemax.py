@@ -5,6 +5,7 @@ Annular, and the shape of the lines of numbers.
 """
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +19,21 @@ from ..text import Line
 KIND = "a Zemax listing"
 
 _TITLE = re.compile(r"\W*listing\s+of\s+zernike\s+(\w+)\s+coefficient", re.IGNORECASE)
+# A line such as "Z 4  0.11243538 : 3^(1/2) * (2p^2 - 1)", or what a cut has left of it.
 _TERM = re.compile(r"\s*z[\s;]*(?:(\d+)[\s;]*([^\s:;]*)(.*))?$", re.IGNORECASE)
 _PASTED = re.compile(r"\s*z[\s;]+\d+[\s;]+[-+]?\d\S*([\s;]+:.*|[\s;]*)$", re.IGNORECASE)
+# The line above the rows of "Zernike vs. Field": a label, and then whole numbers alone.
 _TERM_NUMBERS = re.compile(r"[^\d\s]\D*?((?:[\s;]+\d+)+)[\s;]*$")
 _LABELS = {"wavelength": ("wavelength", "波长", "波長"), "obscuration": ("obscuration", "遮光")}
+
+
+class _TermLine(NamedTuple):
+    """The text in one line of a listing."""
+
+    place: str
+    number: str
+    value: str
+    formula: str
 
 
 def recognises(lines: list[Line]) -> bool:
@@ -36,26 +48,33 @@ def is_pasted(lines: list[Line]) -> bool:
 
 
 def read(lines: list[Line]) -> Record:
-    kind, is_vs_field = _kind(lines), _is_vs_field(lines)
+    kind = _kind(lines)
     if kind not in ("standard", "fringe", "annular", None):
         raise ValueError(f"a Zernike {kind} listing is not supported; export a Standard one.")
-    record, others = _vs_field(lines) if is_vs_field else _listing(lines, is_whole=bool(kind))
-    header: dict[str, Line] = {}
-    for place, line in others:
-        key, _, value = line.casefold().replace("：", ":").partition(":")
-        header.setdefault(" ".join(key.replace(";", " ").split()), (place, value.strip(" \t;")))
+    is_vs_field = _is_vs_field(lines)
+    if is_vs_field:
+        record, other_lines = _vs_field(lines)
+    else:
+        record, other_lines = _listing(lines, is_whole=kind is not None)
 
+    record.clues["unit"] = Clue(units.WAVES, "Zemax lists its terms in waves", is_stated=True)
     if kind or is_vs_field:
         record.facts["unit"] = units.WAVES
-    record.clues["unit"] = Clue(units.WAVES, "Zemax lists its terms in waves", is_stated=True)
     if kind:
         record.facts["convention"] = Scheme.of("fringe" if kind == "fringe" else "noll")
-        record.facts |= {"outline": "circle"} | ({} if kind == "annular" else {"obscuration": 0.0})
-    _add_header(record, header, kind)
+        record.facts["outline"] = "circle"
+    if kind in ("standard", "fringe"):
+        record.facts["obscuration"] = 0.0
+    header = _header(other_lines)
+    _add_settings(record, header, kind)
+    _add_subaperture(record, header)
+    if "subaperture" not in record.facts:
+        _add_rms_of_rays(record, header)
     return record
 
 
 def _kind(lines: list[Line]) -> str | None:
+    """The word for the polynomials in the title, such as "standard"."""
     for _, text in lines[:30]:
         if title := _TITLE.match(text):
             return title[1].lower()
@@ -72,96 +91,130 @@ def _is_vs_field(lines: list[Line]) -> bool:
 
 
 def _listing(lines: list[Line], is_whole: bool) -> tuple[Record, list[Line]]:
-    """The term lines, and the others."""
-    terms: list[tuple[str, ...]] = []
-    others = []
+    """The terms, and the other lines. `is_whole` is False for lines pasted without their title."""
+    terms: list[_TermLine] = []
+    other_lines = []
     for place, line in lines:
-        if term := _TERM.match(line):
-            terms.append((place, *term.groups("")))
+        if found := _TERM.match(line):
+            terms.append(_TermLine(place, *found.groups("")))
         elif terms and re.match(r"\W*z\W*\d", line, re.IGNORECASE):
             raise ValueError(f"{place}: this term is damaged. Export the listing again.")
         else:
-            others.append((place, line))
+            other_lines.append((place, line))
     if not terms:
         raise ValueError("the listing ends before its first term. Export it again.")
-    places, indices, cells, formulas = map(list, zip(*terms, strict=True))
-    values, numbers = (list(map(_text.number, column, places)) for column in (cells, indices))
-    _check_cut(places, numbers if is_whole else [], cells, formulas)
-    record = Record(np.array(values), places, numbers)
+
+    places = [term.place for term in terms]
+    values = [_text.number(term.value, term.place) for term in terms]
+    indices = [_text.number(term.number, term.place) for term in terms]
+    if is_whole:
+        _check_none_is_missing(indices, places)
+    _check_none_is_cut(terms, is_whole)
+    record = Record(np.array(values), places, indices)
+
     # The formulas tell the two circle listings apart, by the norm; an annular one has none.
+    formulas = [term.formula for term in terms]
     if any(re.search(r"\bp\b|\dp", formula) for formula in formulas):
-        record.facts["convention"] = Scheme.of(
-            "noll" if "^(1/2)" in "".join(formulas) else "fringe"
-        )
+        has_norms = "^(1/2)" in "".join(formulas)
+        record.facts["convention"] = Scheme.of("noll" if has_norms else "fringe")
     elif not any(formula.strip() for formula in formulas) and not is_whole:
         record.clues["region"] = Clue(None, "the terms have no formulas, as in an Annular listing")
-    return record, others
+    return record, other_lines
 
 
 def _vs_field(lines: list[Line]) -> tuple[Record, list[Line]]:
-    """A line of term numbers, then a row for each field point; and the lines above."""
+    """The terms at each field point, and the lines above their numbers."""
     at = max(i for i, (_, text) in enumerate(lines[:30]) if _TERM_NUMBERS.match(text))
-    numbers = [float(number) for number in re.findall(r"[\s;](\d+)", lines[at][1])]
-    rows = [
-        [_text.number(cell, place) for cell in text.replace(";", " ").split()]
-        for place, text in lines[at + 1 :]
-    ]
-    for (place, _), row in zip(lines[at + 1 :] or lines[-1:], rows or [[]], strict=True):
-        if len(row) != len(numbers) + 1:
-            raise ValueError(
-                f"{place}: expected the field and {len(numbers)} terms. Export it again."
-            )
-    return Record(np.array(rows)[:, 1:], [lines[at][0]] * len(numbers), numbers), lines[:at]
+    heading_place, heading = lines[at]
+    indices = [float(number) for number in re.findall(r"[\s;](\d+)", heading)]
+    expected = f"expected the field and {len(indices)} terms. Export it again."
+    body = lines[at + 1 :]
+    if not body:
+        raise ValueError(f"{heading_place}: {expected}")
+    rows = [_text.numbers([line]) for line in body]
+    for (place, _), row in zip(body, rows, strict=True):
+        if len(row) != 1 + len(indices):
+            raise ValueError(f"{place}: {expected}")
+    terms = np.array(rows)[:, 1:]
+    return Record(terms, [heading_place] * len(indices), indices), lines[:at]
 
 
-def _check_cut(
-    places: list[str], indices: list[float], cells: list[str], formulas: list[str]
-) -> None:
-    """Zemax lists every term, all to the same decimals, so a cut shows."""
-    for due, (index, place) in enumerate(zip(indices, places, strict=False), 1):
+def _check_none_is_missing(indices: list[float], places: list[str]) -> None:
+    """Zemax lists every term, from 1 on."""
+    for due, (index, place) in enumerate(zip(indices, places, strict=True), start=1):
         if index != due:
             limits.check_order(order_of(max(1, int(index))), f"{place}: term {index:g}")
             fault = "is repeated" if index < due else f"stands where term {due} is due"
             raise ValueError(f"{place}: term {index:g} {fault}. Keep one whole listing in a file.")
-    for place, rest in zip(places, formulas, strict=True):
-        if re.match(r"[\s;]*[-+.,\d]", rest):
-            raise ValueError(f"{place}: the value is broken in two. Export the listing again.")
-    decimals = [len(re.sub(r"^[-+]?\d*", "", cell)) for cell in cells]
-    is_ragged = len({*decimals[:-1]}) == 1 and decimals[-1] < decimals[0]
-    if is_ragged and not formulas[-1].strip() and (indices or decimals[0] > 6):
-        raise ValueError(f"{places[-1]}: the value {cells[-1]!r} is cut off. Export it again.")
 
 
-def _add_header(record: Record, header: dict[str, Line], kind: str | None) -> None:
-    def number(line: Line) -> float:
-        return _text.number((line[1].split() or [""])[0], line[0])
+def _check_none_is_cut(terms: list[_TermLine], is_whole: bool) -> None:
+    """Zemax gives all its values the same decimals, so a cut shows."""
+    for term in terms:
+        if re.match(r"[\s;]*[-+.,\d]", term.formula):
+            raise ValueError(f"{term.place}: the value is broken in two. Export the listing again.")
+    decimals = [len(re.sub(r"^[-+]?\d*", "", term.value)) for term in terms]
+    is_last_shorter = len(set(decimals[:-1])) == 1 and decimals[-1] < decimals[0]
+    # Values that someone typed may have any few decimals.
+    is_from_zemax = is_whole or decimals[0] > 6
+    last = terms[-1]
+    if is_last_shorter and is_from_zemax and not last.formula.strip():
+        raise ValueError(f"{last.place}: the value {last.value!r} is cut off. Export it again.")
 
-    known = {name: header[key] for name, keys in _LABELS.items() for key in keys if key in header}
-    for name in ("wavelength", "obscuration") if kind == "annular" else ("wavelength",):
-        if name not in known and kind:
-            record.needs[name] = (
-                f"the listing has no '{name.capitalize()}' line in a known language"
-            )
+
+def _header(lines: list[Line]) -> dict[str, Line]:
+    """The place and the value of each line "label : value", by its label in lower case."""
+    header: dict[str, Line] = {}
+    for place, line in lines:
+        label, _, value = line.casefold().replace("：", ":").partition(":")
+        label = " ".join(label.replace(";", " ").split())
+        header.setdefault(label, (place, value.strip(" \t;")))
+    return header
+
+
+def _first_number(line: Line) -> float:
+    place, text = line
+    words = text.split()
+    return _text.number(words[0] if words else "", place)
+
+
+def _add_settings(record: Record, header: dict[str, Line], kind: str | None) -> None:
+    """The wavelength and the obscuration, or a note that the user must give them."""
+    known = {}
+    for name, labels in _LABELS.items():
+        for label in labels:
+            if label in header:
+                known[name] = header[label]
+        is_needed = kind == "annular" or (kind is not None and name == "wavelength")
+        if is_needed and name not in known:
+            title = name.capitalize()
+            record.needs[name] = f"the listing has no '{title}' line in a known language"
+
     if "obscuration" in known and kind in ("annular", None):
-        record.facts["obscuration"] = inputs.obscuration(number(known["obscuration"]))
-    if line := known.get("wavelength"):
-        wavelength = inputs.positive(number(line), f"{line[0]}: the wavelength")
-        record.facts["wavelength"] = wavelength * _text.length_unit(
-            "".join(line[1].split()[1:]), f"{line[0]}: the wavelength's unit"
-        )
+        record.facts["obscuration"] = inputs.obscuration(_first_number(known["obscuration"]))
+    if "wavelength" in known:
+        place, text = known["wavelength"]
+        number = inputs.positive(_first_number(known["wavelength"]), f"{place}: the wavelength")
+        unit = _text.length_unit("".join(text.split()[1:]), f"{place}: the wavelength's unit")
+        record.facts["wavelength"] = number * unit
 
-    parts = [
-        line
-        for end in ("sx", "sy", "sr")
-        for key, line in header.items()
-        if key.endswith(end) and line[1]
-    ]
-    if parts and len(parts) != 3:
+
+def _add_subaperture(record: Record, header: dict[str, Line]) -> None:
+    """Its x, y and radius, whose labels end in Sx, Sy and Sr in any language."""
+    lines = []
+    for ending in ("sx", "sy", "sr"):
+        lines += [line for label, line in header.items() if label.endswith(ending) and line[1]]
+    if not lines:
+        return
+    if len(lines) != 3:
         raise ValueError("the listing lacks one of the sub-aperture's lines. Export it again.")
-    if parts and tuple(map(number, parts)) != (0, 0, 1):
-        x, y, radius = map(number, parts)
+    x, y, radius = map(_first_number, lines)
+    if (x, y, radius) != (0, 0, 1):
         record.facts["subaperture"] = x, y, inputs.positive(radius, "the sub-aperture's radius Sr")
-    # The first RMS in a listing is that of the rays, to the chief ray.
-    rms = [line for key, line in header.items() if "rms" in key and re.match(r"\d", line[1])]
-    if rms and not record.facts.get("subaperture") and (len(rms) > 2 or "rms (to chief)" in header):
-        record.facts["rms_of_rays"] = number(rms[0])
+
+
+def _add_rms_of_rays(record: Record, header: dict[str, Line]) -> None:
+    """The first RMS in a whole header is that of the rays, to the chief ray."""
+    lines = [line for label, line in header.items() if "rms" in label and re.match(r"\d", line[1])]
+    if lines and (len(lines) > 2 or "rms (to chief)" in header):
+        record.facts["rms_of_rays"] = _first_number(lines[0])

@@ -21,18 +21,29 @@ _ROLES = {
     "label": "name|label",
     "remark": "(comment|remark|note)s?",
 }
+# A term's name within others, as in "m8 z5 err".
 _TERM = re.compile(
-    rf"(.*?)\b(z|zern|zernike|h|hexike|{'|'.join(ORDERINGS)}) ?([0-9]{{1,30}})\b(.*)"
+    rf"(?P<before>.*?)\b(?P<family>z|zern|zernike|h|hexike|{'|'.join(ORDERINGS)}) ?"
+    r"(?P<number>[0-9]{1,30})\b(?P<after>.*)"
 )
-_MODE = re.compile(r"[zca][\s_(\[{]*(\d{1,3})[\s,;_^{}]+([-+]?\d{1,3})[)\]}]?(?![\d.])(.*)")
+# A term by its two indices, as in "z(2,0)" or "c_3^-1".
+_MODE = re.compile(
+    r"[zca][\s_(\[{]*(?P<n>\d{1,3})[\s,;_^{}]+(?P<m>[-+]?\d{1,3})[)\]}]?(?![\d.])(?P<after>.*)"
+)
+_NUMBERED = re.compile(r"(?P<before>\D*?) ?(?P<number>[0-9]{1,9})")
+_CAPITALS = re.compile(r"[_ ](M)\s*$|(?<![^\W_])(PM)(?![^\W_])")
+_WORD = re.compile(r"[^\W_]+")
 # A word with a factor before it: "1e-3 um", "10^-3 waves", "milliwaves", but not "runs 10-20 nm".
 _SCALED = re.compile(
-    r"(?:(?<![\d.])(?:1(?:\.0*)?e|10(?:\^|\*\*|(?=−))|(?<=[(\[x×])10)[-−](\d\d?)[\s*()\[\]]*"
-    r"|\bmilli[- ]?|\bm(?=wav|λ))([^\W\d_]+)"
+    r"(?:(?<![\d.])(?:1(?:\.0*)?e|10(?:\^|\*\*|(?=−))|(?<=[(\[x×])10)"  # ten, however written
+    r"[-−](?P<power>\d\d?)[\s*()\[\]]*"
+    r"|\bmilli[- ]?|\bm(?=wav|λ))"
+    r"(?P<word>[^\W\d_]+)"
 )
 # A length, as in "waves @ 633 nm" or "550 nm". In "Z 4 nm" and "run 2 nm" the number is a name's.
 _LENGTH = re.compile(
-    r"(?:(?:^|[(\[@=,λ]|\bat)\s*|(?<!z) (?=\d{3}|\d+\.))(\d+(?:\.\d+)?)\s*([^\W\d_]+)"
+    r"(?:(?:^|[(\[@=,λ]|\bat)\s*|(?<!z) (?=\d{3}|\d+\.))"
+    r"(?P<number>\d+(?:\.\d+)?)\s*(?P<word>[^\W\d_]+)"
 )
 _POWER = re.compile(r"[^\W\d_]+(?:\^|\*\*)2")  # as in the nm^2 of a variance
 
@@ -58,71 +69,102 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
     A `unit` that the format stores apart from the name goes before one in the name.
     """
     text = unicodedata.normalize("NFKC", name).casefold().strip()  # full-width brackets and digits
-    if mode := _MODE.fullmatch(text):
-        text = f"z{mode[1]} {mode[3]}"
-    text, scaled, wavelength = _take_measures(text)
-    title, _, remark = text.replace("[", "(").partition("(")
-    words, remarks = re.findall(r"[^\W_]+", title), re.findall(r"[^\W_]+", remark)
-    if (
-        len(words) > 1
-        and units.spelled(words[-1])
-        and not re.fullmatch(_ROLES["m"], " ".join(words))
-    ):
-        remarks.append(words.pop())
-        words = words[:-1] if len(words) > 1 and words[-1] == "in" else words
-    if is_stored := bool(str(unit or "")):
+    mode = _MODE.fullmatch(text)
+    if mode:
+        text = f"z{mode['n']} {mode['after']}"
+
+    # Step 1: take out the factors, the wavelength and the unit. What remains is the title.
+    text, scaled_unit = _without_a_factor(text)
+    text, wavelength = _without_lengths(text)
+    words, asides = _title_and_asides(_POWER.sub("", text))
+    is_unit_stored = bool(str(unit or ""))
+    if is_unit_stored:
         unit = units.spelled(str(unit)) or unit
     else:
-        unit = scaled or next(filter(None, map(units.spelled, remarks)), None)
-    ordering = next((ORDERINGS[word] for word in words + remarks if word in ORDERINGS), None)
+        unit = scaled_unit or next(filter(None, map(units.spelled, asides)), None)
+    ordering = next((ORDERINGS[word] for word in words + asides if word in ORDERINGS), None)
     heading = Heading(name, "", unit, ordering=ordering, wavelength=wavelength)
-    capitals = re.search(r"[_ ](M)\s*$|(?<![^\W_])(PM)(?![^\W_])", name)
-    word = (capitals[1] or capitals[2]).lower() if capitals and not is_stored else ""
-    if word := word * (word in remarks and unit == units.spelled(word)):
-        heading = heading._replace(unit=None, likely_unit=unit)
-    title = " ".join(words)
 
+    # Step 2: M or PM in capitals may be a mirror, so as a unit it is only a guess.
+    mirror = "" if is_unit_stored else _unit_in_capitals(name, asides, unit)
+    if mirror:
+        heading = heading._replace(unit=None, likely_unit=unit)
+
+    # Step 3: the title gives the role.
+    title = " ".join(words)
     if term := _TERM.fullmatch(title):
-        group = " ".join(
-            each for each in f"{term[1]} {term[4]} {word}".split() if each not in ORDERINGS
-        )
-        heading = heading._replace(role="term", number=int(term[3]), group=group)
+        beside = f"{term['before']} {term['after']} {mirror}".split()
+        group = " ".join(word for word in beside if word not in ORDERINGS)
+        heading = heading._replace(role="term", number=int(term["number"]), group=group)
         if mode:
-            return heading._replace(mode=(int(mode[1]), int(mode[2])))
-        return heading._replace(is_hexike=term[2].startswith("h"))
+            return heading._replace(mode=(int(mode["n"]), int(mode["m"])))
+        return heading._replace(is_hexike=term["family"].startswith("h"))
     for role, pattern in _ROLES.items():
         if re.fullmatch(pattern, title):
             return heading._replace(role=role, unit=unit if role == "wavelength" else None)
-    if {*words} & _VALUE and {*words} <= _VALUE | {"zernike", *ORDERINGS}:
+    other_words = set(words) - _VALUE
+    if other_words != set(words) and other_words <= {"zernike", *ORDERINGS}:
         return heading._replace(role="value")
-    if numbered := re.fullmatch(r"(\D*?) ?([0-9]{1,9})", title):
-        return heading._replace(role="numbered", number=int(numbered[2]), group=numbered[1])
+    if numbered := _NUMBERED.fullmatch(title):
+        number = int(numbered["number"])
+        return heading._replace(role="numbered", number=number, group=numbered["before"])
     return heading
 
 
-def _take_measures(text: str) -> tuple[str, u.UnitBase | None, u.Quantity | None]:
-    """The name less any unit that is not its values', then its scaled unit and its wavelength."""
-    scaled = wavelength = None
-    if (found := _SCALED.search(text)) and (unit := units.spelled(found[2])):
-        scaled = u.Unit(10.0 ** -int(found[1] or 3) * unit)
-        text = text.replace(found[0], f" ({found[2]}")
-    for found in reversed([*_LENGTH.finditer(text)]):
-        if (length := _text.length_or_none(found[1], found[2])) is not None:
-            text = text[: found.start(2)] + text[found.end() :]
-            if 100 * u.nm <= length <= 30 * u.um:
-                wavelength = length
-    return _POWER.sub("", text), scaled, wavelength
-
-
 def terms(headings: list[Heading]) -> list[int]:
-    """The places of those named like terms. It takes two to be sure of a name that is not plain."""
+    """The columns that are named like terms. It takes two to be sure of names such as M8_Z5."""
     found = [i for i, heading in enumerate(headings) if heading.role == "term"]
-    is_sure = len(found) > 1 or any(not (headings[i].group or headings[i].is_hexike) for i in found)
-    return found if is_sure else []
+    has_a_plain_name = any(not (headings[i].group or headings[i].is_hexike) for i in found)
+    return found if len(found) > 1 or has_a_plain_name else []
 
 
 def give_a_layout(headings: list[Heading]) -> bool:
     """Whether these names say where the modes are."""
     roles = [heading.role for heading in headings]
-    indexed = len(roles) > 1 and ("index" in roles or {"n", "m"} <= {*roles})
-    return indexed or bool(terms(headings)) or roles == ["value"]
+    has_a_key = "index" in roles or ("n" in roles and "m" in roles)
+    return (has_a_key and len(roles) > 1) or bool(terms(headings)) or roles == ["value"]
+
+
+def _without_a_factor(text: str) -> tuple[str, u.UnitBase | None]:
+    """The name less any factor before its unit, and that unit with its factor."""
+    found = _SCALED.search(text)
+    unit = found and units.spelled(found["word"])
+    if not (found and unit):
+        return text, None
+    power = int(found["power"] or 3)  # with no number, it says "milli"
+    return text.replace(found[0], f" ({found['word']}"), u.Unit(10.0**-power * unit)
+
+
+def _without_lengths(text: str) -> tuple[str, u.Quantity | None]:
+    """The name less the unit of each length in it, and the first that could be a wavelength."""
+    wavelength = None
+    for found in reversed(list(_LENGTH.finditer(text))):
+        length = _text.length_or_none(found["number"], found["word"])
+        if length is None:
+            continue
+        text = text[: found.start("word")] + text[found.end() :]
+        if 100 * u.nm <= length <= 30 * u.um:
+            wavelength = length
+    return text, wavelength
+
+
+def _title_and_asides(text: str) -> tuple[list[str], list[str]]:
+    """The words before any bracket, and those after. A unit at the title's end is an aside."""
+    title, _, aside = text.replace("[", "(").partition("(")
+    words = _WORD.findall(title)
+    asides = _WORD.findall(aside)
+    is_azimuthal = re.fullmatch(_ROLES["m"], " ".join(words))  # whose m is not metres
+    if len(words) > 1 and units.spelled(words[-1]) and not is_azimuthal:
+        asides.append(words.pop())
+        if len(words) > 1 and words[-1] == "in":
+            words.pop()
+    return words, asides
+
+
+def _unit_in_capitals(name: str, asides: list[str], unit: u.UnitBase | None) -> str:
+    """The word "m" or "pm", if the name has it in capitals and it gave the unit. Or else ""."""
+    capitals = _CAPITALS.search(name)
+    if not capitals:
+        return ""
+    word = (capitals[1] or capitals[2]).lower()
+    return word if word in asides and unit == units.spelled(word) else ""

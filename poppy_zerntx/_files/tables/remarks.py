@@ -13,45 +13,70 @@ _TERMS = "(?:terms|modes|zernikes|values|coefficients)"
 _UNIT = r"(?:in |[:=] ?)?[(\[]?(?P<unit>[^\W\d_]+)[)\]]?(?: rms)?"
 _LENGTH = r" ?[:=] ?(?P<number>[\d.]+) ?(?P<word>[^\W\d_]+)"
 _FORMS = [
+    # "units: nm", "all terms are in waves"
     rf"(?:units? ?|(?:all )?{_TERMS} ?(?:are )?)?{_UNIT}",
+    # "Z4-Z28 in um", "Noll terms 4 to 11"
     rf"(?=.*(?:z\d|{_TERMS}))(?:(?:{_ORDERING}) )?(?:{_TERMS}:? )?\(?z?(?P<first>\d+) ?"
     rf"(?:[-–]|\.\.+|to) ?z?(?P<last>\d+)\)?(?: {_UNIT})?",
+    # "convention: noll"
     rf"(?:convention|ordering) ?[:=] ?(?P<convention>{_ORDERING})",
+    # "wavelength: 633 nm"
     rf"(?P<length>wavelength){_LENGTH}",
+    # "pupil diameter = 6 mm"
     rf"(?:pupil )?(?P<length>radius|diameter){_LENGTH}",
 ]
 
 
-def add_statements(record: Record, text: str, quote: str) -> bool:
-    """Put what a remark states into the record. Each of its clauses must have a fixed form."""
-    clauses = [_stated(" ".join(part.split())) for part in re.split("[,;]", text.strip("#. \t,;"))]
-    if not all(clauses):
-        return False
-    for name, value in (item for clause in clauses for item in clause.items()):
-        if name == "range":
-            record.start = record.start or Start(value[0], value[1], quote, is_stated=True)
-        elif (first := record.clues.setdefault(name, Clue(value, quote, True))).value != value:
-            record.notes.warnings.append(f"{quote}, which was ignored because {first.quote}.")
-    return True
+def statements(text: str) -> list[tuple[str, Any]]:
+    """What a remark states, as names and values. It is nothing unless each clause has a form."""
+    found: list[tuple[str, Any]] = []
+    for clause in re.split("[,;]", text.strip("#. \t,;")):
+        stated = _stated(" ".join(clause.split()))
+        if not stated:
+            return []
+        found += stated.items()
+    return found
+
+
+def add_statement(record: Record, name: str, value: Any, quote: str) -> None:
+    """Put one of the `statements` into the record. Of two that differ, the first counts."""
+    if name == "range":
+        first, last = value
+        record.start = record.start or Start(first, last, quote, is_stated=True)
+        return
+    earlier = record.clues.setdefault(name, Clue(value, quote, is_stated=True))
+    if earlier.value != value:
+        record.notes.warnings.append(f"{quote}, which was ignored because {earlier.quote}.")
 
 
 def _stated(clause: str) -> dict[str, Any]:
+    """The values in the first form that the clause has, and whose words can all be read."""
     for form in _FORMS:
-        if not (found := re.fullmatch(form, clause, re.IGNORECASE)):
+        found = re.fullmatch(form, clause, re.IGNORECASE)
+        if not found:
             continue
-        parts, stated = found.groupdict(), dict[str, Any]()
-        if word := parts.get("unit"):
-            # Alone, these words are more likely to head a column than to name a unit.
-            is_heading = clause.casefold() in ("m", "wave", "lambda", "λ")
-            stated["unit"] = None if is_heading else _text.stated_unit(word)
-        if parts.get("first"):
-            stated["range"] = int(parts["first"]), int(parts["last"])
-        if word := parts.get("convention"):
-            stated["convention"] = Scheme.of(ORDERINGS[word.lower()])
-        if name := (parts.get("length") or "").lower():
-            size: Any = _text.length_or_none(parts["number"], parts["word"])
-            is_halved = name == "diameter" and size is not None
-            stated["radius" if is_halved else name] = size / 2 if is_halved else size
+        stated = _values(clause, found.groupdict())
         if all(value is not None for value in stated.values()):
             return stated
     return {}
+
+
+def _values(clause: str, parts: dict[str, Any]) -> dict[str, Any]:
+    """The meaning of a form's named parts, with None for any that has none."""
+    stated: dict[str, Any] = {}
+    if parts.get("unit"):
+        # Alone, these words are more likely to head a column than to name a unit.
+        is_heading = clause.casefold() in ("m", "wave", "lambda", "λ")
+        stated["unit"] = None if is_heading else _text.stated_unit(parts["unit"])
+    if parts.get("first"):
+        stated["range"] = int(parts["first"]), int(parts["last"])
+    if parts.get("convention"):
+        stated["convention"] = Scheme.of(ORDERINGS[parts["convention"].lower()])
+    if parts.get("length"):
+        name = parts["length"].lower()
+        size = _text.length_or_none(parts["number"], parts["word"])
+        if name == "diameter" and size is not None:
+            stated["radius"] = size / 2
+        else:
+            stated[name] = size
+    return stated

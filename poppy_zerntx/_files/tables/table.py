@@ -18,7 +18,7 @@ class Table(NamedTuple):
 
     headings: list[Heading]
     values: Array  # (row, column), with NaN where a cell is no number
-    # From a row and some columns, the row's place and the text of those cells.
+    # Takes a row and some columns. Gives the row's place, as in "line 7", and those cells' text.
     cells: Callable[[int, Sequence[int]], tuple[str, list[str]]]
     remarks: list[Line]
     facts: dict[str, Any]
@@ -27,58 +27,74 @@ class Table(NamedTuple):
     is_text: bool = False  # whether it is plain text, which can be given names
 
     def title(self, column: int) -> str:
+        """What a message calls this column."""
         return f"column {column} ({self.headings[column].name or 'unnamed'})"
 
     def rows(self, columns: Sequence[int]) -> Iterator[tuple[str, list[str]]]:
+        """Each row's place, and the text of its cells in these columns."""
         return (self.cells(row, columns) for row in range(len(self.values)))
 
     def having(self, *roles: str) -> list[int]:
+        """The columns whose headings have one of these roles."""
         return [i for i, heading in enumerate(self.headings) if heading.role in roles]
 
+    def text_columns(self) -> list[int]:
+        """The columns that begin with something other than a number."""
+        return np.flatnonzero(np.isnan(self.values[0])).tolist()
+
+    def has_numbers(self, column: int) -> bool:
+        return bool(np.isfinite(self.values[:, column]).any())
+
     def only(self, rows: Array) -> "Table":
-        return self._replace(
-            values=self.values[rows], cells=lambda row, columns: self.cells(rows[row], columns)
-        )
+        """The table of these rows alone."""
+
+        def cells(row: int, columns: Sequence[int]) -> tuple[str, list[str]]:
+            return self.cells(rows[row], columns)
+
+        return self._replace(values=self.values[rows], cells=cells)
 
     def numbers(self, chosen: list[int]) -> Array:
-        """These columns as a new array, all in the unit of the first."""
+        """These columns as a new array, all in the unit of the first. Each cell must be one."""
         values = self.values[:, chosen]
-        if not (finite := np.isfinite(values)).all():
-            row, column = divmod(int(finite.argmin()), len(chosen))
+        is_number = np.isfinite(values)
+        if not is_number.all():
+            row, column = divmod(int(is_number.argmin()), len(chosen))
             place, cells = self.cells(row, chosen)
             _text.number(cells[column], place)  # raises
         if "," in self.marks:
-            every = ((place, cell) for place, row in self.rows(chosen) for cell in row)
-            _text.check_marks(every, "." in self.marks)
-        given = [self.headings[i].unit for i in chosen]
-        if len({*given}) > 1:
-            if not all(unit and unit.is_equivalent(given[0] or "") for unit in given):
+            every_cell = ((place, cell) for place, row in self.rows(chosen) for cell in row)
+            _text.check_marks(every_cell, may_mix="." in self.marks)
+
+        units = [self.headings[i].unit for i in chosen]
+        if len(set(units)) > 1:
+            first = units[0]
+            if not all(first and unit and unit.is_equivalent(first) for unit in units):
                 raise ValueError(
                     "the value columns' units differ in kind, or some have none. Choose those of "
                     "one kind with columns=[...], or give each its unit in the header."
                 )
-            values *= [unit.to(given[0]) for unit in given if unit]
+            values *= [unit.to(first) for unit in units if unit]
         return values
 
     def choose(self, columns: Any) -> list[int]:
         """The positions of a user's `columns`."""
-        positions = range(len(self.headings))
         if isinstance(columns, slice):
-            columns = positions[columns]
-        names = [heading.name.casefold() for heading in self.headings]
-        chosen = []
-        for column in (
-            [columns] if isinstance(columns, str) or not np.iterable(columns) else columns
-        ):
-            if isinstance(column, str) and column.casefold() in names:
-                chosen.append(names.index(column.casefold()))
-            elif isinstance(column, Integral) and -len(names) <= int(column) < len(names):
-                chosen.append(positions[int(column)])
-            else:
-                raise ValueError(
-                    f"columns has {column!r:.40}, which is not in the table. Use a column's name, "
-                    f"or its position from 0 to {len(names) - 1}."
-                )
-        if not chosen or len({*chosen}) < len(chosen):
+            columns = range(len(self.headings))[columns]
+        elif isinstance(columns, str) or not np.iterable(columns):
+            columns = [columns]
+        chosen = [self._position(column) for column in columns]
+        if not chosen or len(set(chosen)) < len(chosen):
             raise ValueError("columns must choose at least one column, and none twice.")
         return chosen
+
+    def _position(self, column: Any) -> int:
+        """Of a column that the user gave by its name or its number."""
+        names = [heading.name.casefold() for heading in self.headings]
+        if isinstance(column, str) and column.casefold() in names:
+            return names.index(column.casefold())
+        if isinstance(column, Integral) and -len(names) <= int(column) < len(names):
+            return int(column) % len(names)
+        raise ValueError(
+            f"columns has {column!r:.40}, which is not in the table. Use a column's name, "
+            f"or its position from 0 to {len(names) - 1}."
+        )

@@ -1,0 +1,66 @@
+"""A table whose columns are named for their terms, as Z4 and Z5 are."""
+
+import re
+
+from .. import terms as _terms
+from . import headings
+from .found import Found, number_by_names, one_in_each_row
+from .headings import Heading
+from .table import Table
+
+
+def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found | None:
+    """The wavefronts, or None if the columns are not so named. The last two are the user's."""
+    terms = headings.terms(table.headings)
+    # H1 and H2 may be the names of wavefronts, if the user says that the modes lie elsewhere.
+    is_overruled = modes_along == "rows" and all(table.headings[i].is_hexike for i in terms)
+    if not terms or is_overruled:
+        return None
+
+    value_columns = users_columns or _term_columns(table.headings, terms)
+    used = [table.headings[i] for i in value_columns]
+    for heading in used:
+        if heading.role != "term":
+            raise ValueError(
+                f"columns includes {heading.name!r}, which is not named like Z4. Leave it out."
+            )
+    found = one_in_each_row(table, value_columns)
+    number_by_names(found.record, used)
+    return found
+
+
+def _term_columns(every: list[Heading], terms: list[int]) -> list[int]:
+    """Those among the columns `terms` that hold the wavefront: Z4, and not Z4_err beside it."""
+    plain = [i for i in terms if not every[i].group and not every[i].mode]
+    if plain:
+        _refuse_misspelt_terms(every, {every[i].number for i in plain})
+        return plain
+
+    # Words that name a mode, as in "Z4 focus", do not tell one set of terms from another.
+    groups = {every[i].group for i in terms if not _terms.names_a_mode(every[i].group)}
+    if len(groups) <= 1:
+        return terms
+    if "" not in groups:
+        raise ValueError(
+            f"the columns hold the terms of several things: {sorted(groups)!r:.200}. Pass the "
+            "names of one set as columns=[...]."
+        )
+    return [i for i in terms if not every[i].group]
+
+
+def _refuse_misspelt_terms(every: list[Heading], plain_numbers: set[int]) -> None:
+    """With no Z4 beside it, Z4_err or Z4x may be the term itself, which must not turn into 0."""
+    for heading in every:
+        if heading.role == "term":
+            number = heading.number
+            renaming = ""
+        elif near := re.match(r"z[ _]?([0-9]{1,30})", heading.name, re.IGNORECASE):
+            number = int(near[1])
+            renaming = f", after renaming it Z{number}"
+        else:
+            continue
+        if number not in plain_numbers:
+            raise ValueError(
+                f"is the column {heading.name!r:.40} a term? Pass the names of all that are as "
+                f"columns=[...]{renaming}."
+            )

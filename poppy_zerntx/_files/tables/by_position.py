@@ -1,0 +1,113 @@
+"""A table that names no terms and has no key. Its columns may still be numbered, as c4, c5 are."""
+
+from collections import Counter
+
+import numpy as np
+
+from ..record import Record
+from . import guesses
+from .found import Found, number_by_numbers, one_in_each_column, one_in_each_row
+from .guesses import is_count
+from .table import Table
+
+# What astropy, pandas, numpy, R, MATLAB and Excel call a column that has no name.
+_DEFAULT_NAMES = {"col", "column", "unnamed", "f", "v", "x", "var"}
+
+
+def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found:
+    """The wavefronts. The last two arguments are the user's."""
+    if len(table.headings) > 1 and not table.having("numbered"):
+        # A column that is called an index was no key, so it holds no numbers, and this says so.
+        table.numbers(table.having("index")[:1])
+
+    # Step 1: the layout. Names that are bare numbers, and do not only count, are the terms' own.
+    numbered = _numbered_columns(table)
+    if numbered and not _only_counts(numbered) and not table.headings[min(numbered)].group:
+        modes_along = modes_along or "columns"
+    if modes_along != "columns":
+        guesses.refuse_several_wavefronts(table)
+    value_columns = users_columns or sorted(numbered) or _all_but_labels(table)
+    modes_along = modes_along or _only_layout(table, value_columns)
+
+    # Step 2: the values.
+    if modes_along == "rows":
+        found = one_in_each_column(table, value_columns)
+    else:
+        found = one_in_each_row(table, value_columns)
+        if len(found.record.values) == 1:
+            found.record.values = found.record.values[0]
+        if not users_columns and 0 in value_columns and 0 not in numbered:
+            _refuse_a_count_of_rows(table)
+        if all(i in numbered for i in value_columns):
+            _number_by_the_header(found.record, numbered, value_columns)
+    if guesses.looks_like_a_map(found.record.values):
+        table.notes.caution(
+            "the numbers are as smooth as a map. For one, use read_map and fit_wfe."
+        )
+    return found
+
+
+def _numbered_columns(table: Table) -> dict[int, int]:
+    """The largest set of columns that are named alike but for a number, each with that number.
+
+    Names that a program gave by counting the columns say nothing, and are not among them.
+    """
+    candidates = {i: table.headings[i] for i in table.having("numbered")}
+    if not candidates:
+        return {}
+    ((group, size),) = Counter(heading.group for heading in candidates.values()).most_common(1)
+    numbered = {i: heading.number for i, heading in candidates.items() if heading.group == group}
+    is_default = group in _DEFAULT_NAMES or (not group and 0 in numbered.values())
+    if size < 2 or (is_default and _only_counts(numbered)):
+        return {}
+    return numbered
+
+
+def _only_counts(numbered: dict[int, int]) -> bool:
+    return is_count(np.array(list(numbered.values())))
+
+
+def _all_but_labels(table: Table) -> list[int]:
+    left_out = table.having("wavelength", "unit")
+    if table.headings[-1].name and not table.headings[0].name:
+        left_out.append(0)  # as pandas writes its index
+    return [i for i in range(len(table.headings)) if i not in left_out]
+
+
+def _only_layout(table: Table, value_columns: list[int]) -> str:
+    """What `modes_along` must be for one column or one row. For any other shape it is an error."""
+    is_named = any(heading.name for heading in table.headings)
+    if len(value_columns) == 1:
+        return "rows"
+    if len(table.values) == 1 and not is_named:
+        return "columns"
+    or_name_them = ""
+    if table.is_text and not is_named:
+        or_name_them = "; or name the columns, as in names=['j', 'value']"
+    raise ValueError(
+        f"the layout of these {len(table.values)} rows by {len(table.headings)} columns is not "
+        "stated. Pass modes_along='rows' if each row is a mode or 'columns' if each column is, "
+        f"with columns=[...] to leave others out{or_name_them}. For a map, use read_map and "
+        "fit_wfe."
+    )
+
+
+def _refuse_a_count_of_rows(table: Table) -> None:
+    if table.notes.may_guess and is_count(table.values[:, 0], least=3):
+        raise ValueError(
+            "column 0 only counts the rows. Pass the columns that hold terms as columns=, such "
+            "as slice(1, None) for all the others."
+        )
+
+
+def _number_by_the_header(
+    record: Record, numbered: dict[int, int], value_columns: list[int]
+) -> None:
+    numbers = np.array([numbered[i] for i in value_columns])
+    # If the whole header only counts, then some of its numbers need not be the terms' own.
+    if _only_counts(numbered) and not is_count(numbers):
+        if not record.notes.may_guess:
+            return
+        evidence = guesses.runs("the header", numbers)
+        record.notes.report_guess(f"{evidence} and was taken for the terms' numbers")
+    number_by_numbers(record, numbers, "the header")
