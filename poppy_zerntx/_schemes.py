@@ -93,11 +93,12 @@ class Scheme(NamedTuple):
             return _NAMED_MODES[self.ordering](count(given.order))
         if self.ordering == "wss":
             return _wss(count(given.order) if given.order < 3 else len(wss.MODES))
+        # Between circles no mode gains in (n + |m|) / 2, which is its Fringe group.
         group = int((given.n + np.abs(given.m)).max()) // 2 if is_round else given.order
         nterms = (group + 1) ** 2
-        return _NAMED_MODES[self.ordering](
-            min(nterms, _FRINGE_TERMS) if self.ordering == "fringe" else nterms
-        )
+        if self.ordering == "fringe":
+            nterms = min(nterms, _FRINGE_TERMS)
+        return _NAMED_MODES[self.ordering](nterms)
 
     def to_noll(self, values: Array, modes: Modes) -> Array:
         """Orthonormal Noll coefficients of whole orders; not always a copy."""
@@ -105,7 +106,7 @@ class Scheme(NamedTuple):
             return padded(values)
         result = np.zeros((*values.shape[:-1], count(modes.order)))
         if self.ordering == "wss":
-            mixture = wss.hexikes()[: result.shape[-1], wss.places(modes)]
+            mixture = wss.hexikes()[: result.shape[-1], wss.positions(modes)]
             result[..., : len(mixture)] = values @ mixture.T
         else:
             result[..., modes.index] = values if self.normalized else values / norms(modes)
@@ -132,10 +133,12 @@ class Scheme(NamedTuple):
             hexikes = padded(np.moveaxis(values, axis, -1)[..., : len(modes)], len(modes))
             inverse = np.linalg.inv(wss.hexikes()[: len(modes), : len(modes)])
             return np.moveaxis(hexikes @ inverse.T, -1, axis)
-        held = modes.index < values.shape[axis]
+        # Modes beyond the last of the values are taken as that one, and then multiplied by zero.
         result = values.take(modes.index, axis=axis, mode="clip")
-        if not (self.normalized and held.all()):
-            np.moveaxis(result, axis, -1)[...] *= held if self.normalized else held * norms(modes)
+        is_held = modes.index < values.shape[axis]
+        if not (self.normalized and is_held.all()):
+            factors = np.where(is_held, 1.0 if self.normalized else norms(modes), 0.0)
+            np.moveaxis(result, axis, -1)[...] *= factors
         return result
 
     def converted(self, values: Array, modes: Modes, name: str, truncate: Any) -> Array:
@@ -246,6 +249,7 @@ def mode_name(n: int, m: int) -> str:
     family = _FAMILIES[abs(m)] if abs(m) < len(_FAMILIES) else f"{abs(m)}-foil"
     orientation = _ORIENTATIONS.get(m, " cos" if m > 0 else " sin")
     # Defocus and tilt come first in their families, and have names of their own.
-    rank = (n - abs(m)) // 2 + {0: -1, 1: 0}.get(abs(m), 1)
+    first_order = {0: 4, 1: 3}.get(abs(m), abs(m))
+    rank = 1 + (n - first_order) // 2
     ending = "th" if rank // 10 == 1 else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
     return f"{rank}{ending} {family}{orientation}" if rank > 1 else family + orientation

@@ -409,30 +409,29 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         placed = placement_of(self)
         pupil = pupil_of(placed, inputs.length(self._radius, "radius"), self._region)
         terms = self._terms_at(self._position, "field_position") if with_terms else NO_TERMS
-        field = OverField(self._field, self._position, self._extrapolate, FieldWFE._of)
+        table = self._table  # which is replaced when it is assigned, and never changed
+        field = OverField(
+            self._field, self._position, self._extrapolate, lambda: table, FieldWFE._of
+        )
         return Reading(
             pupil, terms, self.aperture_stop, self.name, self.radius, placed, field=field
         )
 
-    def _read_over_field(self, wavelength: Any) -> Reading:
-        return self._read(None, False)._replace(terms=self._table)
-
     @classmethod
     def _of(cls, wfe: Reading) -> "FieldWFE":
-        """The optic of a reading over the field, with the reading's own placement and radius."""
+        """The optic of a reading's field, with the reading's own placement and radius."""
         assert wfe.field
-        field, position, extrapolate, _ = wfe.field
+        circle = wfe.field.circle
+        form = wfe.pupil.form
         optic = cls(
-            wfe.terms,
-            Pupil(
-                wfe.metres, obscuration=wfe.pupil.form.obscuration, outline=wfe.pupil.form.outline
-            ),
-            field.radius * field.unit,
-            field_center=field.pair(field.center),
-            field_position=field.pair(position),
+            wfe.field.table(),
+            Pupil(wfe.metres, obscuration=form.obscuration, outline=form.outline),
+            circle.radius * circle.unit,
+            field_center=circle.pair(circle.center),
+            field_position=circle.pair(wfe.field.position),
             aperture_stop=wfe.stop,
             name=wfe.name,
-            extrapolate=extrapolate,
+            extrapolate=wfe.field.extrapolate,
         )
         vars(optic).update(wfe.placement, _radius=wfe.radius.copy())
         return optic
@@ -445,7 +444,8 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
             super().__setattr__(name, value)
 
     def __repr__(self) -> str:
-        size = "{} x {} terms".format(*self._table.shape)  # poppy writes this into FITS headers
+        rows, columns = self._table.shape
+        size = f"{rows} x {columns} terms"  # in ASCII, since poppy writes this into FITS headers
         at = self._field.show(self._position)
         summary = f"{size} on {self.pupil}, at {at} in {self._field}"
         return f"<{type(self).__name__} {self.name!r}: {summary}>"

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
+import astropy.units as u
 import numpy as np
 
 from ._checks import inputs
+from ._numerics.geometry.placement import Geometry
 from ._optics.cut import Cut, derived_name
 from ._poppy import sources
 from ._poppy.classes import check_keywords
 from ._poppy.placement import PLACEMENT, placement
+from ._poppy.sources import NO_TERMS
 from ._types import Number, Numbers, PoppyKeywords, Removed, Source
 from .optics import FastZernikeWFE
 from .pupil import Pupil
@@ -133,27 +136,36 @@ def transform_wfe(
         extrapolate=extrapolate,
         remove=remove,
     )
-    source, own = sources.read(wfe, wavelength, over_field=True), placement(poppy_kwargs)
+    source = sources.read(wfe, wavelength)
+    own_placement = placement(poppy_kwargs)
     whole.warn_of_a_lost_hole(source)
     stop = source.stop if aperture_stop is None else aperture_stop
     title = derived_name(source) if name is None else name
 
+    def plain_optic(cut: Cut, target: Geometry, terms: u.Quantity) -> Any:
+        result = cut.result(target, terms, stop, title, own_placement)
+        return FastZernikeWFE(**{**poppy_kwargs, **result.keywords()})
+
+    def field_optic(cut: Cut, target: Geometry, table: u.Quantity) -> Any:
+        assert source.field
+        field = source.field.with_table(table)
+        is_stop = inputs.flag(stop, "aperture_stop")
+        optic = field.optic(cut.result(target, NO_TERMS, is_stop, title, own_placement, field))
+        vars(optic).update({k: v for k, v in poppy_kwargs.items() if k not in PLACEMENT})
+        return optic
+
     def snapshots(cut: Cut) -> Any:
-        if parts := cut.parts(source):
-            return list(map(snapshots, parts))
-        target = cut.checked_target(source)
-        terms = cut.terms(source, target)
-        optics = np.empty(target.shape, object)
-        for index in np.ndindex(target.shape):
-            one = target.part(index) if index else target
-            result = cut.result(one, terms[index], stop, title, own, source.field)
-            if result.field:
-                optics[index] = optic = result.field.optic(
-                    result._replace(stop=inputs.flag(stop, "aperture_stop"))
-                )
-                vars(optic).update({k: v for k, v in poppy_kwargs.items() if k not in PLACEMENT})
-            else:
-                optics[index] = FastZernikeWFE(**{**poppy_kwargs, **result.keywords()})
+        """One optic, or nested lists of them in the shape of the batch."""
+        parts = cut.parts(source)
+        if parts:
+            return [snapshots(part) for part in parts]
+        targets = cut.checked_target(source)
+        make = field_optic if source.field else plain_optic
+        values = cut.tables(source, targets) if source.field else cut.terms(source, targets)
+        optics = np.empty(targets.shape, object)
+        for index in np.ndindex(targets.shape):
+            target = targets.part(index) if index else targets
+            optics[index] = make(cut, target, values[index])
         return optics.tolist()
 
     return snapshots(whole)

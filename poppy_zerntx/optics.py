@@ -8,6 +8,7 @@ import numpy as np
 from ._checks import inputs
 from ._checks.warning import warn
 from ._numerics.arrays import Array
+from ._numerics.geometry.placement import Geometry
 from ._numerics.geometry.region import DISK
 from ._numerics.zernike.modes import without
 from ._optics import given_terms
@@ -158,7 +159,8 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
     def coefficients(self, value: Terms | None) -> None:
         circle = None if value is None else inputs.terms(value, "coefficients")
         if self._region == DISK or circle is None:
-            self._terms, self._circle = circle, None
+            self._terms = circle
+            self._circle = None
         else:
             self._terms = from_circle(circle, self._region)
             self._circle = circle, circle.copy()
@@ -174,7 +176,8 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
         self._circle = None
 
     def _read(self, wavelength: Any, with_terms: bool = True) -> Reading:
-        radius, placed = inputs.length_quantity(self.radius, "radius"), placement_of(self)
+        radius = inputs.length_quantity(self.radius, "radius")
+        placed = placement_of(self)
         pupil = pupil_of(placed, inputs.length(radius, "radius"), self._region)
         terms = self._current_terms() if with_terms else NO_TERMS
         return Reading(pupil, terms, self.aperture_stop, self.name, radius, placed)
@@ -319,7 +322,8 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
     @property
     def output_radius(self) -> u.Quantity | None:
         """The radius at which the result is drawn, if that is not the pupil's."""
-        return self._cut.output_radius and self._cut.output_radius * u.m
+        metres = self._cut.output_radius
+        return None if metres is None else metres * u.m
 
     @output_radius.setter
     def output_radius(self, value: Number | None) -> None:
@@ -337,7 +341,7 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
     @property
     def remove(self) -> tuple[int, ...]:
         """The Noll indices of the terms that are taken out of the result."""
-        return tuple(place + 1 for place in self._cut.remove)
+        return tuple(index + 1 for index in self._cut.remove)
 
     @remove.setter
     def remove(self, value: Removed | None) -> None:
@@ -371,37 +375,43 @@ class ZernikeApertureTransform(ZernikeOptic[FastZernikeWFE]):
     def matrix(self) -> Array:
         """The matrix from the source's orthonormal coefficients to this optic's."""
         source = sources.read(self.source, _ANY_WAVELENGTH)
-        pupils = source.pupil, self._cut.checked_target(source)
-        matrix = plan(len(source.terms), "wfe", *pupils, "noll", None, True).matrix()
+        target = self._cut.checked_target(source)
+        job = plan(len(source.terms), "wfe", source.pupil, target, "noll", None, extrapolate=True)
+        matrix = job.matrix()
         return without(matrix.T, self._cut.remove).T
 
     def _layout(self) -> Reading:
         return sources.read(self.source, with_terms=False)
 
     def _read(self, wavelength: Any, with_terms: bool = True) -> Reading:
-        cut, source = self._cut, sources.read(self.source, wavelength, with_terms)
-        target, terms = cut.checked_target(source) if with_terms else cut.target(source), NO_TERMS
+        cut = self._cut
+        source = sources.read(self.source, wavelength, with_terms)
         if with_terms:
-            state = (
-                cut.remove,
-                source.pupil.key(),
-                target.key(),
-                source.terms.unit,
-                source.terms.value.tobytes(),
-            )
-            last_state, terms = self._last
-            if state != last_state:
-                terms = cut.terms(source, target)
-                self._last = state, terms
+            target = cut.checked_target(source)
+            terms = self._remembered_terms(source, target)
+        else:
+            target = cut.target(source)
+            terms = NO_TERMS
+        field = source.field
+        if field:
+            field = field._replace(table=lambda: cut.tables(source, target))
         stop = source.stop if self._stop is None else self._stop
-        return cut.result(target, terms, stop, self.name, placement(vars(self)), source.field)
+        return cut.result(target, terms, stop, self.name, placement(vars(self)), field)
 
-    def _read_over_field(self, wavelength: Any) -> Reading:
-        now = self._read(wavelength)
-        if not now.field:
-            return now
-        source = sources.read(self.source, over_field=True)
-        return now._replace(terms=self._cut.terms(source, self._cut.target(source)))
+    def _remembered_terms(self, source: Reading, target: Geometry) -> u.Quantity:
+        """The terms on the target, which are transformed again only if something has changed."""
+        state = (
+            self._cut.remove,
+            source.pupil.key(),
+            target.key(),
+            source.terms.unit,
+            source.terms.value.tobytes(),
+        )
+        last_state, terms = self._last
+        if state != last_state:
+            terms = self._cut.terms(source, target)
+            self._last = state, terms
+        return terms
 
     def _optic_of(self, wfe: Reading) -> FastZernikeWFE:
         return FastZernikeWFE(**wfe.keywords())

@@ -1,5 +1,6 @@
 """Pictures of a wavefront, and of a change of pupil."""
 
+import math
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -20,7 +21,7 @@ from ._numerics.zernike.modes import padded, without
 from ._optics import measures
 from ._optics.cut import Cut
 from ._poppy import sources
-from ._poppy.sources import Reading
+from ._poppy.sources import OverField, Reading
 from ._types import Number, Numbers, Removed, Source
 from .optics import ZernikeApertureTransform
 from .pupil import Pupil
@@ -28,6 +29,7 @@ from .pupil import Pupil
 __all__ = ["plot_transform", "plot_wfe"]
 
 _FAINT = 0.25  # a map weaker than this share of its neighbour gets its own colour scale
+_FIELD_TERMS = 5  # those drawn over a field, by default
 
 
 def plot_transform(
@@ -72,12 +74,13 @@ def plot_transform(
     >>> result.get_xlabel()
     'x′ [m]'
     """
-    if isinstance(wfe, ZernikeApertureTransform) and all(
-        x is None for x in (pupil, radius, center, angle)
-    ):
+    is_alone = all(argument is None for argument in (pupil, radius, center, angle))
+    if isinstance(wfe, ZernikeApertureTransform) and is_alone:
         sources.read(wfe, wavelength)  # the optic checks its own pupil
-        remove = [*wfe.remove, *(place + 1 for place in inputs.removed(remove))]
-        pupil, extrapolate, wfe = wfe.pupil, True, wfe.source
+        extrapolate = True
+        remove = [*wfe.remove, *(index + 1 for index in inputs.removed(remove))]
+        pupil = wfe.pupil
+        wfe = wfe.source
     cut = Cut().given(
         pupil=pupil,
         radius=radius,
@@ -91,38 +94,45 @@ def plot_transform(
     if 0 in target.shape:
         raise ValueError("pupil is an empty batch, so there is nothing to draw.")
     cut.warn_of_a_lost_hole(source)
-    target = target.flat() if target.shape else target
-    before, after, unit = (
-        padded(source.terms.value),
-        cut.terms(source, target).value,
-        source.terms.unit,
-    )
+    if target.shape:
+        target = target.flat()
+    unit = source.terms.unit
+    before = padded(source.terms.value)
+    after = cut.terms(source, target).value
     left, right, below = _axes(axes, ("source", "result", "coefficients"), _two_above_one)
 
+    # Step 1: the two maps. The new pupils are shown in their places, or else in their own axes.
     whole = maps.View.around(source.pupil, target)
     shown = _as_shown(target)
+    is_in_place = shown is target
     old = maps.paint(before, source.pupil, whole)
-    new = maps.paint(after, shown, whole if shown is target else maps.View.around(shown))
-    shared = min(old.strength, new.strength) >= _FAINT * max(old.strength, new.strength)
-    limits = [max(old.peak, new.peak)] * 2 if shared else [old.peak, new.peak]
-    maps.show(left, old, limits[0], None if shared else unit)
-    maps.show(right, new, max(limits[1], 1e-12 * old.peak), unit, "" if shown is target else "′")
+    new = maps.paint(after, shown, whole if is_in_place else maps.View.around(shown))
+    if min(old.strength, new.strength) >= _FAINT * max(old.strength, new.strength):
+        new_limit = max(old.peak, new.peak)
+        maps.show(left, old, new_limit, None)  # one colour bar serves both
+    else:
+        new_limit = max(new.peak, 1e-12 * old.peak)
+        maps.show(left, old, old.peak, unit)
+    maps.show(right, new, new_limit, unit, prime="" if is_in_place else "′")
+
+    # Step 2: the new pupils' outlines.
     maps.outline(left, target, whole)
     if not target.shape:
         maps.arrows(left, target, whole)
-    elif shown is target:
+    elif is_in_place:
         maps.outline(right, target, whole)
     else:
         right.set(xticks=[], yticks=[], xlabel="each in its own axes", ylabel="")
         maps.number(left, target, whole)
         maps.number(right, shown, new.view)
 
-    title = f"{len(after)} pupils" if target.shape else "New pupil"
-    # In a batch, each pupil's own piston is left out of the RMS.
-    rms = measures.rms(without(after, (0,)), target)
-    at = f" at {source.field.field.show(source.field.position)}" if source.field else ""
-    left.set_title(f"Source{at}: {_figure(measures.rms(before, source.pupil), unit)} RMS")
-    right.set_title(f"{title}{_less(cut.remove)}: {_figure(rms, unit)} RMS")
+    # Step 3: the titles and the bars. In a batch, each pupil's own piston is left out of the RMS.
+    old_rms = _figure(measures.rms(before, source.pupil), unit)
+    new_rms = _figure(measures.rms(without(after, (0,)), target), unit)
+    old_title = f"Source at {source.field.shown_position}" if source.field else "Source"
+    new_title = f"{len(after)} pupils" if target.shape else "New pupil"
+    left.set_title(f"{old_title}: {old_rms} RMS")
+    right.set_title(f"{new_title}{_less(cut.remove)}: {new_rms} RMS")
     label = "RMS over the pupils" if target.shape else "new pupil"
     bars.draw(below, {"source": before, label: bars.summary(after)}, unit)
     return left, right, below
@@ -167,25 +177,29 @@ def plot_wfe(
     >>> opd.get_title()
     'M1 less Z1–Z3: 30 nm RMS'
     """
-    places = inputs.removed(remove)
+    removed = inputs.removed(remove)
     if isinstance(wfe, WavefrontFit):
-        origin, fitted = origin_of(wfe), terms_of(wfe)
+        origin = origin_of(wfe)
+        fitted = terms_of(wfe)
         if origin and fitted:
-            return _plot_fit(origin, fitted, wfe.residual_rms, frame, places, axes)
+            return _plot_fit(origin, fitted, wfe.residual_rms, frame, removed, axes)
         if fitted and fitted.is_series:
             return plot_wfe(wfe.wfe[_frame_index(frame, len(wfe.wfe))], remove=remove, axes=axes)
     inputs.refuse("anything but the fit of a cube", frame=frame)
-    now = _legible(sources.read(wfe, wavelength, segmented=True, over_field=True))
+    now = _legible(sources.read(wfe, wavelength, segmented=True))
     if now.field:
-        return _plot_field(now, places, axes)
-    terms, unit = without(now.terms.value, places), now.terms.unit
+        return _plot_field(now.field, now.name, removed, axes)
+
+    terms = without(now.terms.value, removed)
+    unit = now.terms.unit
     left, right = _axes(axes, ("map", "coefficients"), _map_and_bars)
     picture = maps.paint(terms, now.pupil, maps.View.around(now.pupil))
     maps.show(left, picture, picture.peak, unit)
     maps.outline(left, now.pupil, picture.view)
     rms = _figure(measures.rms(terms, now.pupil), unit)
-    left.set_title(textwrap.fill(f"{now.name}{_less(places)}: {rms} RMS", 45), parse_math=False)
-    bars.draw(right, {"RMS over the pupils" if now.pupil.shape else "": bars.summary(terms)}, unit)
+    left.set_title(textwrap.fill(f"{now.name}{_less(removed)}: {rms} RMS", 45), parse_math=False)
+    label = "RMS over the pupils" if now.pupil.shape else ""
+    bars.draw(right, {label: bars.summary(terms)}, unit)
     return left, right
 
 
@@ -197,8 +211,10 @@ def _plot_fit(
     removed: tuple[int, ...],
     axes: Sequence[Axes] | None,
 ) -> tuple[Axes, ...]:
-    x, y, pupils = origin.layout.x, origin.layout.y, origin.pupils
-    terms, residual = fitted_terms.values.value, origin.residual
+    x, y = origin.layout.x, origin.layout.y
+    pupils = origin.pupils
+    terms = fitted_terms.values.value
+    residual = origin.residual
     title = "Data"
     if fitted_terms.is_series:
         index = _frame_index(frame, len(residual))
@@ -237,17 +253,24 @@ def _frame_index(frame: Any, frames: int) -> int:
 
 
 def _plot_field(
-    wfe: Reading, removed: tuple[int, ...], axes: Sequence[Axes] | None
+    field: OverField, name: str, removed: tuple[int, ...], axes: Sequence[Axes] | None
 ) -> tuple[Axes, ...]:
-    assert wfe.field
-    table, unit = without(wfe.terms.value, removed), wfe.terms.unit
-    most = 5 if axes is None else max(0, np.size(np.array(axes, object)) - 1)
-    places = fields.largest(table, most)
-    count = 1 + (len(places) if axes is None else most)
-    panels = _axes(axes, ("the RMS", *["a term"] * (count - 1)), lambda: _rows_of_three(count))
-    fields.draw(panels, table, unit, places, wfe.field.field, wfe.field.position)
-    title = f"{wfe.name}{_less(removed)}: {_figure(float(np.linalg.norm(table[:, 1:])), unit)} RMS"
-    panels[0].set_title(textwrap.fill(title, 36), parse_math=False)
+    whole_table = field.table()
+    unit = _legible_unit(whole_table.unit)
+    table = without(whole_table.to_value(unit), removed)
+
+    # The first panel has the RMS, and each of the others a term.
+    if axes is None:
+        indices = fields.largest(table, _FIELD_TERMS)
+        term_panels = len(indices)
+    else:
+        term_panels = max(0, np.size(np.array(axes, object)) - 1)
+        indices = fields.largest(table, term_panels)
+    contents = ("the RMS", *["a term"] * term_panels)
+    panels = _axes(axes, contents, lambda: _rows_of_three(len(contents)))
+    fields.draw(panels, table, unit, indices, field.circle, field.position)
+    rms = _figure(float(np.linalg.norm(table[:, 1:])), unit)
+    panels[0].set_title(textwrap.fill(f"{name}{_less(removed)}: {rms} RMS", 36), parse_math=False)
     return tuple(panels)
 
 
@@ -270,10 +293,13 @@ def _figure(value: float, unit: u.UnitBase) -> str:
     return f"{value:.0f} {unit}" if 100 <= value < 1e6 else f"{value:.3g} {unit}"
 
 
-def _less(places: tuple[int, ...]) -> str:
-    if len(places) > 1 and places[-1] - places[0] == len(places) - 1:
-        return f" less Z{places[0] + 1}–Z{places[-1] + 1}"
-    return " less " * bool(places) + ", ".join(f"Z{place + 1}" for place in places)
+def _less(removed: tuple[int, ...]) -> str:
+    """The words in a title for the terms that were left out."""
+    if not removed:
+        return ""
+    names = [f"Z{index + 1}" for index in removed]
+    is_a_range = len(removed) > 1 and removed[-1] - removed[0] == len(removed) - 1
+    return f" less {names[0]}–{names[-1]}" if is_a_range else f" less {', '.join(names)}"
 
 
 def _axes(
@@ -299,7 +325,8 @@ def _map_and_bars() -> list[Axes]:
 
 
 def _rows_of_three(count: int) -> list[Axes]:
-    rows, columns = -(-count // 3), min(count, 3)
+    rows = math.ceil(count / 3)
+    columns = min(count, 3)
     figure = plt.figure(figsize=(4.2 * columns, 3.4 * rows), layout="constrained")
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 

@@ -13,7 +13,7 @@ from ._checks.warning import warn
 from ._fitting.masks import lit_pixels
 from ._fitting.pairs import compared, read_pairs
 from ._numerics.arrays import Array
-from ._numerics.fitting.pupil_search import Minimum, Misfit, Search, wrapped
+from ._numerics.fitting.pupil_search import Minimum, Misfit, Search, within_half_a_turn
 from ._numerics.geometry.containment import enclosing_center, row_ends
 from ._numerics.geometry.placement import Form, Geometry
 from ._numerics.zernike.modes import noll, padded
@@ -105,7 +105,8 @@ def pupil_from_mask(
     ends = row_ends(lit, x, y)
     center = enclosing_center(ends)
     # A hair's margin keeps the pixels on the rims inside, however they are rounded when drawn.
-    radius, hole = (1 + 1e-13) * np.abs(ends - center).max(), 0.0
+    radius = (1 + 1e-13) * np.abs(ends - center).max()
+    hole = 0.0
     if annular:
         hole = np.hypot(x - center.real, y[:, None] - center.imag)[lit].min() / radius
     x0, y0 = (part if abs(part) > 1e-14 * radius else 0.0 for part in (center.real, center.imag))
@@ -170,7 +171,8 @@ def fit_pupil(
     >>> fit_pupil(mirror, seen, guess=Pupil(0.9)).pupil
     Pupil(radius=0.8 m, center=(0.05, -0.02) m, angle=130 deg)
     """
-    free, removed = _free(vary), inputs.removed(remove)
+    free = _free(vary)
+    removed = inputs.removed(remove)
     cut = Cut().given(extrapolate=extrapolate)
     readings = read_pairs(reference, measured, wavelength)
     misfit = Misfit(compared(readings, removed, covariance), _start(guess, readings))
@@ -190,7 +192,8 @@ def fit_pupil(
     least = min(found.cost for found in minima)
     noise = 1.0 if covariance is not None else least / max(freedom, 1)
     _check_error_bars(np.sqrt(noise * np.diag(spread)), free)
-    step = _nearest([m.step for m in minima if m.cost <= least + 9 * noise + search.floor], misfit)
+    highest_cost = least + 3**2 * noise + search.floor
+    step = _nearest([found.step for found in minima if found.cost <= highest_cost], misfit)
     pupil = misfit.pupil(step)
     for old, _ in readings:
         cut._replace(pupil=pupil).checked_target(old)
@@ -214,8 +217,11 @@ def fit_pupil(
 
 def _residual(unweighted: Misfit, step: Array) -> float:
     """The RMS over the pairs, with a warning if it comes from terms that look unmeasured."""
-    squares, measured = unweighted.residuals(step) ** 2, unweighted.measured
-    if squares[measured == 0].sum() > squares.sum() / 2 > 1e-18 * measured @ measured:
+    measured = unweighted.measured
+    squares = unweighted.residuals(step) ** 2
+    half = squares.sum() / 2
+    is_more_than_rounding = half > 1e-18 * measured @ measured
+    if is_more_than_rounding and squares[measured == 0].sum() > half:
         warn(
             "Most of the misfit is in terms of measured that are exactly zero. If they were not "
             "measured, leave them out with remove=."
@@ -224,6 +230,7 @@ def _residual(unweighted: Misfit, step: Array) -> float:
 
 
 def _free(vary: Any) -> Array:
+    """Which of a step's four numbers the user lets vary."""
     names = list(vary) if np.iterable(vary) and not isinstance(vary, str) else [vary]
     if not names or not all(isinstance(name, str) and name in _NAMES for name in names):
         raise ValueError(
@@ -238,8 +245,9 @@ def _start(guess: Pupil | None, readings: list[tuple[Reading, Reading]]) -> Geom
     if guess is not None:
         start = inputs.one_pupil(guess, "guess")
     for _, new in readings:
-        (hole, hexagon), region = start.region, new.pupil.region
-        if hexagon != region.hexagon or abs(hole - region.obscuration) > 1e-9:
+        region = new.pupil.region
+        is_same_hole = abs(start.region.obscuration - region.obscuration) <= 1e-9
+        if start.region.hexagon != region.hexagon or not is_same_hole:
             raise ValueError(
                 f"measured has terms for obscuration={region.obscuration!r} and "
                 f"outline={region.outline!r}. Give guess, and every measurement, that same region."
@@ -271,8 +279,9 @@ def _check_error_bars(sigmas: Array, free: Array) -> None:
 
 
 def _refuse(unknown: list[str], free: Array, reason: str) -> None:
-    if not (names := " and ".join(dict.fromkeys(unknown))):
+    if not unknown:
         return
+    names = " and ".join(dict.fromkeys(unknown))
     others_remain = {*np.array(_NAMES)[free]} > {*unknown}
     cure = f"Leave {names} out of vary, or add" if others_remain else "Add"
     raise ValueError(
@@ -283,9 +292,10 @@ def _refuse(unknown: list[str], free: Array, reason: str) -> None:
 
 def _nearest(steps: list[Array], misfit: Misfit) -> Array:
     """The shortest of some equally good steps, with a warning if they lead to several pupils."""
+    steps = [within_half_a_turn(step) for step in steps]
     distinct: list[Array] = []
-    for step in sorted(map(wrapped, steps), key=lambda step: float(step @ step)):
-        if all(np.abs(wrapped(step - other)).max() > 1e-3 for other in distinct):
+    for step in sorted(steps, key=lambda step: float(step @ step)):
+        if not any(_is_one_pupil(step, other) for other in distinct):
             distinct.append(step)
     if len(distinct) > 1:
         warn(
@@ -293,17 +303,25 @@ def _nearest(steps: list[Array], misfit: Misfit) -> Array:
             f"Another is {misfit.pupil(distinct[1])}. Add a pair to tell them apart."
         )
     # Several descents may have reached that pupil. The first in `steps` has the least misfit.
-    return next(s for s in map(wrapped, steps) if np.abs(wrapped(s - distinct[0])).max() <= 1e-3)
+    return next(step for step in steps if _is_one_pupil(step, distinct[0]))
+
+
+def _is_one_pupil(step: Array, other: Array) -> bool:
+    return bool(np.abs(within_half_a_turn(step - other)).max() <= 1e-3)
 
 
 def _warn_if_poor(search: Search, best: Minimum, readings: list[tuple[Reading, Reading]]) -> None:
-    misfit, guess = search.misfit, search.misfit.guess
+    """Warn of a large misfit, and say so if a mirrored pupil would mend it."""
+    misfit = search.misfit
+    guess = misfit.guess
+    unit = readings[0][1].terms.unit
     # A mirror changes only the terms beyond tilt that are not round, so they set the scale.
     shaped = 0.0
     for pair, (_, new) in zip(misfit.pairs, readings, strict=True):
         modes = noll(len(pair.terms))
-        terms = padded(new.terms.to_value(readings[0][1].terms.unit)[: len(modes)], len(modes))
-        shaped += np.sum((pair.compare @ (terms * (modes.n > 1) * (modes.m != 0))) ** 2)
+        terms = padded(new.terms.to_value(unit)[: len(modes)], len(modes))
+        shows_a_mirror = (modes.n > 1) & (modes.m != 0)
+        shaped += np.sum((pair.compare @ np.where(shows_a_mirror, terms, 0)) ** 2)
     if best.cost <= 1e-4 * shaped + search.floor:
         return
     # With the angle free, flipping y is flipping x and turning by 180°.
@@ -312,9 +330,10 @@ def _warn_if_poor(search: Search, best: Minimum, readings: list[tuple[Reading, R
         mirrored = Misfit(misfit.pairs, Geometry.of(guess.radius, guess.center, guess.angle, form))
         other = Search(mirrored, search.free).minima()[0]
         if other.cost < best.cost / 4:
+            better = mirrored.pupil(within_half_a_turn(other.step))
             warn(
-                f"The fit is poor, and the mirrored {mirrored.pupil(wrapped(other.step))} fits far "
-                f"better. Give guess {flip}={getattr(form, flip)}."
+                f"The fit is poor, and the mirrored {better} fits far better. Give guess "
+                f"{flip}={getattr(form, flip)}."
             )
             return
     share = (best.cost / (misfit.measured @ misfit.measured)) ** 0.5

@@ -111,10 +111,10 @@ class SegmentedWFE(Wavefront["SegmentedWFE"]):
         cut = Cut(disjoint(pupils, "pupils")).given(remove=remove, extrapolate=extrapolate)
         source = sources.read(wfe, wavelength)
         target = cut.checked_target(source)
-        if over := source.field:
+        if source.field:
             warn(
                 "A SegmentedWFE has no field, so it is the wavefront at "
-                f"{over.field.show(over.position)} alone. Pass wfe.at(position) to confirm."
+                f"{source.field.shown_position} alone. Pass wfe.at(position) to confirm."
             )
         return cls(
             Pupil(**target.keywords()),
@@ -138,11 +138,9 @@ class SegmentedWFE(Wavefront["SegmentedWFE"]):
         self._terms = self._checked(value, "orthonormal_coefficients", "noll")
 
     def _checked(self, value: Any, name: str, convention: ConventionLike) -> u.Quantity:
-        scheme, (count,), region = (
-            resolve(convention, "convention"),
-            self._pupils.shape,
-            self._pupils.region,
-        )
+        scheme = resolve(convention, "convention")
+        (count,) = self._pupils.shape
+        region = self._pupils.region
         if isinstance(value, Mapping) and scheme != NOLL:
             raise ValueError(f"A dict of {name} has Noll's indices. Leave convention out.")
         given = inputs.lengths(value, name, (count,))

@@ -1,7 +1,7 @@
 """One wavefront from measurements of its parts."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,7 +83,8 @@ def stitch_wfe(
     >>> stitch_wfe(parts, Pupil(1), 6, remove=3).wfe.coefficients.round(6)
     <Quantity [  0.,   0.,   0.,  35., -22.,  41.] nm>
     """
-    nterms, removed = inputs.whole(nterms, "nterms"), inputs.removed(remove)
+    nterms = inputs.whole(nterms, "nterms")
+    removed = inputs.removed(remove)
     whole = inputs.one_pupil(pupil, "pupil")
     cut = Cut().given(recenter=recenter, extrapolate=extrapolate)
     layout = cut.result(whole, NO_TERMS, False, "Stitched WFE", {})
@@ -93,38 +94,42 @@ def stitch_wfe(
     # Step 1: each known term of each part is one linear equation in the whole's terms. Keep only
     # the equations' triangular factor, `known`, with the measurements as its last column. `every`
     # is the same for all the parts' terms, known or not, and gives the aperture coefficients.
-    known, every, equations = np.zeros((0, nterms + 1)), np.zeros((0, nterms)), 0
-    for matrices, terms, kept, roots in _pieces(readings, whole, nterms, removed):
-        rows = np.dstack([matrices[:, kept], terms[:, kept]]) * roots[:, None, None]
+    known = np.zeros((0, nterms + 1))
+    every = np.zeros((0, nterms))
+    equations = 0
+    for piece in _pieces(readings, whole, nterms, removed):
+        roots = piece.roots[:, None, None]
+        rows = np.dstack([piece.matrices, piece.terms])[:, piece.known] * roots
         known = factors.triangular_factor([np.vstack([known, *rows])], nterms + 1)
-        every = factors.triangular_factor(
-            [np.vstack([every, *matrices * roots[:, None, None]])], nterms
-        )
-        equations += len(rows) * len(kept)
+        every = factors.triangular_factor([np.vstack([every, *piece.matrices * roots])], nterms)
+        equations += len(rows) * len(piece.known)
 
     # Step 2: solve for the terms that can be known.
-    sizes = np.linalg.norm(known[:, :-1], axis=0)
-    unseen = [j for j in removed if j < nterms and sizes[j] < _UNSEEN]
-    places = np.setdiff1d(np.arange(nterms), unseen)
-    r = factors.triangular_factor([known[:, [*places, nterms]]], len(places) + 1)
-    inverse, found = _inverse(r[:-1, :-1], sizes[places], places), np.zeros(nterms)
-    found[places] = inverse @ r[:-1, -1]
-    _warn_if_noisy(inverse, places, sum(np.size(part.pupil.radius) for part in readings))
+    effects = np.linalg.norm(known[:, :-1], axis=0)
+    unseen = [j for j in removed if j < nterms and effects[j] < _UNSEEN]
+    seen = np.setdiff1d(np.arange(nterms), unseen)
+    r = factors.triangular_factor([known[:, [*seen, nterms]]], len(seen) + 1)
+    inverse = _inverse(r[:-1, :-1], effects[seen], seen)
+    found = np.zeros(nterms)
+    found[seen] = inverse @ r[:-1, -1]
+    residual_rms = r[-1, -1]
+    _warn_if_noisy(inverse, seen, sum(len(part.rows) for part in readings))
     covariance = np.zeros((nterms, nterms))
-    covariance[np.ix_(places, places)] = factors.noise_covariance(
-        inverse, r[-1, -1] ** 2, equations - len(places)
-    )
+    freedom = equations - len(seen)
+    covariance[np.ix_(seen, seen)] = factors.noise_covariance(inverse, residual_rms**2, freedom)
 
     # Step 3: what is left on each part.
-    residual, width = [], max(part.terms.shape[-1] for part in readings)
-    for matrices, terms, kept, _ in _pieces(readings, whole, nterms, removed):
-        residual.append(np.zeros((len(terms), width)))
-        residual[-1][:, kept] = (terms - matrices @ found)[:, kept]
+    width = max(part.terms.shape[-1] for part in readings)
+    residual = []
+    for piece in _pieces(readings, whole, nterms, removed):
+        left = np.zeros((len(piece.terms), width))
+        left[:, piece.known] = (piece.terms - piece.matrices @ found)[:, piece.known]
+        residual.append(left)
     wfe = FastZernikeWFE(**layout._replace(terms=found << unit).keywords())
     return WavefrontFit(
         wfe,
         np.vstack(residual) << unit,
-        r[-1, -1] * unit,
+        residual_rms * unit,
         covariance << unit**2,
         every @ found << unit,
         None,
@@ -143,9 +148,8 @@ def _read(
     for i, optic in enumerate(optics):
         part = sources.read(optic, wavelength, name=f"parts[{i}]", segmented=True)
         sources.check_mask(part, part.pupil)
-        limits.check_fit_order(
-            order_of(nterms), "nterms", whole.region.hexagon or part.pupil.region.hexagon
-        )
+        has_a_hexagon = whole.region.hexagon or part.pupil.region.hexagon
+        limits.check_fit_order(order_of(nterms), "nterms", has_a_hexagon)
         try:
             relate(whole, part.pupil, extrapolate)
         except PupilOverflowError:
@@ -162,33 +166,41 @@ def _read(
     return readings
 
 
+class _Piece(NamedTuple):
+    """The equations of some pupils of one part."""
+
+    matrices: Array  # (pupil, row, term), from the whole to each pupil
+    terms: Array  # (pupil, row), as measured
+    known: Array  # the indices of the rows that were measured
+    roots: Array  # the root of each pupil's share of all the parts' area
+
+
 def _pieces(
     readings: list[Reading], whole: Geometry, nterms: int, removed: tuple[int, ...]
-) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """The parts' equations, for some pupils at a time.
-
-    Each item has the matrices (pupil, row, term) from the whole to the pupils, their measured terms
-    (pupil, row), the rows that are known, and the root of each pupil's share of the area.
-    """
+) -> Iterator[_Piece]:
+    """The parts' equations, for some pupils at a time."""
+    unit = readings[0].terms.unit
     areas = [np.ravel(part.pupil.area) for part in readings]
-    total, unit = sum(map(np.sum, areas)), readings[0].terms.unit
+    total_area = sum(map(np.sum, areas))
     for part, area in zip(readings, areas, strict=True):
-        pupils, terms = part.pupil.flat(), np.atleast_2d(part.terms.to_value(unit))
+        pupils = part.pupil.flat()
+        terms = part.rows.to_value(unit)
         rows = max(terms.shape[1], count(order_of(nterms)))
-        kept = np.setdiff1d(np.arange(terms.shape[1]), (*removed, *part.unfitted))
+        known = np.setdiff1d(np.arange(terms.shape[1]), (*removed, *part.unfitted))
         for some in chunks(len(terms), rows * nterms, 1 << 18):
             matrices = routes.matrix(noll(nterms), Change.of(whole, pupils.part(some)))
             matrices = np.pad(matrices, ((0, 0), (0, rows - matrices.shape[1]), (0, 0)))
-            yield matrices, padded(terms[some], rows), kept, np.sqrt(area[some] / total)
+            roots = np.sqrt(area[some] / total_area)
+            yield _Piece(matrices, padded(terms[some], rows), known, roots)
 
 
-def _inverse(r: Array, sizes: Array, places: Array) -> Array:
+def _inverse(r: Array, effects: Array, indices: Array) -> Array:
     """R⁻¹. Small parts see every term faintly, so each term is judged against its own effect."""
-    scale = np.where(sizes < _UNSEEN, 0, 1 / np.maximum(sizes, _UNSEEN))
+    scale = np.where(effects < _UNSEEN, 0, 1 / np.maximum(effects, _UNSEEN))
     try:
         inverse = factors.invert(r * scale)
     except factors.Undetermined as error:
-        first = places[error.determined]
+        first = indices[error.determined]
         fewer = f"Use nterms={first} or less, or add" if first else "Add"
         raise ValueError(
             f"The parts do not determine Z{first + 1}, only the {first} terms before it. {fewer} "
@@ -197,12 +209,12 @@ def _inverse(r: Array, sizes: Array, places: Array) -> Array:
     return inverse * scale[:, None]
 
 
-def _warn_if_noisy(inverse: Array, places: Array, parts: int) -> None:
+def _warn_if_noisy(inverse: Array, indices: Array, parts: int) -> None:
     """Warn if noise in the parts' terms is far larger by the time it reaches one of the whole's."""
     gains = np.linalg.norm(inverse, axis=1) / parts**0.5  # the parts' noise averages out
     if gains.max(initial=0) > factors.POOR_GAIN:
         warn(
             f"The fit is poorly determined: the parts' noise grows {gains.max():.2g}-fold in "
-            f"Z{places[gains.argmax()] + 1}; see .covariance. Use larger parts or fewer terms, or "
+            f"Z{indices[gains.argmax()] + 1}; see .covariance. Use larger parts or fewer terms, or "
             "take that term out of the result with transform_wfe's remove."
         )

@@ -106,7 +106,8 @@ def _mode(mode: Any, name: str) -> tuple[int, int]:
 
 
 def _target(beta: Any, t: Any, alpha_t: Any, theta_r: Any) -> Pupil:
-    beta, t = inputs.positive(beta, "beta"), inputs.real(t, "t")
+    beta = inputs.positive(beta, "beta")
+    t = inputs.real(t, "t")
     alpha_t = inputs.real(alpha_t, "alpha_t", u.deg)
     theta_r = inputs.real(theta_r, "theta_r", u.deg)
     inputs.batch_shape(

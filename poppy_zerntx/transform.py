@@ -193,5 +193,6 @@ def transform_jacobian(
     moved = series.motions(terms.reshape(-1, terms.shape[-1]), new.form).reshape(*terms.shape, 4)
     # Rounding is judged against the wavefront, since a whole derivative may rightly be zero.
     noise = 1e-13 * terms.shape[-1] * np.abs(terms).max(axis=-1)[..., None, None]
-    result = job.wanted.from_noll(moved, job.output, -2, noise) @ series.per_parameter(new.place)
+    per_motion = job.wanted.from_noll(moved, job.output, axis=-2, noise=noise)
+    result = per_motion @ series.per_parameter(new.place)
     return result if unit is None else result << unit

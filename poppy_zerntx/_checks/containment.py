@@ -67,7 +67,9 @@ def _may_leave(change: Change) -> bool:
     """False if circles alone show that every target fits, which is far quicker than its outline."""
     if change.ellipse is None:
         return True
-    source, offset, radius = change.source, abs(change.place.shift), change.circle.scale
+    source = change.source
+    offset = abs(change.place.shift)
+    radius = change.circle.scale
     outside = offset + radius > (APOTHEM if source.hexagon else 1) + ROUNDING
     if source.obscuration:
         own_hole = change.target.obscuration * change.place.scale * min(1, change.ellipse[0])
@@ -76,24 +78,30 @@ def _may_leave(change: Change) -> bool:
     return anywhere(outside)
 
 
+def _overhang(change: Change) -> Batch:
+    return containment.overhang(change.place, change.source, change.target)
+
+
 def _excess(change: Change) -> Batch:
-    overhang = containment.overhang(*change[:3])
+    """How far each target reaches beyond the source or into its hole, in source radii."""
     if not change.source.obscuration:
-        return overhang
-    return np.maximum(np.ravel(overhang), containment.intrusion(*change[:3]))
+        return _overhang(change)
+    intrusion = containment.intrusion(change.place, change.source, change.target)
+    return np.maximum(np.ravel(_overhang(change)), intrusion)
 
 
 def _refuse(change: Change, source: Geometry) -> None:
-    shape, flat = change.place.shape, change.place.flat()
+    """Raise the error for the target that leaves the source furthest, unless that is rounding."""
+    shape = change.place.shape
     # Far from the origin, the centres themselves are rounded more coarsely.
     distance = np.broadcast_to(abs(source.place.shift) / source.place.scale, shape).ravel()
     excess = np.ravel(_excess(change)) - 1e-15 * distance
     if excess.max() <= ROUNDING:
         return
     worst = int(excess.argmax())
-    place = flat.part(np.s_[worst : worst + 1])
-    unit = np.broadcast_to(source.place.scale, shape).flat[worst]
-    overhang = containment.overhang(place, change.source, change.target)[0]
+    place = change.place.flat().part(np.s_[worst : worst + 1])
+    source_radius = np.broadcast_to(source.radius, shape).flat[worst]
+    is_in_the_hole = _overhang(change._replace(place=place))[0] < excess[worst]
 
     who = "The target pupil"
     if shape:
@@ -101,14 +109,14 @@ def _refuse(change: Change, source: Geometry) -> None:
         outside = np.count_nonzero(excess > ROUNDING)
         who = f"{outside} of {excess.size} target pupils leave the source. The worst, [{index}],"
     what = "overflows the source"
-    if overhang < excess[worst]:
+    if is_in_the_hole:
         what = (
             f"reaches into the source's central hole (obscuration {source.region.obscuration:.6g})"
         )
-    largest = _largest_scale(change, place) * unit
+    largest = _largest_scale(change, place) * source_radius
     if largest:
         cure = f"The largest radius that fits at this center is {rounded_down(largest)} m."
-    elif overhang < excess[worst]:
+    elif is_in_the_hole:
         cure = "Move its center, or give it an obscuration that covers the hole."
     else:
         cure = "No radius fits at this center."
@@ -118,8 +126,8 @@ def _refuse(change: Change, source: Geometry) -> None:
             f" The source's hexagon lies at angle={turned:g}, and the target's is turned from it."
         )
     raise PupilOverflowError(
-        f"{who} {what} by {excess[worst] * unit:.6g} m ({100 * excess[worst]:.3g}% of the "
-        f"source's radius). {cure} Pass extrapolate=True to continue the polynomial "
+        f"{who} {what} by {excess[worst] * source_radius:.6g} m ({100 * excess[worst]:.3g}% of "
+        f"the source's radius). {cure} Pass extrapolate=True to continue the polynomial "
         "beyond the source, which amplifies errors in the coefficients."
     )
 
@@ -133,10 +141,12 @@ def _largest_scale(change: Change, place: Affine) -> float:
     def fits(scale: float) -> bool:
         # An annulus around the source's hole intrudes less as it grows, so the outline limits it.
         surrounds = change.target.obscuration and abs(place.shift[0]) < change.source.obscuration
-        excess = containment.overhang(*sized(scale)[:3]) if surrounds else _excess(sized(scale))
+        excess = _overhang(sized(scale)) if surrounds else _excess(sized(scale))
         return bool(excess[0] <= ROUNDING)
 
-    low, high = 0.0, 2 / abs(abs(place.turn[0]) + (0 if place.skew is None else abs(place.skew[0])))
+    # Bisect, up to a size at which the target's longer semi-axis is the source's diameter.
+    longer_axis = abs(place.turn[0]) + (0 if place.skew is None else abs(place.skew[0]))
+    low, high = 0.0, 2 / longer_axis
     for _ in range(50):
         middle = (low + high) / 2
         low, high = (middle, high) if fits(middle) else (low, middle)

@@ -154,17 +154,17 @@ def by_index(
     ordering: str = "Noll ",
 ) -> tuple[Array, u.UnitBase | None]:
     """As `coefficients`, for a dict whose keys count from `first`. The gaps are zero."""
-    places = [whole(index, f"each {ordering}index in {name}", first) - first for index in value]
-    nterms = max(places, default=0) + 1
+    indices = [whole(index, f"each {ordering}index in {name}", first) for index in value]
+    nterms = max(indices, default=first) - first + 1
     check_order(order_of(nterms), name)
     unit = _common_unit([*value.values()], name)
     values = np.zeros((*batch, nterms))
-    for place, term in zip(places, value.values(), strict=True):
+    for index, term in zip(indices, value.values(), strict=True):
         number = real(term, name, unit)
         if np.shape(number) not in ((), batch):
             each = f", or {batch[0]} of them" if batch else ""
-            raise ValueError(f"{name}[{place + first}] must be one length{each}.")
-        values[..., place] = number
+            raise ValueError(f"{name}[{index}] must be one length{each}.")
+        values[..., index - first] = number
     return values, unit
 
 
@@ -181,7 +181,7 @@ def terms(value: Any, name: str, hexagon: bool = False) -> u.Quantity:
 
 
 def removed(value: Any, name: str = "remove") -> tuple[int, ...]:
-    """The places, from 0, of a count of the first Noll terms or of a sequence of Noll indices."""
+    """The indices, from 0, of the terms that a count or a sequence of Noll indices names."""
     if value is None:
         return ()
     if isinstance(value, str | bytes | Mapping) or not np.iterable(value):
@@ -245,8 +245,10 @@ def region(hole: Any, outline: Any) -> Region:
 
 def form(flip_x: Any, flip_y: Any, ratio: Any, axis: Any, hole: Any, outline: Any) -> Form:
     """The keywords of a `Pupil`."""
-    is_plain = flip_x is flip_y is False and type(ratio) is type(axis) is type(hole) is float
-    if is_plain and (ratio, axis, hole, outline) == CIRCLE[2:]:
+    # The defaults need no checks, which would slow a loop over new pupils.
+    is_unflipped = flip_x is False and flip_y is False
+    are_floats = type(ratio) is type(axis) is type(hole) is float
+    if is_unflipped and are_floats and (ratio, axis, hole, outline) == (1, 0, 0, "circle"):
         return CIRCLE
     return Form(
         flag(flip_x, "flip_x"),
@@ -267,7 +269,8 @@ def pupil(value: Any, name: str) -> Geometry:
 
 def one_pupil(value: Any, name: str) -> Geometry:
     """As `pupil`, but a batch is refused."""
-    if (where := pupil(value, name)).shape:
+    where = pupil(value, name)
+    if where.shape:
         raise ValueError(f"{name} must be one Pupil, not a batch of shape {where.shape}.")
     return where
 
@@ -324,7 +327,9 @@ def _units_in(value: Any) -> list[u.UnitBase | None]:
     """The units throughout nested lists; None for a bare number other than zero."""
     if isinstance(value, list | tuple):
         return [unit for item in value for unit in _units_in(item)]
-    return [] if isinstance(value, int | float) and not value else [getattr(value, "unit", None)]
+    if isinstance(value, int | float) and value == 0:
+        return []
+    return [getattr(value, "unit", None)]
 
 
 def _common_unit(value: Any, name: str) -> u.UnitBase | None:

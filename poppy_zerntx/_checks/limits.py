@@ -35,7 +35,8 @@ def check_fit_modes(modes: Modes, hexagon: bool) -> None:
 
 
 def _check_fit(order: int, name: str, hexagon: bool, cure: str) -> None:
-    if order > (limit := _fit_limit(hexagon)):
+    limit = _fit_limit(hexagon)
+    if order > limit:
         where = " on a hexagon" if hexagon else ""
         raise ValueError(
             f"{name} reaches radial order {order}, past a fit's limit of {limit}{where}. {cure}"

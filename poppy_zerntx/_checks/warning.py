@@ -12,7 +12,7 @@ class ZernikeWarning(UserWarning):
 
     Examples
     --------
-    Make every such doubt an error:
+    Make every such warning an error:
 
     >>> import warnings
     >>> with warnings.catch_warnings(action="error", category=ZernikeWarning):
@@ -26,7 +26,9 @@ class ZernikeWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a `ZernikeWarning` that points at the user's line, however deep the call is."""
-    frame, level = sys._getframe(), 1  # noqa: SLF001
+    frame = sys._getframe()  # noqa: SLF001
+    level = 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, ZernikeWarning, stacklevel=level)

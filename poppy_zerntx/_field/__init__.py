@@ -1,1 +1,1 @@
-"""What `FieldWFE` is made of: the field itself, and the two ways to fill it."""
+"""What `FieldWFE` is made of: its positions, and its table from surfaces or by a fit."""

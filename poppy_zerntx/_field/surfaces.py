@@ -48,12 +48,14 @@ class _Walk(NamedTuple):
 
     def series(self, tangent: float) -> Array:
         """The table (field mode, pupil mode) for a field of this radius, in the surface's unit."""
-        terms, surface = trimmed(self.surface.terms.value), self.surface.pupil
+        terms = trimmed(self.surface.terms.value)
+        surface = self.surface.pupil
         if not self.distance:  # the beam does not move, so only the field's piston is there
             return transformed(terms, surface, self.footprint)[None]
 
         # The meta-pupil holds all the footprints. It has their shape, but no hole or corners.
-        own, step = self.footprint, self.step(complex(tangent))
+        own = self.footprint
+        step = self.step(complex(tangent))
         growth = 1 + abs(step)
         outline = own.form._replace(obscuration=0.0, outline="circle")
         meta_pupil = Geometry.of(growth * own.radius, own.center, own.angle, outline)
@@ -86,7 +88,8 @@ class _Walk(NamedTuple):
             lit = self.footprint.region.point(np.array(0.5), np.array(0.0))
             share = self.footprint.place.backward(self.surface.pupil.center) - lit
             crossing = self.axial.place.linear.forward(share) / self.distance
-            tried = np.r_[tried, crossing] if abs(crossing) <= tangent else tried
+            if abs(crossing) <= tangent:
+                tried = np.append(tried, crossing)
         return containment.holds(Change.of(self.surface.pupil, self.at(tried)))
 
     def widest(self, tangent: float) -> float:
@@ -146,7 +149,7 @@ def _walks(
         raise ValueError("source_height must be one length, since the field has one kind of star.")
     walks = []
     for i, (optic, distance, own) in enumerate(zip(surfaces, metres.tolist(), given, strict=True)):
-        surface = sources.read(optic, wavelength, name=f"surfaces[{i}]", over_field=True)
+        surface = sources.read(optic, wavelength, name=f"surfaces[{i}]")
         if surface.field:
             raise TypeError(f"surfaces[{i}] varies over the field already. Add it to the result.")
         limits.check_field_order(order_of(len(surface.terms)), f"surfaces[{i}]")

@@ -38,11 +38,11 @@ class FittedTable(NamedTuple):
 
 def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any) -> Rows:
     """The arguments are those of `FieldWFE.fit`."""
-    places = from_array(positions, "positions", "an array of pairs (x, y)")
-    if places.values.ndim < 2 or places.values.shape[-1] != 2:
+    given = from_array(positions, "positions", "an array of pairs (x, y)")
+    if given.values.ndim < 2 or given.values.shape[-1] != 2:
         raise ValueError("positions must have the shape (N, 2), with a pair (x, y) for each row.")
     data = from_array(coefficients, "coefficients", "an array of real numbers")
-    if data.is_wrapped or places.is_wrapped:
+    if data.is_wrapped or given.is_wrapped:
         raise TypeError("positions and coefficients must be real numbers, not complex ones.")
     unit = data.unit or u.m
     if not units.is_length(unit):
@@ -50,7 +50,7 @@ def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any)
             f"coefficients must have units of length, not '{unit}'. Multiply waves by the "
             "wavelength."
         )
-    shape = places.values.shape[:-1]
+    shape = given.values.shape[:-1]
     if data.values.shape[:-1] != shape or not data.values.size:
         raise ValueError(
             f"coefficients must have a row for each of the {np.prod(shape)} positions, not the "
@@ -60,7 +60,7 @@ def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any)
     # A row is dark if it lacks its position or any term, or if all its terms are the fill value.
     data = data._replace(unit=unit)
     has_term = data.lit()
-    is_lit: Any = has_term.all(axis=-1) & places.lit().all(axis=-1)
+    is_lit: Any = has_term.all(axis=-1) & given.lit().all(axis=-1)
     _check_gaps(has_term, is_lit)
     is_lit &= data.with_fill(fill).lit().any(axis=-1)
     if not is_lit.any():
@@ -69,8 +69,8 @@ def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any)
     if np.isinf(terms).any():
         raise ValueError("coefficients has infinite values. Set the rows with no data to NaN.")
 
-    pairs = places.values[is_lit].astype(float)
-    field, z = _field_around(pairs if places.unit is None else pairs << places.unit, radius, center)
+    pairs = given.values[is_lit].astype(float)
+    field, z = _field_around(pairs if given.unit is None else pairs << given.unit, radius, center)
     return Rows(z, terms << unit, is_lit, field)
 
 

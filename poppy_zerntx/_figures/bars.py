@@ -23,7 +23,9 @@ def draw(ax: Axes, series: dict[str, Array], unit: u.UnitBase) -> None:
     used = int(np.count_nonzero(size > _EMPTY * size.max())) or 1
     visible = int(np.count_nonzero(size > _INVISIBLE * size.max())) or 1
     shown = np.sort(np.argsort(-size, kind="stable")[: min(visible, _MOST_BARS)])
-    modes, x, width = noll(len(size)), np.arange(len(shown)), 0.8 / len(series)
+    modes = noll(len(size))
+    x = np.arange(len(shown))
+    width = 0.8 / len(series)
     for i, (label, terms) in enumerate(series.items(), start=1):
         colour = "C0" if i == len(series) else "0.6"
         ax.bar(x - 0.4 + (i - 0.5) * width, terms[shown], width, color=colour, label=label)

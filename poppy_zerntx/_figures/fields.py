@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from .._field.positions import Field
 from .._numerics.arrays import Array
+from .._numerics.geometry.placement import xy
 from .._numerics.transform import moving
 from .._numerics.zernike.modes import noll
 from .._schemes import mode_name
@@ -19,20 +20,17 @@ _NPIX = 161
 
 
 def largest(table: Array, most: int) -> list[int]:
-    """The places of the pupil's terms with the largest RMS over the field, but for piston."""
+    """The indices of the pupil's terms with the largest RMS over the field, but for piston."""
     sizes = np.linalg.norm(table[:, 1:], axis=0)
-    return [
-        1 + i
-        for i in np.argsort(-sizes, kind="stable")[:most].tolist()
-        if sizes[i] > 1e-9 * sizes.max()
-    ]
+    ranked = np.argsort(-sizes, kind="stable")[:most].tolist()
+    return [1 + i for i in ranked if sizes[i] > 1e-9 * sizes.max()]
 
 
 def draw(
     panels: list[Axes],
     table: Array,
     unit: u.UnitBase,
-    places: list[int],
+    indices: list[int],
     field: Field,
     position: complex,
 ) -> None:
@@ -41,27 +39,24 @@ def draw(
     offsets = axis + 1j * axis[:, None]
     inside = abs(offsets) <= field.radius
     terms = moving.evaluate(table, field.on_disk(field.center + offsets[inside]))
-    center = field.center
-    extent = np.repeat([center.real, center.imag], 2) + field.radius * np.array([-1, 1, -1, 1])
-    modes, of_field = noll(table.shape[1]), f" [{field.unit}]" * (field.unit != u.one)
-    for ax, place in zip(panels, [None, *places], strict=False):
+    extent = np.repeat(xy(field.center), 2) + field.radius * np.array([-1, 1, -1, 1])
+    in_unit = "" if field.unit == u.one else f" [{field.unit}]"
+
+    def show(ax: Axes, values: Array, colour_map: str, **limits: Any) -> None:
         frame = np.full(inside.shape, np.nan)
-        frame[inside] = np.linalg.norm(terms[:, 1:], axis=1) if place is None else terms[:, place]
-        peak = np.nanmax(abs(frame)) or 1
-        colours = plt.get_cmap("viridis" if place is None else poppy.conf.cmap_diverging)
-        limits: Any = {} if place is None else {"vmin": -peak, "vmax": peak}
-        image = ax.imshow(
-            frame,
-            colours.with_extremes(bad=BACKGROUND),
-            origin="lower",
-            extent=tuple(extent),
-            **limits,
-        )
+        frame[inside] = values
+        colours = plt.get_cmap(colour_map).with_extremes(bad=BACKGROUND)
+        image = ax.imshow(frame, colours, origin="lower", extent=tuple(extent), **limits)
         bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)))
         bar.ax.set_title(f"[{unit}]", fontsize="medium")  # beside it, it would crowd the next panel
-        ax.set(xlabel=f"Field x{of_field}", ylabel=f"Field y{of_field}")
-        if place is not None:
-            ax.set_title(f"{mode_name(modes.n[place], modes.m[place])}  Z{place + 1}")
+        ax.set(xlabel=f"Field x{in_unit}", ylabel=f"Field y{in_unit}")
+
+    show(panels[0], np.linalg.norm(terms[:, 1:], axis=1), "viridis")
     panels[0].plot(position.real, position.imag, "w+", markersize=10, scalex=False, scaley=False)
-    for ax in panels[1 + len(places) :]:
+    modes = noll(table.shape[1])
+    for ax, index in zip(panels[1:], indices, strict=False):
+        peak = np.abs(terms[:, index]).max() or 1
+        show(ax, terms[:, index], poppy.conf.cmap_diverging, vmin=-peak, vmax=peak)
+        ax.set_title(f"{mode_name(modes.n[index], modes.m[index])}  Z{index + 1}")
+    for ax in panels[1 + len(indices) :]:
         ax.set_axis_off()

@@ -34,7 +34,9 @@ class View(NamedTuple):
 
     @property
     def unit(self) -> u.UnitBase:
-        return u.m if self.half >= 0.1 else u.mm if self.half >= 1e-4 else u.um
+        if self.half >= 0.1:
+            return u.m
+        return u.mm if self.half >= 1e-4 else u.um
 
     def xy(self, z: Any) -> Array:
         return xy(z) * u.m.to(self.unit)
@@ -42,7 +44,8 @@ class View(NamedTuple):
 
 def edges(pupils: Geometry) -> Array:
     """Closed curves (curve, point): every outline, then every hole."""
-    region, each = pupils.region, pupils.place.flat().part(np.s_[:, None])
+    region = pupils.region
+    each = pupils.place.flat().part(np.s_[:, None])
     angles = np.linspace(0, 2 * np.pi, 121)  # the hexagon's vertices are among them
     depths = (1, 0) if region.obscuration else (1,)
     return np.vstack([each.forward(region.point(np.array(depth), angles)) for depth in depths])
@@ -58,7 +61,9 @@ def outline(ax: Axes, pupils: Geometry, view: View) -> None:
 
 def number(ax: Axes, pupils: Geometry, view: View) -> None:
     """Each pupil's place in the batch, if there is room."""
-    for i, (x, y) in enumerate(view.xy(pupils.center) if pupils.shape[0] <= 25 else []):
+    if pupils.shape[0] > 25:
+        return
+    for i, (x, y) in enumerate(view.xy(pupils.center)):
         ax.text(x, y, str(i), ha="center", va="center", path_effects=_HALO)
 
 
@@ -121,8 +126,8 @@ def show(
     scale = u.m.to(view.unit)
     drawn: Any
     if x.ndim == 1:
-        half = np.ptp(x) / max(1, len(x) - 1) / 2 * np.array([-1, 1])
-        extent = scale * np.r_[x[[0, -1]] + half, y[[0, -1]] + half]
+        half = np.ptp(x) / max(1, len(x) - 1) / 2  # of a pixel
+        extent = scale * np.array([x[0] - half, x[-1] + half, y[0] - half, y[-1] + half])
         drawn = ax.imshow(values, origin="lower", extent=tuple(extent), **style)
     else:
         size = min(30, 3e4 / values.size)

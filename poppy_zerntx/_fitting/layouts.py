@@ -139,7 +139,8 @@ def around_pupils(pupils: Geometry, span: float, request: Request) -> Layout:
         scale = pupils.extent / (npix or _NPIX)
         if npix is None:  # larger pixels, if the whole grid would be huge
             scale = max(scale, pupils.width / _MOST_NPIX, min(2 * span / _MOST_NPIX, 4 * scale))
-            if (across := pupils.extent / scale) < _NPIX / 4 - 1e-6:
+            across = pupils.extent / scale
+            if across < _NPIX / 4 - 1e-6:
                 warn(
                     f"The pupil is so far off the axis that poppy's grid has only {across:.0f} "
                     "pixels across it. Pass npix= to confirm or change that."

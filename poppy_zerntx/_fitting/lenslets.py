@@ -31,12 +31,12 @@ class LitLenslets(NamedTuple):
 
 
 def lit_parts(
-    places: Array, side: float, pupil: Geometry, order: int, aperture: Any
+    positions: Array, side: float, pupil: Geometry, order: int, aperture: Any
 ) -> LitLenslets:
-    """The lenslets of this side, whose centres lie at these `places` on the plane, in metres."""
-    _check_side(side, places, pupil)
-    limits.check_size((count(order), len(places)), "Fit fewer terms, or leave lenslet out.")
-    centers = pupil.place.backward(places)
+    """The lenslets of this side, whose centres lie at these `positions` on the plane, in metres."""
+    _check_side(side, positions, pupil)
+    limits.check_size((count(order), len(positions)), "Fit fewer terms, or leave lenslet out.")
+    centers = pupil.place.backward(positions)
     sides = pupil.place.linear.backward(side * np.array([1, 1j]))
     means, shares = lenslets.exact_means(pupil.region, order, centers, sides)
     (indices,) = np.nonzero(shares)
@@ -47,10 +47,12 @@ def lit_parts(
 
     # Where the aperture shades a lenslet unevenly, its spot follows the light that gets through.
     asking.check(aperture, "aperture")
-    amplitude_at = _drawing(aperture, places[indices], side)
+    amplitude_at = _drawing(aperture, positions[indices], side)
     transmission = np.empty(len(indices))
     for some in chunks(len(indices), len(_SAMPLES), 1 << 18):
-        amplitude = amplitude_at(places[indices[some], None] + side * _SAMPLES)  # (lenslet, sample)
+        amplitude = amplitude_at(
+            positions[indices[some], None] + side * _SAMPLES
+        )  # (lenslet, sample)
         points = lit.centers[some, None] + lenslets.offsets(_SAMPLES, sides)
         inside = pupil.region.holds(points.real, points.imag, 1.0)
         # A sliver of the pupil may hold no sample, and the aperture cannot be told on it.
@@ -64,14 +66,14 @@ def lit_parts(
     return lit._replace(transmission=transmission)
 
 
-def _check_side(side: float, places: Array, pupil: Geometry) -> None:
+def _check_side(side: float, positions: Array, pupil: Geometry) -> None:
     """Lenslets cannot overlap, so a side that says they do is most likely in the wrong unit."""
     if side > 2 * pupil.reach * (1 + 1e-9):
         raise ValueError(
             f"lenslet is {side:g} m, which is wider than {pupil}. Bare numbers are metres; pass a "
             "Quantity such as 150 * u.um, on the scale of points."
         )
-    offsets = places - places[len(places) // 2]
+    offsets = positions - positions[len(positions) // 2]
     gaps = np.maximum(np.abs(offsets.real), np.abs(offsets.imag))
     pitch = gaps[gaps > 0].min(initial=np.inf)
     if side > 1.5 * pitch:
@@ -81,14 +83,14 @@ def _check_side(side: float, places: Array, pupil: Geometry) -> None:
         )
 
 
-def _drawing(aperture: Any, places: Array, side: float) -> Callable[[Array], Array]:
+def _drawing(aperture: Any, positions: Array, side: float) -> Callable[[Array], Array]:
     """Draw the aperture finely over the lenslets, and give the function that looks points up."""
-    width = max(np.ptp(places.real), np.ptp(places.imag)) + side
+    width = max(np.ptp(positions.real), np.ptp(positions.imag)) + side
     scale = max(side / _ACROSS, width / _MOST_PIXELS)
     # Pixel i reaches from i × scale to (i + 1) × scale.
     columns, rows = (
         np.arange(np.floor((along.min() - side / 2) / scale), (along.max() + side / 2) / scale + 1)
-        for along in (places.real, places.imag)
+        for along in (positions.real, positions.imag)
     )
     x, y = scale * (columns + 0.5), scale * (rows + 0.5)
     drawing = as_light(asking.transmission(aperture, x, y, scale, None, "aperture"))

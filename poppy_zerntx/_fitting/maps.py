@@ -45,7 +45,9 @@ def fit(
     checks.check(samples, pupils, fits)
 
     # Step 3: the result, in lengths.
-    size, layout, residual = samples.data.size, samples.layout, fits.residual
+    size = samples.data.size
+    layout = samples.layout
+    residual = fits.residual
     if size.value != 1:
         residual *= size.value
     fitted = FittedTerms(size * terms.in_noll_order(fits.coefficients), terms.indices, bool(frames))

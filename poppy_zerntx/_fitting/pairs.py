@@ -15,38 +15,40 @@ from .._poppy.sources import Reading
 
 def read_pairs(reference: Any, measured: Any, wavelength: Any) -> list[tuple[Reading, Reading]]:
     """Two optics, or two lists of them."""
-    sides = sources.optics_of(reference), sources.optics_of(measured)
-    if len(sides[0]) != len(sides[1]) or not sides[0]:
+    references = sources.optics_of(reference)
+    measurements = sources.optics_of(measured)
+    if len(references) != len(measurements) or not references:
         raise ValueError(
-            f"reference has {len(sides[0])} optics and measured {len(sides[1])}. Give one of each, "
-            "or two lists of equal length."
+            f"reference has {len(references)} optics and measured {len(measurements)}. Give one of "
+            "each, or two lists of equal length."
         )
-    return [
-        (
-            sources.read(a, wavelength, name="reference"),
-            sources.read(b, wavelength, name="measured"),
-        )
-        for a, b in zip(*sides, strict=True)
-    ]
+    readings = []
+    for one_reference, one_measurement in zip(references, measurements, strict=True):
+        old = sources.read(one_reference, wavelength, name="reference")
+        new = sources.read(one_measurement, wavelength, name="measured")
+        readings.append((old, new))
+    return readings
 
 
 def compared(
     readings: list[tuple[Reading, Reading]], removed: tuple[int, ...], covariance: Any
 ) -> list[Pair]:
     """The pairs, in the first measurement's unit and weighted by the user's `covariance`."""
-    unit, pairs = readings[0][1].terms.unit, []
+    unit = readings[0][1].terms.unit
     is_list = isinstance(covariance, list | tuple) and all(np.ndim(c) == 2 for c in covariance)
     each = covariance if is_list or np.ndim(covariance) == 3 else [covariance] * len(readings)
     if len(each) != len(readings):
         raise ValueError(
             f"covariance must be one matrix, or one for each of the {len(readings)} pairs."
         )
+    pairs = []
     for (old, new), own in zip(readings, each, strict=True):
-        terms, seen = padded(old.terms.to_value(unit)), new.terms.to_value(unit)
+        terms = padded(old.terms.to_value(unit))
         limits.check_order(order_of(len(terms)), "reference", new.pupil.region.hexagon)
-        kept = np.setdiff1d(np.arange(len(seen)), (*removed, *new.unfitted))
+        kept = np.setdiff1d(np.arange(len(new.terms)), (*removed, *new.unfitted))
         limits.check_size((len(kept), len(terms)), "Measure fewer terms.")
-        compare, seen = 1.0 * (kept[:, None] == np.arange(len(terms))), seen[kept]
+        seen = new.terms.to_value(unit)[kept]
+        compare = (kept[:, None] == np.arange(len(terms))).astype(float)  # picks the kept terms
         if own is not None:
             whiten = _whitener(own, len(new.terms), kept, unit)
             compare, seen = whiten @ compare, whiten @ seen
@@ -64,8 +66,9 @@ def _whitener(covariance: Any, nterms: int, kept: Array, unit: u.UnitBase) -> Ar
             f"covariance must have the shape {(nterms, nterms)}, as measured has {nterms} terms, "
             f"not {values.shape}."
         )
+    of_the_kept = values[np.ix_(kept, kept)] * its_unit.to(unit**2)
     try:
-        return np.linalg.inv(np.linalg.cholesky(values[np.ix_(kept, kept)] * its_unit.to(unit**2)))
+        return np.linalg.inv(np.linalg.cholesky(of_the_kept))
     except np.linalg.LinAlgError:
         raise ValueError(
             "covariance says that some of the terms have no noise. Give each a variance above "

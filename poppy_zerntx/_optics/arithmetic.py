@@ -2,15 +2,17 @@
 
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 
 from .._checks import inputs
 from .._checks.containment import PupilOverflowError, relate
 from .._checks.warning import warn
+from .._numerics.arrays import Array
 from .._numerics.zernike.modes import padded
 from .._plan import transformed
 from .._poppy import sources
-from .._poppy.sources import OverField, Reading
+from .._poppy.sources import NO_TERMS, OverField, Reading
 
 
 def operand(wfe: Any) -> Reading:
@@ -20,7 +22,7 @@ def operand(wfe: Any) -> Reading:
             f"{type(wfe).__name__} depends on wavelength, and a sum or multiple cannot. Take it at "
             "one wavelength first, with transform_wfe(wfe, wavelength=1 * u.um)."
         )
-    return sources.read(wfe, name="each side of a sum", segmented=True, over_field=True)
+    return sources.read(wfe, name="each side of a sum", segmented=True)
 
 
 def multiple(wfe: Reading, factor: Any, divide: bool = False) -> Reading:
@@ -28,32 +30,54 @@ def multiple(wfe: Reading, factor: Any, divide: bool = False) -> Reading:
     number = inputs.single(inputs.real(factor, "the factor"), "the factor")
     if divide and not number:
         raise ZeroDivisionError("A wavefront cannot be divided by zero.")
-    return wfe._replace(terms=wfe.terms / number if divide else wfe.terms * number)
+
+    def scaled(terms: u.Quantity) -> u.Quantity:
+        return terms / number if divide else terms * number
+
+    field = wfe.field
+    if field:
+        field = field.with_table(scaled(field.table()))
+    return wfe._replace(terms=scaled(wfe.terms), field=field)
 
 
 def total(left: Reading, right: Reading, sign: int) -> Reading:
     """left + sign × right, on the pupil that lies inside the other, in the unit of `left`."""
-    name = sources.short(f"{left.name} {'+' if sign > 0 else '-'} {right.name}")
     right = right.aligned(left.pupil)
-    inner, unit = _inner(left, right), left.terms.unit
-    sides = [side.terms.to_value(unit) for side in (left, right)]
-    for i, side in enumerate((left, right)):
-        if side.pupil.key() != inner.pupil.key():
-            sides[i] = transformed(sides[i], side.pupil, inner.pupil)
-    first, second = (padded(side, max(np.shape(s)[-1] for s in sides)) for side in sides)
-    if field := _field(left, right):  # a plain wavefront is the same all over it: the first row
-        rows = max(len(np.atleast_2d(side)) for side in sides)
-        first, second = (padded(np.atleast_2d(side).T, rows).T for side in (first, second))
+    inner = _inner(left, right)
+    unit = left.terms.unit
+
+    def on_the_inner_pupil(terms: u.Quantity, side: Reading) -> Array:
+        if side.pupil.key() == inner.pupil.key():
+            return terms.to_value(unit)
+        return transformed(terms.to_value(unit), side.pupil, inner.pupil)
+
+    def sum_of(left_terms: u.Quantity, right_terms: u.Quantity) -> u.Quantity:
+        first = on_the_inner_pupil(left_terms, left)
+        second = on_the_inner_pupil(right_terms, right)
+        nterms = max(first.shape[-1], second.shape[-1])
+        return (padded(first, nterms) + sign * padded(second, nterms)) << unit
+
+    field = _shared_field(left, right)
+    if field:
+        field = field.with_table(sum_of(*_tables(left, right)))
     return inner._replace(
-        terms=first + sign * second << unit,
+        terms=NO_TERMS if field else sum_of(left.terms, right.terms),
         stop=left.stop or right.stop,
-        name=name,
+        name=sources.short(f"{left.name} {'+' if sign > 0 else '-'} {right.name}"),
         field=field,
         diameter=max(left.diameter or 0, right.diameter or 0) or None,
     )
 
 
-def _field(left: Reading, right: Reading) -> OverField | None:
+def _tables(left: Reading, right: Reading) -> list[u.Quantity]:
+    """Both sides over the field, with equally many field modes."""
+    # A plain wavefront is the same all over the field, so it has only the first of those.
+    tables = [side.field.table() if side.field else side.rows for side in (left, right)]
+    rows = max(map(len, tables))
+    return [np.pad(table, ((0, rows - len(table)), (0, 0))) for table in tables]
+
+
+def _shared_field(left: Reading, right: Reading) -> OverField | None:
     """The field of a sum, if either side has one."""
     if (left.field or right.field) and (left.pupil.shape or right.pupil.shape):
         raise ValueError(
@@ -61,24 +85,23 @@ def _field(left: Reading, right: Reading) -> OverField | None:
         )
     if not (left.field and right.field):
         return left.field or right.field
-    one, other = left.field.field, right.field.field
+    one, other = left.field.circle, right.field.circle
     if not one.matches(other):
         raise ValueError(
             f"One side of the sum has {one}, and the other {other}. Make both on one field, or "
             "take them at one position first, with .at()."
         )
-    if (
-        abs(left.field.position - right.field.position * other.unit.to(one.unit))
-        > 1e-12 * one.radius
-    ):
+    others_position = right.field.position * other.unit.to(one.unit)
+    if abs(left.field.position - others_position) > 1e-12 * one.radius:
         warn(
             "The two sides of the sum are at different field positions. The sum is taken over the "
-            f"whole field, and is at the first one's, {one.show(left.field.position)}."
+            f"whole field, and is at the first one's, {left.field.shown_position}."
         )
     return left.field
 
 
 def _inner(left: Reading, right: Reading) -> Reading:
+    """The side whose pupil lies inside the other's."""
     for inner, outer in ((left, right), (right, left)):
         if outer.pupil.shape not in ((), inner.pupil.shape):
             continue

@@ -63,12 +63,10 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
     @property
     def _default_display_size(self) -> u.Quantity:
         """The width of the view that poppy's `display` and `sample` take."""
-        now = self._read(None, False)
-        return (
-            max(3 * float(np.max(now.pupil.reach)), now.pupil.width) * u.m
-            if self._view is None
-            else self._view
-        )
+        if self._view is not None:
+            return self._view
+        pupil = self._read(None, False).pupil
+        return max(3 * float(np.max(pupil.reach)), pupil.width) * u.m
 
     @_default_display_size.setter
     def _default_display_size(self, size: Any) -> None:
@@ -87,7 +85,8 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
         if overrides(self, Wavefront, "get_opd", "get_transmission"):
             return poppy.AnalyticOpticalElement.get_phasor(self, wave)  # they may return anything
         now = self._read(getattr(wave, "wavelength", None))
-        # The tangent of the half angle gives both cosine and sine, and numpy vectorises it.
+        # With t the tangent of half the phase, its cosine is 2 / (1 + t²) - 1 and its sine
+        # 2t / (1 + t²). numpy gives one tangent far more quickly than those two.
         tangent = self._opd(now, wave)
         tangent *= math.pi / float(wave.wavelength.to_value(u.m))
         np.tan(tangent, out=tangent)
@@ -132,16 +131,13 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
         (<Quantity 50. nm>, <Quantity 40. nm>)
         """
         now = self._measured(wavelength, as_drawn=aperture is not None)
-        places = inputs.removed(remove)
+        removed = inputs.removed(remove)
         if aperture is None:
             inputs.refuse("the exact RMS, with no aperture", pixelscale=pixelscale, npix=npix)
-            return measures.rms(without(now.terms.value, places), now.pupil) * now.terms.unit
-        samples = sample(
-            now,
-            now.pupil,
-            Request("the optic", aperture, pixelscale, npix=npix, wavelength=wavelength),
-        )
-        return solving.rms(samples, now.pupil, places) * samples.data.size
+            return measures.rms(without(now.terms.value, removed), now.pupil) * now.terms.unit
+        request = Request("the optic", aperture, pixelscale, npix=npix, wavelength=wavelength)
+        samples = sample(now, now.pupil, request)
+        return solving.rms(samples, now.pupil, removed) * samples.data.size
 
     def peaktovalley(
         self, wavelength: Number | None = None, *, remove: Removed | None = None
@@ -272,8 +268,8 @@ class Wavefront(Readable, WavefrontError, Generic[Result]):
 
     def _measured(self, wavelength: Any, as_drawn: bool = False) -> Reading:
         """The reading for a statistic. `as_drawn` refuses a subclass that draws in its own way."""
-        is_list = isinstance(wavelength, list | tuple | range)
-        if all(isinstance(each, Integral) for each in (wavelength if is_list else [wavelength])):
+        numbers = wavelength if isinstance(wavelength, list | tuple | range) else [wavelength]
+        if all(isinstance(number, Integral) for number in numbers):
             warn(
                 f"The first argument is the wavelength, here {wavelength} m. To leave out terms, "
                 f"pass remove={wavelength}."

@@ -42,7 +42,7 @@ class Cut(NamedTuple):
     output_radius: float | None = None
     recenter: bool = True
     extrapolate: bool = False
-    remove: tuple[int, ...] = ()  # places in Noll's order, from 0
+    remove: tuple[int, ...] = ()  # indices in Noll's order, from 0
 
     def given(self, poppy_kwargs: Mapping[str, Any] | None = None, **arguments: Any) -> "Cut":
         """This cut, with these of a user's arguments checked and put in."""
@@ -54,10 +54,12 @@ class Cut(NamedTuple):
             elif value is not None:
                 arguments[name] = _OPTIONAL[name](value, name)
         cut = self._replace(**arguments)
-        if cut.pupil and (both := [name for name in _SHORTHAND if getattr(cut, name) is not None]):
-            raise TypeError(f"Give either pupil or {' and '.join(both)}, not both.")
-        placing = [*placement(poppy_kwargs or {})]
-        placing += ["output_radius"] if cut.output_radius else []
+        shorthand = [name for name in _SHORTHAND if getattr(cut, name) is not None]
+        if cut.pupil and shorthand:
+            raise TypeError(f"Give either pupil or {' and '.join(shorthand)}, not both.")
+        placing = list(placement(poppy_kwargs or {}))
+        if cut.output_radius:
+            placing.append("output_radius")
         if placing and not cut.recenter:
             raise ValueError(
                 f"recenter=False lays the result over the source, so {' and '.join(placing)} "
@@ -97,14 +99,17 @@ class Cut(NamedTuple):
 
     def terms(self, source: Reading, target: Geometry) -> u.Quantity:
         """The source's terms on a target that was checked, less those to remove."""
-        terms = source.terms.value
-        if source.field and terms.ndim == 2:  # the field's modes go after the batch's axes
-            stack = terms.reshape(len(terms), *[1] * len(target.shape), -1)
-            terms = np.moveaxis(transformed(stack, source.pupil, target), 0, -2)
-        else:
-            terms = transformed(terms, source.pupil, target)
-        terms = without(terms, self.remove)
-        return u.Quantity(terms, source.terms.unit, copy=False)
+        terms = transformed(source.terms.value, source.pupil, target)
+        return u.Quantity(without(terms, self.remove), source.terms.unit, copy=False)
+
+    def tables(self, source: Reading, target: Geometry) -> u.Quantity:
+        """As `terms`, for the source's whole field: (*target.shape, field mode, pupil mode)."""
+        assert source.field
+        table = source.field.table()
+        # With an axis of length 1 for each of the batch's, every row meets every pupil.
+        rows = table.value.reshape(len(table), *[1] * len(target.shape), -1)
+        tables = np.moveaxis(transformed(rows, source.pupil, target), 0, -2)
+        return without(tables, self.remove) << table.unit
 
     def result(
         self,
@@ -138,16 +143,18 @@ class Cut(NamedTuple):
             return
         circles = self._shorthand(source)
         offset = abs(circles.center - source.pupil.center)
-        covers = (offset > ROUNDING * source.pupil.radius) & (offset < circles.radius)
-        for index in np.argwhere(np.atleast_1d(covers & (hole < circles.radius)))[:1]:
-            one = circles.part(tuple(index)) if circles.shape else circles
-            warn(
-                "This circle covers the source's central hole off centre, so the result has no "
-                "hole and is extrapolated across it. To keep the hole, give transform_wfe "
-                f"pupil=Pupil({one.radius:.12g}, center=({one.center.real:.12g}, "
-                f"{one.center.imag:.12g}), angle={one.angle:.12g}, "
-                f"obscuration={hole / one.radius:.12g})."
-            )
+        is_off_center = offset > ROUNDING * source.pupil.radius
+        covers = is_off_center & (offset < circles.radius) & (hole < circles.radius)
+        if not np.any(covers):
+            return
+        first = circles.flat().part(np.argmax(covers))
+        warn(
+            "This circle covers the source's central hole off centre, so the result has no "
+            "hole and is extrapolated across it. To keep the hole, give transform_wfe "
+            f"pupil=Pupil({first.radius:.12g}, center=({first.center.real:.12g}, "
+            f"{first.center.imag:.12g}), angle={first.angle:.12g}, "
+            f"obscuration={hole / first.radius:.12g})."
+        )
 
     def _shorthand(self, source: Reading, form: Form = CIRCLE) -> Geometry:
         return inputs.geometry(
@@ -159,12 +166,13 @@ class Cut(NamedTuple):
 
     def _circles(self, source: Reading) -> tuple[Geometry, list[float]]:
         """The circles that the shorthand names, and the distinct obscurations that they need."""
-        old, circles = source.pupil, self._shorthand(source)
+        old = source.pupil
+        circles = self._shorthand(source)
         if not old.region.obscuration or 0 in circles.shape:
             return circles, [0.0]
         # A stop on the axis of an obscured pupil leaves the physical hole as it is.
         on_axis = abs(circles.center - old.center) <= ROUNDING * old.radius
-        holes = on_axis * old.region.obscuration * (old.radius / circles.radius)
+        holes = np.where(on_axis, old.region.obscuration * (old.radius / circles.radius), 0.0)
         return circles, np.unique(holes).tolist()
 
 

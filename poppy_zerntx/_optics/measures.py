@@ -33,29 +33,28 @@ def peak_to_valley(terms: Array, pupils: Geometry) -> float:
 
 def opd_at(wfe: Reading, points: Any) -> u.Quantity:
     """The values (...) at a user's points (..., 2)."""
-    terms = np.atleast_2d(wfe.terms.value)
-    return _at(terms[:, None], wfe.pupil, points)[..., 0] << wfe.terms.unit
+    values = _at(wfe.rows.value[:, None], wfe.pupil, points)
+    return values[..., 0] << wfe.terms.unit
 
 
 def slopes_at(wfe: Reading, points: Any) -> u.Quantity:
     """The derivatives (..., 2) along the plane's x and y."""
-    along_x, along_y = gradient(trimmed(np.atleast_2d(wfe.terms.value)), wfe.pupil.region)
+    along_x, along_y = gradient(trimmed(wfe.rows.value), wfe.pupil.region)
     # Where a metre along the plane's x, and along its y, leads on each unit disk: (pupil, 2, 1).
-    steps = (
-        wfe.pupil.place.flat().part(np.s_[:, None]).linear.backward(np.array([1, 1j]))[..., None]
-    )
+    each = wfe.pupil.place.flat().part(np.s_[:, None])
+    steps = each.linear.backward(np.array([1, 1j]))[..., None]
     slopes = steps.real * along_x[:, None] + steps.imag * along_y[:, None]
     return _at(slopes, wfe.pupil, points) << wfe.terms.unit / u.m
 
 
-def _at(fields: Array, pupils: Geometry, points: Any) -> Array:
-    """Several wavefronts (pupil, field, mode) at the points, as (..., field)."""
+def _at(series: Array, pupils: Geometry, points: Any) -> Array:
+    """Several wavefronts (pupil, wavefront, mode) at the points, as (..., wavefront)."""
     points = inputs.point_array(points, "points")
     rows = points.reshape(-1, 2)
     margin = rim_margin(rows, pupils)
-    result = np.zeros((len(rows), fields.shape[1]))
+    result = np.zeros((len(rows), series.shape[1]))
     for part in chunks(len(rows), 1, 1 << 17):  # even the check of the points would copy them all
         z = inputs.pair(rows[part], "points", u.m)[None]
         found = segments.members(pupils, z.real, z.imag, margin)
-        result[part][found.where] = segments.values(fields, pupils, found).T
-    return result.reshape(*points.shape[:-1], fields.shape[1])
+        result[part][found.where] = segments.values(series, pupils, found).T
+    return result.reshape(*points.shape[:-1], series.shape[1])

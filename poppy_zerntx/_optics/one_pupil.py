@@ -62,20 +62,23 @@ class ZernikeOptic(Wavefront[Result], ZernikeWFE):
         >>> wfe.to_wavefront(1 * u.um, npix=64).diam
         <Quantity 4. m>
         """
-        metres, npix = inputs.length(wavelength, "wavelength"), inputs.whole(npix, "npix")
+        metres = inputs.length(wavelength, "wavelength")
+        npix = inputs.whole(npix, "npix")
         limits.check_size((npix, npix, 2), "Use a smaller npix.")
         now = self._read(metres * u.m)
-        wave = poppy.Wavefront(
-            metres * u.m, npix=npix, diam=(self._diameter or 2 * now.metres) * u.m
-        )
-        where = now.pose._replace(shift_x=0.0, shift_y=0.0), *pixels(wave)
-        opd = grid.draw(now.terms.to_value(u.m), *where)
-        wave.wavefront *= grid.mask(*where) * np.exp(2j * np.pi / metres * opd)
+        diameter = self._diameter or 2 * now.metres
+        wave = poppy.Wavefront(metres * u.m, npix=npix, diam=diameter * u.m)
+        centred = now.pose._replace(shift_x=0.0, shift_y=0.0)
+        x, y = pixels(wave)
+        opd = grid.draw(now.terms.to_value(u.m), centred, x, y)
+        wave.wavefront *= grid.mask(centred, x, y) * np.exp(2j * np.pi / metres * opd)
         wave.location = f"after {self.name}"
         return wave
 
     def _draw(self, now: Reading, wave: Any) -> Array:
-        metres, pose, (x, y) = now.terms.to_value(u.m), now.pose, pixels(wave)
+        metres = now.terms.to_value(u.m)
+        pose = now.pose
+        x, y = pixels(wave)
         if not overrides(self, poppy.AnalyticOpticalElement, "get_coordinates"):
             return grid.draw(metres, pose, x, y)
         # As in poppy, a subclass's coordinates move the polynomial, and the mask stays.

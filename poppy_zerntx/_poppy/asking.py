@@ -1,8 +1,8 @@
 """Ask any poppy optic what it draws.
 
-There is one rule for all classes. A copy of the optic is asked through `get_opd` and
-`get_transmission`, on a regular square grid that holds the whole of it. The pixels that are wanted
-are then cut from that grid. An array optic is asked on its own pixels.
+A copy of the optic is asked through `get_opd` and `get_transmission`, on a regular square grid
+that holds the whole of it. The pixels that are wanted are then cut from that grid. An array optic
+is asked on its own pixels.
 """
 
 import math
@@ -88,7 +88,8 @@ def draw(
     optic: Any, shape: tuple[int, ...], scale: float, wavelength: Any, name: str
 ) -> tuple[Array, Array]:
     """The OPD in metres and the amplitude, on exactly this grid."""
-    wave, optic = on_grid(shape, scale, wavelength), _copy(optic)
+    wave = on_grid(shape, scale, wavelength)
+    optic = _copy(optic)
     return _ask(optic, "get_opd", wave, name), _ask(optic, "get_transmission", wave, name)
 
 
@@ -99,8 +100,9 @@ def draw_within(
     rows, columns = shape
     if (rows - columns) % 2:  # no square grid has these pixels, but one twice as fine has
         finer = (2 * rows - 1, 2 * columns - 1)
-        opd = draw_within(optic, finer, scale / 2, span, wavelength, name)[0][::2, ::2]
-        return opd, transmission(optic, *axes(shape, scale), scale, wavelength, name)
+        fine_opd, _ = draw_within(optic, finer, scale / 2, span, wavelength, name)
+        x, y = axes(shape, scale)
+        return fine_opd[::2, ::2], transmission(optic, x, y, scale, wavelength, name)
     side = max(rows, columns, math.ceil(span / scale - 1e-9))
     side += (side - rows) % 2
     top, left = (side - rows) // 2, (side - columns) // 2
@@ -111,19 +113,25 @@ def draw_within(
 
 def transmission(optic: Any, x: Array, y: Array, scale: float, wavelength: Any, name: str) -> Array:
     """The amplitude on the pixels with these axes, which lie whole or half pixels from the axis."""
-    first_x, first_y = (round(2 * axis[0] / scale) / 2 for axis in (x, y))  # in pixels
+    # Step 1: a square grid around the axis that holds the optic and has these pixels. All the
+    # numbers here count pixels.
+    first_x, first_y = (round(2 * axis[0] / scale) / 2 for axis in (x, y))
     reach = max(np.abs(x).max(), np.abs(y).max()) / scale
     side = math.ceil(max(2 * reach + 1, width(optic) / scale) - 1e-6)
-    side += int(2 * first_x + side - 1) % 2
+    side += int(2 * first_x + side - 1) % 2  # an odd side has a pixel on the axis
     left, top = (math.floor(first + (side - 1) / 2) for first in (first_x, first_y))
-    if side > max(_FINE, 2 * len(x), 2 * len(y)):  # nearly all of that grid would be thrown away
+
+    # Step 2: if nearly all of that would be thrown away, take a square around the pixels instead.
+    if side > max(_FINE, 2 * len(x), 2 * len(y)):
         side = max(len(x), len(y))
         left, top = (side - len(x)) // 2, (side - len(y)) // 2
-    across, down = (scale * (np.arange(side) + start) for start in (first_x - left, first_y - top))
-    wave = _Window(across, down, scale, wavelength)
-    return _ask(_fresh(optic, name), "get_transmission", wave, name)[
-        top : top + len(y), left : left + len(x)
-    ]
+
+    # Step 3: ask on the square, and cut the pixels from it.
+    square_x = scale * (np.arange(side) + (first_x - left))
+    square_y = scale * (np.arange(side) + (first_y - top))
+    wave = _Window(square_x, square_y, scale, wavelength)
+    amplitude = _ask(_fresh(optic, name), "get_transmission", wave, name)
+    return amplitude[top : top + len(y), left : left + len(x)]
 
 
 def transmission_at(optic: Any, z: Array, wavelength: Any, name: str) -> Array:
@@ -133,30 +141,31 @@ def transmission_at(optic: Any, z: Array, wavelength: Any, name: str) -> Array:
 
     # Step 1: interpolate between the four pixels of a fine grid that lie around each point.
     scale = (max(np.ptp(z.real), np.ptp(z.imag)) or 1e-3) / _FINE
-    along = z.real / scale, z.imag / scale
-    x, y = (np.arange(np.floor(a.min()), np.floor(a.max()) + 2) for a in along)
+    x, column, right = _fine_axis(z.real / scale)
+    y, row, up = _fine_axis(z.imag / scale)
     fine = transmission(optic, scale * x, scale * y, scale, wavelength, name)
-    (column, right), (row, up) = (
-        np.divmod(a - axis[0], 1) for a, axis in zip(along, (x, y), strict=True)
-    )
-    row, column = (
-        np.minimum(row, len(y) - 2).astype(int),
-        np.minimum(column, len(x) - 2).astype(int),
-    )
-    around = np.array([fine[row + i, column + j] for i in (0, 1) for j in (0, 1)])
+    around = np.array([fine[row + i, column + j] for i in (0, 1) for j in (0, 1)])  # (4, point)
     shares = np.array([a * b for a in (1 - up, up) for b in (1 - right, right)])
     low, high = around.min(axis=0), around.max(axis=0)
-    result = np.clip(np.sum(around * shares, axis=0), low, high)
+    result = np.sum(around * shares, axis=0)
 
-    # Step 2: beside an edge that cannot tell light from dark, so ask on tiny pixels at the point.
-    fresh, tiny = _fresh(optic, name), 1e-6 * scale
-    for i in np.flatnonzero((high - low > 0.01 * fine.max()) | ((low == 0) & (high > 0))):
-        wave = _Window(
-            z[i].real + tiny * np.arange(2), z[i].imag + tiny * np.arange(2), tiny, wavelength
-        )
+    # Step 2: that cannot tell light from dark beside an edge, so ask there on tiny pixels.
+    is_beside_an_edge = (high - low > 0.01 * fine.max()) | ((low == 0) & (high > 0))
+    fresh = _fresh(optic, name)
+    tiny = 1e-6 * scale
+    steps = tiny * np.arange(2)
+    for i in np.flatnonzero(is_beside_an_edge):
+        wave = _Window(z[i].real + steps, z[i].imag + steps, tiny, wavelength)
         with warnings.catch_warnings(action="ignore"):  # the fine grid gave poppy's warnings
             result[i] = _ask(_copy(fresh), "get_transmission", wave, name)[0, 0]
     return np.clip(result, low, high)
+
+
+def _fine_axis(positions: Array) -> tuple[Array, Array, Array]:
+    """The whole numbers around some positions, the index of the one below each, and the rest."""
+    axis = np.arange(np.floor(positions.min()), np.floor(positions.max()) + 2)
+    below, fraction = np.divmod(positions - axis[0], 1)
+    return axis, np.minimum(below, len(axis) - 2).astype(int), fraction
 
 
 def changes_with_grid(optic: Any, span: float, wavelength: Any) -> bool:
@@ -164,7 +173,7 @@ def changes_with_grid(optic: Any, span: float, wavelength: Any) -> bool:
     if any(hasattr(part, "seed") for part in _parts(optic)):
         return True
     narrow, wide = (_trial(optic, (n, n), span / _TRIAL, wavelength) for n in (_TRIAL, _TRIAL + 2))
-    return _differ(narrow, wide if wide is None else wide[1:-1, 1:-1])
+    return wide is not None and _differ(narrow, wide[1:-1, 1:-1])
 
 
 def changes_with_wavelength(optic: Any, shape: tuple[int, ...] | None, span: float) -> bool:
@@ -242,7 +251,9 @@ def _parts(optic: Any, holders: tuple[int, ...] = ()) -> Iterator[Any]:
     if not isinstance(optic, poppy.OpticalElement) or id(optic) in holders:
         return
     yield optic
-    for held in () if _is_ours(optic) else vars(optic).values():
+    if _is_ours(optic):  # a live optic's source is not drawn
+        return
+    for held in vars(optic).values():
         for each in held if isinstance(held, list | tuple) else [held]:
             yield from _parts(each, (*holders, id(optic)))
 

@@ -78,8 +78,12 @@ def _cure(name: str, known: set[str]) -> str:
         return "Pass half of it as radius=."
     if name == "wavelength":
         return "The optic takes that from each wave that passes it."
-    synonyms = [m for ms, words in _SYNONYMS.items() if name in words.split() for m in ms.split()]
-    for meant in [*synonyms, *difflib.get_close_matches(name.lower(), sorted(known), 1)]:
+    candidates = []
+    for keywords, synonyms in _SYNONYMS.items():
+        if name in synonyms.split():
+            candidates += keywords.split()
+    candidates += difflib.get_close_matches(name.lower(), sorted(known), n=1)
+    for meant in candidates:
         if meant in known:
             return f"Did you mean {meant}=?"
     return f"It takes {', '.join(sorted(known))}."

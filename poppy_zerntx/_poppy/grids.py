@@ -24,7 +24,8 @@ def pixels(wave: Any) -> tuple[Array, Array]:
         # Asking for the coordinates takes longer than drawing on them.
         return axes(wave.shape, wave.pixelscale.to_value(_METRES_A_PIXEL))
     y, x = (np.asarray(axis, float) for axis in wave.coordinates())
-    return (x[0], y[:, 0]) if (x == x[0]).all() and (y == y[:, :1]).all() else (x, y)
+    is_a_grid = (x == x[0]).all() and (y == y[:, :1]).all()
+    return (x[0], y[:, 0]) if is_a_grid else (x, y)
 
 
 def axes(shape: tuple[int, ...], scale: float) -> tuple[Array, Array]:

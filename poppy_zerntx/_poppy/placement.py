@@ -35,8 +35,7 @@ def placement(attributes: Mapping[str, Any]) -> dict[str, float]:
 
 def placement_of(optic: Any) -> dict[str, float]:
     """An optic's placement. poppy sets these attributes only when they are given."""
-    given = {name: value for name in PLACEMENT if (value := getattr(optic, name, None)) is not None}
-    return placement(given) if given else {}
+    return placement({name: getattr(optic, name, None) for name in PLACEMENT})
 
 
 def pose_of(placed: dict[str, float], radius: float, region: Region) -> Pose:
@@ -52,7 +51,8 @@ def pupil_of(
     """The pupil that poppy draws around `at`, a point or points in the optic's own frame."""
     if not placed and region == DISK:  # the commonest case, without the arithmetic
         return Geometry.of(radius, at + 0j)
-    pose, angle = pose_of(placed, radius, region), placed.get("rotation", 0.0)
+    pose = pose_of(placed, radius, region)
+    angle = placed.get("rotation", 0.0)
     offset = (at.real * pose.squeeze_x + 1j * at.imag * pose.squeeze_y) * phasor(angle)
     across, along = sorted([abs(pose.squeeze_x), abs(pose.squeeze_y)])
     form = Form(
@@ -75,8 +75,12 @@ def placement_over(
     flip_x, flip_y, ratio, axis, *_ = pupil.form
     if flip_x != flip_y:
         raise ValueError(f"{name}: poppy cannot place a mirrored pupil. {cure}")
-    center, angle = pupil.center, pupil.angle + 180 * flip_x
-    found = {"shift_x": center.real, "shift_y": center.imag, "rotation": angle}
+    half_turn = 180 if flip_x else 0  # which is what two flips make
+    found = {
+        "shift_x": pupil.center.real,
+        "shift_y": pupil.center.imag,
+        "rotation": pupil.angle + half_turn,
+    }
     if ratio > 1 or (ratio < 1 and axis % 90):
         raise ValueError(
             f"{name}: poppy can place an ellipse only if its axis_ratio is below 1 and its "

@@ -28,9 +28,9 @@ def segments(aperture: Any, name: str = "aperture") -> tuple[Geometry, Batch, Ar
         (poppy.MultiHexagonAperture, "side", HEXAGON),
         (poppy.MultiCircularAperture, "segment_radius", DISK),
     ):
-        if isinstance(aperture, kind) and not overrides(
-            aperture, kind, "_one_aperture", "get_coordinates"
-        ):
+        if not isinstance(aperture, kind):
+            continue
+        if not overrides(aperture, kind, "_one_aperture", "get_coordinates"):
             radius = inputs.length(getattr(aperture, size), size)
             numbers = np.array(aperture.segmentlist, int)
             at = _centers(aperture, kind, numbers)
@@ -50,7 +50,7 @@ def numbering(numbers: Array) -> dict[str, str]:
 
 def disjoint(value: Any, name: str) -> Geometry:
     """The pupils of one segmented optic, from a batch or from a poppy aperture."""
-    pupils = segments(value, name)[0]
+    pupils, _, _ = segments(value, name)
     if not pupils.shape[0]:
         raise ValueError(f"{name} has no segments. Give it at least one.")
     if pair := first_overlap(pupils):

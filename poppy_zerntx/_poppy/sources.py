@@ -29,14 +29,27 @@ NO_TERMS = np.zeros(0) << u.m
 class OverField(NamedTuple):
     """What the reading of a `FieldWFE` says of its field."""
 
-    field: Any  # a `Field`
-    position: complex  # in that field's unit
+    circle: Any  # the `Field`, with its radius, centre and unit
+    position: complex  # in that unit
     extrapolate: bool
-    optic: Callable[["Reading"], Any]  # makes the optic of a reading that has the whole table
+    # Gives the table (field mode, pupil mode). It is a function, since few callers need the table.
+    table: Callable[[], u.Quantity]
+    optic: Callable[["Reading"], Any]  # makes the `FieldWFE` of a reading
+
+    @property
+    def shown_position(self) -> str:
+        return self.circle.show(self.position)
+
+    def with_table(self, table: u.Quantity) -> "OverField":
+        return self._replace(table=lambda: table)
 
 
 class Reading(NamedTuple):
-    """An optic as it was at one moment and one wavelength."""
+    """An optic as it was at one moment and one wavelength.
+
+    `terms` has the shape (*pupil.shape, mode): a vector for one pupil, and a row for each segment.
+    If there is a field, they are the terms at its position.
+    """
 
     pupil: Geometry  # where the terms lie on the plane
     terms: u.Quantity  # orthonormal on `pupil`, in Noll's order; shared, so never to be changed
@@ -46,7 +59,7 @@ class Reading(NamedTuple):
     placement: dict[str, float]  # shift_x and the like, in metres and degrees
     mask: Any = None  # the aperture outside which a plain ZernikeWFE draws zeros
     diameter: float | None = None  # pupil_diam in metres, if the user assigned it
-    field: OverField | None = None  # `terms` are those at its position, unless read `over_field`
+    field: OverField | None = None
     unfitted: tuple[int, ...] = ()  # the indices of the zeros that a fit of chosen terms left out
 
     @property
@@ -58,6 +71,11 @@ class Reading(NamedTuple):
     def metres(self) -> float:
         """`radius` as a plain number."""
         return float(self.radius.value if self.radius.unit is u.m else self.radius.to_value(u.m))
+
+    @property
+    def rows(self) -> u.Quantity:
+        """The terms as (pupil, mode), for one pupil too."""
+        return self.terms.reshape(-1, self.terms.shape[-1])
 
     def aligned(self, pupils: Geometry) -> "Reading":
         """This reading, with its segments in the order of `pupils` if those are as many."""
@@ -87,9 +105,6 @@ class Readable:
     def _read(self, wavelength: u.Quantity | None, with_terms: bool = True) -> Reading:
         raise NotImplementedError
 
-    def _read_over_field(self, wavelength: u.Quantity | None) -> Reading:
-        return self._read(wavelength)
-
 
 class Fitted:
     """The base of `WavefrontFit`, which stands for its optic wherever one is wanted."""
@@ -112,14 +127,9 @@ def optics_of(value: Any) -> list[Any] | tuple[Any, ...]:
     return [value]
 
 
-def own_reading(
-    optic: Readable, wavelength: u.Quantity | None, with_terms: bool, over_field: bool = False
-) -> Reading:
+def own_reading(optic: Readable, wavelength: u.Quantity | None, with_terms: bool) -> Reading:
     """Call the optic's private `_read`, which only this module does from outside."""
-    if over_field:
-        reading = optic._read_over_field(wavelength)  # noqa: SLF001
-    else:
-        reading = optic._read(wavelength, with_terms)  # noqa: SLF001
+    reading = optic._read(wavelength, with_terms)  # noqa: SLF001
     diameter = optic._diameter  # noqa: SLF001
     return reading._replace(diameter=diameter) if diameter else reading
 
@@ -137,25 +147,23 @@ def read(
     with_terms: bool = True,
     name: str = "wfe",
     segmented: bool = False,
-    over_field: bool = False,
 ) -> Reading:
     """The optic that the argument `name` holds. Only its terms can need a `wavelength`.
 
-    If `segmented`, it may have a batch of pupils, with a row of terms for each. If
-    `over_field`, an optic with a field gives a row of terms for each of the field's modes.
+    If `segmented`, it may have a batch of pupils, with a row of terms for each.
     """
     if isinstance(wfe, Fitted):
         if isinstance(wfe.wfe, list):
             raise TypeError(
                 f"{name} is the fit of a series. Pass one frame's optic, as fit.wfe[0]."
             )
-        reading = read(wfe.wfe, wavelength, with_terms, name, segmented, over_field)
+        reading = read(wfe.wfe, wavelength, with_terms, name, segmented)
         return reading._replace(unfitted=wfe._unfitted())  # noqa: SLF001
     _check_kind(wfe, name)
     if wavelength is not None:
         wavelength = inputs.length(wavelength, "wavelength") * u.m
     if isinstance(wfe, Readable) and not hasattr(wfe, "get_aberration_terms"):
-        reading = own_reading(wfe, wavelength, with_terms, over_field)
+        reading = own_reading(wfe, wavelength, with_terms)
         if reading.pupil.shape and not segmented:
             raise TypeError(
                 f"{name} is a SegmentedWFE, and one pupil's wavefront is needed here. stitch_wfe "
@@ -163,9 +171,9 @@ def read(
             )
         return reading
     reading = own_reading(wfe, None, False) if isinstance(wfe, Readable) else _layout(wfe, name)
-    return (
-        reading._replace(terms=_terms(wfe, wavelength, name), field=None) if with_terms else reading
-    )
+    if not with_terms:
+        return reading
+    return reading._replace(terms=_terms(wfe, wavelength, name), field=None)
 
 
 def short(name: str) -> str:
@@ -247,10 +255,12 @@ def _is_circle(mask: Any) -> bool:
 
 def _lights(mask: Any, target: Geometry) -> bool:
     """Whether an aperture of any shape passes light at rings of points that fill each pupil."""
-    depth, angle = np.linspace(1e-9, 1 - 1e-9, 64)[:, None], np.radians(np.arange(360))
-    points, places = target.region.point(depth, angle).ravel(), target.place.flat()
-    for some in chunks(len(places.scale), len(points), 1 << 20):
-        z = places.part(np.s_[some, None]).forward(points).ravel()
+    depth = np.linspace(1e-9, 1 - 1e-9, 64)[:, None]
+    angle = np.radians(np.arange(360))
+    on_the_disk = target.region.point(depth, angle).ravel()
+    pupils = target.place.flat()
+    for some in chunks(len(pupils.scale), len(on_the_disk), 1 << 20):
+        z = pupils.part(np.s_[some, None]).forward(on_the_disk).ravel()
         if not asking.transmission_at(mask, z, None, "wfe.circular_aperture").all():
             return False
     return True
@@ -282,7 +292,9 @@ def _check_kind(wfe: Any, name: str) -> None:
 
 def _layout(wfe: Any, name: str) -> Reading:
     """The reading of one of poppy's own optics, but for its terms."""
-    placement, region, mask = placement_of(wfe), DISK, None
+    placement = placement_of(wfe)
+    region = DISK
+    mask = None
     if isinstance(wfe, poppy.ZernikeWFE):
         _check_inclination(placement, name)
         mask = wfe.circular_aperture
@@ -317,7 +329,8 @@ def _terms(wfe: Any, wavelength: u.Quantity | None, name: str) -> u.Quantity:
         return inputs.terms([0, 0, 0, defocus], f"{name}.nwaves")
     terms = inputs.terms(wfe.coefficients, f"{name}.coefficients")
     if isinstance(wfe, poppy.ParameterizedWFE):
-        scheme = resolve(_basis(wfe.basis_factory, name)[1], "convention")
+        _, convention = _basis(wfe.basis_factory, name)
+        scheme = resolve(convention, "convention")
         modes = scheme.modes(len(terms), f"{name}.coefficients")
         return scheme.to_shortest_noll(terms.value, modes) << terms.unit
     return terms

@@ -163,7 +163,7 @@ def _listing(
 def _about_the_pupil(reading: Reading) -> dict[str, Any]:
     meta: dict[str, Any] = {}
     if reading.field:
-        meta["position"] = reading.field.field.show(reading.field.position)
+        meta["position"] = reading.field.shown_position
     if any(reading.placement.values()):
         meta["placed"] = ", ".join(f"{name}={value!r}" for name, value in reading.placement.items())
     region = reading.pupil.region

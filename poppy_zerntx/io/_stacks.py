@@ -13,9 +13,10 @@ from .._checks import inputs
 from .._field.positions import Field
 from .._files.record import Stack
 from .._numerics.arrays import Array
+from .._numerics.geometry.placement import xy
 from .._numerics.zernike.modes import noll
 from .._poppy.placement import PLACEMENT, placement, pupil_of
-from .._poppy.sources import OverField, Reading
+from .._poppy.sources import NO_TERMS, OverField, Reading
 from ..field import FieldWFE
 from ..pupil import Pupil
 from ..segmented import SegmentedWFE
@@ -24,27 +25,35 @@ _FORM = "flip_x", "flip_y", "axis_ratio", "axis_angle", "obscuration", "outline"
 _PLACE = {"radius": u.m, "x": u.m, "y": u.m, "angle": u.deg}  # the columns that place a segment
 
 
-def describe(wfe: Reading) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The columns that say whose terms a row has, and the header's further entries."""
-    rows, pupils = np.arange(len(wfe.terms)), wfe.pupil
-    meta: dict[str, Any] = {"format_version": 2, "count": len(rows)}
+def describe(wfe: Reading, count: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The columns that say whose terms a row has, and the header's further entries.
+
+    `count` is the number of segments or of field terms.
+    """
+    meta: dict[str, Any] = {"format_version": 2, "count": count}
     if wfe.field:
-        field, position, extrapolate, _ = wfe.field
-        numbers = field.radius, field.center.real, field.center.imag, position.real, position.imag
-        meta |= {"kind": "field", "field": " ".join(map(repr, map(float, numbers)))}
-        return {"field_index": rows + 1}, meta | {
-            "field_unit": _name(field.unit),
-            "extrapolate": extrapolate,
-        }
-    flip_x, flip_y, ratio, axis, *_ = pupils.form
-    meta |= {"kind": "segments", "flip_x": flip_x, "flip_y": flip_y}
-    meta |= {"axis_ratio": repr(ratio), "axis_angle": repr(axis)}
-    place = {
+        circle, position = wfe.field.circle, wfe.field.position
+        numbers = circle.radius, *xy(circle.center), *xy(position)
+        meta["kind"] = "field"
+        meta["field"] = " ".join(repr(float(number)) for number in numbers)
+        meta["field_unit"] = _name(circle.unit)
+        meta["extrapolate"] = wfe.field.extrapolate
+        return {"field_index": 1 + np.arange(count)}, meta
+
+    pupils = wfe.pupil
+    meta["kind"] = "segments"
+    meta["flip_x"] = pupils.form.flip_x
+    meta["flip_y"] = pupils.form.flip_y
+    meta["axis_ratio"] = repr(pupils.form.axis_ratio)
+    meta["axis_angle"] = repr(pupils.form.axis_angle)
+    keys = {
+        "segment": np.arange(count),
         "radius": pupils.radius * u.m,
         "x": pupils.center.real * u.m,
         "y": pupils.center.imag * u.m,
+        "angle": pupils.angle * u.deg,
     }
-    return {"segment": rows, **place, "angle": pupils.angle * u.deg}, meta
+    return keys, meta
 
 
 def optic(stack: Stack) -> SegmentedWFE | FieldWFE:
@@ -61,21 +70,22 @@ def _segments(stack: Stack) -> SegmentedWFE:
         place[name] = column[:, 0]
     form = {name: stack.facts[name] for name in _FORM}
     pupils = Pupil(place["radius"], np.c_[place["x"], place["y"]], place["angle"], **form)
-    stop, name = stack.facts["aperture_stop"], stack.facts["name"]
-    return SegmentedWFE(pupils, terms, aperture_stop=stop, name=name)
+    stop = stack.facts["aperture_stop"]
+    return SegmentedWFE(pupils, terms, aperture_stop=stop, name=stack.facts["name"])
 
 
 def _field(stack: Stack) -> FieldWFE:
     facts = stack.facts
     table = _terms(stack, "field_index", first=1)
     field_radius, center_x, center_y, x, y = facts["field"]
-    field = Field(field_radius, complex(center_x, center_y), facts["field_unit"])
+    circle = Field(field_radius, complex(center_x, center_y), facts["field_unit"])
     placed = placement({name: facts[name] for name in PLACEMENT if name in facts})
     region = inputs.region(facts["obscuration"], facts["outline"])
     pupil = pupil_of(placed, inputs.length(facts["radius"], "radius"), region)
-    over = OverField(field, complex(x, y), facts["extrapolate"], FieldWFE._of)  # noqa: SLF001
-    stop, name = facts["aperture_stop"], facts["name"]
-    return over.optic(Reading(pupil, table, stop, name, facts["radius"], placed, field=over))
+    make = FieldWFE._of  # noqa: SLF001
+    field = OverField(circle, complex(x, y), facts["extrapolate"], lambda: table, make)
+    stop = facts["aperture_stop"]
+    return make(Reading(pupil, NO_TERMS, stop, facts["name"], facts["radius"], placed, field=field))
 
 
 def _terms(stack: Stack, key: str, first: int) -> u.Quantity:

@@ -46,21 +46,24 @@ def write_wfe(
     path = Path(path).expanduser()
     if path.suffix.lower() not in _FORMATS:
         raise ValueError(f"path must end in .ecsv or .fits, which {path.name!r} does not.")
-    reading = sources.read(wfe, wavelength, segmented=True, over_field=True)
+    reading = sources.read(wfe, wavelength, segmented=True)
     sources.check_mask(reading, reading.pupil)
-    terms = _storable(reading.terms)
-    modes = noll(terms.shape[-1])
-    meta = metadata.describe(reading, None if reading.pupil.shape else _storable(reading.radius))
+    terms = _storable(reading.field.table() if reading.field else reading.terms)
+    radius = None if reading.pupil.shape else _storable(reading.radius)
+    meta = metadata.describe(reading, radius)
+
     # The value is not last in its row, so a file that is cut off cannot pass for a whole one.
+    modes = noll(terms.shape[-1])
     columns = {"index": modes.index + 1, "value": terms, "n": modes.n, "m": modes.m}
-    if terms.ndim == 2:
-        keys, entries = _stacks.describe(reading)
-        columns = {name: key[:, None] for name, key in keys.items()} | columns
-        columns = {
-            k: np.broadcast_to(v, terms.shape, subok=True).ravel() for k, v in columns.items()
-        }
+    if reading.field or reading.pupil.shape:
+        keys, entries = _stacks.describe(reading, len(terms))
         meta |= entries
-    _save(_FORMATS[path.suffix.lower()].to_bytes(Table(columns, meta=meta)), path, overwrite)
+        # Each segment or field term repeats the rows, with its keys before them.
+        columns = {name: key[:, None] for name, key in keys.items()} | columns
+        for name, column in columns.items():
+            columns[name] = np.broadcast_to(column, terms.shape, subok=True).ravel()
+    file_format = _FORMATS[path.suffix.lower()]
+    _save(file_format.to_bytes(Table(columns, meta=meta)), path, overwrite)
 
 
 def _storable(length: u.Quantity) -> u.Quantity:

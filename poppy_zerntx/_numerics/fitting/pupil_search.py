@@ -38,21 +38,24 @@ class Misfit:
     """
 
     def __init__(self, pairs: Sequence[Pair], guess: Geometry) -> None:
-        self.pairs, self.guess = pairs, guess
+        self.pairs = pairs
+        self.guess = guess
         self.measured = np.concatenate([pair.measured for pair in pairs])
         self._last: tuple[object, Geometry, list[Array]] | None = None
 
     def pupil(self, step: Array) -> Geometry:
         step = np.maximum(np.minimum(step, _FARTHEST), -_FARTHEST)
-        guess, (grow, x, y, turn) = self.guess, step.tolist() if step.ndim == 1 else step.T
+        grow, x, y, turn = step.tolist() if step.ndim == 1 else step.T
+        guess = self.guess
         radius = guess.radius * np.e**grow
         center = guess.center + guess.radius * (x + 1j * y)
         return Geometry.of(radius, center, guess.angle + _DEGREES * turn, guess.form)
 
     def residuals(self, step: Array) -> Array:
         """The differences (..., row) from the measurement, for steps (..., 4)."""
-        seen = zip(self.pairs, self._seen(step)[1], strict=True)
-        return np.concatenate([terms @ pair.compare.T for pair, terms in seen], -1) - self.measured
+        _, seen = self._seen(step)
+        rows = [terms @ pair.compare.T for pair, terms in zip(self.pairs, seen, strict=True)]
+        return np.concatenate(rows, axis=-1) - self.measured
 
     def cost(self, step: Array) -> Array:
         return np.sum(self.residuals(step) ** 2, axis=-1)
@@ -60,10 +63,11 @@ class Misfit:
     def jacobian(self, step: Array) -> Array:
         """The derivatives (row, 4) of the residuals at one step."""
         pupil, seen = self._seen(step)
-        rows = [
-            pair.compare @ _motions(b, pupil.form) for pair, b in zip(self.pairs, seen, strict=True)
-        ]
-        return np.concatenate(rows) @ (series.per_parameter(pupil.place) * self.units(pupil))
+        rows = []
+        for pair, terms in zip(self.pairs, seen, strict=True):
+            rows.append(pair.compare @ _motions(terms, pupil.form))
+        motions_per_step = series.per_parameter(pupil.place) * self.units(pupil)
+        return np.concatenate(rows) @ motions_per_step
 
     def units(self, pupil: Geometry) -> Array:
         """The metres and degrees in one unit of each of a step's numbers."""
@@ -94,7 +98,7 @@ def _operators(nterms: int, form: Form) -> Array:
 
 
 # The scan's radii and centres: the guess, two other sizes, and four shifts.
-_PLACES = np.array(
+_TRIALS = np.array(
     [(0, 0, 0), (-0.1, 0, 0), (0.1, 0, 0), (0, 0.08, 0), (0, -0.08, 0), (0, 0, 0.08), (0, 0, -0.08)]
 )
 _STARTS = 4
@@ -110,7 +114,8 @@ class Search:
     """The search for a misfit's minima. `free` says which of a step's four numbers may change."""
 
     def __init__(self, misfit: Misfit, free: Array) -> None:
-        self.misfit, self.free = misfit, free
+        self.misfit = misfit
+        self.free = free
         self.order = max(order_of(len(pair.terms)) for pair in misfit.pairs)
         self.floor = _ROUNDING**2 * float(misfit.measured @ misfit.measured)
 
@@ -127,24 +132,31 @@ class Search:
         """The minima that a symmetry of the reference gives: `best`, turned about its centre."""
         if not self.free[3] or self.order < 2:
             return []
+        # A wavefront of order n can repeat up to n times in a whole turn.
         shares = {j / fold for fold in range(2, self.order + 1) for j in range(1, fold)}
-        turns, guess = 2 * np.pi * np.array(sorted(shares)), self.misfit.guess
+        turns = 2 * np.pi * np.array(sorted(shares))
+        guess = self.misfit.guess
+        grow, x, y, turn = best.step
         pivot = (self.misfit.pairs[0].source.center - guess.center) / guess.radius
-        centers = pivot + (complex(*best.step[1:3]) - pivot) * np.exp(1j * turns)
-        steps = np.c_[best.step[0] + 0 * turns, centers.real, centers.imag, best.step[3] + turns]
+        centers = pivot + (complex(x, y) - pivot) * np.exp(1j * turns)
+        steps = np.c_[np.full(len(turns), grow), centers.real, centers.imag, turn + turns]
         steps *= self.free
         near = self._is_near(self.misfit.cost(steps), best.cost)
         return [self._descend(step, 1e-14) for step in steps[near]]
 
     def _starts(self) -> list[Array]:
         """The steps from which to descend: the best few of a scan over the angle's many minima."""
-        count = max(24, 6 * self.order) if self.free[3] else 1
-        places = np.unique(_PLACES * self.free[:3], axis=0)
-        steps = np.zeros((count, len(places), 4))
-        steps[..., :3], steps[..., 3] = places, 2 * np.pi / count * np.arange(count)[:, None]
-        costs = self.misfit.cost(steps.reshape(-1, 4)).reshape(count, -1)
-        if count == 1:
+        # Step 1: the cost (angle, trial) of each trial size and centre, at each angle.
+        angles = max(24, 6 * self.order) if self.free[3] else 1
+        trials = np.unique(_TRIALS * self.free[:3], axis=0)
+        steps = np.zeros((angles, len(trials), 4))
+        steps[..., :3] = trials
+        steps[..., 3] = 2 * np.pi / angles * np.arange(angles)[:, None]
+        costs = self.misfit.cost(steps.reshape(-1, 4)).reshape(angles, -1)
+        if angles == 1:
             return list(steps[0, np.argsort(costs[0])[:_STARTS]])
+
+        # Step 2: the deepest dips in the angle, each with its best trial.
         profile = costs.min(axis=1)
         (dips,) = np.nonzero((profile <= np.roll(profile, 1)) & (profile <= np.roll(profile, -1)))
         dips = dips[np.argsort(profile[dips])[:_STARTS]]
@@ -152,7 +164,7 @@ class Search:
 
     def _descend(self, start: Array, tolerance: float) -> Minimum:
         """Levenberg–Marquardt, by scipy's MINPACK."""
-        embed = np.eye(4)[:, self.free]
+        embed = np.eye(4)[:, self.free]  # takes the free numbers to a whole step
         # MINPACK's first stride is in proportion to its start, so it is started from ones.
         origin = start - embed.sum(axis=1)
         found, _, report, *_ = leastsq(
@@ -169,9 +181,10 @@ class Search:
         return Minimum(float(report["fvec"] @ report["fvec"]), origin + embed @ found)
 
     def _is_near(self, cost: float | Array, least: float) -> bool | Array:
-        return cost <= 4 * least + 1e12 * self.floor
+        """Whether a misfit is within twice the least, or under 1e-4 of the measurement."""
+        return cost <= 2**2 * least + (1e-4 / _ROUNDING) ** 2 * self.floor
 
 
-def wrapped(step: Array) -> Array:
+def within_half_a_turn(step: Array) -> Array:
     """The same step, with a turn of at most half a circle either way."""
     return np.append(step[:3], (step[3] + np.pi) % (2 * np.pi) - np.pi)

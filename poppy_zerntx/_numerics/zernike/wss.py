@@ -21,8 +21,10 @@ MODES = Modes(
 def hexikes() -> Array:
     """The matrix (hexike, polynomial) from their coefficients to orthonormal ones."""
     z, weights = whole_quadrature(HEXAGON, 4)
-    x, y, r2 = z.real, z.imag, np.abs(z) ** 2
-    coma, trefoil = (25 * r2 - 14) / 11, 10 / 7 * z**3
+    x, y = z.real, z.imag
+    r2 = np.abs(z) ** 2
+    coma = (25 * r2 - 14) / 11
+    trefoil = 10 / 7 * z**3
     spherical = 860 / 231 * r2**2 - 5140 / 1617 * r2 + 67 / 147
     low = [np.ones(len(z)), y, x, 2 * x * y, r2 - 1 / 2, x * x - y * y]
     values = np.array([*low, coma * x, coma * y, spherical, trefoil.imag, trefoil.real])
@@ -30,6 +32,6 @@ def hexikes() -> Array:
     return np.where(np.abs(matrix) > 1e-14, matrix, 0)  # the rest vanish by symmetry
 
 
-def places(modes: Modes) -> Array:
+def positions(modes: Modes) -> Array:
     """Where some of `MODES` stand among them."""
     return np.argsort(MODES.index)[modes.index]
