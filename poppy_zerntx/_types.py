@@ -1,4 +1,7 @@
-"""The types of users' arguments. astropy has none of its own, but a Quantity is an ndarray."""
+"""The types of users' arguments. astropy has none of its own, but a Quantity is an ndarray.
+
+The public modules import `annotations` from `__future__`, so that `help` shows these short names.
+"""
 
 import os
 from collections.abc import Collection, Mapping

@@ -1,5 +1,7 @@
 """Orderings and normalisations of Zernike coefficients."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

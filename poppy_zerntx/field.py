@@ -1,5 +1,7 @@
 """A wavefront that varies over the field."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -123,7 +125,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         aperture_stop: bool = False,
         name: str | None = "Field WFE",
         wavelength: Number | None = None,
-    ) -> "FieldWFE":
+    ) -> FieldWFE:
         """The sum of what a beam cuts from mirrors or layers, in every direction of a field.
 
         The sum is exact for footprints that keep their shape and move in proportion to the field
@@ -201,7 +203,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         extrapolate: bool = False,
         aperture_stop: bool = False,
         name: str | None = "Field WFE",
-    ) -> "FieldWFE":
+    ) -> FieldWFE:
         """The least-squares fit of a series over the field to coefficients at some positions.
 
         Parameters
@@ -418,7 +420,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         )
 
     @classmethod
-    def _of(cls, wfe: Reading) -> "FieldWFE":
+    def _of(cls, wfe: Reading) -> FieldWFE:
         """The optic of a reading's field, with the reading's own placement and radius."""
         assert wfe.field
         circle = wfe.field.circle

@@ -1,5 +1,7 @@
 """From a map of the optical path difference, or from its slopes, to coefficients."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 

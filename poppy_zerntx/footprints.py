@@ -1,5 +1,7 @@
 """Batches of pupils from a telescope's geometry: segments, beams and meta-pupils."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import astropy.units as u

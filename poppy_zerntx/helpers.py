@@ -1,5 +1,7 @@
 """Snapshots of a poppy optic's wavefront on a new pupil."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -22,7 +24,7 @@ __all__ = ["rotate_pupil", "scale_pupil", "transform_wfe", "translate_pupil"]
 if TYPE_CHECKING:
     # A checker cannot tell a batch from one pupil, so it is told that the result serves as both.
     class _FastZernikeWFEOrList(FastZernikeWFE, Sequence["_FastZernikeWFEOrList"]):
-        def __getitem__(self, index: Any) -> "_FastZernikeWFEOrList": ...
+        def __getitem__(self, index: Any) -> _FastZernikeWFEOrList: ...
         def __len__(self) -> int: ...
 
 else:

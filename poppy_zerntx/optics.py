@@ -1,5 +1,7 @@
 """The two poppy optics."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any, Unpack
 
 import astropy.units as u
@@ -182,7 +184,7 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
         terms = self._current_terms() if with_terms else NO_TERMS
         return Reading(pupil, terms, self.aperture_stop, self.name, radius, placed)
 
-    def _optic_of(self, wfe: Reading) -> "FastZernikeWFE":
+    def _optic_of(self, wfe: Reading) -> FastZernikeWFE:
         return FastZernikeWFE(**wfe.keywords())
 
     def _current_terms(self) -> u.Quantity:

@@ -1,5 +1,7 @@
 """Pictures of a wavefront, and of a change of pupil."""
 
+from __future__ import annotations
+
 import math
 import textwrap
 from collections.abc import Callable, Sequence

@@ -1,5 +1,7 @@
 """Where a set of Zernike coefficients lives."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
@@ -128,11 +130,11 @@ class Pupil(inputs.HoldsGeometry):
     def __bool__(self) -> bool:
         return True
 
-    def __getitem__(self, index: Any) -> "Pupil":
+    def __getitem__(self, index: Any) -> Pupil:
         len(self)  # refuses a single pupil
         return Pupil(**self._geometry.part(index).keywords())
 
-    def __iter__(self) -> Iterator["Pupil"]:
+    def __iter__(self) -> Iterator[Pupil]:
         return (self[i] for i in range(len(self)))
 
     def __eq__(self, other: object) -> bool:

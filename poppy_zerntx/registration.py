@@ -1,5 +1,7 @@
 """Where a pupil lies: from a mask of its lit pixels, or from the coefficients that it sees."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -13,7 +15,7 @@ from ._checks.warning import warn
 from ._fitting.masks import lit_pixels
 from ._fitting.pairs import compared, read_pairs
 from ._numerics.arrays import Array
-from ._numerics.fitting.pupil_search import Minimum, Misfit, Search, within_half_a_turn
+from ._numerics.fitting.pupil_search import TURN, Minimum, Misfit, Search, within_half_a_turn
 from ._numerics.geometry.containment import enclosing_center, row_ends
 from ._numerics.geometry.placement import Form, Geometry
 from ._numerics.zernike.modes import noll, padded
@@ -325,7 +327,8 @@ def _warn_if_poor(search: Search, best: Minimum, readings: list[tuple[Reading, R
     if best.cost <= 1e-4 * shaped + search.floor:
         return
     # With the angle free, flipping y is flipping x and turning by 180°.
-    for flip in ("flip_x",) if search.free[3] else ("flip_x", "flip_y"):
+    flips = ["flip_x"] if search.free[TURN] else ["flip_x", "flip_y"]
+    for flip in flips:
         form = guess.form._replace(**{flip: not getattr(guess.form, flip)})
         mirrored = Misfit(misfit.pairs, Geometry.of(guess.radius, guess.center, guess.angle, form))
         other = Search(mirrored, search.free).minima()[0]

@@ -1,5 +1,7 @@
 """One optic for all the segments of a mirror."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -82,7 +84,7 @@ class SegmentedWFE(Wavefront["SegmentedWFE"]):
         aperture_stop: bool | None = None,
         name: str | None = None,
         wavelength: Number | None = None,
-    ) -> "SegmentedWFE":
+    ) -> SegmentedWFE:
         """A global wavefront, cut into segments.
 
         Parameters
@@ -156,7 +158,7 @@ class SegmentedWFE(Wavefront["SegmentedWFE"]):
     def _read(self, wavelength: Any, with_terms: bool = True) -> Reading:
         return Reading(self._pupils, self._terms, self.aperture_stop, self.name, None, {})
 
-    def _optic_of(self, wfe: Reading) -> "SegmentedWFE":
+    def _optic_of(self, wfe: Reading) -> SegmentedWFE:
         pupils = Pupil(**wfe.pupil.keywords())
         return SegmentedWFE(pupils, wfe.terms, aperture_stop=wfe.stop, name=wfe.name)
 

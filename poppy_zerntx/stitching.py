@@ -1,5 +1,7 @@
 """One wavefront from measurements of its parts."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 

@@ -1,5 +1,7 @@
 """The matrix in the notation of Tatulli's paper (arXiv:1302.7106)."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import astropy.units as u

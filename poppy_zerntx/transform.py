@@ -1,5 +1,7 @@
 """Change of pupil for arrays of coefficients."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ._checks import inputs, limits

@@ -1,6 +1,8 @@
 """What holds across the whole API: fits stand for their optics, and advice can be followed."""
 
+import inspect
 import re
+import typing
 
 import astropy.units as u
 import numpy as np
@@ -110,3 +112,23 @@ def test_fit_pupil_never_advises_to_vary_nothing():
     focus = zt.FastZernikeWFE(coefficients={4: 1 * u.nm}, radius=1)
     with pytest.raises(ValueError, match=r"angle: other values fit just as well\. Add a pair"):
         zt.fit_pupil(focus, focus, vary="angle")
+
+
+def public_callables():
+    for name in zt.__all__:
+        value = getattr(zt, name)
+        if not inspect.isclass(value):
+            yield value
+            continue
+        for method, function in inspect.getmembers(value, inspect.isroutine):
+            is_ours = getattr(function, "__module__", "").startswith("poppy_zerntx")
+            if is_ours and (method == "__init__" or not method.startswith("_")):
+                yield function
+
+
+@pytest.mark.parametrize("function", list(public_callables()), ids=lambda each: each.__qualname__)
+def test_a_signature_reads_well(function):
+    for parameter in inspect.signature(function).parameters.values():
+        assert len(str(parameter)) < 80
+        assert not re.search(r"numpy\.|typing\.|poppy_zerntx\.", str(parameter))
+    assert typing.get_type_hints(function)  # the short names still lead to their types

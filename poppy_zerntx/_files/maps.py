@@ -11,6 +11,7 @@ from .._measured.measurement import Measurement
 from . import opening
 from . import text as _text
 from .formats import codev, fits, fits_map, grids, zemax_map
+from .text import Line
 
 _HEAD = 40  # the lines in which a vendor's header is looked for
 
@@ -39,9 +40,11 @@ def read(path: Any, name: str, first_row: str | None = None, hdu: Any = None) ->
 
     # The lines come in blocks, so that a large map is never held as text. The first has the head.
     later_blocks = _text.blocks(data)
-    head = next(later_blocks)
-    while len(head) < _HEAD and (block := next(later_blocks, None)):
+    head: list[Line] = []
+    for block in later_blocks:
         head += block
+        if len(head) >= _HEAD:
+            break
     if zemax_map.is_wavefront_map(head):
         inputs.refuse(f"{zemax_map.KIND}, whose first row is the top", first_row=first_row)
         return zemax_map.read(head, later_blocks, name)

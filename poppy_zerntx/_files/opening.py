@@ -58,9 +58,13 @@ def optic_name(path: Any) -> str:
 
 def _pieces(stream: Any, limit: int) -> list[bytes]:
     """Read until past the limit, since neither a pipe nor a packed file tells its size."""
-    pieces, size = [], 0
+    pieces = []
+    size = 0
     try:
-        while size <= limit and (piece := stream.read(1 << 20)):
+        while size <= limit:
+            piece = stream.read(1 << 20)
+            if not piece:
+                break
             pieces.append(piece)
             size += len(piece)
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:

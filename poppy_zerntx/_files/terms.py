@@ -263,7 +263,8 @@ def _matching(waves: Waves, wavelength: Any) -> u.Quantity:
     if column.ndim == 2:
         metres = metres[:, None]
     if metres.size in (1, column.size):
-        for each in [unit] if unit else [u.um, u.nm, u.m, u.mm, u.AA]:
+        possible_units = [unit] if unit else [u.um, u.nm, u.m, u.mm, u.AA]
+        for each in possible_units:
             if np.allclose(column * each.to(u.m), metres, rtol=1e-3, atol=0):
                 return (metres << u.m).to(each)
     raise ValueError(

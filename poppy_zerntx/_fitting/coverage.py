@@ -63,7 +63,8 @@ def _warn_if_past_the_frame(
     past = max(past_x, past_y) if layout.scale else min(past_x, past_y)
     if past - spacing <= _PAST_THE_FRAME * pupil.reach:
         return False
-    width, height = (np.ptp(axis) + (layout.scale or 0) for axis in (layout.x, layout.y))
+    pixel = layout.scale or 0
+    width, height = np.ptp(layout.x) + pixel, np.ptp(layout.y) + pixel
     scale = "the pixel size" if layout.scale else "the points' unit"
     warn(
         f"{pupil} reaches {past:.3g} m past the frame of {name}, which is {width:.4g} by "

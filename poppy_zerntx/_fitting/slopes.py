@@ -79,15 +79,13 @@ def fit(
     unseen = () if is_seen.all() else (0,)
     fitted = FittedTerms(size * noll_terms, terms.indices, bool(frames_shape), unseen)
     own_weights = None if weights is None else weights.copy()  # they may be the user's array
-    light = sites, fits.used, own_weights
+    kept = fits.without_samples()
     return WavefrontFit(
         results.optics(optic, fitted),
         fits.residual.reshape(data.values.shape) << data.unit,
         np.sqrt(fits.mean_squares) * data.unit,
-        partial(
-            results.covariance, fits.without_samples(), seen.index, terms.length, size, mixtures
-        ),
-        partial(_aperture_coefficients, fits.without_samples(), fitted, *light),
+        partial(results.covariance, kept, seen.index, terms.length, size, mixtures),
+        partial(_aperture_coefficients, kept, fitted, sites, fits.used, own_weights),
         None,
         fitted,
     )
@@ -143,14 +141,15 @@ def _sites(layout: Layout, pupil: Geometry, seen: Modes, lenslet: Any, aperture:
     steps = pupil.place.linear.backward(pupil.radius * np.array([1, 1j]))
     if lenslet is None:
         inside = members(pupil, layout.x, layout.y, layout.margin)
-        indices, light = inside.where, None
+        indices = inside.where
+        light = None
         design = Slopes(pupil.region, inside.points, steps, seen)
     else:
         side = inputs.length(lenslet, "lenslet")
-        lit = lenslets.lit_parts(
-            (layout.x + 1j * layout.y).ravel(), side, pupil, seen.order, aperture
-        )
-        indices, light = lit.indices, lit.transmission
+        centers = (layout.x + 1j * layout.y).ravel()
+        lit = lenslets.lit_parts(centers, side, pupil, seen.order, aperture)
+        indices = lit.indices
+        light = lit.transmission
         design = Slopes(pupil.region, lit.centers, steps, seen, lit.mean_modes)
     where = (2 * indices[:, None] + [0, 1]).ravel()
     return _Sites(design, where, light)

@@ -1,4 +1,9 @@
-"""Fit each pupil's own samples, in one frame or in many."""
+"""Fit each pupil's own samples, in one frame or in many.
+
+`fit_frame` fits one frame, a pupil at a time, and is what every other way falls back on. The frames
+of one pupil are first fitted all together, which is far quicker. `fit_series` then takes those that
+could not be trusted through `fit_frame`, which also gives the errors.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -76,12 +81,15 @@ class _TooFewSamples(ValueError):
 
     def __init__(self, finding: str, cure: str, is_empty: bool) -> None:
         super().__init__(f"{finding} {cure}")
-        self.finding, self.cure, self.is_empty = finding, cure, is_empty
+        self.finding = finding
+        self.cure = cure
+        self.is_empty = is_empty
 
 
 def fit(samples: Samples, pupils: Geometry, order: int, task: Task) -> Fits:
     """The fit of a map or a cube, with a design of the modes up to this order."""
-    values, weights = samples.values, samples.weights
+    values = samples.values
+    weights = samples.weights
     if values.ndim == 2:
         return fit_frame(parts_of(samples, pupils, order), pupils.shape, values.shape, task)
 
@@ -117,26 +125,31 @@ def fit_frame(
     coefficients, mean_squares, factors = [], [], []
     for i, part in enumerate(parts):
         who = f"pupil {i} of the batch" if batch else "the pupil"
-        solution = solve(part, task, who if frame is None else f"{who} of frame {frame}")
+        if frame is not None:
+            who += f" of frame {frame}"
+        solution = solve(part, task, who)
         coefficients.append(solution.coefficients)
         mean_squares.append(part.mean_square(solution.residual))
         factors.append(solution.factors)
 
+        # Put the part's residual in its place. One pupil on a grid has the whole frame as its part.
         np.copyto(solution.residual, np.nan, where=~part.lit)
-        if part.where is None:  # one pupil on a grid, whose part is the whole frame
-            residual, used = solution.residual, part.lit
+        if part.where is None:
+            residual = solution.residual
+            used = part.lit
             continue
         if i == 0:
-            residual, used = np.full(shape, np.nan), np.zeros(shape, bool)
+            residual = np.full(shape, np.nan)
+            used = np.zeros(shape, bool)
         residual.ravel()[part.where] = solution.residual
         used.ravel()[part.where] = part.lit
     return Fits(
-        np.reshape(coefficients, (*batch, -1)),
-        np.reshape(mean_squares, batch),
-        np.arange(len(factors)).reshape(batch),
-        factors,
-        residual,
-        used,
+        coefficients=np.reshape(coefficients, (*batch, -1)),
+        mean_squares=np.reshape(mean_squares, batch),
+        which=np.arange(len(factors)).reshape(batch),
+        factors=factors,
+        residual=residual,
+        used=used,
     )
 
 
@@ -151,7 +164,8 @@ def fit_series(series: frames.Series, fit_one: Callable[[int], Fits], task: Task
 
     unsound = np.flatnonzero(~series.is_sound)
     if unsound.size:
-        again = _one_at_a_time(fit_one, unsound.tolist(), task, bool(series.is_sound.any()))
+        has_others = bool(series.is_sound.any())
+        again = _one_at_a_time(fit_one, unsound.tolist(), task, has_others)
         series.coefficients[unsound] = again.coefficients
         series.residual[unsound] = again.residual
         mean_squares[unsound] = again.mean_squares
@@ -189,7 +203,8 @@ def warn_if_poor(fits: Fits, batch: tuple[int, ...], task: Task) -> None:
         return
     worst = np.unravel_index(np.argmax(gains), np.shape(gains))
     who = f"pupil {worst[-1]}" if batch else "the pupil"
-    if np.ndim(gains) > len(batch):
+    has_frames = np.ndim(gains) > len(batch)
+    if has_frames:
         who += f" of frame {worst[0]}"
     if gain == np.inf:
         problem = f"There are only as many samples in {who} as terms, so the noise is unknown"

@@ -55,9 +55,11 @@ class MapOptic(poppy.ArrayOpticalElement):
 
     def __repr__(self) -> str:
         data = self._measurement("the map")
-        values, unit = data.values[data.lit()], data.unit
+        values = data.values[data.lit()]
+        unit = data.unit
         if unit.is_equivalent(units.WAVES):  # CODE V counts in fractions of a wave
-            values, unit = values * unit.to(units.WAVES), units.WAVES
+            values = values * unit.to(units.WAVES)
+            unit = units.WAVES
         spread = f"{values.std():.4g} {unit} RMS" if values.size else "all dark"
         rows, columns = data.values.shape
         # poppy writes this into FITS headers, which take only ASCII.

@@ -49,7 +49,8 @@ class Cache:
             self._entries[key] = result, size
             self.nbytes += size
             while self.nbytes > self.max_bytes or len(self._entries) > self.max_entries:
-                self.nbytes -= self._entries.popitem(last=False)[1][1]
+                _, (_, its_size) = self._entries.popitem(last=False)
+                self.nbytes -= its_size
 
 
 def _size(value: Any) -> int:

@@ -1,5 +1,7 @@
 """What all our optics share: poppy's interface, statistics and arithmetic."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from numbers import Integral

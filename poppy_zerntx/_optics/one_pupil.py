@@ -1,5 +1,7 @@
 """What the two optics on one pupil share: they are poppy ZernikeWFEs, and draw as those do."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

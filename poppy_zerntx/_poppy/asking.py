@@ -254,7 +254,8 @@ def _parts(optic: Any, holders: tuple[int, ...] = ()) -> Iterator[Any]:
     if _is_ours(optic):  # a live optic's source is not drawn
         return
     for held in vars(optic).values():
-        for each in held if isinstance(held, list | tuple) else [held]:
+        items = held if isinstance(held, list | tuple) else [held]
+        for each in items:
             yield from _parts(each, (*holders, id(optic)))
 
 

@@ -1,5 +1,7 @@
 """A wavefront's coefficients as a table to read."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple

@@ -1,5 +1,7 @@
 """Maps of a wavefront from files."""
 
+from __future__ import annotations
+
 import os
 from typing import Any, Literal
 

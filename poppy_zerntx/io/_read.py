@@ -1,5 +1,7 @@
 """The two readers, which settle what a file leaves unsaid."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Sequence

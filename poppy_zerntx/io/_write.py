@@ -1,5 +1,7 @@
 """Save a wavefront so that it reads back to the last bit."""
 
+from __future__ import annotations
+
 import os
 from contextlib import suppress
 from pathlib import Path

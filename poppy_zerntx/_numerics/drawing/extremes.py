@@ -14,6 +14,7 @@ from ..zernike.modes import order_of, trimmed
 from ..zernike.series import evaluate
 
 _CANDIDATES = 24  # the most peaks of one wavefront that are followed
+_HALVINGS = 26  # of the stencil around a peak, after which its height is right to rounding
 _STENCIL = np.mgrid[-1:1:5j, -1:1:5j].reshape(2, 1, -1)
 
 
@@ -21,8 +22,11 @@ def extremes(coefficients: Array, region: Region) -> tuple[float, float]:
     """The lowest and the highest value of all the wavefronts (wavefront, mode)."""
     rows = np.unique(trimmed(coefficients), axis=0)
     order = order_of(rows.shape[1])
-    rings, spokes = 2 * order + 4, 6 * (order + 2)  # a grid finer than any ripple
-    s, angle = np.linspace(0, np.pi, rings + 1), np.arange(spokes) * (2 * np.pi / spokes)
+    # The grid is finer than any ripple.
+    rings = 2 * order + 4
+    spokes = 6 * (order + 2)
+    s = np.linspace(0, np.pi, rings + 1)
+    angle = np.arange(spokes) * (2 * np.pi / spokes)
     highest = {1: -np.inf, -1: -np.inf}  # of the wavefronts, and of their negatives
     for some in chunks(len(rows), s.size * angle.size, 1 << 20):
         grids = evaluate(rows[some], region, _point(region, s[:, None], angle))
@@ -37,24 +41,30 @@ def _highest(
     """The higher of `best` and the wavefronts' summit, from their grids (wavefront, s, angle)."""
     # Step 1: between its samples, a wavefront rises by less than this share of its range.
     tops = grids.max(axis=(1, 2))
-    slack, best = 0.4 * (tops - grids.min(axis=(1, 2))), max(best, float(tops.max()))
+    slack = 0.4 * (tops - grids.min(axis=(1, 2)))
+    best = max(best, float(tops.max()))
     hopeful = tops + slack > best
     rows, grids, slack = rows[hopeful], grids[hopeful], slack[hopeful]
 
-    # Step 2: the highest peaks of each grid.
+    # Step 2: the highest peaks of each grid. `owner` says whose each peak is.
     is_peak = grids == maximum_filter(grids, (1, 3, 3), mode=("nearest", "nearest", "wrap"))
     owner, ring, spoke = np.nonzero(is_peak)
     heights = grids[is_peak]
-    ranked = np.lexsort((-heights, owner))
-    kept = ranked[np.arange(len(owner)) - np.searchsorted(owner, owner) < _CANDIDATES]
-    owner, heights, points = owner[kept], heights[kept], np.array([s[ring], angle[spoke]])[:, kept]
+    by_height = np.lexsort((-heights, owner))
+    rank_in_its_grid = np.arange(len(owner)) - np.searchsorted(owner, owner)
+    kept = by_height[rank_in_its_grid < _CANDIDATES]
+    owner = owner[kept]
+    heights = heights[kept]
+    points = np.array([s[ring[kept]], angle[spoke[kept]]])  # (s or angle, peak)
 
     # Step 3: close in on each peak, and give up those that can no longer beat the best.
-    for shrink in 0.5 ** np.arange(26):
-        if not (alive := heights + slack[owner] * shrink**2 > best).any():
+    spacing = np.array([s[1], angle[1]])[:, None, None]
+    for shrink in 0.5 ** np.arange(_HALVINGS):
+        may_win = heights + slack[owner] * shrink**2 > best
+        if not may_win.any():
             break
-        owner = owner[alive]
-        around = points[:, alive, None] + shrink * _STENCIL * [[[s[1]]], [[angle[1]]]]
+        owner = owner[may_win]
+        around = points[:, may_win, None] + shrink * _STENCIL * spacing  # (s or angle, peak, 25)
         values = _each(rows, owner, region, _point(region, *around))
         points = around[:, np.arange(len(owner)), values.argmax(axis=1)]
         heights = values.max(axis=1)
@@ -70,7 +80,8 @@ def _each(rows: Array, owner: Array, region: Region, z: Array) -> Array:
     """The values at the points z (peak, point) of the wavefront that owns each peak."""
     if len(rows) == 1:
         return evaluate(rows[0], region, z)
-    values, nterms = np.empty(z.shape), rows.shape[1]
+    nterms = rows.shape[1]
+    values = np.empty(z.shape)
     for some in chunks(len(z), z.shape[1] * nterms, 1 << 18):
         modes = modes_at(region, order_of(nterms), z[some].ravel()).reshape(nterms, *z[some].shape)
         values[some] = np.einsum("km,mkp->kp", rows[owner[some]], modes)

@@ -39,9 +39,12 @@ class Tiling:
     """A grid with the axes x and y, of which the pixels `inside` are in the pose's region."""
 
     def __init__(self, pose: Pose, x: Array, y: Array, inside: Array) -> None:
-        self.pose, self.x, self.y, self.inside = pose, x, y, inside
+        self.pose = pose
+        self.x, self.y = x, y
+        self.inside = inside
         # The tiles are cached, since new coefficients or a new map mostly come on the same grid.
-        self._key, self.nbytes = (pose, x.tobytes(), y.tobytes()), inside.nbytes
+        self._key = pose, x.tobytes(), y.tobytes()
+        self.nbytes = inside.nbytes
 
     @classmethod
     def over(cls, pupil: Geometry, x: Array, y: Array, margin: float) -> "Tiling":
@@ -57,12 +60,14 @@ class Tiling:
 
     def draw(self, coefficients: Array) -> Array:
         """The wavefront at each pixel, and zero outside the region."""
-        coefficients, frame = trimmed(coefficients), np.zeros(self.inside.shape)
+        coefficients = trimmed(coefficients)
+        frame = np.zeros(self.inside.shape)
         for group, points in self._groups(order_of(len(coefficients))):
             values = series.evaluate(coefficients, self.pose.region, points)
             ends = np.cumsum([tile.points.size for tile in group])
             for tile, at_nodes in zip(group, np.split(values, ends[:-1]), strict=True):
-                box, (down, across) = (tile.rows, tile.columns), self._interpolations(tile)
+                box = tile.rows, tile.columns
+                down, across = self._interpolations(tile)
                 np.matmul(down.T @ at_nodes.reshape(tile.points.shape), across, out=frame[box])
                 np.copyto(frame[box], 0, where=~self.inside[box])
         return frame
@@ -106,52 +111,58 @@ class Tiling:
 
     def _groups(self, order: int) -> Iterator[tuple[list[_Tile], Array]]:
         """The tiles in groups, each with all its nodes, so that small tiles share an evaluation."""
-        group, size = [], 0
+        group = []
+        size = 0
         for tile in self._tiles(order):
             group.append(tile)
             size += tile.points.size
             if size > 1 << 13:
                 yield group, np.hstack([each.points.ravel() for each in group])
-                group, size = [], 0
+                group = []
+                size = 0
         if group:
             yield group, np.hstack([each.points.ravel() for each in group])
 
     @drawings
     def _tiles(self, order: int) -> list[_Tile]:
         """Cover the region with rectangles, splitting each until the growth on it is bearable."""
-        pose, x, y = self.pose, self.x, self.y
-        tiles, pending = [], [(slice(0, len(y)), slice(0, len(x)))]
+        pose = self.pose
+        tiles = []
+        pending = [(slice(0, len(self.y)), slice(0, len(self.x)))]
         while pending:
             rows, columns, gap = self._shrunk(*pending.pop())
-            middle = (rows.start + rows.stop) // 2
             if rows.start == rows.stop:
                 continue
-            if gap:  # the two sides of a hole
-                pending += [(rows, slice(columns.start, gap)), (rows, slice(gap, columns.stop))]
+            if gap is not None:  # the two sides of a hole
+                pending.append((rows, slice(columns.start, gap)))
+                pending.append((rows, slice(gap, columns.stop)))
                 continue
-            across, down = _nodes(x[columns], order), _nodes(y[rows], order)
+
+            x = _nodes(self.x[columns], order)
+            y = _nodes(self.y[rows], order)
             # Without a hole, the growth is largest at a corner.
             some: Any = slice(None) if pose.region.obscuration else [0, -1]
-            growth = order * pose.region.growth(pose.on_disk(across[some], down[some, None]))
+            growth = order * pose.region.growth(pose.on_disk(x[some], y[some, None]))
+            middle = (rows.start + rows.stop) // 2
             if middle > rows.start and growth > _MAX_GROWTH:
-                pending += [
-                    (slice(rows.start, middle), columns),
-                    (slice(middle, rows.stop), columns),
-                ]
-            else:
-                tile = _Tile(rows, columns, across, down, pose.on_disk(across, down[:, None]))
-                if order <= _KEPT_ORDER:
-                    tile = tile._replace(interpolations=self._interpolations(tile))
-                tiles.append(tile)
+                pending.append((slice(rows.start, middle), columns))
+                pending.append((slice(middle, rows.stop), columns))
+                continue
+
+            tile = _Tile(rows, columns, x, y, pose.on_disk(x, y[:, None]))
+            if order <= _KEPT_ORDER:
+                tile = tile._replace(interpolations=self._interpolations(tile))
+            tiles.append(tile)
         return tiles
 
-    def _shrunk(self, rows: slice, columns: slice) -> tuple[slice, slice, int]:
-        """Shrink a box to the region's pixels in it. Also give its first empty column, or 0."""
+    def _shrunk(self, rows: slice, columns: slice) -> tuple[slice, slice, int | None]:
+        """Shrink a box to the region's pixels in it. Also give its first empty column, if any."""
         box = self.inside[rows, columns]
-        filled: Any = box.any(axis=0)
-        gaps = np.flatnonzero(~filled[span(filled)])
-        rows, columns = span(box.any(axis=1), rows.start), span(filled, columns.start)
-        return rows, columns, columns.start + int(gaps[0]) if gaps.size else 0
+        is_filled: Any = box.any(axis=0)
+        rows = span(box.any(axis=1), rows.start)
+        columns = span(is_filled, columns.start)
+        gaps = columns.start + np.flatnonzero(~is_filled[span(is_filled)])
+        return rows, columns, int(gaps[0]) if gaps.size else None
 
 
 class Stack:
@@ -162,7 +173,8 @@ class Stack:
     """
 
     def __init__(self, tiling: Tiling, order: int) -> None:
-        self.tiling, self.order = tiling, order
+        self.tiling = tiling
+        self.order = order
         self._tiles = tiling.factors(order)
 
     def moments(self, frames: Array) -> Array:
@@ -171,7 +183,8 @@ class Stack:
             return np.array([self.tiling.moments(frame, self.order) for frame in frames])
         sums = np.zeros((len(frames), count(self.order)))
         for rows, columns, down, across, modes in self._tiles:
-            sums += (down @ frames[:, rows, columns] @ across.T).reshape(len(frames), -1) @ modes.T
+            at_nodes = down @ frames[:, rows, columns] @ across.T
+            sums += at_nodes.reshape(len(frames), -1) @ modes.T
         return sums
 
     def subtract(self, coefficients: Array, frames: Array) -> None:
@@ -179,7 +192,8 @@ class Stack:
         if self._tiles is None:
             for row, frame in zip(coefficients, frames, strict=True):
                 frame -= self.tiling.draw(row)
-        for rows, columns, down, across, modes in self._tiles or []:
+            return
+        for rows, columns, down, across, modes in self._tiles:
             at_nodes = (coefficients @ modes).reshape(len(frames), len(down), len(across))
             frames[:, rows, columns] -= down.T @ (at_nodes @ across)
 
@@ -194,7 +208,8 @@ def _nodes(pixels: Array, order: int) -> Array:
     """Chebyshev nodes across the pixels, or the pixels themselves if they are no more."""
     if len(pixels) <= order + 1:
         return pixels
-    middle, half = (pixels[-1] + pixels[0]) / 2, (pixels[-1] - pixels[0]) / 2
+    middle = (pixels[-1] + pixels[0]) / 2
+    half = (pixels[-1] - pixels[0]) / 2
     return middle + half * np.cos(series.node_angles(order + 1))
 
 
@@ -239,6 +254,9 @@ def _draw(
 ) -> tuple[Any, Array]:
     """Only the window that holds the region is kept, since Fresnel grids are mostly padding."""
     inside = _mask(pose, x_bytes, y_bytes)
-    window = span(inside.any(axis=1)), span(inside.any(axis=0))
-    y, x = np.frombuffer(y_bytes)[window[0]], np.frombuffer(x_bytes)[window[1]]
-    return window, Tiling(pose, x, y, inside[window]).draw(np.frombuffer(coefficient_bytes))
+    rows = span(inside.any(axis=1))
+    columns = span(inside.any(axis=0))
+    x = np.frombuffer(x_bytes)[columns]
+    y = np.frombuffer(y_bytes)[rows]
+    tiling = Tiling(pose, x, y, inside[rows, columns])
+    return (rows, columns), tiling.draw(np.frombuffer(coefficient_bytes))

@@ -29,12 +29,15 @@ class Members(NamedTuple):
         Of equal claims the last wins, as the last segment does in poppy's mirrors.
         """
         kept = np.isfinite(ranks)
+        # Sort the claims to shared samples by sample, then by rank, and keep each sample's first.
         (shared,) = np.nonzero(np.bincount(self.where)[self.where] > 1)
         shared = shared[np.lexsort((-shared, ranks[shared], self.where[shared]))]
-        kept[shared[1:][np.diff(self.where[shared]) == 0]] = False
+        follows_a_better = np.diff(self.where[shared]) == 0
+        kept[shared[1:][follows_a_better]] = False
         if kept.all():
             return self
-        return Members(self.where[kept], self.points[kept], np.r_[0, np.cumsum(kept)][self.starts])
+        kept_before = np.r_[0, np.cumsum(kept)]
+        return Members(self.where[kept], self.points[kept], kept_before[self.starts])
 
 
 def members(pupils: Geometry, x: Array, y: Array, margin: float = 0.0) -> Members:
@@ -52,7 +55,8 @@ def claims(pupils: Geometry, x: Array, y: Array, margin: float) -> tuple[Members
 
     The second result says which of a batch's claims hold without the margin.
     """
-    flat, index, metres = pupils.place.flat(), [], []
+    flat = pupils.place.flat()
+    index, metres = [], []
     # Metres along each pupil's own axes, so that a sample on its edge falls as it does in poppy.
     along_x, along_y = (flat.linear._replace(scale=1.0).backward(step) for step in (1, 1j))
     for i, (near, dx, dy) in enumerate(_nearby(pupils, x, y)):
@@ -60,7 +64,8 @@ def claims(pupils: Geometry, x: Array, y: Array, margin: float) -> tuple[Members
         inside = pupils.region.holds(local.real, local.imag, flat.scale[i], margin)
         index.append(near[inside])
         metres.append(local[inside])
-    points, sizes = np.concatenate(metres), list(map(len, index))
+    sizes = list(map(len, index))
+    points = np.concatenate(metres)
     del metres
     radii: Any = np.repeat(flat.scale, sizes) if pupils.shape else flat.scale[0]
     is_firm = np.ones(len(points), bool)
@@ -75,7 +80,8 @@ def values(coefficients: Array, pupils: Geometry, found: Members) -> Array:
     if len(coefficients) == 1:
         return evaluate(coefficients[0], pupils.region, found.points)
     coefficients = trimmed(coefficients)
-    nterms, starts = coefficients.shape[-1], found.starts
+    nterms = coefficients.shape[-1]
+    starts = found.starts
     result = np.empty((*coefficients.shape[1:-1], len(found.points)))
     # The modes are evaluated for several small pupils at once, which spreads numpy's overhead.
     for part in chunks(len(found.points), min(nterms, 512), 1 << 17):
@@ -89,14 +95,16 @@ def values(coefficients: Array, pupils: Geometry, found: Members) -> Array:
 
 def frame(coefficients: Array, pupils: Geometry, x: Array, y: Array, margin: float = 0.0) -> Array:
     """The wavefronts of one pupil or a batch at their samples, and NaN at the others."""
-    result, found = np.full((len(y), x.shape[-1]), np.nan), members(pupils, x, y, margin)
+    found = members(pupils, x, y, margin)
+    result = np.full((len(y), x.shape[-1]), np.nan)
     result.ravel()[found.where] = values(np.atleast_2d(coefficients), pupils, found)
     return result
 
 
 def draw(coefficients: Array, pupils: Geometry, x: Array, y: Array) -> Array:
     """Each pupil's wavefront (pupil, mode) on its own pixels, and zero between them."""
-    result, found = np.zeros((len(y), x.shape[-1])), _members(pupils, x, y)
+    found = _members(pupils, x, y)
+    result = np.zeros((len(y), x.shape[-1]))
     if x.ndim == 1:
         drawn = _values(coefficients.tobytes(), pupils.key(), x.tobytes(), y.tobytes())
     else:
@@ -113,9 +121,10 @@ def mask(pupils: Geometry, x: Array, y: Array) -> Array:
 
 
 def _members(pupils: Geometry, x: Array, y: Array) -> Members:
-    return (
-        _on_grid(pupils.key(), x.tobytes(), y.tobytes()) if x.ndim == 1 else members(pupils, x, y)
-    )
+    """As `members`, but remembered if the samples form a grid."""
+    if x.ndim == 1:
+        return _on_grid(pupils.key(), x.tobytes(), y.tobytes())
+    return members(pupils, x, y)
 
 
 @drawings
@@ -136,7 +145,8 @@ def _nearby(pupils: Geometry, x: Array, y: Array) -> Iterator[tuple[Array, Array
     if x.ndim == 1:
         for center, reach in squares:
             dx, dy = x - center.real, y - center.imag
-            (columns,), (rows,) = (abs(dx) <= reach).nonzero(), (abs(dy) <= reach).nonzero()
+            (columns,) = (abs(dx) <= reach).nonzero()
+            (rows,) = (abs(dy) <= reach).nonzero()
             yield rows[:, None] * len(x) + columns, dx[columns], dy[rows, None]
     elif not pupils.shape:
         yield np.arange(x.size), (x - pupils.center.real).ravel(), (y - pupils.center.imag).ravel()

@@ -119,7 +119,8 @@ class Slopes(Scatter):
 def _orthonormal_gradients(region: Region, chosen: Modes) -> tuple[Array, Array]:
     """The mixtures (chosen mode, column), and their gradients (x or y, column, mode)."""
     each_alone = np.eye(count(chosen.order))[chosen.index]
-    along_x, along_y = gradients = series.gradient(each_alone, region)
+    gradients = series.gradient(each_alone, region)
+    along_x, along_y = gradients
     # The modes are orthonormal, so a dot product of these rows is a mean over the region.
     factor = triangular_factor([np.hstack([along_x, along_y]).T], len(chosen))
     mixtures = np.linalg.inv(factor)

@@ -11,7 +11,7 @@ from .factors import REFINE_GAIN, invert, noise_gain, normal_factors, triangular
 
 
 class Factors(NamedTuple):
-    """All of a fit that depends only on its samples' places and weights.
+    """All of a fit that depends only on its samples' positions and weights.
 
     The matrices are for weights that are scaled to sum to 1.
     """
@@ -76,7 +76,8 @@ def to_aperture_basis(factors: Factors, fitted: Array, nterms: int) -> Array:
     if len(fitted) == nterms and np.array_equal(fitted, np.arange(nterms)):
         return factors.r
     # R's columns are the fitted modes as vectors in some orthonormal basis, so they serve as well.
-    vectors, indices = factors.r, fitted
+    vectors = factors.r
+    indices = fitted
     if 0 not in fitted:
         # Piston has a part in their span, and the rest of its unit length in a new direction.
         within = factors.inverse.T @ factors.means

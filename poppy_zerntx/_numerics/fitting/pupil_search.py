@@ -16,6 +16,7 @@ from ..transform import routes
 from ..zernike import series
 from ..zernike.modes import order_of
 
+TURN = 3  # the index of the turn among a step's four numbers; see `Misfit`
 _DEGREES = 180 / np.pi
 _FARTHEST = np.array([9, np.inf, np.inf, np.inf])  # a stray trial's radius must not overflow
 
@@ -130,7 +131,7 @@ class Search:
 
     def twins(self, best: Minimum) -> list[Minimum]:
         """The minima that a symmetry of the reference gives: `best`, turned about its centre."""
-        if not self.free[3] or self.order < 2:
+        if not self.free[TURN] or self.order < 2:
             return []
         # A wavefront of order n can repeat up to n times in a whole turn.
         shares = {j / fold for fold in range(2, self.order + 1) for j in range(1, fold)}
@@ -147,7 +148,7 @@ class Search:
     def _starts(self) -> list[Array]:
         """The steps from which to descend: the best few of a scan over the angle's many minima."""
         # Step 1: the cost (angle, trial) of each trial size and centre, at each angle.
-        angles = max(24, 6 * self.order) if self.free[3] else 1
+        angles = max(24, 6 * self.order) if self.free[TURN] else 1
         trials = np.unique(_TRIALS * self.free[:3], axis=0)
         steps = np.zeros((angles, len(trials), 4))
         steps[..., :3] = trials

@@ -76,6 +76,8 @@ def _stationary_points(each: Affine) -> Array:
     second = each.scale * each.turn * skew.conj()
     candidates = np.hstack([first.conj(), -first.conj()])
     if each.skew is not None:
+        # Its derivative in the angle is zero at the roots of a quartic in q, which are the
+        # eigenvalues of that quartic's companion matrix.
         lead = np.where(np.abs(second) > 1e-15 * np.abs(first), 2 * second, 1)
         companion = np.zeros((len(first), 4, 4), complex) + np.eye(4, k=-1)
         companion[:, 0] = np.hstack([-first, 0 * first, first.conj(), 2 * second.conj()]) / lead
@@ -95,7 +97,8 @@ def first_overlap(pupils: Geometry) -> tuple[int, int] | None:
         near = tree.query_ball_point(tree.data[part], 2 * pupils.reach[part])
         one = np.repeat(np.arange(part.start, part.stop), list(map(len, near)))
         other = np.concatenate(near).astype(int)
-        meet = ~(_is_clear(pupils, one, other) | _is_clear(pupils, other, one)) & (one != other)
+        are_apart = _is_clear(pupils, one, other) | _is_clear(pupils, other, one)
+        meet = ~are_apart & (one != other)
         if meet.any():
             return int(one[meet][0]), int(other[meet][0])
     return None
@@ -107,14 +110,15 @@ def _is_clear(pupils: Geometry, one: Array, other: Array) -> Array:
 
 
 def nearest(pupils: Geometry, others: Geometry) -> Array:
-    """For each pupil of a flat batch, the place in `others` of the one whose centre is nearest."""
+    """For each pupil of a flat batch, the index in `others` of the one whose centre is nearest."""
     return KDTree(xy(others.center)).query(xy(pupils.center))[1]
 
 
 def row_ends(lit: Array, x: Array, y: Array) -> Array:
     """The first and last lit pixel of each row, as points. All others lie between them."""
     (rows,) = np.nonzero(lit.any(axis=1))
-    first, last = lit.argmax(axis=1)[rows], len(x) - 1 - lit[:, ::-1].argmax(axis=1)[rows]
+    first = lit.argmax(axis=1)[rows]
+    last = len(x) - 1 - lit[:, ::-1].argmax(axis=1)[rows]
     return np.concatenate([x[first] + 1j * y[rows], x[last] + 1j * y[rows]])
 
 
@@ -124,13 +128,21 @@ def enclosing_center(points: Array) -> complex:
     That circle rests on two or three of them. Elzinga and Hearn's method keeps the few on which it
     rests so far, adds the point that is furthest out, and finds the smallest circle around those.
     """
-    resting, center, radius = [complex(points[0])], complex(points[0]), 0.0
-    while (distance := np.abs(points - center)).max() > radius * (1 + 1e-12):
+    center = complex(points[0])
+    resting = [center]
+    radius = 0.0
+    while True:
+        distance = np.abs(points - center)
+        if distance.max() <= radius * (1 + 1e-12):
+            break
         new = complex(points[distance.argmax()])
-        trials = [[new, *old] for size in (1, 2) for old in combinations(resting, size)]
-        circles = [
-            (max(abs(p - c) for p in (new, *resting)), c, t) for t in trials for c in _centers(*t)
-        ]
+        # The new circle rests on the new point and on one or two of the old, and holds them all.
+        circles = []
+        for old in (*combinations(resting, 1), *combinations(resting, 2)):
+            trial = _center(new, *old)
+            if trial is not None:
+                reach = max(abs(point - trial) for point in (new, *resting))
+                circles.append((reach, trial, [new, *old]))
         larger, center, resting = min(circles, key=lambda circle: circle[0])
         if larger <= radius:  # only rounding is left
             break
@@ -138,10 +150,10 @@ def enclosing_center(points: Array) -> complex:
     return center
 
 
-def _centers(a: complex, b: complex, c: complex | None = None) -> list[complex]:
+def _center(a: complex, b: complex, c: complex | None = None) -> complex | None:
     """The centre of the smallest circle through two points or three, unless three are in line."""
     if c is None:
-        return [(a + b) / 2]
+        return (a + b) / 2
     b, c = b - a, c - a
     area = (b.conjugate() * c).imag
-    return [a + (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * area)] if area else []
+    return a + (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * area) if area else None

@@ -135,9 +135,11 @@ class Geometry(NamedTuple):
                 radius, center, angle = float(radius), complex(center), float(angle)
         flip_x, flip_y, ratio, axis, hole, outline = form
         # Negating x is negating y, then half a turn.
-        turn, skew = -phasor(angle) if flip_x else phasor(angle), None
+        turn = -phasor(angle) if flip_x else phasor(angle)
+        skew = None
         if ratio != 1:
-            turn, skew = turn * (1 + ratio) / 2, turn * (1 - ratio) / 2 * phasor(2 * axis)
+            skew = turn * (1 - ratio) / 2 * phasor(2 * axis)
+            turn = turn * (1 + ratio) / 2
         place = Affine(center, radius, turn, skew, flip_x != flip_y)
         return cls(place, Region(hole, outline == "hexagon"), angle, form)
 
@@ -212,8 +214,10 @@ class Geometry(NamedTuple):
                 parts += [f"radius={' to '.join(ends)} m"]
         else:
             parts = [f"radius={radius:g} m"]
-            parts += [f"center=({center.real:g}, {center.imag:g}) m"] if center else []
-            parts += [f"angle={self.angle:g} deg"] if self.angle else []
+            if center:
+                parts.append(f"center=({center.real:g}, {center.imag:g}) m")
+            if self.angle:
+                parts.append(f"angle={self.angle:g} deg")
         for name, value, default in zip(Form._fields, self.form, CIRCLE, strict=True):
             if value != default:
                 text = f"{value:g}" if isinstance(value, float) else repr(value)
@@ -240,7 +244,8 @@ class Change(NamedTuple):
         if source.place.skew is not None:
             ellipse = None
         elif target.place.skew is not None:
-            ellipse = target.form.axis_ratio, target.form.axis_angle * (-1) ** target.place.mirror
+            angle = -target.form.axis_angle if target.place.mirror else target.form.axis_angle
+            ellipse = target.form.axis_ratio, angle
         return cls(target.place.seen_from(source.place), source.region, target.region, ellipse)
 
     @property
@@ -253,7 +258,8 @@ class Change(NamedTuple):
         """The circle around the target, with the target's axes, if the source is no ellipse."""
         if self.ellipse is None or self.ellipse == ROUND:
             return self.place
-        (shift, scale, turn, _, mirror), ratio = self.place, self.ellipse[0]
+        shift, scale, turn, _, mirror = self.place
+        ratio, _ = self.ellipse
         return Affine(shift, scale * max(1.0, ratio), turn * (2 / (1 + ratio)), None, mirror)
 
 
@@ -298,18 +304,21 @@ class Pose(NamedTuple):
 
     def mask(self, x: Array, y: Array) -> Array:
         """`holds` on the grid with these axes, asking pixel by pixel only in blocks near a rim."""
-        across, down = (
-            np.r_[a, a[-1:].repeat(-len(a) % _BLOCK)].reshape(-1, _BLOCK) for a in (x, y)
-        )
+        # Step 1: the axes in blocks, (block, pixel), and how far out each block's middle lies.
+        across = _in_blocks(x)
+        down = _in_blocks(y)
         size = self.region.gauge(self.on_disk(across.mean(axis=1), down.mean(axis=1)[:, None]))
-        # The most by which a pixel's `size` can differ from its block's.
+        hole = self.region.obscuration or -math.inf
+        inside = ((size < 1) & (size > hole)).repeat(_BLOCK, axis=1).repeat(_BLOCK, axis=0)
+
+        # Step 2: the most by which a pixel's `size` can differ from its block's.
         diagonal = math.hypot(np.ptp(across, axis=1).max(), np.ptp(down, axis=1).max())
         narrowest = APOTHEM * self.radius * min(abs(self.squeeze_x), abs(self.squeeze_y))
         slack = diagonal / narrowest + 1e-9
-        hole = self.region.obscuration or -math.inf
-        inside = ((size < 1) & (size > hole)).repeat(_BLOCK, axis=1).repeat(_BLOCK, axis=0)
-        blocks = inside.reshape(len(down), _BLOCK, len(across), _BLOCK)
+
+        # Step 3: the blocks that are within that of a rim.
         rows, columns = np.nonzero((abs(size - 1) <= slack) | (abs(size - hole) <= slack))
+        blocks = inside.reshape(len(down), _BLOCK, len(across), _BLOCK)  # the same memory
         for some in chunks(len(rows), _BLOCK**2, 1 << 14):
             i, j = rows[some], columns[some]
             blocks[i, :, j] = self.holds(across[j, None], down[i, :, None])
@@ -318,6 +327,12 @@ class Pose(NamedTuple):
     def _local(self, x: Array, y: Array) -> tuple[Array, Array]:
         x, y = _turned(x - self.shift_x, y - self.shift_y, self.rotation)
         return _turned(x / self.squeeze_x, y / self.squeeze_y, self.twist)
+
+
+def _in_blocks(axis: Array) -> Array:
+    """An axis as (block, pixel). Its last pixel is repeated to fill the last block."""
+    filling = axis[-1:].repeat(-len(axis) % _BLOCK)
+    return np.concatenate([axis, filling]).reshape(-1, _BLOCK)
 
 
 def _turned(x: Array, y: Array, angle: float) -> tuple[Array, Array]:

@@ -46,9 +46,12 @@ def couplings(order: int, a: Batch, b: Batch, concentric: bool = False) -> Array
     # so from here on they lie side by side, as 2 × pupils columns.
     d_squared = (1 - (a + b) * (a + b)) * (1 - (a - b) * (a - b))
     d = d_squared**0.5 if isinstance(d_squared, float) else np.emath.sqrt(d_squared)
-    middle, one = (b - a) * (b + a), b**0
+    middle = (b - a) * (b + a)
+    one = b**0  # in the shape of the batch
     stacked = np.array([middle + d, middle - d, one, one, a, b]).reshape(3, -1)
-    x_and_one, a_and_b, pupils = stacked[:2], stacked[2].real, stacked.shape[1] // 2
+    x_and_one = stacked[:2]
+    a_and_b = stacked[2].real
+    pupils = len(a_and_b) // 2
 
     # Step 2: the recurrence's multiplier, slope × x + intercept, for every entry at once.
     q = plan.line @ x_and_one  # (entry, 2 × pupils)
@@ -85,6 +88,7 @@ def position(order: int, n: Array, nu: Array, mu: Batch, concentric: bool = Fals
 
 
 def _offsets(order: int, concentric: bool) -> Array:
+    """Where the entries of each k begin, and then where the last end."""
     sizes = [top + 1 if concentric else count(top) for top in range(order, -1, -2)]
     return np.cumsum([0, *sizes])
 
@@ -92,27 +96,38 @@ def _offsets(order: int, concentric: bool) -> Array:
 @tables
 def _recurrence(order: int, concentric: bool) -> _Recurrence:
     offsets = _offsets(order, concentric).tolist()
-    total, nu = (np.arange(order + 1),) * 2 if concentric else triangle(count(order))
+    size = offsets[-1] + 1  # the last entry stays zero
+    line = np.zeros((size, 2))
+    weight = np.zeros(size)
+    norm = np.zeros(size)
+    neighbour = np.full(size, size - 1)
+
+    # The entries of k = 0. `total` is μ + ν, and `factorials` is the ratio of factorials in W.
+    if concentric:
+        total = nu = np.arange(order + 1)
+    else:
+        total, nu = triangle(count(order))
     start = np.stack([2 * (total - nu), 2 * nu + 1], axis=1)
     factorials = np.array(list(map(comb, total.tolist(), nu.tolist())), float)
+    weight[: len(nu)] = factorials
+    norm[: len(nu)] = np.sqrt((total + 1) / (nu + 1))
 
-    size = offsets[-1] + 1
-    line, weight, norm = np.zeros((size, 2)), np.zeros(size), np.zeros(size)
-    neighbour = np.full(size, size - 1)
-    weight[: len(nu)], norm[: len(nu)] = factorials, np.sqrt((total + 1) / (nu + 1))
+    # The others. P_k = scale_k q_k, with the scales chosen to leave q_{k-2} without a factor.
     steps = []
-    # P_k = scale_k q_k, with the scales chosen to leave q_{k-2} without a factor.
     scale = last_scale = np.ones(len(nu))
     for k in range(1, len(offsets) - 1):
         length = offsets[k + 1] - offsets[k]
         now, last, before_last = (slice(offsets[k - i], offsets[k - i] + length) for i in range(3))
-        total, nu = total[:length], nu[:length]
-        mu, n = total - nu, total + 2 * k
+        total = total[:length]
+        nu = nu[:length]
+        mu = total - nu
+        n = total + 2 * k
         slope, intercept, lag = _jacobi_step(k, mu, nu)
-        scale, last_scale = lag * last_scale[:length], scale[:length]
+        last_scale, scale = scale[:length], lag * last_scale[:length]
         factorials = factorials[:length] * (k * (k + total)) / ((k + mu) * (k + nu))
         line[now] = (np.array([slope, intercept]) * last_scale / scale).T
-        weight[now], norm[now] = factorials * scale**2, np.sqrt((n + 1) / (nu + 1))
+        weight[now] = factorials * scale**2
+        norm[now] = np.sqrt((n + 1) / (nu + 1))
         neighbour[now] = position(order, n, nu + 2, mu, concentric)
         steps.append((now, last, before_last if k > 1 else None))
     return _Recurrence(start, steps, line, weight[:, None], neighbour, norm[:, None])

@@ -23,27 +23,42 @@ def rotate(coefficients: Array, turn: Batch, mirror: bool = False) -> Array:
 
 def transform(coefficients: Array, change: Change) -> Array:
     """Coefficients (pupil, vector, mode) on concentric targets."""
-    place, order = change.place, order_of(coefficients.shape[-1])
-    if _is_scaled(change) and _has_hole(change):
-        modes = noll(count(order))
-        size = np.abs(modes.m)
-        cell = size, (modes.n - size) // 2, 1 * (modes.m < 0)
-        parts = np.zeros((*coefficients.shape[:2], order + 1, order // 2 + 1, 2))  # m, k, sine
-        parts[:, :, *cell] = coefficients
-        coefficients = (np.triu(_annular(order, change))[:, None] @ parts)[:, :, *cell]
-    elif _is_scaled(change):
-        n = np.arange(order + 1)
-        parity_differs = (n + n[:, None]) % 2
-        where = bessel.position(order, n, n[:, None], parity_differs * (order + 1), concentric=True)
-        # One matrix over radial orders serves every m.
-        scaling = _couplings(order, place).take(where, axis=1)
-        coefficients = from_grid(scaling[:, None] @ to_grid(coefficients))
+    place = change.place
+    if _is_scaled(change):
+        scale = _scale_annular if _has_hole(change) else _scale_circle
+        coefficients = scale(coefficients, change)
     return rotate(coefficients, place.turn, place.mirror)
+
+
+def _scale_circle(coefficients: Array, change: Change) -> Array:
+    """One matrix over the radial orders, (pupil, n', n), serves every m."""
+    order = order_of(coefficients.shape[-1])
+    n = np.arange(order + 1)
+    # Orders of unlike parity do not couple, and a μ beyond the order points them at a zero.
+    mu = np.where((n + n[:, None]) % 2, order + 1, 0)
+    where = bessel.position(order, n, n[:, None], mu, concentric=True)
+    scaling = _couplings(order, change.place).take(where, axis=1)
+    return from_grid(scaling[:, None] @ to_grid(coefficients))
+
+
+def _scale_annular(coefficients: Array, change: Change) -> Array:
+    """Each |m| has its own matrix over k = (n - |m|) / 2, for its cosines and its sines alike."""
+    order = order_of(coefficients.shape[-1])
+    modes = noll(count(order))
+    size = np.abs(modes.m)
+    k = (modes.n - size) // 2
+    is_sine = (modes.m < 0).astype(int)
+    parts = np.zeros((*coefficients.shape[:2], order + 1, order // 2 + 1, 2))
+    parts[:, :, size, k, is_sine] = coefficients
+    scaling = np.triu(_annular(order, change))  # no part feeds a higher one, but for rounding
+    return (scaling[:, None] @ parts)[:, :, size, k, is_sine]
 
 
 def matrix(columns: Modes, change: Change, out: Array) -> None:
     """Write the non-zero entries of the matrices into `out`, which holds zeros."""
-    place, order, scaled = change.place, columns.order, _is_scaled(change)
+    place = change.place
+    order = columns.order
+    scaled = _is_scaled(change)
     row, column, in_bessel, in_annular = _entries(columns, scaled)
     scaling: Any = 1
     if scaled and _has_hole(change):
@@ -94,7 +109,8 @@ def _rotation(order: int, turn: Batch, mirror: bool) -> tuple[Array, Array]:
     """How much of itself and of its partner -m each mode takes."""
     m = noll(count(order)).m
     # Whole powers are exact at quarter turns, where exp(imψ) would leave specks.
-    phase = (np.array(turn).reshape(-1, 1) ** np.arange(order + 1)).take(np.abs(m), axis=1)
+    powers = np.array(turn).reshape(-1, 1) ** np.arange(order + 1)
+    phase = powers.take(np.abs(m), axis=1)  # (pupil, mode)
     sign = np.where(m < 0, -1.0, 1.0)
     return (phase.real * sign, phase.imag) if mirror else (phase.real, phase.imag * sign)
 
@@ -107,11 +123,18 @@ def _partners(order: int) -> Array:
 
 @tables
 def _entries(columns: Modes, scaled: bool) -> tuple[Array, Array, Array, Array]:
-    """For each entry between modes of one m: its row, its column, and its places in the tables
-    of the circle's couplings and of the annulus's."""
-    depth = (columns.n - np.abs(columns.m)) // 2 * scaled
-    column, k = np.nonzero(np.arange(depth.max() + 1) <= depth[:, None])
-    n, m = columns.n[column], columns.m[column]
-    where = bessel.position(columns.order, n, n - 2 * k, 0, concentric=True)
-    side, own = columns.order // 2 + 1, (n - np.abs(m)) // 2
-    return noll_index(n - 2 * k, m), column, where, (np.abs(m) * side + own - k) * side + own
+    """The entries between modes of one m.
+
+    Each has a row, a column, and an index in the table of the circle's couplings and in that of the
+    annulus's.
+    """
+    # Scaling lets a column's mode feed those that are 0, 2, 4, ... orders lower, down to n = |m|.
+    degrees = (columns.n - np.abs(columns.m)) // 2
+    most_drops = degrees if scaled else np.zeros(len(columns), int)
+    column, drop = np.nonzero(np.arange(most_drops.max() + 1) <= most_drops[:, None])
+    n, m, k = columns.n[column], columns.m[column], degrees[column]
+    row = noll_index(n - 2 * drop, m)
+    in_bessel = bessel.position(columns.order, n, n - 2 * drop, 0, concentric=True)
+    side = columns.order // 2 + 1
+    in_annular = np.ravel_multi_index((np.abs(m), k - drop, k), (columns.order + 1, side, side))
+    return row, column, in_bessel, in_annular

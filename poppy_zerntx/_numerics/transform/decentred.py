@@ -70,7 +70,8 @@ def _phase_parts(columns: Modes, place: Affine, direction: Batch) -> tuple[Array
     plan = _phases(columns, place.mirror)
     rest = place.turn * direction.conjugate()
     bases = np.array([direction, rest.conjugate(), rest]).T.reshape(-1, 3, 1)
-    pupils, width = len(bases), len(columns)
+    pupils = len(bases)
+    width = len(columns)
     # Each power is taken once, and then dealt out to the modes that need it.
     phases = (bases**plan.exponents).reshape(pupils, -1).take(plan.where, axis=1)
     phases *= plan.factor
@@ -85,16 +86,22 @@ def transform(coefficients: Array, change: Change) -> Array:
     Seen along the shift, the couplings depend on m - m' alone. That is a convolution over m, hence
     a plain product at each of a ring of angles.
     """
-    order, place = order_of(coefficients.shape[-1]), change.place
+    order = order_of(coefficients.shape[-1])
+    place = change.place
     distance, direction = _polar(place.shift)
     table = bessel.couplings(order, distance, place.scale)
     synthesis, analysis, kernels = _ring(order)
 
+    # Step 1: turn to face the shift, and go from m to the ring: (pupil, vector, n, angle).
     source = _times(to_grid(rotate(coefficients, direction)), synthesis)
+
+    # Step 2: each order n feeds n' = n - drop, by a product at each angle.
     target = np.zeros_like(source)
     for drop, (where, cosines) in enumerate(kernels):
         kernel = _times(table.take(where, axis=1), cosines)
         target[:, :, : order + 1 - drop] += kernel[:, None] * source[:, :, drop:]
+
+    # Step 3: go back to m, and turn to the target's axes.
     shifted = from_grid(_times(target, analysis))
     return rotate(shifted, place.turn * direction.conjugate(), place.mirror)
 
@@ -113,7 +120,7 @@ def _times(stack: Array, factor: Array) -> Array:
 
 @tables
 def _row_pairs(order: int) -> Array:
-    """The Noll places of each cosine and its sine. A mode with m = 0 is its own sine."""
+    """The Noll indices of each cosine and its sine. A mode with m = 0 is its own sine."""
     modes = noll(count(order))
     n, m = modes.n[modes.m >= 0], modes.m[modes.m >= 0]
     return np.stack([noll_index(n, m), noll_index(n, -m)], axis=1)
@@ -132,15 +139,21 @@ def _phases(columns: Modes, mirror: bool) -> _Phases:
 
 @tables
 def _band(columns: Modes, first: int) -> tuple[Array, int, Array]:
-    """A band of the matrix: its pairs of rows, its first column that is not zero, and where each
-    entry's couplings are in the table. The band begins with the pair `first`."""
-    modes, rows = noll(count(columns.order)), _row_pairs(columns.order)[first:]
+    """The band of the matrix that begins with the pair of rows `first`.
+
+    The result has the band's pairs of rows, its first column that is not zero, and where each
+    entry's two couplings are in the table: (pair, the two terms, 1, column).
+    """
+    modes = noll(count(columns.order))
+    rows = _row_pairs(columns.order)[first:]
     start = int(np.argmax(columns.n >= modes.n[rows[0, 0]]))
-    n, m = columns.n[start:], np.abs(columns.m[start:])
+    n = columns.n[start:]
+    m = np.abs(columns.m[start:])
     rows = rows[: max(1, _BAND // (2 * len(n)))].copy()
-    nu, row_m = modes.n[rows[:, :1, None]], modes.m[rows[:, :1, None]]
-    mu = np.abs(m + row_m * np.array([[-1], [1]]))
-    return rows, start, bessel.position(columns.order, n, nu, mu)[:, :, None]
+    cosines = rows[:, :1, None]
+    row_n, row_m = modes.n[cosines], modes.m[cosines]
+    mu = np.abs(m + row_m * np.array([[-1], [1]]))  # the difference, and the sum
+    return rows, start, bessel.position(columns.order, n, row_n, mu)[:, :, None]
 
 
 @tables
@@ -157,6 +170,7 @@ def _ring(order: int) -> tuple[Array, Array, list[tuple[Array, Array]]]:
     synthesis = np.vstack([2**0.5 * np.sin(angles[:0:-1]), cosines[:1], cosines[1:] / 2**0.5])
     kernels = []
     for drop in range(size):
-        nu, mu = np.arange(size - drop)[:, None], np.arange(drop % 2, drop + 1, 2)
+        nu = np.arange(size - drop)[:, None]
+        mu = np.arange(drop % 2, drop + 1, 2)
         kernels.append((bessel.position(order, nu + drop, nu, mu), cosines[mu]))
     return synthesis, synthesis.T / size, kernels

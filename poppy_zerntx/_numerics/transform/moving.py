@@ -28,9 +28,8 @@ def series(coefficients: Array, step: complex, scale: float) -> Array:
     order = order_of(len(coefficients))
     modes = noll(count(order))
     radii, weights = rings(0.0, order // 2 + 1)
-    couplings = bessel.couplings(
-        order, abs(step) * radii, np.full(len(radii), scale)
-    )  # (ring, entry)
+    scales = np.full(len(radii), scale)
+    couplings = bessel.couplings(order, abs(step) * radii, scales)  # (ring, entry)
     projector = radial_values(0.0, order, radii) * weights  # (k, μ, ring), for the order μ + 2k
     source = _complex_modes(coefficients)  # (n, order + m)
     direction = step / abs(step) if step else 1
@@ -100,7 +99,8 @@ def table(at_nodes: Array) -> Array:
 
 def evaluate(series: Array, z: Array) -> Array:
     """The pupil's terms (point, mode) with its centre at the points z of the unit disk."""
-    order, result = order_of(len(series)), np.empty((len(z), series.shape[1]))
+    order = order_of(len(series))
+    result = np.empty((len(z), series.shape[1]))
     for part in chunks(len(z), min(count(order), 256), 1 << 17):
         np.matmul(modes_at(DISK, order, z[part])[: len(series)].T, series, out=result[part])
     return result
@@ -108,31 +108,30 @@ def evaluate(series: Array, z: Array) -> Array:
 
 def transform(coefficients: Array, place: Affine) -> Array:
     """One wavefront's terms (pupil, mode) on a flat batch of circles that have one radius."""
-    order, reach = order_of(len(coefficients)), np.abs(place.shift).max()
+    nterms = len(coefficients)
+    order = order_of(nterms)
+    reach = np.abs(place.shift).max()
     radii, directions, _ = _rule(order)
 
     # Step 1: the matrices (ring, row, column) for a centre on the +x axis on each ring of nodes.
-    matrices = np.zeros((len(radii), len(coefficients), len(coefficients)))
-    on_axis = Affine(
-        reach * radii + 0j, np.full(len(radii), place.scale[0]), np.ones(len(radii), complex)
-    )
-    decentred.matrix(noll(len(coefficients)), Change(on_axis), matrices)
+    matrices = np.zeros((len(radii), nterms, nterms))
+    ones = np.ones(len(radii))
+    on_axis = Affine(shift=reach * radii + 0j, scale=place.scale[0] * ones, turn=ones + 0j)
+    decentred.matrix(noll(nterms), Change(on_axis), matrices)
 
     # Step 2: a centre in another direction is one on that axis, with the source turned to meet it
     # and the result turned back. That gives the terms (direction, ring, mode) at all the nodes.
-    turned = rotate(
-        np.broadcast_to(coefficients, (len(directions), 1, len(coefficients))), directions
-    )
-    seen = turned[:, 0] @ matrices.reshape(-1, len(coefficients)).T
+    turned = rotate(np.broadcast_to(coefficients, (len(directions), 1, nterms)), directions)
+    seen = turned[:, 0] @ matrices.reshape(-1, nterms).T
     at_nodes = rotate(seen.reshape(len(directions), len(radii), -1), directions.conj())
 
     # Step 3: the series, its values at the pupils' centres, and each pupil's own turn.
-    series = table(at_nodes.reshape(-1, len(coefficients)))
+    series = table(at_nodes.reshape(-1, nterms))
     if (place.turn == place.turn[0]).all():
         series = rotate(series[None], place.turn[0], place.mirror)[0]
         return evaluate(series, place.shift / reach)
     result = evaluate(series, place.shift / reach)
-    for part in chunks(len(result), len(coefficients), 1 << 14):
+    for part in chunks(len(result), nterms, 1 << 14):
         result[part] = rotate(result[part, None], place.turn[part], place.mirror)[:, 0]
     return result
 

@@ -15,19 +15,22 @@ from ..zernike.modes import Modes, count, order_of
 def matrix(columns: Modes, change: Change, out: Array) -> None:
     """Add the matrices into `out`, which holds zeros."""
     place, source, target, _ = change
-    order, pupils = columns.order, len(out)
+    order = columns.order
     nodes, weights = quadrature(target, order)
     starts = [int(np.argmax(columns.n >= n)) for n in range(order + 1)]
-    for part in chunks(len(nodes), pupils * count(order), 1 << 22):
+    for part in chunks(len(nodes), len(out) * count(order), 1 << 22):
+        # Step 1: the source's modes at the target's nodes, as (pupil, half, node, column).
         points = _both_halves(place, nodes[part])
-        basis = modes_at(source, order, points.ravel())
-        halves = basis[columns.index].reshape(len(columns), *points.shape).transpose(1, 2, 3, 0)
+        modes = modes_at(source, order, points.ravel())[columns.index]
+        halves = np.moveaxis(modes.reshape(len(columns), *points.shape), 0, -1)
+
+        # Step 2: sum them against the target's modes. Those of an even order see the even part
+        # alone, and no column feeds a row of a higher order.
         by_parity = _even_and_odd(halves[:, 0], halves[:, 1], weights[part, None])
-        for n, (places, block) in enumerate(by_order(target, order, nodes[part])):
+        for n, (rows, block) in enumerate(by_order(target, order, nodes[part])):
             start = starts[n]
-            out[:, places, start:] += (block @ by_parity[n % 2][..., start:]) * (
-                columns.n[start:] >= n
-            )
+            overlaps = block @ by_parity[n % 2][..., start:]
+            out[:, rows, start:] += overlaps * (columns.n[start:] >= n)
 
 
 def transform(coefficients: Array, change: Change) -> Array:
@@ -38,16 +41,20 @@ def transform(coefficients: Array, change: Change) -> Array:
     nodes, weights = quadrature(target, order)
     result = np.zeros((pupils * vectors, nterms))
     for part in chunks(len(nodes), 2 * (order + 1), POINT_BUDGET):
+        # Step 1: the wavefronts at each target's nodes, as (pupil, vector, node of either half).
         points = _both_halves(place, nodes[part])
-        values = np.zeros((pupils, vectors, points[0].size))
-        for some in chunks(pupils, points[0].size * (order + 1), POINT_BUDGET):
-            for places, block in by_order(source, order, points[some].ravel()):
-                each = block.reshape(len(block), -1, points[0].size).swapaxes(0, 1)
-                values[some] += coefficients[some].take(places, axis=-1) @ each
+        npoints = points[0].size
+        values = np.zeros((pupils, vectors, npoints))
+        for some in chunks(pupils, npoints * (order + 1), POINT_BUDGET):
+            for indices, block in by_order(source, order, points[some].ravel()):
+                of_each_pupil = block.reshape(len(block), -1, npoints).swapaxes(0, 1)
+                values[some] += coefficients[some].take(indices, axis=-1) @ of_each_pupil
+
+        # Step 2: sum them against the target's modes, as in `matrix`.
         halves = values.reshape(pupils * vectors, 2, -1)
         by_parity = _even_and_odd(halves[:, 0], halves[:, 1], weights[part])
-        for n, (places, block) in enumerate(by_order(target, order, nodes[part])):
-            result[:, places] += by_parity[n % 2] @ block.T
+        for n, (indices, block) in enumerate(by_order(target, order, nodes[part])):
+            result[:, indices] += by_parity[n % 2] @ block.T
     return result.reshape(coefficients.shape)
 
 

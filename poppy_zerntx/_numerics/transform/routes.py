@@ -26,28 +26,34 @@ _CHUNK = 1 << 17
 
 def matrix(columns: Modes, change: Change) -> Array:
     """The matrices (..., row, column) from these modes to all Noll modes up to their order."""
-    route, place, order = _route(change), change.place, columns.order
-    size = (count(order), len(columns))
-    bridged = route is projection and _bridges_pay(change, order, prod(place.shape) * len(columns))
-    if not place.shape:
+    route = _route(change)
+    batch = change.place.shape
+    order = columns.order
+    rows = count(order)
+    bridged = route is projection and _bridges_pay(change, order, prod(batch) * len(columns))
+    if not batch:
         if bridged:
             return _bridged_matrix(columns, change)
-        out = np.zeros((1, *size))
+        out = np.zeros((1, rows, len(columns)))
         route.matrix(columns, change, out)
         return out[0]
-    out, flat = np.zeros((prod(place.shape), *size)), place.flat()
-    for part in chunks(len(out), size[0] * (size[0] if bridged else order + 1), _CHUNK):
+
+    out = np.zeros((prod(batch), rows, len(columns)))
+    flat = change.place.flat()
+    cost = rows * rows if bridged else rows * (order + 1)
+    for part in chunks(len(out), cost, _CHUNK):
         some = change._replace(place=flat.part(part))
         if bridged:
             out[part] = _bridged_matrix(columns, some)
         else:
             route.matrix(columns, some, out[part])
-    return out.reshape(place.shape + size)
+    return out.reshape(*batch, rows, len(columns))
 
 
 def transform(coefficients: Array, change: Change) -> Array:
     """Noll coefficients of whole orders on the targets; leading axes broadcast with the batch."""
-    batch, nterms = change.place.shape, coefficients.shape[-1]
+    batch = change.place.shape
+    nterms = coefficients.shape[-1]
     if not batch and coefficients.ndim == 1:  # one vector on one pupil needs no rearranging
         return padded(_transform_groups(trimmed(coefficients)[None, None], change)[0, 0], nterms)
     shape = np.broadcast_shapes(coefficients.shape[:-1], batch)
@@ -60,27 +66,28 @@ def transform(coefficients: Array, change: Change) -> Array:
         return padded(_by_series(coefficients.ravel(), change).reshape(*shape, used), nterms)
 
     # With the batch's axes first, all the vectors that share a pupil are together.
-    own = [len(shape) - len(batch) + axis for axis, size in enumerate(batch) if size > 1]
-    axes = own + [axis for axis in range(len(shape) + 1) if axis not in own]
+    batch_axes = [len(shape) - len(batch) + axis for axis, size in enumerate(batch) if size > 1]
+    axes = batch_axes + [axis for axis in range(len(shape) + 1) if axis not in batch_axes]
     arranged = np.broadcast_to(coefficients, (*shape, used)).transpose(axes)
     grouped = _transform_groups(arranged.reshape(prod(batch), -1, used), change)
-    result = grouped.reshape(arranged.shape).transpose([axes.index(i) for i in range(len(axes))])
+    result = grouped.reshape(arranged.shape).transpose(np.argsort(axes))
     return np.ascontiguousarray(padded(result, nterms))
 
 
 def _transform_groups(coefficients: Array, change: Change) -> Array:
     """Transform coefficients (pupil, vector, mode), each pupil's vectors onto that pupil."""
     pupils, vectors, nterms = coefficients.shape
-    order, route = order_of(nterms), _route(change)
+    order = order_of(nterms)
+    route = _route(change)
     if route is projection and _bridges_pay(change, order, pupils * vectors):
         return _bridged_transform(coefficients, change)
     dense = _matrix_pays(route, pupils, vectors, order)
     cost = nterms**2 if dense else (order + 1) ** 2 * 2
     result = np.empty(coefficients.shape)
     for some in chunks(pupils, cost if dense else cost * vectors, _CHUNK):
-        each = (
-            change._replace(place=change.place.flat().part(some)) if change.place.shape else change
-        )
+        each = change
+        if change.place.shape:
+            each = change._replace(place=change.place.flat().part(some))
         if dense:
             matrices = matrix(noll(nterms), each)
             np.matmul(coefficients[some], matrices.swapaxes(-1, -2), out=result[some])
@@ -104,7 +111,9 @@ def _by_series(coefficients: Array, change: Change) -> Array:
 def _series_pays(change: Change, order: int) -> bool:
     """Whether a series in the pupils' centre is quicker, and as exact. The bounds are measured."""
     scale, shift = change.circle.scale, change.circle.shift
-    if order > 20 or np.size(scale) < max(32, 4 * order) or (scale != scale.flat[0]).any():
+    if order > 20 or np.size(scale) < max(32, 4 * order):
+        return False
+    if (scale != scale.flat[0]).any():  # the series is for one radius
         return False
     # Its rounding is that of the pupil furthest out, so none may be extrapolated far.
     reach = np.abs(shift).max()
@@ -121,16 +130,17 @@ def _bridged_matrix(columns: Modes, change: Change) -> Array:
         every = noll(count(order))
         transposed = matrix(every, Change(change.circle)).swapaxes(-1, -2)
         transposed = _times(_bridge_out_of(change.source, order), transposed)
-        result = (transposed if columns == every else transposed[..., columns.index, :]).swapaxes(
-            -1, -2
-        )
+        if columns != every:
+            transposed = transposed[..., columns.index, :]
+        result = transposed.swapaxes(-1, -2)
     if (change.target, change.ellipse) == (DISK, ROUND):
         return np.ascontiguousarray(result)
     return _times(_bridge_onto(change.target, change.ellipse or ROUND, order), result)
 
 
 def _bridged_transform(coefficients: Array, change: Change) -> Array:
-    shape, order = coefficients.shape, order_of(coefficients.shape[-1])
+    shape = coefficients.shape
+    order = order_of(shape[-1])
     if change.source != DISK:
         coefficients = coefficients.reshape(-1, shape[-1]) @ _bridge_out_of(change.source, order)
     result = _transform_groups(coefficients.reshape(shape), Change(change.circle))
@@ -173,9 +183,11 @@ def bridges_are_exact(change: Change, order: int) -> bool:
     """
     if change.ellipse is None:
         return False
-    source, circle = change.source, change.circle
+    source = change.source
+    circle = change.circle
     reach = abs(circle.shift) + circle.scale
-    growth = math.acosh(max(1, reach if isinstance(reach, float) else reach.max(initial=1)))
+    furthest = reach if isinstance(reach, float) else reach.max(initial=1)
+    growth = math.acosh(max(1, furthest))
     growth += math.acosh(1 / APOTHEM) if source.hexagon else math.atanh(source.obscuration)
     return order * growth + math.log(order + 1) <= _MAX_LOSS
 
@@ -198,7 +210,8 @@ def _times(bridge: Any, stack: Array) -> Array:
     if isinstance(bridge, np.ndarray) or stack.ndim == 2:
         return bridge @ stack
     columns = np.moveaxis(stack, -2, 0)
-    return np.moveaxis((bridge @ columns.reshape(len(columns), -1)).reshape(columns.shape), 0, -2)
+    product = bridge @ columns.reshape(len(columns), -1)  # a sparse matrix takes only two axes
+    return np.moveaxis(product.reshape(columns.shape), 0, -2)
 
 
 def _bridge(source: Region, target: Geometry, order: int, transpose: bool = False) -> Any:
@@ -206,7 +219,8 @@ def _bridge(source: Region, target: Geometry, order: int, transpose: bool = Fals
 
     It is sparse where that is quicker, for an annulus couples only equal m, and a hexagon few more.
     """
-    modes, change = noll(count(order)), Change(target.place, source, target.region)
+    modes = noll(count(order))
+    change = Change(target.place, source, target.region)
     out = np.zeros((1, len(modes), len(modes)))
     if change.is_round:
         concentric.matrix(modes, change, out)
@@ -216,8 +230,8 @@ def _bridge(source: Region, target: Geometry, order: int, transpose: bool = Fals
     if target.place.skew is not None:
         return matrix
     if not change.is_round:  # all else is rounding, by the hexagon's symmetry
-        row, column = modes.m[:, None], modes.m
-        matrix *= ((row < 0) == (column < 0)) & (
-            ((row - column) % 6 == 0) | ((row + column) % 6 == 0)
-        )
+        row_m, column_m = modes.m[:, None], modes.m
+        are_both_sines_or_not = (row_m < 0) == (column_m < 0)
+        differ_by_sixes = ((row_m - column_m) % 6 == 0) | ((row_m + column_m) % 6 == 0)
+        matrix *= are_both_sines_or_not & differ_by_sixes
     return csr_array(matrix) if order > 12 else matrix

@@ -20,37 +20,41 @@ POINT_BUDGET = 1 << 16
 
 
 def by_order(region: Region, order: int, z: Array) -> Iterator[tuple[Array, Array]]:
-    """For each radial order, the Noll places of its modes and their values at the points z.
+    """For each radial order, the Noll indices of its modes and their values at the points z.
 
     Only three orders are held at a time. The caller must not change the values.
     """
     blocks = _hexikes(order, z) if region.hexagon else _zernikes(region.obscuration, order, z)
-    return zip(_places(order), blocks, strict=True)
+    return zip(_indices(order), blocks, strict=True)
 
 
 def modes_at(region: Region, order: int, z: Array) -> Array:
     """The values (mode, point) of all the modes up to this order, in Noll's sequence."""
     values = np.empty((count(order), len(z)))
-    for places, block in by_order(region, order, z):
-        values[places] = block
+    for indices, block in by_order(region, order, z):
+        values[indices] = block
     return values
 
 
 def _azimuthal(n: int) -> Array:
     """The m of order n's rows: 0, 2, -2, ... or 1, -1, 3, -3, ... Order n + 2 begins the same."""
-    return np.array([m for size in range(n % 2, n + 1, 2) for m in (size, -size)][1 - n % 2 :])
+    pairs = [m for size in range(n % 2, n + 1, 2) for m in (size, -size)]
+    return np.array(pairs if n % 2 else pairs[1:])  # m = 0 occurs once
 
 
 @tables
-def _places(order: int) -> list[Array]:
+def _indices(order: int) -> list[Array]:
     return [noll_index(np.array(n), _azimuthal(n)) for n in range(order + 1)]
 
 
 def _zernikes(obscuration: float, order: int, z: Array) -> Iterator[Array]:
-    """Circle and annular Zernikes: each (n, m) from (n - 2, m) and (n - 4, m)."""
+    """Circle and annular Zernikes: each (n, m) from (n - 2, m) and (n - 4, m).
+
+    Order n is a block (n + 1, point). Its last two rows are new, and have |m| = n.
+    """
     square_and_one = np.ones((2, len(z)))
     square_and_one[0] = z.real**2 + z.imag**2
-    recent = [np.ones((1, len(z)))]
+    recent = [np.ones((1, len(z)))]  # the blocks of the last four orders
     yield recent[0]
     power = np.ones_like(z)
     for n, (line, lag, gain) in enumerate(_steps_by_order(obscuration, order), start=1):
@@ -69,8 +73,11 @@ def _zernikes(obscuration: float, order: int, z: Array) -> Iterator[Array]:
 
 @tables
 def _steps_by_order(obscuration: float, order: int) -> list[tuple[Array, Array, float]]:
-    """`radial_recurrence`, arranged for each order's block: the factors of ρ² and 1, that of
-    the mode four orders down, and that of the two new modes with |m| = n."""
+    """`radial_recurrence`, arranged for each order's block.
+
+    Each step has the factors (row, 2) of ρ² and of 1 for the mode two orders down, the factor of
+    the mode four orders down, and the norm of the two new modes with |m| = n.
+    """
     start, middle, side = radial_recurrence(obscuration, order)
     steps = []
     for n in range(1, order + 1):
@@ -83,7 +90,8 @@ def _steps_by_order(obscuration: float, order: int) -> list[tuple[Array, Array, 
 
 
 def _hexikes(order: int, z: Array) -> Iterator[Array]:
-    before_last, last = np.empty((0, len(z))), np.ones((1, len(z)))
+    before_last = np.empty((0, len(z)))
+    last = np.ones((1, len(z)))
     x_and_y = np.array([z.real, z.imag])
     yield last
     for step in _hexagon_recurrence(order):
@@ -109,7 +117,8 @@ def _hexagon_recurrence(order: int) -> list[Array]:
     # A polynomial is held as its values at the Gauss nodes times the roots of their weights, so a
     # dot product of two rows is their mean product over the hexagon. Order n has n + 1 rows.
     z, weights = quadrature(HEXAGON, order)
-    before_last, last = np.empty((0, len(z))), np.sqrt(weights)[None]
+    before_last = np.empty((0, len(z)))
+    last = np.sqrt(weights)[None]
     steps = []
     for n in range(1, order + 1):
         # Step 1: x and y times order n - 1 are 2n polynomials of order n; order n - 2 follows them.
@@ -163,26 +172,33 @@ def radial_recurrence(obscuration: float, order: int) -> Recurrence:
     Beyond `order`, the tables hold harmless zeros and ones.
     """
     rho, weights = rings(obscuration, order + 2)
-    square, depth = rho * rho, order // 2 + 1
-    middle, side = np.zeros((depth, order + 1)), np.ones((depth, order + 1))
+    square = rho * rho
+    depth = order // 2 + 1
+    middle = np.zeros((depth, order + 1))
+    side = np.ones((depth, order + 1))
+
     # Values times the roots of the weights, (m, node), so that a dot product is a mean.
-    last = np.sqrt(weights) * rho ** np.arange(order + 1.0)[:, None]
-    start = np.vecdot(last, last) ** -0.5
-    last, before_last = last * start[:, None], 0 * last
+    powers = np.sqrt(weights) * rho ** np.arange(order + 1.0)[:, None]
+    start = np.vecdot(powers, powers) ** -0.5
+    last = powers * start[:, None]
+    before_last = np.zeros(last.shape)
     for k in range(1, depth):
-        used = slice(order + 1 - 2 * k)
-        last, raised = last[used], square * last[used] - side[k - 1, used, None] * before_last[used]
+        used = slice(order + 1 - 2 * k)  # the m for which n = m + 2k is within the order
+        last = last[used]
+        # Multiply by ρ², take out the two parts before, and normalise.
+        raised = square * last - side[k - 1, used, None] * before_last[used]
         middle[k - 1, used] = np.vecdot(raised, last)
         raised -= middle[k - 1, used, None] * last
         side[k, used] = np.sqrt(np.vecdot(raised, raised))
-        last, before_last = raised / side[k, used, None], last
+        before_last, last = last, raised / side[k, used, None]
     return Recurrence(start, middle, side)
 
 
 def radial_values(obscuration: float, order: int, rho: Array) -> Array:
     """The radial parts (k, m, point) at these radii; zero beyond `order`."""
     start, middle, side = radial_recurrence(obscuration, order)
-    table, square = np.zeros((len(middle), order + 1, len(rho))), rho * rho
+    square = rho * rho
+    table = np.zeros((len(middle), order + 1, len(rho)))
     table[0] = start[:, None] * rho ** np.arange(order + 1.0)[:, None]
     for k in range(1, len(table)):
         used = slice(order + 1 - 2 * k)
@@ -200,13 +216,13 @@ def radial_couplings(order: int, scale: Batch, source_hole: float, target_hole: 
     """
     rho, projector = _projector(target_hole, order)
     seen = radial_values(source_hole, order, np.outer(scale, rho).ravel())
-    return projector @ seen.reshape(*seen.shape[:2], -1, len(rho)).transpose(2, 1, 3, 0)
+    seen = seen.reshape(*seen.shape[:2], -1, len(rho))  # (k, m, pupil, node)
+    return projector @ seen.transpose(2, 1, 3, 0)
 
 
 @tables
 def _projector(obscuration: float, order: int) -> tuple[Array, Array]:
     """A Gauss rule's radii, and the parts there times its weights: (m, k, node)."""
     rho, weights = rings(obscuration, order // 2 + 1)
-    return rho, np.ascontiguousarray(
-        (radial_values(obscuration, order, rho) * weights).swapaxes(0, 1)
-    )
+    weighted = radial_values(obscuration, order, rho) * weights
+    return rho, np.ascontiguousarray(weighted.swapaxes(0, 1))

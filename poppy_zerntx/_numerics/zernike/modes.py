@@ -10,7 +10,7 @@ from ..cache import tables
 
 
 class Modes:
-    """A sequence of modes that can key a cache; `index` holds their places in Noll's order."""
+    """A sequence of modes that can key a cache; `index` counts them in Noll's order, from 0."""
 
     def __init__(self, n: Array, m: Array) -> None:
         self.n, self.m = n, m
@@ -45,8 +45,10 @@ def order_of(nterms: int) -> int:
 
 def noll_index(n: Array, m: Array) -> Array:
     """Noll's j, less one. Of a pair ±m, the cosine has the even j."""
-    first = n * (n + 1) // 2 + np.abs(m)
-    return np.where(m == 0, first, first - (first % 2 == (m < 0)))
+    second = n * (n + 1) // 2 + np.abs(m)  # the later of the pair's two indices
+    is_second_a_sine = second % 2 == 0
+    is_first = (m != 0) & (is_second_a_sine != (m < 0))
+    return second - is_first
 
 
 def triangle(nterms: int) -> tuple[Array, Array]:
@@ -82,10 +84,10 @@ def trimmed(coefficients: Array) -> Array:
     return padded(coefficients[..., :nterms])
 
 
-def without(coefficients: Array, places: tuple[int, ...]) -> Array:
-    """Noll coefficients with zeros at these places, if they reach them; not always a copy."""
-    if not places:
+def without(coefficients: Array, indices: tuple[int, ...]) -> Array:
+    """Noll coefficients with zeros at these indices, if they reach them; not always a copy."""
+    if not indices:
         return coefficients
     result = coefficients.copy()
-    result[..., [place for place in places if place < result.shape[-1]]] = 0
+    result[..., [index for index in indices if index < result.shape[-1]]] = 0
     return result

@@ -23,36 +23,56 @@ from .modes import count, noll, order_of, trimmed
 def evaluate(coefficients: Array, region: Region, z: Array) -> Array:
     """The wavefronts with these Noll coefficients (..., mode) at the points z."""
     coefficients = trimmed(coefficients)
-    order, points = order_of(coefficients.shape[-1]), z.ravel()
+    order = order_of(coefficients.shape[-1])
     vectors = coefficients.reshape(-1, count(order))
-    values = np.zeros((len(vectors), z.size))
     if _product_pays(region, order, len(vectors)):
-        k, size, phase = _layout(order)
-        by_part = np.zeros((order + 1, len(vectors), order // 2 + 1), complex)
-        for some in (phase.imag == 0, phase.imag != 0):  # a cosine and its sine share a cell
-            by_part[size[some], :, k[some]] += (vectors * phase).T[some]
-        series = (by_part @ _chebyshev(region.obscuration, order)).transpose(1, 2, 0).copy()
-        for part, powers, harmonics in _factors(region.obscuration, order, points):
-            values[:, part] = np.einsum("vjp,jp->vp", (series @ harmonics).real, powers)
+        values = _by_chebyshev(vectors, region.obscuration, order, z.ravel())
     else:
-        for part in chunks(z.size, order + 1, POINT_BUDGET):
-            for places, block in by_order(region, order, points[part]):
-                values[:, part] += vectors.take(places, axis=-1) @ block
+        values = _by_recurrence(vectors, region, order, z.ravel())
     return values.reshape(*coefficients.shape[:-1], *z.shape)
+
+
+def _by_recurrence(vectors: Array, region: Region, order: int, z: Array) -> Array:
+    """The values (vector, point), summed one radial order at a time."""
+    values = np.zeros((len(vectors), len(z)))
+    for part in chunks(len(z), order + 1, POINT_BUDGET):
+        for indices, block in by_order(region, order, z[part]):
+            values[:, part] += vectors.take(indices, axis=-1) @ block
+    return values
+
+
+def _by_chebyshev(vectors: Array, obscuration: float, order: int, z: Array) -> Array:
+    """The values (vector, point), by way of the series C[j, m]."""
+    # Step 1: complex coefficients (|m|, vector, k). A cosine and its sine share an entry.
+    k, size, phase = _layout(order)
+    by_part = np.zeros((order + 1, len(vectors), order // 2 + 1), complex)
+    for some in (phase.imag == 0, phase.imag != 0):
+        by_part[size[some], :, k[some]] += (vectors * phase).T[some]
+
+    # Step 2: from the radial parts to the Chebyshev polynomials, as (vector, j, |m|).
+    series = (by_part @ _chebyshev(obscuration, order)).transpose(1, 2, 0).copy()
+
+    # Step 3: sum over m by a matrix product, and then over j.
+    values = np.empty((len(vectors), len(z)))
+    for part, chebyshevs, harmonics in _factors(obscuration, order, z):
+        values[:, part] = np.einsum("vjp,jp->vp", (series @ harmonics).real, chebyshevs)
+    return values
 
 
 def moments(values: Array, region: Region, order: int, z: Array) -> Array:
     """The sums (..., mode) of each mode times values (..., point)."""
     if values.ndim == 1 and _product_pays(region, order, 1):
-        factors = _factors(region.obscuration, order, z)
-        series = sum(harmonics @ (powers * values[part]).T for part, powers, harmonics in factors)
-        by_part = _chebyshev(region.obscuration, order) @ np.asarray(series)[..., None]
+        # The steps of `_by_chebyshev`, transposed and in reverse.
+        series = np.zeros((order + 1, order // 2 + 1), complex)  # (|m|, j)
+        for part, chebyshevs, harmonics in _factors(region.obscuration, order, z):
+            series += harmonics @ (chebyshevs * values[part]).T
+        by_part = _chebyshev(region.obscuration, order) @ series[..., None]
         k, size, phase = _layout(order)
         return (by_part[size, k, 0] * phase).real
     sums = np.zeros((*values.shape[:-1], count(order)))
     for part in chunks(len(z), order + 1, POINT_BUDGET):
-        for places, block in by_order(region, order, z[part]):
-            sums[..., places] += values[..., part] @ block.T
+        for indices, block in by_order(region, order, z[part]):
+            sums[..., indices] += values[..., part] @ block.T
     return sums
 
 
@@ -72,15 +92,16 @@ def _factors(obscuration: float, order: int, z: Array) -> Iterator[tuple[slice, 
     for part in chunks(len(z), order + 1, POINT_BUDGET):
         points = z[part]
         square = points.real**2 + points.imag**2
-        powers = np.polynomial.chebyshev.chebvander(
-            (2 * square - 1 - hole) / (1 - hole), order // 2
-        )
+        from_hole_to_rim = (2 * square - 1 - hole) / (1 - hole)  # from -1 to 1
+        chebyshevs = np.polynomial.chebyshev.chebvander(from_hole_to_rim, order // 2)
+        # Each row holds an even m and the odd one after it.
         harmonics = np.empty((order // 2 + 1, 2, len(points)), complex)
-        harmonics[0, 0], harmonics[0, 1] = 1, points
+        harmonics[0, 0] = 1
+        harmonics[0, 1] = points
         double_angle = points * points / np.maximum(square, 1e-300)
         for row in range(1, len(harmonics)):
             np.multiply(harmonics[row - 1], double_angle, out=harmonics[row])
-        yield part, powers.T, harmonics.reshape(-1, len(points))[: order + 1]
+        yield part, chebyshevs.T, harmonics.reshape(-1, len(points))[: order + 1]
 
 
 @tables
@@ -88,17 +109,16 @@ def _layout(order: int) -> tuple[Array, Array, Array]:
     """Each mode's k and |m|, and the factor f for which its angular part is Re(f exp(i|m|θ))."""
     modes = noll(count(order))
     size = np.abs(modes.m)
-    return (
-        (modes.n - size) // 2,
-        size,
-        np.select([modes.m > 0, modes.m < 0], [2**0.5, -(2**0.5) * 1j], 1),
-    )
+    k = (modes.n - size) // 2
+    phase = np.select([modes.m > 0, modes.m < 0], [2**0.5, -(2**0.5) * 1j], default=1)
+    return k, size, phase
 
 
 @tables
 def _chebyshev(obscuration: float, order: int) -> Array:
     """The radial parts as Chebyshev series (m, k, j). Those of odd m are first divided by ρ."""
-    size, hole = order // 2 + 1, obscuration**2
+    size = order // 2 + 1
+    hole = obscuration**2
     angles = node_angles(size)
     rho = np.sqrt(hole + (1 - hole) * np.cos(angles / 2) ** 2)
     at_nodes = basis.radial_values(obscuration, order, rho).swapaxes(0, 1)
@@ -119,15 +139,15 @@ def gradient(coefficients: Array, region: Region) -> Array:
     nodes, normals = boundary(region, order)
 
     # Step 1: each order's share of the wavefront on the boundary, (order, vector, node).
-    shares = [coefficients[:, places] @ block for places, block in by_order(region, order, nodes)]
+    shares = [coefficients[:, indices] @ block for indices, block in by_order(region, order, nodes)]
 
     # Step 2: for each order, the sum of all the higher ones.
     above = np.cumsum(shares[:0:-1], axis=0)[::-1]
 
     # Step 3: integrate that against the order's own modes.
     result = np.zeros((2, *coefficients.shape))
-    for higher, (places, block) in zip(above, by_order(region, order, nodes), strict=False):
-        result[..., places] = (higher * normals[:, None]) @ block.T
+    for higher, (indices, block) in zip(above, by_order(region, order, nodes), strict=False):
+        result[..., indices] = (higher * normals[:, None]) @ block.T
     return result
 
 
@@ -137,23 +157,26 @@ def motions(coefficients: Array, form: Form) -> Array:
     The pupil grows by its own size, steps one radius along its own x or y, or turns by a radian.
     Each motion carries the point p of the unit disk along a field v(p), and so adds v·∇ of it.
     """
-    pupil, order = Geometry.of(1.0, form=form), order_of(coefficients.shape[-1])
+    pupil = Geometry.of(1.0, form=form)
+    order = order_of(coefficients.shape[-1])
     p, weights = whole_quadrature(pupil.region, order)
     turning = pupil.place.backward(1j * pupil.place.forward(p))  # ip, unless squeezed or mirrored
-    fields = weights * np.array([p, turning])[:, None]  # (2, 1, node)
+    velocities = weights * np.array([p, turning])[:, None]  # (growth or turn, 1, node)
     result = np.empty((4, *coefficients.shape))
     for part in chunks(len(coefficients), len(p), 1 << 19):
-        result[1:3, part] = slopes = gradient(coefficients[part], pupil.region)
+        slopes = gradient(coefficients[part], pupil.region)
         along_x, along_y = evaluate(slopes, pupil.region, p)
-        flows = fields.real * along_x + fields.imag * along_y
-        result[::3, part] = moments(flows, pupil.region, order, p)
+        rates = velocities.real * along_x + velocities.imag * along_y
+        result[[0, 3], part] = moments(rates, pupil.region, order, p)
+        result[[1, 2], part] = slopes
     return np.moveaxis(result, 0, -1)
 
 
 def per_parameter(place: Affine) -> Array:
     """The matrix (..., motion, parameter) from `motions` to radius, x, y and angle in degrees."""
     matrix = np.zeros((*place.shape, 4, 4))
-    matrix[..., 0, 0], matrix[..., 3, 3] = 1 / place.scale, np.pi / 180
+    matrix[..., 0, 0] = 1 / place.scale
+    matrix[..., 3, 3] = np.pi / 180
     for column, metre in ((1, 1 + 0j), (2, 1j)):
         step = place.linear.backward(metre)
         matrix[..., 1, column], matrix[..., 2, column] = step.real, step.imag
