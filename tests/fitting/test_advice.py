@@ -15,6 +15,7 @@ from poppy_zerntx import (
     FastZernikeWFE,
     Pupil,
     ZernikeWarning,
+    fit_segments,
     fit_slopes,
     fit_wfe,
     pupil_from_mask,
@@ -422,3 +423,71 @@ def test_a_poor_fit_is_mended_by_a_pupil_that_the_samples_fill():
     warned("with an obscuration", fit_wfe, SMOOTH, UNIT, 45, aperture=ring, **TOLD)
     cured = fit_wfe(SMOOTH, annulus, 45, aperture=ring, **TOLD)
     assert_allclose(terms(cured), lstsq(SMOOTH, ring, X, Y, annulus, 45)[0], atol=1e-9)
+
+
+def test_a_few_levels_have_no_range_to_stand_apart_from():
+    """Three segments at rest but for nanometres, and one that was moved."""
+    values = np.where(DISK, np.select([X > 0.5, X > 0, Y > 0], [90, 3, 1], 2), np.nan)
+    assert_allclose(terms(fit_wfe(values, UNIT, 3, **TOLD)), lstsq(values, 1, X, Y, UNIT, 3)[0])
+
+
+def test_a_mirror_at_rest_behind_an_analytic_aperture():
+    poked = np.where(np.hypot(X - 0.3, Y) < 0.2, 50 + SMOOTH / 10, 0)
+    stop = poppy.CircularAperture(radius=0.95, gray_pixel=False)
+    fit = fit_wfe(poked, UNIT, 3, aperture=stop, **TOLD)
+    assert_allclose(terms(fit), lstsq(poked, DISK, X, Y, UNIT, 3)[0])
+
+
+def test_a_fill_value_may_be_named_as_the_optic_shows_it():
+    fits.writeto("map.fits", np.where(DISK, SMOOTH, -9999))
+    with pytest.warns(ZernikeWarning, match="fill=-9999"):
+        optic = read_map("map.fits", **TOLD)
+    for fill in (-9999, optic.opd.min()):
+        assert_allclose(terms(fit_wfe(optic, UNIT, 10, fill=fill)), TERMS)
+
+
+@pytest.mark.parametrize("center", [(2, 0.1), (0.1, -2)])
+def test_an_aperture_far_off_the_axis_is_drawn_whole(center):
+    stop = poppy.CircularAperture(radius=0.3, shift_x=center[0], shift_y=center[1])
+    found = pupil_from_mask(stop)
+    assert_allclose(np.r_[found.radius, found.center].value, [0.3, *center], atol=5e-3)
+
+
+def test_a_noisy_wrapped_phase_is_refined():
+    """So much noise biases the wrapped steps, and only the fits that follow mend that."""
+    x, y = grid((24, 25), 1 / 12)
+    waves = 2.6 * x + 0.12 * random(x.shape, 3)
+    with pytest.warns(ZernikeWarning, match="too rough"):
+        fit = fit_wfe(np.exp(2j * np.pi * waves), UNIT, 3, pixelscale=1 / 12, wavelength=1 * u.nm)
+    assert_allclose(terms(fit), lstsq(waves, 1, x, y, UNIT, 3)[0], atol=1e-12)
+
+
+def test_wrapped_frames_and_segments_keep_their_own_light():
+    lit = np.array([DISK & (X < 0.6), DISK & (X > -0.6)])
+    cube = lit * np.exp(2j * np.pi * SMOOTH / 100)
+    fit = fit_wfe(cube, UNIT, 10, pixelscale=SCALE, wavelength=100 * u.nm)
+    assert_allclose(terms(fit)[:, 1:], [TERMS[1:]] * 2)
+    pupils = Pupil(0.45, [(-0.5, 0), (0.5, 0)])
+    told = {"pixelscale": SCALE, "unit": "waves", "wavelength": 100 * u.nm, "wrapped": True}
+    tips = fit_segments(5 * X % 1, pupils, **told)["tip"]
+    assert_allclose(tips.to_value(u.nrad), 500)
+
+
+def test_each_frames_residual_optic_makes_up_its_own_rim():
+    """Pixels that lie on the rim count in a fit, though rounding may leave them undrawn."""
+    x, y = grid((21, 21), 0.1)
+    cube = np.array([7 + x, 3 * y * y - 5]) * u.nm
+    fit = fit_wfe(cube, Pupil(1 - 1e-13), 3, pixelscale=0.1, fill=False)
+    wave = poppy.Wavefront(npix=21, diam=2.1 * u.m)
+    for frame, wfe, residual in zip(cube, fit.wfe, fit.residual_optic, strict=True):
+        expected = frame.to_value(u.m) * residual.amplitude
+        assert_allclose(wfe.get_opd(wave) + residual.opd, expected, atol=1e-22)
+
+
+def test_a_poorly_filled_cube_keeps_its_digits():
+    lit = X > -0.1
+    exact = random((3, 21))
+    cube = (exact @ basis(5, X, Y).T).reshape(3, *X.shape)
+    with pytest.warns(ZernikeWarning, match="poorly determined"):
+        fit = fit_wfe(cube, UNIT, 21, aperture=lit, **TOLD)
+    assert_allclose(terms(fit), exact, rtol=0, atol=1e-11)

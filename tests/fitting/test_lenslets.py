@@ -142,3 +142,26 @@ def test_a_long_series_with_a_dead_frame():
     slopes[8500] = np.nan
     with pytest.raises(ValueError, match=r"np\.delete\(slopes, \[8500\], axis=0\)"):
         fit_slopes(slopes, CENTERS, UNIT, 15)
+
+
+def test_a_spot_follows_the_intensity_behind_a_grey_aperture():
+    taper = poppy.GaussianAperture(w=0.6 * u.m)
+    slopes = sampled_means(UNIT, lambda x, y: (np.hypot(x, y) < 1) * 1e3 * taper_at(x, y) ** 2, 60)
+    fit = fit_slopes(slopes, CENTERS, UNIT, 15, lenslet=SIDE, aperture=taper)
+    assert_allclose(terms(fit), TERMS, atol=0.03)
+
+
+def taper_at(x, y):
+    return np.exp(-(x * x + y * y) / 0.6**2)
+
+
+def test_a_frame_that_is_fitted_again_keeps_its_own_weights():
+    points = np.dstack(grid((30, 31), 1 / 15))
+    series = random((2, *points.shape)) * u.urad
+    weights = 0.1 + random(series.shape[:-1], 1) ** 2
+    weights[1] *= np.where(np.hypot(*points.T).T < 0.3, 1, 1e-12)  # too uneven to fit with others
+    with pytest.warns(ZernikeWarning, match="poorly determined"):
+        both = fit_slopes(series, points, UNIT, 45, aperture=weights)
+    with pytest.warns(ZernikeWarning, match="poorly determined"):
+        second = fit_slopes(series[1], points, UNIT, 45, aperture=weights[1])
+    assert_allclose(terms(both)[1], terms(second))

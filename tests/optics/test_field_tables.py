@@ -20,6 +20,7 @@ from poppy_zerntx import (
     ZernikeApertureTransform,
     ZernikeWarning,
     read_wfe,
+    transform_wfe,
     write_wfe,
 )
 
@@ -137,10 +138,22 @@ def test_each_way_to_make_a_field_takes_its_keywords(maker, flag):
         wfe = FieldWFE.fit(PIXELS - CENTER, bowl(), UNIT, 3, **told)
     else:
         wfe = FieldWFE.from_surfaces([FastZernikeWFE("", [1, 2], 2)], [5], UNIT, 1, **told)
-    assert {name: getattr(wfe, name) for name in told} == told
+    write_wfe(wfe, "field.fits")
+    for each in (wfe, 2 * wfe, transform_wfe(wfe, name="M2"), read_wfe("field.fits")):
+        assert {name: getattr(each, name) for name in told} == told
     wave = poppy.Wavefront(npix=16, diam=3 * u.m)
     lit = np.hypot(*wave.coordinates()) <= 1
     assert_array_equal(wfe.get_transmission(wave), lit | (not flag))
+
+
+def test_a_surface_is_taken_at_the_wavelength():
+    class Glass(poppy.ZernikeWFE):
+        def get_aberration_terms(self, wavelength):
+            return [0, wavelength / 10]
+
+    glass = Glass(coefficients=[0], radius=1)
+    wfe = FieldWFE.from_surfaces([glass], [0], UNIT, 1, wavelength=700 * u.nm)
+    assert wfe.coefficients[1].to_value(u.nm) == pytest.approx(70)
 
 
 @pytest.mark.parametrize("unit", [1, u.arcsec])
