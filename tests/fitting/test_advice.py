@@ -348,6 +348,15 @@ def test_a_grid_under_a_title_takes_one_message(head, encoding, style):
     assert_allclose(terms(fit_wfe(values[::-1], UNIT, 10, **TOLD)), TERMS)
 
 
+@pytest.mark.parametrize(("head", "row"), [("", 0), ("", 7), ("Flat\n", 0), ("Flat\n", 7)])
+def test_a_damaged_row_is_named_and_never_skipped(head, row):
+    lines = listing("", SMOOTH).splitlines()
+    lines[row] = "n/a\t" + lines[row].partition("\t")[2]
+    Path("grid.txt").write_text(head + "\n".join(lines))
+    text = refused(rf"line {1 + row + bool(head)}\b", read_map, "grid.txt", first_row="top", **TOLD)
+    assert "loadtxt" not in text
+
+
 @pytest.mark.parametrize("head", ["", "x y z\n", "# x y z\n"])
 def test_columns_of_x_y_and_z_are_passed_as_points(head):
     columns = np.c_[X[DISK], Y[DISK], SMOOTH[DISK]]

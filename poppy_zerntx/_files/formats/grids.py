@@ -1,5 +1,7 @@
 """A map as a grid of bare text, and the advice for text that is no such grid."""
 
+import re
+
 import numpy as np
 
 from ..._measured.measurement import Measurement, are_columns_of_points
@@ -17,7 +19,7 @@ _FOR_COEFFICIENTS = "For a file of coefficients use read_wfe."
 def read(lines: list[Line], encoding: str, name: str, first_row: str | None) -> Measurement:
     """Rows of bare numbers, of which any may be nan. `first_row` is the user's."""
     body = [rows.without_remark(line) for line in lines if not rows.is_comment(line)] or lines
-    if not _is_row(body[0]):
+    if not (_is_row(body[0]) or _is_meant_as_a_row(body[0], body[-1])):
         raise ValueError(_advice_under_a_title(body, encoding))
     width = _width(body)
     if are_columns_of_points((len(body), width)):
@@ -56,6 +58,13 @@ def _is_row(line: Line) -> bool:
     return all(_text.is_number(cell) or cell.lower() == "nan" for cell in cells)
 
 
+def _is_meant_as_a_row(line: Line, model: Line) -> bool:
+    """Whether a line has numbers in most of the `model` row's cells, as no title does."""
+    cells = _text.loose_cells(line[1])
+    numbers = sum(bool(re.match(r"\W*(\d|nan$)", cell, re.IGNORECASE)) for cell in cells)
+    return numbers >= 3 and 2 * numbers > max(len(cells), len(_text.loose_cells(model[1])))
+
+
 def _delimiter(body: list[Line]) -> str:
     middle = body[len(body) // 2][1].strip()
     for mark in ";\t":
@@ -87,6 +96,9 @@ def _advice_under_a_title(body: list[Line], encoding: str) -> str:
     numbers = _last_rows(body)
     if len(numbers) < 2:
         return f"{refusal} {_FOR_COEFFICIENTS}"
+    above = body[-len(numbers) - 1]
+    if _is_meant_as_a_row(above, numbers[0]):  # and skipping it would lose a part of the map
+        return f"{refusal} Its {above[0]} is a damaged row, or of another length. Mend that first."
     if are_columns_of_points((len(numbers), _width(numbers))):
         return _advice_for_points(numbers, encoding)
     return (
