@@ -82,6 +82,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
     residual: u.Quantity | None = None
     residual_rms: u.Quantity | None = None
+    _last: tuple[Any, Any, Any] = None, None, None
 
     def __init__(
         self,
@@ -397,6 +398,14 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
             raise ValueError(f"{name} is too far outside the field for floating point.")
         return terms.reshape(*disk.shape, terms.shape[1]) << self._table.unit
 
+    def _terms_here(self) -> u.Quantity:
+        """The terms at `field_position`, which are kept until that or the table is assigned."""
+        table, position, terms = self._last
+        if table is not self._table or position != self._position:
+            terms = self._terms_at(self._position, "field_position")
+            self._last = self._table, self._position, terms
+        return terms
+
     def _checked(self, value: Any, name: str) -> u.Quantity:
         table = inputs.lengths(value, name)
         if table.ndim != 2 or not table.size:
@@ -410,7 +419,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     def _read(self, wavelength: Any, with_terms: bool = True) -> Reading:
         placed = placement_of(self)
         pupil = pupil_of(placed, inputs.length(self._radius, "radius"), self._region)
-        terms = self._terms_at(self._position, "field_position") if with_terms else NO_TERMS
+        terms = self._terms_here() if with_terms else NO_TERMS
         table = self._table  # which is replaced when it is assigned, and never changed
         field = OverField(
             self._field, self._position, self._extrapolate, lambda: table, FieldWFE._of

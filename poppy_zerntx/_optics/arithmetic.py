@@ -3,7 +3,6 @@
 from typing import Any
 
 import astropy.units as u
-import numpy as np
 
 from .._checks import inputs
 from .._checks.containment import PupilOverflowError, relate
@@ -74,7 +73,7 @@ def _tables(left: Reading, right: Reading) -> list[u.Quantity]:
     # A plain wavefront is the same all over the field, so it has only the first of those.
     tables = [side.field.table() if side.field else side.rows for side in (left, right)]
     rows = max(map(len, tables))
-    return [np.pad(table, ((0, rows - len(table)), (0, 0))) for table in tables]
+    return [padded(table.value.T, rows).T << table.unit for table in tables]
 
 
 def _shared_field(left: Reading, right: Reading) -> OverField | None:

@@ -183,20 +183,24 @@ def slope_series():
         terms = lit_slopes @ inverse
         return terms, lit_slopes - terms @ design
 
-    for work, lenslet in (("slopes at points", None), ("means over the lenslets", 0.05)):
+    for work, given, centers, lenslet in (
+        ("whole frames, at points", slopes, points, None),
+        ("whole frames, over the lenslets", slopes, points, 0.05),
+        ("the lit slopes alone, at points", picked.reshape(len(picked), -1, 2), points[lit], None),
+    ):
 
-        def ours(lenslet=lenslet):
-            found = zt.fit_slopes(slopes, points, zt.Pupil(1), 66, lenslet=lenslet, unit="rad")
+        def ours(given=given, centers=centers, lenslet=lenslet):
+            found = zt.fit_slopes(given, centers, zt.Pupil(1), 66, lenslet=lenslet, unit="rad")
             return found.orthonormal_coefficients.value[:, 1:], found.residual
 
         mine, theirs, bare = warm([ours, lambda: by_numpy(pick()), by_numpy], tuple, rounds=9)
         yield (
             work,
             duration(mine),
-            times(mine / theirs),
+            times(mine / theirs) if given is slopes else "",
             times(mine / bare),
             "" if lenslet else error(ours()[0], by_numpy()[0]),
-            times(peak_bytes(ours) / slopes.nbytes),
+            times(peak_bytes(ours) / given.nbytes),
         )
 
 
