@@ -50,9 +50,8 @@ def lit_parts(
     amplitude_at = _drawing(aperture, positions[indices], side)
     transmission = np.empty(len(indices))
     for some in chunks(len(indices), len(_SAMPLES), 1 << 18):
-        amplitude = amplitude_at(
-            positions[indices[some], None] + side * _SAMPLES
-        )  # (lenslet, sample)
+        on_the_plane = positions[indices[some], None] + side * _SAMPLES  # (lenslet, sample)
+        amplitude = amplitude_at(on_the_plane)
         points = lit.centers[some, None] + lenslets.offsets(_SAMPLES, sides)
         inside = pupil.region.holds(points.real, points.imag, 1.0)
         # A sliver of the pupil may hold no sample, and the aperture cannot be told on it.

@@ -64,15 +64,13 @@ def warn_of_a_fill(
     suspects = dict.fromkeys(
         _standing_apart(data, used, used_levels), "that stands far apart from all the other values"
     )
-    is_all_used = np.array_equal(is_lit, is_used)
-    lit_levels = (used_levels, used_counts) if is_all_used else _levels(values[is_lit], data)
-    for value in _repeating(*lit_levels):
-        if data.repeats_are_data:
-            break
-        if is_outlined and not _lines_the_dark(value, data):
-            continue
-        if _is_an_unfitted_patch(value, data, used, residual, used_levels):
-            suspects.setdefault(value, "measured values seldom repeat so often")
+    if not data.repeats_are_data:
+        is_all_used = np.array_equal(is_lit, is_used)
+        lit_levels = (used_levels, used_counts) if is_all_used else _levels(values[is_lit], data)
+        for value in _repeating(*lit_levels):
+            may_be_dark = not is_outlined or _lines_the_dark(value, data)
+            if may_be_dark and _is_an_unfitted_patch(value, data, used, residual, used_levels):
+                suspects.setdefault(value, "measured values seldom repeat so often")
 
     # Step 4: where something else marks the dark, a zero in most of the light is a mirror at rest.
     is_mostly_zero = 2 * used_counts[used_levels == 0].sum() > used_counts.sum()

@@ -48,7 +48,8 @@ class Reading(NamedTuple):
     """An optic as it was at one moment and one wavelength.
 
     `terms` has the shape (*pupil.shape, mode): a vector for one pupil, and a row for each segment.
-    If there is a field, they are the terms at its position.
+    If there is a field, they are the terms at its position. They are `NO_TERMS` in a reading that
+    serves only for its pupil, or to make a `FieldWFE` from its table.
     """
 
     pupil: Geometry  # where the terms lie on the plane

@@ -120,8 +120,10 @@ def _is_key_by_its_names(table: Table, i: int, known_keys: list[int]) -> bool | 
 
 def _stands_out(table: Table, i: int) -> bool:
     """Whether a column of whole numbers has no gaps, or is followed by fractions."""
+    if guesses.has_no_gaps(table.values[:, i]):
+        return True
     fractions, _ = np.modf(table.values[:, i + 1 :])
-    return guesses.has_no_gaps(table.values[:, i]) or bool(np.nan_to_num(fractions).any())
+    return bool(np.nan_to_num(fractions).any())
 
 
 def _value_columns(table: Table, keys: list[int], modes_along: str | None) -> list[int]:

@@ -105,8 +105,9 @@ def _could_be_modes(pairs: Array) -> bool:
         return False
     n, m = pairs.T
     are_modes = not (n % 1).any() and (abs(m) <= n).all() and not ((n - m) % 2).any()
-    are_distinct = len(set(zip(n, m, strict=True))) == len(n)
-    return bool(are_modes and are_distinct and m.any())
+    if not (are_modes and m.any()):
+        return False
+    return len(set(zip(n, m, strict=True))) == len(n)  # none is repeated
 
 
 def refuse_several_wavefronts(table: Table) -> None:

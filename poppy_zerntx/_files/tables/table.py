@@ -82,19 +82,20 @@ class Table(NamedTuple):
             columns = range(len(self.headings))[columns]
         elif isinstance(columns, str) or not np.iterable(columns):
             columns = [columns]
-        chosen = [self._position(column) for column in columns]
+        names = [heading.name.casefold() for heading in self.headings]
+        chosen = [_position(column, names) for column in columns]
         if not chosen or len(set(chosen)) < len(chosen):
             raise ValueError("columns must choose at least one column, and none twice.")
         return chosen
 
-    def _position(self, column: Any) -> int:
-        """Of a column that the user gave by its name or its number."""
-        names = [heading.name.casefold() for heading in self.headings]
-        if isinstance(column, str) and column.casefold() in names:
-            return names.index(column.casefold())
-        if isinstance(column, Integral) and -len(names) <= int(column) < len(names):
-            return int(column) % len(names)
-        raise ValueError(
-            f"columns has {column!r:.40}, which is not in the table. Use a column's name, "
-            f"or its position from 0 to {len(names) - 1}."
-        )
+
+def _position(column: Any, names: list[str]) -> int:
+    """Of a column that the user gave by its name or its number. `names` are in lower case."""
+    if isinstance(column, str) and column.casefold() in names:
+        return names.index(column.casefold())
+    if isinstance(column, Integral) and -len(names) <= int(column) < len(names):
+        return int(column) % len(names)
+    raise ValueError(
+        f"columns has {column!r:.40}, which is not in the table. Use a column's name, "
+        f"or its position from 0 to {len(names) - 1}."
+    )
