@@ -23,7 +23,7 @@ PEERS = "galsim", "prysm", "hcipy"
 
 def run(page, peer=None):
     """Run a page's examples, but for those that import another peer, and return their names."""
-    names, runner = {}, doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    names, runner = {}, doctest.DocTestRunner()
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if any(other in code for other in PEERS if other != peer):
             continue

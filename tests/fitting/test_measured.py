@@ -11,6 +11,7 @@ import pytest
 from astropy.io import fits
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import basis, grid, lstsq, on_disk, random
+from outcomes import advised_fill
 
 from poppy_zerntx import (
     Pupil,
@@ -29,10 +30,6 @@ SMOOTH = (basis(3, X, Y) @ TERMS).reshape(X.shape)
 DISK = np.hypot(X, Y) < 0.985  # the unit pupil holds a rim of single pixels around it
 
 
-def advice(caught):
-    return float(re.search(r"pass fill=(\S+?)\.? ", str(caught[0].message))[1])
-
-
 @pytest.mark.parametrize("fill", [0, -32768, -0.1580283, 2147483640, 2.15e32])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("beyond", [None, np.nan])
@@ -41,7 +38,7 @@ def test_a_thin_rim_of_any_fill_value_warns_and_its_cure_works(fill, dtype, beyo
     values[np.hypot(X, Y) > 1.01] = fill if beyond is None else beyond
     with pytest.warns(ZernikeWarning, match="taken as data") as caught:
         fit_wfe(values, UNIT, 10, pixelscale=SCALE, unit="nm")
-    for cure in (advice(caught), float(f"{fill:.6g}"), (fill * u.nm).to(u.um)):
+    for cure in (advised_fill(caught[0].message), float(f"{fill:.6g}"), (fill * u.nm).to(u.um)):
         fit = fit_wfe(values, UNIT, 10, pixelscale=SCALE, unit="nm", fill=cure)
         assert_allclose(fit.wfe.coefficients.value, TERMS, atol=1e-5)
     as_data = fit_wfe(values, UNIT, 10, pixelscale=SCALE, unit="nm", fill=False)
@@ -59,7 +56,7 @@ def test_the_rim_of_a_shifted_fits_optic(fill):
     )
     with pytest.warns(ZernikeWarning, match="taken as data") as caught:
         fit_wfe(optic, pupil, 10)
-    for cure in (advice(caught), fill * u.nm):
+    for cure in (advised_fill(caught[0].message), fill * u.nm):
         assert_allclose(fit_wfe(optic, pupil, 10, fill=cure).wfe.coefficients.to_value(u.nm), TERMS)
 
 

@@ -1,7 +1,6 @@
 """The same data, clean or faulty, give the same numbers and warnings by every way in."""
 
 import importlib.util
-import re
 import warnings
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from astropy.nddata import CCDData, NDData
 from astropy.utils.masked import Masked
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import basis, grid, lstsq, random
+from outcomes import advised_fill, nanometres
 
 from poppy_zerntx import Pupil, ZernikeWarning, fit_wfe, pupil_from_mask, read_map
 
@@ -132,14 +132,6 @@ def outcome(call):
     return result, kinds, texts
 
 
-def advised_fill(texts):
-    return float(re.search(r"pass fill=(\S+?)\.? ", texts[0])[1])
-
-
-def nanometres(fit):
-    return fit.orthonormal_coefficients.to_value(u.nm)
-
-
 def numbers(pupil):
     return np.r_[pupil.radius, pupil.center].to_value(u.m)
 
@@ -161,7 +153,7 @@ def test_fit_wfe(way, values, fill, expected_kinds):
     assert_allclose(nanometres(fit(fill=False)), as_data, atol=1e-9)
     if fill is not None:
         right = lstsq(values, values != fill, X, Y, PUPIL, 10)[0]
-        for cure in (advised_fill(texts), fill * u.nm):
+        for cure in (advised_fill(texts[0]), fill * u.nm):
             assert_allclose(nanometres(fit(fill=cure)), right, atol=1e-9)
 
 
@@ -197,7 +189,7 @@ def test_pupil_from_mask(way, case):
         atol=1e-12,
     )
     if fill is not None:
-        cured = pupil_from_mask(mask, fill=advised_fill(texts), **keywords)
+        cured = pupil_from_mask(mask, fill=advised_fill(texts[0]), **keywords)
         assert_allclose(numbers(cured), numbers(pupil_from_mask(lit & (values != fill), **TOLD)))
 
 
@@ -221,7 +213,7 @@ def test_read_map(way, values, fill, expected_kinds):
     assert_allclose(optic.opd, 1e-9 * np.nan_to_num(values), atol=1e-20)
     assert_array_equal(optic.amplitude, np.isfinite(values))
     if fill is not None:
-        cured = read_map(path, fill=advised_fill(texts), **keywords)
+        cured = read_map(path, fill=advised_fill(texts[0]), **keywords)
         assert_array_equal(cured.amplitude, np.isfinite(values) & (values != fill))
         assert not outcome(lambda: fit_wfe(cured, PUPIL, 10))[1]
         confirmed = read_map(path, fill=False, **keywords)
