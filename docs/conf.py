@@ -47,6 +47,7 @@ TUTORIALS = (
     "eye_from_file",
     "jwst_segments",
     "measured_map",
+    "beam_walk",
     "misregistration",
     "mirrors_over_the_field",
     "guide_stars",

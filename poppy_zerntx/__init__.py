@@ -1,7 +1,8 @@
 """Exact Zernike coefficients for scaled, translated and rotated apertures, for poppy.
 
 Start with `ZernikeApertureTransform`, which applies the wavefront error of a poppy optic over a new
-pupil, or with `transform_wfe`, which computes the new coefficients once.
+pupil, or with `transform_wfe`, which computes the new coefficients once. `ApertureTransform` does
+the same for a map, or any other optic that has no coefficients.
 """
 
 import poppy as _host
@@ -14,7 +15,7 @@ from .fitting import WavefrontFit, fit_segments, fit_slopes, fit_wfe
 from .footprints import beam_footprint, meta_pupil, segment_pupils
 from .helpers import rotate_pupil, scale_pupil, transform_wfe, translate_pupil
 from .io import read_coefficients, read_map, read_wfe, to_table, write_wfe
-from .optics import FastZernikeWFE, ZernikeApertureTransform
+from .optics import ApertureTransform, FastZernikeWFE, ZernikeApertureTransform
 from .plot import plot_transform, plot_wfe
 from .pupil import Pupil
 from .registration import PupilFit, fit_pupil, pupil_from_mask
@@ -27,10 +28,12 @@ from .transform import (
     transform_jacobian,
     transform_matrix,
 )
+from .turbulence import turbulence_covariance, turbulence_rms
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
+    "ApertureTransform",
     "Convention",
     "FastZernikeWFE",
     "FieldWFE",
@@ -67,9 +70,11 @@ __all__ = [
     "transform_matrix",
     "transform_wfe",
     "translate_pupil",
+    "turbulence_covariance",
+    "turbulence_rms",
     "write_wfe",
 ]
 
-# poppy has no plugin registry, so the optic is simply added to its namespace.
-if not hasattr(_host, "ZernikeApertureTransform"):
-    _host.ZernikeApertureTransform = ZernikeApertureTransform
+# poppy has no plugin registry, so the two optics are simply added to its namespace.
+vars(_host).setdefault("ZernikeApertureTransform", ZernikeApertureTransform)
+vars(_host).setdefault("ApertureTransform", ApertureTransform)

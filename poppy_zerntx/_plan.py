@@ -77,6 +77,7 @@ def plan(
     output_convention: ConventionLike | None,
     extrapolate: bool,
 ) -> Plan:
+    """Validate a transform of `nterms` coefficients, which messages call `name`."""
     given = wanted = resolve(convention, "convention")
     if output_convention is not None:
         wanted = resolve(output_convention, "output_convention")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar, Self
 
 import astropy.units as u
 import numpy as np
@@ -12,36 +12,26 @@ from ._checks import inputs, limits
 from ._checks.field_positions import Field
 from ._field import surfaces as _surfaces
 from ._field import tables
-from ._field.read_only import read_only
-from ._numerics.geometry.placement import Geometry
 from ._numerics.transform import moving
 from ._numerics.zernike.modes import order_of
-from ._optics.ignored_attribute import warn_on_transform_attributes
+from ._optics.attributes import COPIED, Rule, refused
+from ._optics.base import holds, optic_with
 from ._optics.one_pupil import ZernikeOptic, to_circle
 from ._poppy import names
-from ._poppy.placement import PLACEMENT, placement_of, placement_over, pupil_of
-from ._poppy.state import FieldSettings, OpticGeometry, OpticState
-from ._types import Fill, Number, Numbers, PoppyKeywords, Source
+from ._poppy.placement import placement_of, placement_over, pupil_of
+from ._poppy.state import CoefficientAxes, FieldSettings, OpticGeometry, OpticState
+from ._types import Fill, Number, Numbers, Source
 from .optics import FastZernikeWFE
 from .pupil import Pupil
 
 __all__ = ["FieldWFE"]
 
-# The attributes that cannot be assigned, and what to do instead.
-_READ_ONLY = {
-    "coefficients": (
-        "They follow from field_position. Assign field_coefficients, which is the whole table."
-    ),
-    "radius": "Use transform_wfe to compute the coefficients on another pupil.",
-    "field_radius": (
-        "Create a new FieldWFE, or fit one to the values of coefficients_at over the new field."
-    ),
-}
-_READ_ONLY["orthonormal_coefficients"] = _READ_ONLY["coefficients"]
-_READ_ONLY["pupil"] = _READ_ONLY["radius"]
-_READ_ONLY["field_center"] = _READ_ONLY["field_radius"]
+_FOLLOWS_THE_TABLE = refused(
+    "They follow from field_position. Assign field_coefficients, which is the whole table."
+)
 
 
+@holds(CoefficientAxes.FIELD_MODE_AND_MODE)
 class FieldWFE(ZernikeOptic["FieldWFE"]):
     """Wavefront error that varies over a circular field of view, as a double Zernike series.
 
@@ -99,9 +89,19 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     <Quantity [ 0.,  0.,  0., 15.] nm>
     """
 
+    _attribute_rules: ClassVar[dict[str, Rule]] = {
+        "field_coefficients": COPIED,
+        "field_position": COPIED._replace(edit_raises=True),
+        "coefficients": _FOLLOWS_THE_TABLE._replace(edit_raises=True),
+        "orthonormal_coefficients": _FOLLOWS_THE_TABLE,
+        "radius pupil": refused("Use transform_wfe to compute the coefficients on another pupil."),
+        "field_radius field_center": refused(
+            "Create a new FieldWFE, or fit one to the values of coefficients_at over the new field."
+        ),
+    }
     residual: u.Quantity | None = None
     residual_rms: u.Quantity | None = None
-    _last: tuple[Any, Any, Any] = None, None, None
+    _last: tuple[Any, Any, Any] = None, None, None  # a table, a position, and their coefficients
 
     def __init__(
         self,
@@ -116,16 +116,12 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         extrapolate: bool = False,
     ) -> None:
         where = inputs.one_pupil(pupil, "pupil")
-        placed = placement_over(
-            where,
-            "pupil",
-            ("Use a pupil that is not flipped, and whose ellipse is aligned with its axes."),
-        )
+        placed = placement_over(where, "pupil")
         super().__init__(
             "Field WFE" if name is None else name,
             {key: value for key, value in placed.items() if value},
         )
-        self._radius = where.radius * u.m
+        self._radius = where.reach * u.m
         self._region = where.region
         self._field = Field.of(field_radius, field_center)
         self._extrapolate = inputs.flag(extrapolate, "extrapolate")
@@ -320,7 +316,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     @property
     def field_position(self) -> u.Quantity:
         """Position (x, y) in the field at which the wavefront is applied. It may be assigned."""
-        return read_only(self._field.pair(self._position))
+        return self._field.pair(self._position)
 
     @field_position.setter
     def field_position(self, value: Numbers) -> None:
@@ -370,7 +366,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     @property
     def coefficients(self) -> u.Quantity:
         """Noll coefficients of the circle polynomials at `field_position`. They are read-only."""
-        return read_only(to_circle(self._read_state(None).coefficients, self._region))
+        return to_circle(self._read_state(None).coefficients, self._region)
 
     def coefficients_at(self, positions: Numbers, *, extrapolate: bool = False) -> u.Quantity:
         """Evaluate the pupil's Zernike coefficients at many field positions.
@@ -423,11 +419,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         z = self._located(position, "position", inputs.flag(extrapolate, "extrapolate"))
         coefficients = self._coefficients_at(z, "position")
         name = names.derived(f"{self.name} at {self._field.show(z)}")
-        state = OpticState(self._read_geometry()._replace(name=name), coefficients)
-        wfe = FastZernikeWFE(**state.keywords())
-        if self._diameter:
-            wfe.pupil_diam = self._diameter
-        return wfe
+        return optic_with(OpticState(self._read_geometry()._replace(name=name), coefficients))
 
     def _located(self, value: Any, name: str, extrapolate: bool = False) -> complex:
         """Validate a position, which must lie in the field unless it may be extrapolated."""
@@ -479,12 +471,8 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     def _read_field_table(self) -> u.Quantity:
         return self._table
 
-    def _new_optic(self, state: OpticState) -> FieldWFE:
-        return FieldWFE._from_state(state)
-
     @classmethod
-    def _from_state(cls, state: OpticState) -> FieldWFE:
-        """Build the optic for a state whose coefficients are the table of a field."""
+    def _from_state(cls, state: OpticState) -> Self:
         geometry = state.geometry
         assert geometry.field
         circle, position, extrapolate = geometry.field
@@ -500,28 +488,9 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
             extrapolate=extrapolate,
         )
         optic._radius = geometry.radius.copy()  # which keeps the user's unit
-        for name, value in geometry.placement.items():
-            setattr(optic, name, value)
+        optic._diameter = geometry.pupil_diam
+        vars(optic).update(geometry.placement)
         return optic
-
-    @classmethod
-    def _from_transform(
-        cls, state: OpticState, output_pupil: Geometry, poppy_kwargs: PoppyKeywords
-    ) -> FieldWFE:
-        """Build a result of `transform_wfe`."""
-        optic = cls._from_state(state)
-        optic._transformed_to = output_pupil  # noqa: SLF001
-        for name, value in poppy_kwargs.items():
-            if name not in PLACEMENT:  # the state already has those, as plain numbers
-                setattr(optic, name, value)
-        return optic
-
-    if not TYPE_CHECKING:  # otherwise type checkers would accept any attribute
-
-        def __setattr__(self, name: str, value: Any) -> None:
-            if name in _READ_ONLY:
-                raise AttributeError(f"{name} cannot be assigned. {_READ_ONLY[name]}")
-            super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         rows, columns = self._table.shape
@@ -529,6 +498,3 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         pupil = self._describe_pupil(self._read_geometry())
         summary = f"{rows} x {columns} coefficients at {at} in {self._field}, {pupil}"
         return f"<{type(self).__name__} {self.name!r}: {summary}>"
-
-
-warn_on_transform_attributes(FieldWFE)

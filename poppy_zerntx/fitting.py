@@ -19,6 +19,7 @@ from ._fitting.results import WavefrontFit
 from ._fitting.solving import Task
 from ._numerics.geometry.placement import Geometry
 from ._numerics.zernike.basis import modes_at
+from ._optics.base import optic_with
 from ._optics.output_pupil import OutputPupilSpec
 from ._poppy import input_optics, names
 from ._poppy.segments import disjoint, numbering, segments
@@ -58,8 +59,8 @@ def fit_wfe(
     ----------
     opd : Quantity, array_like, path, HDUList, poppy optic or poppy.Wavefront
         The data. An array is indexed ``[y, x]`` or ``[frame, y, x]``, with its center on the
-        optical axis. NaN and masked values are ignored. A file may be a FITS image, a Zemax
-        Wavefront Map or a CODE V GRD file; read plain text with `read_map` first.
+        optical axis. NaN and masked values are ignored. A file may be a FITS image, a Zygo .dat
+        file, a Zemax Wavefront Map or a CODE V GRD file; read plain text with `read_map` first.
     pupil : Pupil
         The pupil whose polynomials are fitted. Only samples inside it or on its edge are used. For
         a batch of pupils that do not overlap, each is fitted separately.
@@ -347,6 +348,7 @@ def _coefficients_on_segments(
 def _fit_map(
     opd: Any, pupil: Pupil, chosen: ChosenModes, recenter: Any, request: Request, task: Task
 ) -> WavefrontFit[Any]:
+    """Fit one pupil or a batch of segments, and choose the optic that will hold the result."""
     opd = input_optics.optic_of(opd)
     subject = getattr(opd, "name", "a map") if hasattr(opd, "get_opd") else "a map"
     name = names.derived(f"Fit to {subject}")
@@ -367,4 +369,4 @@ def _result_geometry(pupil: Geometry, recenter: Any, name: str) -> OpticGeometry
 
 
 def _on_one_pupil(geometry: OpticGeometry, coefficients: u.Quantity) -> FastZernikeWFE:
-    return FastZernikeWFE(**OpticState(geometry, coefficients).keywords())
+    return optic_with(OpticState(geometry, coefficients))

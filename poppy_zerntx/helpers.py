@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, Unpack, cast
 
 import numpy as np
 
+from ._checks import inputs
+from ._checks.containment import PupilOverflowError
+from ._checks.warning import warn
+from ._optics.base import optic_with
 from ._optics.output_pupil import OutputPupilSpec, derived_name
+from ._optics.truncation import warn_if_truncated
 from ._poppy import input_optics
 from ._poppy.classes import check_keywords
-from ._poppy.placement import placement
+from ._poppy.placement import PLACEMENT, placement
 from ._poppy.state import OpticState
 from ._types import Number, Numbers, PoppyKeywords, Removed, Source
-from .field import FieldWFE
 from .optics import FastZernikeWFE
 from .pupil import Pupil
 
@@ -140,8 +147,14 @@ def transform_wfe(
     PupilOverflowError
         If the output pupil extends beyond the input pupil, unless `extrapolate` is True.
 
+    Warns
+    -----
+    ZernikeWarning
+        If `wfe` is a `WavefrontFit` whose residual exceeds the result on a smaller pupil.
+
     See Also
     --------
+    ApertureTransform : The same geometry for a map, or any other optic without coefficients.
     ZernikeApertureTransform : An optic that follows later changes to the input and the pupil.
     transform_coefficients : Transform a plain array of coefficients.
     SegmentedWFE.from_wfe : Combine a batch of pupils in one optic.
@@ -181,7 +194,7 @@ def transform_wfe(
     )
     source = input_optics.read_over_field(wfe, wavelength)
     settings = _ResultSettings(
-        name=derived_name(source.geometry) if name is None else name,
+        name=derived_name(source.geometry.name) if name is None else name,
         aperture_stop=source.geometry.aperture_stop if aperture_stop is None else aperture_stop,
         poppy_kwargs=poppy_kwargs,
     )
@@ -204,20 +217,56 @@ def _transform(source: OpticState, spec: OutputPupilSpec, settings: _ResultSetti
 
     pupils = spec.checked_pupil(source.geometry)
     coefficients = spec.transform(source, pupils)
+    warn_if_truncated(source, pupils)
 
     name, stop, poppy_kwargs = settings
     placed = placement(poppy_kwargs)
     field = source.geometry.field
-    kind = FieldWFE if field else FastZernikeWFE
+    others = {key: value for key, value in poppy_kwargs.items() if key not in PLACEMENT}
     optics = np.empty(pupils.shape, object)
     for index in np.ndindex(pupils.shape):
         pupil = pupils.part(index) if index else pupils
         geometry = spec.result_geometry(pupil, name, stop, placed, field)
-        state = OpticState(geometry, coefficients[index])
-        optics[index] = kind._from_transform(state, pupil, poppy_kwargs)  # noqa: SLF001
+        optic = optic_with(OpticState(geometry, coefficients[index], source.axes))
+        vars(optic).update(others, _transformed_to=pupil)
+        optics[index] = optic
     return optics.tolist()
 
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _question_a_bare_number(function: _Function) -> _Function:
+    """Decorate `scale_pupil`, where a plain number by position is easily taken for a ratio.
+
+    Only a wrapper can tell whether an argument was passed by position or by keyword.
+    """
+
+    @wraps(function)
+    def questioning(*arguments: Any, **keywords: Any) -> Any:
+        if len(arguments) != 2 or arguments[1] is None or inputs.has_unit(arguments[1]):
+            return function(*arguments, **keywords)
+        wfe, number = arguments
+        input_radius = input_optics.read_geometry(wfe).radius_m
+        if math.isclose(input_radius, 1):  # both readings agree
+            return function(*arguments, **keywords)
+        shown = textwrap.shorten(str(np.asarray(number, object).tolist()), 40, placeholder=" ...]")
+        advice = (
+            f"The second argument was taken as a radius in meters, and the input's is "
+            f"{input_radius:g} m. For a ratio, pass scale={shown}. To confirm a length, pass "
+            f"{shown} * u.m."
+        )
+        try:
+            result = function(*arguments, **keywords)
+        except PupilOverflowError as error:
+            raise PupilOverflowError(f"{advice} {error}") from None
+        warn(advice)
+        return result
+
+    return cast(_Function, questioning)
+
+
+@_question_a_bare_number
 def scale_pupil(
     wfe: Source,
     radius: Numbers | None = None,
@@ -236,7 +285,7 @@ def scale_pupil(
         `poppy.ThinLens`, or an optic or fit from this package.
     radius : Quantity or array_like, optional
         The new radius, in meters if no unit is given. This is a length and not a factor, so 0.8
-        means 0.8 m.
+        means 0.8 m. A plain number that is passed by position gives a warning to that effect.
     scale : float or array_like, optional
         The new radius divided by the old one, instead of `radius`. It is dimensionless, and may be
         a percentage.

@@ -16,16 +16,17 @@ from ._checks import inputs, units
 from ._figures import bars, fields, maps
 from ._fitting.residuals import Origin
 from ._fitting.results import FittedCoefficients, WavefrontFit, coefficients_of, origin_of
-from ._numerics.evaluation import segments
+from ._numerics.evaluation import grid, segments
 from ._numerics.geometry.containment import first_overlap
-from ._numerics.geometry.placement import Geometry, ShapeOptions
+from ._numerics.geometry.placement import Geometry, PlacedRegion, ShapeOptions
 from ._numerics.zernike.modes import padded, without
 from ._optics import measures
 from ._optics.output_pupil import OutputPupilSpec
-from ._poppy import input_optics
+from ._optics.truncation import warn_if_truncated
+from ._poppy import input_optics, sampling
 from ._poppy.state import FieldSettings, OpticState
 from ._types import Number, Numbers, Removed, Source
-from .optics import ZernikeApertureTransform
+from .optics import ApertureTransform, ZernikeApertureTransform
 from .pupil import Pupil
 
 __all__ = ["plot_transform", "plot_wfe"]
@@ -46,14 +47,14 @@ def plot_transform(
     wavelength: Number | None = None,
     remove: Removed | None = 0,
     axes: Sequence[Axes] | None = None,
-) -> tuple[Axes, Axes, Axes]:
+) -> tuple[Axes, ...]:
     """Plot an input wavefront with the output pupil on it, the result, and their coefficients.
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or similar
-        The input optic. A `ZernikeApertureTransform` with no geometry given here is shown with its
-        own input and output pupil.
+    wfe : poppy.ZernikeWFE or similar, or ApertureTransform
+        The input optic. A `ZernikeApertureTransform` or an `ApertureTransform`, with no geometry
+        given here, is shown with its own input and output pupil.
     pupil : Pupil, optional
         The output pupil or a batch of them, instead of `scale`, `radius`, `center` and `angle`.
     scale : float or array_like, optional
@@ -78,13 +79,14 @@ def plot_transform(
     remove : int or sequence of int, optional
         Modes to set to zero in the result: either a number of leading Noll modes (3 is piston, tip
         and tilt) or a list of Noll indices. By default none is removed.
-    axes : sequence of three matplotlib Axes, optional
+    axes : sequence of matplotlib Axes, optional
         Where to draw. By default a new figure is created.
 
     Returns
     -------
-    tuple of three Axes
-        The input map, the output map and the bar chart of coefficients.
+    tuple of Axes
+        The input map, the output map and the bar chart of coefficients. An `ApertureTransform` has
+        only the two maps.
 
     See Also
     --------
@@ -105,6 +107,11 @@ def plot_transform(
     'x′ [m]'
     """
     is_alone = all(argument is None for argument in (pupil, scale, radius, center, angle))
+    if isinstance(wfe, ApertureTransform):
+        geometry = {"scale": scale, "radius": radius, "center": center, "angle": angle}
+        kind = "an ApertureTransform, which has its own pupil and no coefficients"
+        inputs.refuse(kind, pupil=pupil, **geometry, remove=inputs.removed(remove) or None)
+        return _plot_resampled(wfe, wavelength, axes)
     if isinstance(wfe, ZernikeApertureTransform) and is_alone:
         input_optics.read(wfe, wavelength)  # the optic checks its own pupil
         extrapolate = True
@@ -125,6 +132,7 @@ def plot_transform(
     if 0 in target.shape:
         raise ValueError("pupil is an empty batch, so there is nothing to plot.")
     spec.warn_if_obscuration_is_lost(source.geometry)
+    warn_if_truncated(source, target)
     if target.shape:
         target = target.flat()
     unit = source.coefficients.unit
@@ -168,6 +176,33 @@ def plot_transform(
     label = "RMS over the pupils" if target.shape else "output"
     bars.draw(below, {"input": before, label: bars.summary(after)}, unit)
     return left, right, below
+
+
+def _plot_resampled(
+    optic: ApertureTransform, wavelength: Number | None, axes: Sequence[Axes] | None
+) -> tuple[Axes, ...]:
+    if wavelength is None and input_optics.is_chromatic(optic):
+        raise ValueError("wfe depends on wavelength. Pass wavelength=, such as 1 * u.um.")
+    light = inputs.length_quantity(1 * u.um if wavelength is None else wavelength, "wavelength")
+    source = input_optics.optic_of(optic.source)
+    target = inputs.pupil(optic.pupil, "pupil")
+    pixels = sampling.own_pixels(source, "source")
+    width = max(pixels.shape) * pixels.scale if pixels and pixels.scale else sampling.width(source)
+    whole = maps.View.around(target, Geometry.of(width / 2) if width else target)
+    shown = _as_shown(target)
+    upright = ApertureTransform(source, optic.pupil, interp_order=optic.interp_order)
+    old = maps.sample(source, whole, light)
+    new = maps.sample(upright, maps.View.around(shown), light)
+    new.values[~grid.mask(PlacedRegion.over(shown, 0), new.x, new.y)] = np.nan
+
+    left, right = _axes(axes, ("input", "result"), _two_maps)
+    for ax, picture, title, prime in ((left, old, "Input", ""), (right, new, "Output", "′")):
+        maps.show(ax, picture, picture.peak, u.nm, prime)
+        valid = picture.values[~np.isnan(picture.values)]
+        ax.set_title(f"{title}: {_figure(valid.std(), u.nm)} RMS" if valid.size else "No data")
+    maps.outline(left, target, whole)
+    maps.arrows(left, target, whole)
+    return left, right
 
 
 def plot_wfe(
@@ -252,6 +287,7 @@ def _plot_fit(
     removed: tuple[int, ...],
     axes: Sequence[Axes] | None,
 ) -> tuple[Axes, ...]:
+    """Plot the data, the fit and the residual. The data are rebuilt as the sum of the other two."""
     x, y = origin.layout.x, origin.layout.y
     pupils = origin.pupils
     coefficients = fitted_coefficients.values.value
@@ -368,6 +404,10 @@ def _rows_of_three(count: int) -> list[Axes]:
     columns = min(count, 3)
     figure = plt.figure(figsize=(4.2 * columns, 3.4 * rows), layout="constrained")
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def _two_maps() -> Any:
+    return plt.subplots(1, 2, figsize=(10.5, 4.2), layout="constrained")[1]
 
 
 def _three_maps() -> Any:

@@ -94,7 +94,7 @@ class Pupil(inputs.HoldsGeometry):
     ) -> None:
         self._geometry = inputs.geometry(
             inputs.positive(radius, "radius", u.m),
-            inputs.pair(center, "center", u.m),
+            inputs.center(center, "center"),
             inputs.real(angle, "angle", u.deg),
             inputs.shape_options(flip_x, flip_y, axis_ratio, axis_angle, obscuration, outline),
         )

@@ -2,34 +2,45 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import astropy.units as u
 import numpy as np
+from scipy.spatial import QhullError
 from scipy.special import chdtri
 
-from ._checks import inputs
+from ._checks import containment, inputs
 from ._checks.warning import warn
 from ._fitting.masks import illuminated_pixels
 from ._fitting.pairs import compared, read_pairs
 from ._numerics.arrays import Array
-from ._numerics.fitting.pupil_search import ROTATION, Minimum, Misfit, Search, wrap_rotation
-from ._numerics.geometry.containment import enclosing_center, row_ends
+from ._numerics.fitting.pupil_search import (
+    ELLIPSE,
+    ROTATION,
+    Minimum,
+    Misfit,
+    Search,
+    wrap_rotation,
+)
+from ._numerics.geometry.enclosing import enclosing_center, enclosing_ellipse, row_ends
 from ._numerics.geometry.placement import Geometry, ShapeOptions
 from ._numerics.zernike.modes import noll, padded
-from ._optics.output_pupil import OutputPupilSpec
-from ._poppy.state import OpticState
+from ._poppy import input_optics
+from ._poppy.state import OpticGeometry, OpticState
 from ._types import Fill, Map, Number, Numbers, Removed, Source
 from .pupil import Pupil
 
 __all__ = ["PupilFit", "fit_pupil", "pupil_from_mask"]
 
-_Parameter: TypeAlias = Literal["radius", "center", "angle"]
-_NAMES = "radius", "center", "center", "angle"  # what each of a step's four numbers changes
+_Parameter: TypeAlias = Literal["radius", "center", "angle", "ellipse"]
+_NAMES = "radius", "center", "center", "angle", "ellipse", "ellipse"  # for each number of a step
 _NO_EFFECT = 1e-8  # a unit step that changes the wavefront by less than this fraction has no effect
 _WIDEST = 0.5  # an error bar, in radii or radians, that says nothing
+_SIGMAS = 4  # the overflow that is accepted, in standard deviations of the position of the edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +51,12 @@ class PupilFit:
     ----------
     pupil : Pupil
         The best-fitting pupil, whose angle is within 180° of the initial guess.
-    covariance : ndarray of shape (4, 4)
-        Covariance of the radius, x and y in meters and the angle in degrees. It is zero for a
-        parameter that was held fixed. If no covariance of the measurement was given, the noise is
-        estimated from the residual.
+    covariance : ndarray of shape (4, 4) or (6, 6)
+        Covariance of the radius, x and y in meters and the angle in degrees. If the ellipse was
+        varied, `axis_ratio` and `axis_angle` in degrees follow. It is zero for a parameter that was
+        held fixed. If no covariance of the measurement was given, the noise is estimated from the
+        residual. The axis angle of a pupil that is circular within its errors is undefined, and
+        has the standard deviation of a random axis, 52°.
     residual_rms : Quantity
         Root sum square of the residuals of the coefficients that were compared. For several pairs
         of wavefronts, it is the RMS over the pairs.
@@ -71,10 +84,11 @@ def pupil_from_mask(
     pixelscale: Number | None = None,
     fill: Fill | None = None,
     annular: bool = False,
+    elliptical: bool = False,
 ) -> Pupil:
-    """Find the smallest circular pupil that encloses the valid pixels of a map or aperture.
+    """Find the smallest circle or ellipse that encloses the valid pixels of a map or aperture.
 
-    One stray valid pixel enlarges the circle, so check the result on a plot of the fit.
+    One stray valid pixel enlarges the pupil, so check the result on a plot of the fit.
 
     Parameters
     ----------
@@ -90,12 +104,15 @@ def pupil_from_mask(
     annular : bool, optional
         Give the pupil the largest concentric obscuration that contains no valid pixel's center. The
         default is False.
+    elliptical : bool, optional
+        Find the ellipse of least area instead of a circle. Its `radius` is the semi-major axis, its
+        `angle` is 0, and any obscuration has the same shape. The default is False.
 
     Returns
     -------
     Pupil
-        The circle through the outermost pixel centers. Its center is measured from the center of
-        the array, as `fit_wfe` expects.
+        The pupil through the outermost pixel centers. Its center is measured from the center of the
+        array, as `fit_wfe` expects.
 
     Warns
     -----
@@ -113,6 +130,7 @@ def pupil_from_mask(
     Pupil(radius=0.1 m, center=(0.02, -0.01) m)
     """
     annular = inputs.flag(annular, "annular")
+    elliptical = inputs.flag(elliptical, "elliptical")
     valid, layout = illuminated_pixels(mask, pixelscale, fill)
     x, y = layout.x, layout.y
     if np.count_nonzero(valid) < 2:
@@ -120,14 +138,27 @@ def pupil_from_mask(
             "mask has fewer than two valid pixels. Check the mask and the value of fill."
         )
     ends = row_ends(valid, x, y)
-    center = enclosing_center(ends)
+    center, shape = _ellipse(ends) if elliptical else (enclosing_center(ends), ShapeOptions())
+    to_circle = Geometry.of(1.0, center, 0.0, shape).affine.backward
     # A tiny margin keeps the pixels on the edges inside, however they are rounded later.
-    radius = (1 + 1e-13) * np.abs(ends - center).max()
-    obscuration = 0.0
+    radius = (1 + 1e-13) * np.abs(to_circle(ends)).max()
     if annular:
-        obscuration = np.hypot(x - center.real, y[:, None] - center.imag)[valid].min() / radius
+        rows, columns = np.nonzero(valid)
+        inner = np.abs(to_circle(x[columns] + 1j * y[rows])).min()
+        shape = shape._replace(obscuration=inner / radius)
     x0, y0 = (part if abs(part) > 1e-14 * radius else 0.0 for part in (center.real, center.imag))
-    return Pupil(radius, (x0, y0), obscuration=obscuration)
+    return Pupil(radius, (x0, y0), **shape._asdict())
+
+
+def _ellipse(points: Array) -> tuple[complex, ShapeOptions]:
+    try:
+        center, axis_ratio, axis_angle = enclosing_ellipse(points)
+    except QhullError:
+        raise ValueError(
+            "The valid pixels of mask lie on one line, which determines no ellipse. Check the mask "
+            "and the value of fill."
+        ) from None
+    return center, ShapeOptions(axis_ratio=axis_ratio, axis_angle=axis_angle)
 
 
 def fit_pupil(
@@ -141,11 +172,12 @@ def fit_pupil(
     extrapolate: bool = False,
     wavelength: Number | None = None,
 ) -> PupilFit:
-    """Find the magnification, decenter and rotation of a pupil from coefficients measured on it.
+    """Find the magnification, decenter, rotation and anamorphosis of a pupil from coefficients.
 
     This inverts `transform_wfe`: it finds the pupil for which ``transform_wfe(reference, pupil)``
     best matches the measurement. The search covers all angles. The initial radius should be within
-    15% of the true one, and the initial center within a tenth of the reference's radius.
+    15% of the true one, and so should the axis ratio. The initial center should be within a tenth
+    of the reference's radius.
 
     Parameters
     ----------
@@ -155,11 +187,13 @@ def fit_pupil(
         The same wavefront as measured on the unknown pupil, or one for each reference. Only the
         modes that it has are compared, and its own position is ignored.
     guess : Pupil, optional
-        The starting point, which also fixes the flips, the ellipse and every parameter that is not
-        varied. By default it has the radius and shape of `measured`, the center of `reference`, and
-        an angle of 0.
+        The starting point, which also fixes the flips and every parameter that is not varied. By
+        default it has the radius and shape of `measured`, the center of `reference`, and an angle
+        of 0.
     vary : str or sequence of str, optional
-        The parameters to fit: any of "radius", "center" and "angle". The default is all three.
+        The parameters to fit: any of "radius", "center", "angle" and "ellipse". The default is the
+        first three. "ellipse" varies `axis_ratio` and `axis_angle`, so that all four make a general
+        affine map. The `radius` is then the semi-major axis, and `axis_ratio` is at most 1.
     remove : int or sequence of int, optional
         Modes that are not compared: a number of leading Noll modes, or a list of Noll indices. The
         default is 1, which is piston.
@@ -167,7 +201,8 @@ def fit_pupil(
         Covariance of the measured coefficients, in a unit of length squared. For lists, pass one
         matrix for all or one for each. By default the noise is estimated from the residual.
     extrapolate : bool, optional
-        Allow a result that extends beyond the pupil of the reference. The default is False.
+        Allow a result that extends beyond the pupil of the reference by more than four times the
+        uncertainty of its edge. The default is False.
     wavelength : Quantity or float, optional
         Wavelength at which to take the coefficients, in meters if no unit is given. It is needed
         only for an optic whose coefficients depend on wavelength.
@@ -202,13 +237,16 @@ def fit_pupil(
     """
     free = _free(vary)
     removed = inputs.removed(remove)
-    spec = OutputPupilSpec().updated(extrapolate=extrapolate)
+    extrapolate = inputs.flag(extrapolate, "extrapolate")
     states = read_pairs(reference, measured, wavelength)
-    misfit = Misfit(compared(states, removed, covariance), _start(guess, states))
+    start = _start(guess, states)
+    if free[ELLIPSE].any():
+        start = start.along_major_axis()
+    misfit = Misfit(compared(states, removed, covariance), start, is_radius_free=free[0])
     freedom = len(misfit.measured) - int(free.sum())
     if freedom < 0:
         # Raises, naming the parameters that so few modes leave undetermined.
-        _spread(misfit, np.zeros(4), free)
+        _spread(misfit, np.zeros(len(free)), free)
 
     # Step 1: the least misfit, and every other minimum that may be as good.
     search = Search(misfit, free)
@@ -226,12 +264,13 @@ def fit_pupil(
     highest_cost = least + 3**2 * noise + search.floor
     step = _nearest([found.step for found in minima if found.cost <= highest_cost], misfit)
     pupil = misfit.pupil(step)
-    for old, _ in states:
-        spec._replace(pupil=pupil).checked_pupil(old.geometry)
+    of_the_step = noise * _spread(misfit, step, free)
+    if not extrapolate:
+        for old, _ in states:
+            _check_inside(old.geometry, pupil, of_the_step)
 
     # Step 3: the error bars, in meters and degrees, and the residual without weights.
-    units = misfit.units(pupil)
-    errors = noise * _spread(misfit, step, free) * np.outer(units, units)
+    errors = misfit.in_keywords(step, of_the_step)
     if covariance is None and not freedom:
         warn(
             "There are no more coefficients than parameters, so the noise cannot be estimated. "
@@ -244,9 +283,21 @@ def fit_pupil(
             "so the error bars are too small. Check covariance, or leave it out."
         )
     if covariance is not None:
-        misfit = Misfit(compared(states, removed, None), misfit.guess)
+        misfit = Misfit(compared(states, removed, None), start, is_radius_free=free[0])
     residual = _residual(misfit, step)
     return PupilFit(Pupil(**pupil.keywords()), errors, residual * states[0][1].coefficients.unit)
+
+
+def _check_inside(reference: OpticGeometry, pupil: Geometry, of_the_step: Array) -> None:
+    """Raise if the pupil overflows by more than the step's covariance can explain."""
+    variances = of_the_step.diagonal().copy()
+    if pupil.affine.skew is None and not pupil.region.hexagon:
+        variances[ROTATION] = 0  # which does not move the edge of a circle
+    tolerance = _SIGMAS * pupil.reach * math.sqrt(variances.sum())
+    if containment.overflow(reference.pupil, pupil) > tolerance:
+        # This raises, unless the overflow is only rounding.
+        containment.relate(reference.pupil, pupil, extrapolate=False)
+    input_optics.check_mask(reference, pupil)
 
 
 def _residual(unweighted: Misfit, step: Array) -> float:
@@ -264,13 +315,14 @@ def _residual(unweighted: Misfit, step: Array) -> float:
 
 
 def _free(vary: Any) -> Array:
-    """Which of a step's four numbers the user lets vary."""
+    """Return which of a step's numbers may vary. It has those of the ellipse only if they do."""
     names = list(vary) if np.iterable(vary) and not isinstance(vary, str) else [vary]
     if not names or not all(isinstance(name, str) and name in _NAMES for name in names):
         raise ValueError(
-            f"vary must contain one or more of 'radius', 'center' and 'angle', not {vary!r:.60}."
+            f"vary must contain one or more of 'radius', 'center', 'angle' and 'ellipse', not "
+            f"{vary!r:.60}."
         )
-    return np.isin(_NAMES, names)
+    return np.isin(_NAMES if "ellipse" in names else _NAMES[:4], names)
 
 
 def _start(guess: Pupil | None, states: list[tuple[OpticState, OpticState]]) -> Geometry:
@@ -294,7 +346,7 @@ def _start(guess: Pupil | None, states: list[tuple[OpticState, OpticState]]) -> 
 
 def _spread(misfit: Misfit, step: Array, free: Array) -> Array:
     """The step's covariance for noise of variance 1, if each parameter has its own effect."""
-    jacobian = np.vstack([misfit.jacobian(step), np.zeros(4)])  # never empty
+    jacobian = np.vstack([misfit.jacobian(step), np.zeros(len(free))])  # never empty
     size = max(
         np.linalg.norm(pair.compare) * np.linalg.norm(pair.coefficients[1:])
         for pair in misfit.pairs
@@ -312,7 +364,7 @@ def _spread(misfit: Misfit, step: Array, free: Array) -> Array:
 
 
 def _check_error_bars(sigmas: Array, free: Array) -> None:
-    unknown = [name for name, sigma in zip(_NAMES, sigmas, strict=True) if sigma > _WIDEST]
+    unknown = [name for name, sigma in zip(_NAMES, sigmas, strict=False) if sigma > _WIDEST]
     _refuse(unknown, free, "its effect is smaller than the residual or the noise")
 
 
@@ -320,7 +372,7 @@ def _refuse(unknown: list[str], free: Array, reason: str) -> None:
     if not unknown:
         return
     names = " and ".join(dict.fromkeys(unknown))
-    others_remain = {*np.array(_NAMES)[free]} > {*unknown}
+    others_remain = {*itertools.compress(_NAMES, free)} > {*unknown}
     advice = f"Leave {names} out of vary, or add" if others_remain else "Add"
     raise ValueError(
         f"The data do not determine the pupil's {names}: {reason}. {advice} a pair with another "
@@ -369,9 +421,8 @@ def _warn_if_poor(
     for flip in flips:
         flipped: dict[str, Any] = {flip: not getattr(guess.shape_options, flip)}
         shape_options = guess.shape_options._replace(**flipped)
-        mirrored = Misfit(
-            misfit.pairs, Geometry.of(guess.radius, guess.center, guess.angle, shape_options)
-        )
+        start = Geometry.of(guess.radius, guess.center, guess.angle, shape_options)
+        mirrored = Misfit(misfit.pairs, start, misfit.is_radius_free)
         other = Search(mirrored, search.free).minima()[0]
         if other.cost < best.cost / 4:
             better = mirrored.pupil(wrap_rotation(other.step))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar, Self
 
 import astropy.units as u
 import numpy as np
@@ -13,20 +13,25 @@ from ._checks.warning import warn
 from ._conventions import NOLL, ConventionLike, resolve
 from ._numerics.arrays import Array
 from ._numerics.evaluation import segments
-from ._optics.base import BaseWFE
-from ._optics.ignored_attribute import warn_on_transform_attributes
+from ._numerics.geometry.placement import Geometry, xy
+from ._optics.attributes import COPIED, Rule, ignored, refused
+from ._optics.base import NO_OTHER_MASK, BaseWFE, holds
+from ._optics.element import OF_A_TRANSFORM
 from ._optics.output_pupil import OutputPupilSpec
+from ._optics.truncation import warn_if_truncated
 from ._poppy import input_optics, names
+from ._poppy.classes import PUPIL_KEYWORDS
 from ._poppy.grids import pixels
 from ._poppy.placement import PLACEMENT
 from ._poppy.segments import disjoint
-from ._poppy.state import OpticGeometry, OpticState
+from ._poppy.state import CoefficientAxes, OpticGeometry, OpticState
 from ._types import Number, Optic, Removed, Source, Terms
 from .pupil import Pupil
 
 __all__ = ["SegmentedWFE"]
 
 
+@holds(CoefficientAxes.SEGMENT_AND_MODE)
 class SegmentedWFE(BaseWFE["SegmentedWFE"]):
     """Wavefront error with its own Zernike coefficients on each segment of a mirror.
 
@@ -37,7 +42,8 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
     ----------
     pupils : Pupil or poppy aperture
         The segments: a one-dimensional batch of pupils, or an aperture that `segment_pupils`
-        accepts. They may touch but not overlap. The optic takes over an aperture's `pupil_diam`.
+        accepts. They may touch but not overlap. The optic takes over an aperture's
+        `pupil_diam` if that contains all the segments.
     coefficients : Quantity, array_like of shape (segments, nterms) or dict
         Coefficients in each segment's own basis, such as the hexikes, in meters if no unit is
         given. A dict maps a Noll index to one value for all the segments, or to one value for each.
@@ -65,6 +71,22 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
     <Quantity 50. nm>
     """
 
+    _attribute_rules: ClassVar[dict[str, Rule]] = {
+        "orthonormal_coefficients": COPIED,
+        "coefficients convention": refused(
+            "It would have no effect. Assign orthonormal_coefficients."
+        ),
+        " ".join(["pupils", *PLACEMENT]): refused(
+            "It would have no effect. Create a new SegmentedWFE on other pupils."
+        ),
+        "circular_aperture": NO_OTHER_MASK,
+        PUPIL_KEYWORDS: ignored("Create a new SegmentedWFE on Pupil(..., {name}=...)."),
+        OF_A_TRANSFORM: ignored(
+            "Create a ZernikeApertureTransform(stitch_wfe(optic, whole_pupil, nterms)), and assign "
+            "{name} on that."
+        ),
+    }
+
     def __init__(
         self,
         pupils: Pupil | Optic,
@@ -78,8 +100,11 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
         self._pupils = disjoint(pupils, "pupils")
         self.aperture_stop = aperture_stop
         self._coefficients = self._checked(coefficients, "coefficients", convention)
-        if hasattr(pupils, "pupil_diam"):  # keep the grid that poppy gives the aperture
-            self.pupil_diam = pupils.pupil_diam
+        if hasattr(pupils, "pupil_diam"):
+            # poppy's grid for an aperture ignores its shift and rotation, and so may crop it.
+            diameter = inputs.length(pupils.pupil_diam, "pupils.pupil_diam")
+            if _least_grid(self._pupils) <= diameter * (1 + 1e-9):
+                self._diameter = diameter
 
     @classmethod
     def from_wfe(
@@ -135,6 +160,7 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
         state = input_optics.read(wfe, wavelength)
         source = state.geometry
         target = spec.checked_pupil(source)
+        warn_if_truncated(state, target)
         if source.field:
             warn(
                 "A SegmentedWFE has no field dependence, so the result is the wavefront at "
@@ -183,12 +209,18 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
         return OpticGeometry(self._pupils, None, {}, self.aperture_stop, self.name, self._diameter)
 
     def _read_state(self, wavelength: u.Quantity | None) -> OpticState:
-        return OpticState(self._read_geometry(), self._coefficients)
+        return OpticState(
+            self._read_geometry(), self._coefficients, CoefficientAxes.SEGMENT_AND_MODE
+        )
 
-    def _new_optic(self, state: OpticState) -> SegmentedWFE:
-        pupils = Pupil(**state.pupil.keywords())
-        stop, name = state.geometry.aperture_stop, state.geometry.name
-        return SegmentedWFE(pupils, state.coefficients, aperture_stop=stop, name=name)
+    @classmethod
+    def _from_state(cls, state: OpticState) -> Self:
+        geometry = state.geometry
+        pupils = Pupil(**geometry.pupil.keywords())
+        stop = geometry.aperture_stop
+        optic = cls(pupils, state.coefficients, aperture_stop=stop, name=geometry.name)
+        optic._diameter = geometry.pupil_diam
+        return optic
 
     def _evaluate(self, state: OpticState, wave: Any) -> Array:
         return segments.evaluate(
@@ -198,25 +230,13 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
     def _mask(self, geometry: OpticGeometry, wave: Any) -> Array:
         return segments.mask(geometry.pupil, *pixels(wave))
 
-    if not TYPE_CHECKING:  # otherwise type checkers would accept any attribute
-
-        def __setattr__(self, name: str, value: Any) -> None:
-            if name in PLACEMENT or name in ("coefficients", "convention"):
-                raise AttributeError(
-                    f"Assigning {name} would have no effect on a SegmentedWFE. Assign "
-                    "orthonormal_coefficients, or create a new SegmentedWFE on other pupils."
-                )
-            if name == "circular_aperture":
-                raise AttributeError(
-                    "A SegmentedWFE has no circular_aperture. To block the light outside the "
-                    "segments, set aperture_stop = True. For any other mask, add that aperture to "
-                    "the optical system as a plane of its own."
-                )
-            super().__setattr__(name, value)
-
     def __repr__(self) -> str:
         summary = f"{self._describe_coefficients(self._read_state(None))}, on {self._pupils}"
         return f"<{type(self).__name__} {self.name!r}: {summary}>"
 
 
-warn_on_transform_attributes(SegmentedWFE, "stitch_wfe(optic, whole_pupil, nterms)")
+def _least_grid(pupils: Geometry) -> float:
+    """Return the side of the smallest square around the axis that contains the true outlines."""
+    outline = pupils.region.point(np.array(1), np.radians(np.arange(0, 360, 2)))
+    points = pupils.affine.part(np.s_[:, None]).forward(outline)
+    return 2 * float(np.abs(xy(points)).max())

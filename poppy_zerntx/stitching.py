@@ -16,6 +16,7 @@ from ._numerics.fitting import factors
 from ._numerics.geometry.placement import Geometry, RelativeGeometry
 from ._numerics.transform import routes
 from ._numerics.zernike.modes import count, noll, order_of, padded
+from ._optics.base import optic_with
 from ._optics.output_pupil import OutputPupilSpec
 from ._poppy import input_optics
 from ._poppy.state import OpticState
@@ -141,7 +142,7 @@ def stitch_wfe(
         left = np.zeros((len(piece.coefficients), width))
         left[:, piece.known] = (piece.coefficients - piece.matrices @ found)[:, piece.known]
         residual.append(left)
-    wfe = FastZernikeWFE(**OpticState(geometry, found << unit).keywords())
+    wfe = optic_with(OpticState(geometry, found << unit))
     return WavefrontFit(
         wfe,
         np.vstack(residual) << unit,
@@ -194,7 +195,11 @@ class _Piece(NamedTuple):
 def _pieces(
     states: list[OpticState], whole: Geometry, nterms: int, removed: tuple[int, ...]
 ) -> Iterator[_Piece]:
-    """The parts' equations, for some pupils at a time."""
+    """The parts' equations, for some pupils at a time.
+
+    Each says that the transform of the unknown coefficients on `whole` equals a part's `known`
+    coefficients. It is weighted by the square root of that part's share of the total area.
+    """
     unit = states[0].coefficients.unit
     areas = [np.ravel(part.pupil.area) for part in states]
     total_area = sum(map(np.sum, areas))

@@ -141,3 +141,21 @@ def lstsq(values, weights, x, y, pupil, nterms):
     design = basis(order, px[used], py[used], pupil.obscuration, pupil.outline)[:, :nterms]
     roots = np.sqrt(np.broadcast_to(weights, used.shape)[used])
     return np.linalg.lstsq(design * roots[:, None], values[used] * roots)[0], used, design
+
+
+def covariance_by_arte(nterms, one, other, r0, outer_scale, frequencies=1000):
+    """arte's covariance in rad² at 500 nm without piston, for two unrotated circles."""
+    from arte.atmo.cn2_profile import Cn2Profile
+    from arte.atmo.von_karman_covariance_calculator import VonKarmanSpatioTemporalCovariance
+    from arte.types.aperture import CircularOpticalAperture
+    from arte.types.guide_source import GuideSource
+
+    star = GuideSource((0, 0), np.inf)
+    apertures = [
+        CircularOpticalAperture(p.radius.value, [*p.center.value, 0]) for p in (one, other)
+    ]
+    layer = Cn2Profile.from_r0s([r0], [outer_scale], [0], [0], [0])
+    nodes = np.geomspace(1e-4, 10, frequencies)
+    calculator = VonKarmanSpatioTemporalCovariance(star, star, *apertures, layer, nodes)
+    indices = list(range(2, nterms + 1))
+    return calculator.getZernikeCovariance(indices, indices).value.real

@@ -30,7 +30,7 @@ def written(wfe):
 USES = {
     "to_table": lambda wfe: zt.to_table(wfe)["value"],
     "write_wfe": written,
-    "transform_wfe": lambda wfe: zt.scale_pupil(wfe, 1).coefficients,
+    "transform_wfe": lambda wfe: zt.scale_pupil(wfe, radius=1).coefficients,
     "the live optic": lambda wfe: zt.ZernikeApertureTransform(wfe, radius=1).source.coefficients,
     "from_wfe": lambda wfe: zt.SegmentedWFE.from_wfe(wfe, MIRROR).orthonormal_coefficients,
     "a sum": lambda wfe: (2 * WFE - wfe).coefficients + (wfe + WFE).coefficients,
@@ -101,7 +101,7 @@ CALLS = {
         {"coefficients": random(45), "convention": "noll", "output_convention": "fringe"},
     ),
     "tatulli": (zt.tatulli_matrix, {"nterms": 37, "beta": 2, "t": 0.1, "convention": "fringe"}),
-    "overflow": (zt.fit_segments, {"wfe": zt.scale_pupil(WFE, 1), "aperture": MIRROR}),
+    "overflow": (zt.fit_segments, {"wfe": zt.scale_pupil(WFE, radius=1), "aperture": MIRROR}),
     "stitch": (zt.stitch_wfe, {"parts": [WFE], "pupil": Pupil(2), "nterms": 50}),
 }
 

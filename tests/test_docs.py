@@ -1,16 +1,19 @@
 """The examples in the README and the pages run, and print what they show."""
 
 import doctest
-import math
 import re
+import runpy
 from pathlib import Path
 
 import astropy.units as u
+import matplotlib.pyplot as plt
 import numpy as np
+import poppy
 import pytest
-from oracles import grid, lstsq
+from numpy.testing import assert_allclose
+from oracles import grid, random
 
-import poppy_zerntx
+import poppy_zerntx as zt
 
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -45,35 +48,77 @@ def test_examples(page):
 @pytest.mark.parametrize("peer", PEERS[:3])
 def test_the_recipe_for_a_peer(peer):
     pytest.importorskip(peer)
-    assert run(ROOT / "docs" / "recipes.md", peer).keys() > run(ROOT / "docs" / "recipes.md").keys()
+    page = ROOT / "docs" / "packages.md"
+    assert run(page, peer).keys() > run(page).keys()
 
 
-@pytest.mark.parametrize("flips_the_rows", [False, True])
-def test_the_recipe_for_a_zygo_file_through_its_peer(shared, monkeypatch, flips_the_rows):
-    io = pytest.importorskip("prysm.io")
-    path, read = shared("files/zygo.dat"), io.read_zygo_dat
-    top_row_first = read(path)["phase"]
-    if flips_the_rows:
-        monkeypatch.setattr(
-            io, "read_zygo_dat", lambda p: read(p) | {"phase": read(p)["phase"][::-1]}
-        )
-    fit_zygo = run(ROOT / "docs" / "recipes.md", "prysm")["fit_zygo"]
+@pytest.fixture(scope="module")
+def recipes():
+    return run(ROOT / "docs" / "recipes.md")
 
-    fit = fit_zygo(path, 11, recenter=False)
-    pixel, (x, y) = read(path)["meta"]["lateral_resolution"], grid(top_row_first.shape, 1)
-    expected = lstsq(top_row_first, 1, pixel * x, -pixel * y, fit.wfe.pupil, 11)[0]
-    assert fit.wfe.coefficients.value == pytest.approx(expected, abs=1e-9)
-    assert pixel == pytest.approx(0.1179e-3, rel=1e-3)
-    assert np.hypot(fit.residual_rms.value, math.hypot(*fit.aperture_coefficients[1:].value)) == (
-        pytest.approx(44.59, abs=0.005)
-    )
 
-    # The lateral resolution is the four bytes at 184.
-    data = path.read_bytes()
-    Path("unscaled.dat").write_bytes(data[:184] + bytes(4) + data[188:])
-    with pytest.raises(ValueError, match="Pass pixelscale="):
-        fit_zygo("unscaled.dat", 11)
-    assert fit_zygo("unscaled.dat", 11, 1.0).wfe.coefficients.value == pytest.approx(expected)
+@pytest.mark.parametrize("mirror", [(34.974, -1.003683, 4.68, 0.9), (1, -1, 0.2, 0.05)])
+def test_an_off_axis_segment_has_the_astigmatism_of_its_principal_curvatures(recipes, mirror):
+    curvature_radius, conic, distance, radius = mirror
+    sagittal = np.sqrt(curvature_radius**2 - conic * distance**2)
+    tangential = sagittal**3 / curvature_radius**2
+    expected = radius**2 / 4 * (1 / tangential - 1 / sagittal)
+    # The curvatures hold at the center, where the higher orders vanish.
+    center = zt.transform_wfe(recipes["segment"](*mirror), scale=0.01)
+    found = 6**0.5 * center.coefficients[5].to_value(u.m) / 0.01**2
+    assert found == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_distorted_pupil_has_poppys_wavefront_at_the_mapped_points(recipes):
+    z = np.array([0.1, 0.55, 0.9, 0.98]) * np.exp([0.3j, 2j, 4j, 5.5j])
+    rho = abs(z) * (1 + 0.05 * abs(z) ** 2) / 1.2
+    modes = poppy.zernike.zernike_basis(11, rho=rho[None], theta=np.angle(z)[None])[:, 0]
+    found = recipes["distorted"].wfe.opd_at(np.c_[z.real, z.imag])
+    assert_allclose(found.value, recipes["coefficients"].value @ modes, atol=0.01)
+
+
+def test_the_spiders_and_the_wavefront_rotate_clockwise_together(recipes):
+    first, _, last = recipes["exposures"]
+    # With y increasing upward, numpy's rotation is clockwise.
+    assert_allclose(last, np.rot90(first), atol=1e-9 * first.max())
+    assert abs(last - np.rot90(first, -1)).max() > 0.01 * first.max()
+
+
+def test_a_misregistered_mirror_moves_its_poke(recipes):
+    def centroid(optic):
+        opd = optic.sample(what="opd", npix=200, grid_size=3.0)
+        x, y = grid(opd.shape, 3 / 200)
+        return np.sum(opd**2 * (x + 1j * y)) / np.sum(opd**2)
+
+    expected = 1.02 * np.exp(1j * np.radians(3)) * centroid(recipes["actuators"]) + 0.05 - 0.02j
+    assert abs(centroid(recipes["misregistered"]) - expected) < 1e-4
+
+
+def test_a_field_is_mirrored_or_rotated_about_its_center():
+    with_field_axes = run(ROOT / "docs" / "field.md")["with_field_axes"]
+    wfe = zt.FieldWFE(random((8, 7)) * u.nm, zt.Pupil(2), 30 * u.mm, field_center=(5, -3) * u.mm)
+    for axes, seen in ((zt.Pupil(1, flip_x=True), (-7, 11)), (zt.Pupil(1, angle=90), (-11, 7))):
+        found = with_field_axes(wfe, axes).coefficients_at((12, 8) * u.mm)
+        assert_allclose(found, wfe.coefficients_at(np.add(seen, (5, -3)) * u.mm))
+
+
+def test_the_tolerance_budget_is_that_of_poppys_wavefront(monkeypatch):
+    monkeypatch.setattr(plt, "show", lambda: None)
+    names = runpy.run_path(str(ROOT / "tutorials" / "pupil_shear.py"))
+    x, y = grid((200, 200), 0.011)
+    z = (x + 1j * y)[np.hypot(x, y) < 1.1]
+
+    def opd(points):
+        rho, theta = abs(points[None]) / 1.2, np.angle(points[None])
+        modes = poppy.zernike.zernike_basis(14, rho=rho, theta=theta)[:, 0]
+        return names["coefficients"].value @ modes
+
+    plane = np.c_[np.ones(len(z)), z.real, z.imag]
+    steps = 0.005 * z, 0.005, 0.008j, 1j * np.radians(0.5) * z
+    for step, budget in zip(steps, names["budget"].value, strict=True):
+        squares = np.linalg.lstsq(plane, (opd(z + step) - opd(z - step)) / 2)[1]
+        assert budget == pytest.approx(np.sqrt(squares[0] / len(z)), rel=3e-3)
+    assert names["monte_carlo"].value == pytest.approx(np.hypot.reduce(names["budget"].value), 0.02)
 
 
 def test_the_recipe_for_traced_rays_against_a_peers_perturbed_telescope():
@@ -91,7 +136,7 @@ def test_the_recipe_for_traced_rays_against_a_peers_perturbed_telescope():
             heights = 10e-9 * np.eye(23)[j]
             figure = batoid.Zernike(heights, R_outer=outer, R_inner=inner)
             perturbed = telescope.withPerturbedSurface(mirror, figure)
-            optic = poppy_zerntx.FastZernikeWFE(
+            optic = zt.FastZernikeWFE(
                 orthonormal_coefficients=heights[1:], radius=outer, obscuration=inner / outer
             )
             for angle in [(0, 0), (0.7, -0.6), (0, 1.6), (-1.1, 1.1)]:
@@ -109,4 +154,4 @@ def test_the_readme_can_be_run_twice_and_its_beam_is_a_circular_aperture():
 
 def test_the_api_lists_every_name():
     listed = re.findall(r"(?m)^   (\w+)$", (ROOT / "docs" / "api.md").read_text("utf-8"))
-    assert sorted(listed) == sorted(poppy_zerntx.__all__)
+    assert sorted(listed) == sorted(zt.__all__)

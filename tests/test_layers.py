@@ -10,8 +10,22 @@ import pytest
 import poppy_zerntx
 
 PACKAGE = Path(poppy_zerntx.__file__).parent
-# From the bottom up, as docs/contributing.md has them. The public modules stand above these.
-LAYERS = ["_numerics", "_checks", "_poppy", "_measured", "_files", "_fitting", "_optics"]
+# From the bottom up, as docs/contributing.md has them. Names on one line may import each other.
+LAYERS = [
+    "_numerics",
+    "_types _checks _conventions _plan",
+    "_poppy",
+    "_measured",
+    "_files",
+    "_fitting",
+    "pupil",
+    "_optics optics",
+    "conventions transform tatulli turbulence",
+    "segmented helpers fitting registration stitching footprints",
+    "_field field io _figures plot",
+    "__init__",
+]
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 
 
 def name_of(path):
@@ -28,6 +42,8 @@ def imports(module):
             base = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
             names = {base, *(f"{base}.{alias.name}" for alias in node.names)}
             yield from names & MODULES.keys()
+            if base != "poppy_zerntx" and not names & MODULES.keys():
+                yield f"{base}.__init__"
 
 
 def test_no_import_goes_round_in_a_circle():
@@ -35,8 +51,7 @@ def test_no_import_goes_round_in_a_circle():
     assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_layer_imports_only_those_below_it(layer):
-    own = [module for module in MODULES if module.split(".")[1] == layer]
-    used = {other.split(".")[1] for module in own for other in imports(module)}
-    assert used - {"_conventions", "_plan", "_types"} <= set(LAYERS[: LAYERS.index(layer) + 1])
+@pytest.mark.parametrize("module", MODULES)
+def test_a_module_imports_from_no_higher_layer(module):
+    own, *used = (LEVEL[name.split(".")[1]] for name in (module, *imports(module)))
+    assert max(used, default=0) <= own

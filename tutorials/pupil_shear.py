@@ -4,13 +4,15 @@ Tolerances for pupil shear and rotation
 
 A corrector plate cancels a telescope's aberrations as long as it is aligned
 with the telescope's pupil. How far may it be decentered or rotated before the
-Strehl ratio falls below 0.8?
+Strehl ratio falls below 0.8? And what error do several small misalignments
+give together?
 """
 
 import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
 import poppy
+from astropy.table import QTable
 from matplotlib.colors import LogNorm
 
 import poppy_zerntx as zt
@@ -100,4 +102,60 @@ for ax, (name, (amounts, pupils)) in zip(panels, sweeps.items(), strict=True):
     ax.set_xlabel(f"{name} [{amounts.unit}]")
 panels[0].set_ylabel("Strehl ratio")
 panels[0].legend()
+
+# %%
+# A tolerance budget
+# ------------------
+#
+# For small errors, the residual is linear in each of them.
+# ``transform_jacobian`` gives the exact derivatives of the coefficients, per
+# meter of radius, x and y, and per degree of rotation. We multiply each by the
+# standard deviation of that error. A magnification error of 0.5% means that
+# the stop is filled by a part of the mirror whose radius is off by 0.5%.
+errors = {
+    "magnification 0.5%": 0.005 * STOP.to_value(u.m),
+    "shear x 5 mm": 0.005,
+    "shear y 8 mm": 0.008,
+    "rotation 0.5°": 0.5,
+}
+sigmas = np.array(list(errors.values()))
+jacobian = zt.transform_jacobian(coefficients, zt.Pupil(1.2), zt.Pupil(STOP))
+sensitivity = (jacobian * sigmas)[3:]  # without piston and tilt
+
+table = QTable(zt.to_table(corrector)["index", "name"][3:])
+for name, column in zip(errors, sensitivity.T, strict=True):
+    table[name] = column.round(2) + 0 * u.nm  # adding zero turns -0 into 0
+table.pprint_all()
+
+# %%
+# The modes are orthonormal and the errors are independent, so both add in
+# quadrature.
+budget = np.linalg.norm(sensitivity, axis=0)
+for name, rms in zip(errors, budget, strict=True):
+    print(f"{name:20} {rms:5.2f}")
+print(f"{'total':20} {np.linalg.norm(budget):5.2f}")
+
+# %%
+# A batch of random pupils checks the budget with exact transforms.
+dr, x, y, angle = (sigmas * np.random.default_rng(2).normal(size=(5000, 4))).T
+pupils = zt.Pupil(STOP + dr * u.m, np.c_[x, y], angle)
+residuals = (
+    zt.transform_coefficients(coefficients, zt.Pupil(1.2), pupils)
+    + corrector.coefficients
+)
+monte_carlo = np.sqrt(np.mean(np.sum(residuals[:, 3:] ** 2, axis=1)))
+print(f"{'5000 random pupils':20} {monte_carlo:5.2f}")
+
+# %%
+# To model magnification with *optics*, pass ``output_radius``. Without it, a
+# transform to a larger radius only shows more of the same wavefront, at its
+# true size. The two optics then agree wherever they overlap, and their
+# difference is zero. ``output_radius`` shrinks the larger pupil onto the stop,
+# as a relay with the wrong magnification does.
+larger = zt.transform_wfe(telescope, radius=1.005 * STOP)
+magnified = zt.transform_wfe(
+    telescope, radius=1.005 * STOP, output_radius=STOP
+)
+print(f"Without output_radius: {(larger + corrector).rms(remove=3):.2f}")
+print(f"With output_radius:    {(magnified + corrector).rms(remove=3):.2f}")
 plt.show()

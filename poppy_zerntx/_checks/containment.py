@@ -66,13 +66,22 @@ def relate(source: Geometry, target: Geometry, extrapolate: bool) -> RelativeGeo
     return relative
 
 
+def overflow(source: Geometry, target: Geometry) -> float:
+    """Return how far one output pupil extends past the input's outer or inner edge, in meters."""
+    return float(np.max(_excess(RelativeGeometry.of(source, target)))) * source.radius
+
+
 def holds(relative: RelativeGeometry) -> bool:
     """Return whether every output pupil lies inside the input pupil."""
     return not (_may_leave(relative) and anywhere(_excess(relative) > ROUNDING))
 
 
 def _may_leave(relative: RelativeGeometry) -> bool:
-    """Return False if circles alone show that every pupil fits, which is a much faster test."""
+    """Return False if circles alone show that every pupil fits, which is a much faster test.
+
+    A pupil fits if the circle around it lies inside the input's inscribed circle, and either clears
+    the input's central obscuration or hides it behind its own.
+    """
     if relative.ellipse is None:
         return True
     source = relative.source

@@ -45,9 +45,26 @@ def real(value: Any, name: str, unit: u.UnitBase | None = None, finite: bool = T
     return array.astype(float) if array.ndim else float(array)
 
 
+def as_printed(value: Any) -> Any:
+    """Widen single-precision sizes and positions to the decimals that they stand for.
+
+    As a double, ``np.float32(1.2)`` is 1.20000005, which would not fit in a pupil of radius 1.2.
+    """
+    if type(value) is float:
+        return value
+    if type(value) in (tuple, list):
+        return [as_printed(item) for item in value]
+    is_single = getattr(getattr(value, "dtype", None), "type", None) is np.float32
+    if not is_single or np.any(getattr(value, "mask", False)):
+        return value
+    numbers = np.asarray(to_host(value)).astype(str).astype(float)
+    unit = getattr(value, "unit", None)
+    return numbers if unit is None else numbers << unit
+
+
 def positive(value: Any, name: str, unit: u.UnitBase | None = None) -> Batch:
     """Validate as `real` does, and require values above zero."""
-    number = real(value, name, unit)
+    number = real(as_printed(value), name, unit)
     if anywhere(number <= 0):
         raise ValueError(f"{name} must be greater than zero, not {np.min(number):g}.")
     return number
@@ -78,7 +95,7 @@ def length(value: Any, name: str) -> float:
 def length_quantity(value: Any, name: str) -> u.Quantity:
     """One positive length, as a new Quantity in the unit that the user chose."""
     meters = length(value, name)
-    return value.astype(float) if isinstance(value, u.Quantity) else meters * u.m
+    return as_printed(value).astype(float) if isinstance(value, u.Quantity) else meters * u.m
 
 
 def pair(value: Any, name: str, unit: u.UnitBase | None) -> Batch:
@@ -94,6 +111,11 @@ def pair(value: Any, name: str, unit: u.UnitBase | None) -> Batch:
             f"(..., 2). It has shape {np.shape(array)}."
         )
     return complex(*array) if array.ndim == 1 else array[..., 0] + 1j * array[..., 1]
+
+
+def center(value: Any, name: str) -> Batch:
+    """The centers of pupils, as complex numbers in meters."""
+    return pair(as_printed(value), name, u.m)
 
 
 def point_array(value: Any, name: str) -> Array:
@@ -236,7 +258,7 @@ def mode(n: float, m: float, name: str) -> tuple[int, int]:
 
 def obscuration(value: Any) -> float:
     """Inner over outer radius."""
-    obscuration = single(real(value, "obscuration"), "obscuration")
+    obscuration = single(real(as_printed(value), "obscuration"), "obscuration")
     if not 0 <= obscuration < 1:
         raise ValueError(
             "obscuration is the inner radius divided by the outer radius, so it must be at least 0 "

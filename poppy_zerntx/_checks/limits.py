@@ -10,7 +10,7 @@ MAX_ORDER = 200
 MAX_HEXIKE_ORDER = 60  # beyond this the hexikes' recurrence is less accurate than 1e-10
 MAX_FIT_ORDER = 60  # its normal equations have 1891² entries
 MAX_FIELD_ORDER = 60  # its table has as many
-MAX_GRID = 6144  # sampling and fitting an optic takes up to ten arrays of this side, or 3 GB
+MAX_GRID = 16384  # one array of this side takes MAX_BYTES
 MAX_BYTES = 2 << 30
 
 
@@ -61,12 +61,12 @@ def check_field_order(order: int, name: str) -> None:
         )
 
 
-def check_grid(shape: tuple[int, ...]) -> None:
-    """Raise before an optic is sampled on a grid whose working arrays would not fit in memory."""
-    if math.prod(shape) > MAX_GRID**2:
+def check_grid(rows: float, columns: float) -> None:
+    """Raise before an optic is sampled on a grid with too many pixels."""
+    if rows * columns > MAX_GRID**2 * (1 + 1e-9) or max(rows, columns) > MAX_BYTES // 8:
         raise ValueError(
-            f"The optic would be sampled on {shape[0]} × {shape[1]} pixels, above the limit of "
-            f"{MAX_GRID} × {MAX_GRID}. Use a smaller npix, or larger pixels."
+            f"The optic would be sampled on {rows:.6g} × {columns:.6g} pixels, above the limit of "
+            f"{MAX_GRID} × {MAX_GRID}. Use a smaller npix, or a larger pixelscale."
         )
 
 

@@ -21,7 +21,7 @@ _SPELLINGS = {
     u.rad: "rad radian radians",
 }
 _BY_SPELLING = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-# Only a map may be in degrees. In a table of coefficients, that word marks a column of angles.
+# These are not among the spellings, because a name such as "astigmatism 45 deg" states no unit.
 _DEGREES = "deg", "degree", "degrees"
 
 

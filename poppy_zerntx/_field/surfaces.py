@@ -14,6 +14,7 @@ from .._numerics.geometry.region import DISK
 from .._numerics.transform import moving
 from .._numerics.transform.routes import is_accurate_via_circles
 from .._numerics.zernike.modes import count, order_of, trimmed
+from .._optics.truncation import warn_if_truncated
 from .._plan import transformed
 from .._poppy import input_optics
 from .._poppy.state import OpticState
@@ -123,6 +124,7 @@ def table(
     size = count(max(order_of(len(walk.surface.coefficients)) for walk in walks))
     total = np.zeros((size, size))
     for walk in walks:
+        warn_if_truncated(walk.surface, walk.footprint)
         own = walk.series(tangent)
         own *= walk.surface.coefficients.unit.to(unit)
         total[: own.shape[0], : own.shape[1]] += own

@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 from .._numerics.arrays import Array
 from .._numerics.evaluation import segments
 from .._numerics.geometry.placement import Geometry, ShapeOptions, readable_unit, xy
+from .._optics import resampling
 
 _NPIX = 400
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -35,6 +36,12 @@ class View(NamedTuple):
     @property
     def unit(self) -> u.UnitBase:
         return u.Unit(readable_unit(self.half)[1])
+
+    @property
+    def axes(self) -> tuple[Array, Array]:
+        """The x and y of the pixels on which a map is drawn."""
+        axis = self.half * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX
+        return self.center.real + axis, self.center.imag + axis
 
     def xy(self, z: Any) -> Array:
         return xy(z) * u.m.to(self.unit)
@@ -102,9 +109,17 @@ class Picture(NamedTuple):
 
 def paint(coefficients: Array, pupils: Geometry, view: View) -> Picture:
     """Each pupil's wavefront in its place."""
-    axis = view.half * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX
-    x, y = view.center.real + axis, view.center.imag + axis
+    x, y = view.axes
     return Picture(segments.frame(coefficients, pupils, x, y), x, y, view)
+
+
+def sample(optic: Any, view: View, wavelength: u.Quantity) -> Picture:
+    """The OPD of any poppy optic in nanometers, wherever it transmits."""
+    x, y = view.axes
+    across, down = np.meshgrid(x, y)
+    points = resampling.Points(across, down, x[1] - x[0], wavelength)
+    opd, transmission = resampling.evaluate(optic, resampling.BOTH, points)
+    return Picture(np.where(transmission > 0, 1e9 * opd, np.nan), x, y, view)
 
 
 def side_by_side(pupils: Geometry) -> Geometry:

@@ -1,13 +1,13 @@
 """Detect the format of a file of coefficients from its content, and call its reader."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from .._checks import inputs
 from . import opening
 from . import text as _text
-from .formats import codev, delimited, ecsv, fits, thorlabs, zemax, zemax_map, zer
-from .record import Notes, Record, Stack
+from .formats import codev, delimited, ecsv, fits, thorlabs, zemax, zemax_map, zer, zygo
+from .record import Notes, Record, Stack, StackHeader
 from .tables import layout
 from .tables.table import Table
 from .text import Line
@@ -27,6 +27,7 @@ def parse(
     names: Sequence[str] | None,
     first_index: Any,
     guess: Any,
+    hdu: Any,
 ) -> Record | Stack:
     """Parse a file of coefficients. The other arguments are those of `read_coefficients`."""
     if modes_along not in (None, "rows", "columns"):
@@ -39,7 +40,10 @@ def parse(
     # The two formats whose tables describe themselves.
     if fits.recognizes(data):
         inputs.refuse("a FITS file", names=names)
-        return _of_a_table(fits.read(data, notes), modes_along, columns)
+        return _of_a_table(fits.read(data, hdu, notes), modes_along, columns)
+    if zygo.recognizes(data):
+        raise ValueError(f"this is {zygo.KIND}, which contains a map. Use read_map, or fit_wfe.")
+    inputs.refuse("a text file", hdu=hdu)
     lines = _text.lines(data)
     del data  # a large table is held once, not twice
     if ecsv.recognizes(lines):
@@ -78,4 +82,4 @@ def _of_a_table(table: Table, modes_along: str | None, columns: Any) -> Record |
     for i, heading in enumerate(table.headings):
         values = table.numbers([i])[:, 0]
         own_columns[heading.name] = values if heading.unit is None else values << heading.unit
-    return Stack(own_columns, table.facts)
+    return Stack(own_columns, cast(StackHeader, table.facts))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import astropy.units as u
@@ -82,7 +83,11 @@ def _renumber(record: Record, resolved: ResolvedConvention | None, first_index: 
 
 
 def _by_position(record: Record, resolved: ResolvedConvention, first_index: int | None) -> Modes:
-    """Return the modes of unlabeled numbers, which start at piston unless told otherwise."""
+    """Return the modes of unlabeled numbers, which start at piston unless told otherwise.
+
+    `first_index` tells otherwise, and so may a remark such as "from Z4". A remark's indices mean
+    nothing in a convention that is a list of modes.
+    """
     count = record.values.shape[-1]
     start = record.start if isinstance(resolved.ordering, str) else None
     if first_index is not None:
@@ -231,11 +236,12 @@ _LIKELY = ((u.m, 1e-8, 1e-4), (u.um, 0.1, 30), (u.nm, 100, 3000))
 
 def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
     """The length of one of the file's units, to multiply its values by."""
-    unit = record.settle("unit", unit, units.checked) or record.facts.get("usual_unit")
+    unit = record.settle("unit", unit, partial(units.checked, phase=True))
+    unit = unit or record.facts.get("usual_unit")
     if unit is None:
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
-    if unit.is_equivalent(units.WAVES) and record.waves:
-        return _own_wavelengths(record.waves, wavelength, record.notes) * unit.to(units.WAVES)
+    if units.is_phase(unit) and record.waves:
+        return units.size(unit, _own_wavelengths(record.waves, wavelength, record.notes))
     wavelength = record.settle("wavelength", wavelength, inputs.length_quantity)
     return units.size(unit, wavelength)
 

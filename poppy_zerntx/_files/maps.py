@@ -10,7 +10,7 @@ from .._checks import inputs, limits
 from .._measured.measurement import Measurement
 from . import opening
 from . import text as _text
-from .formats import codev, fits, fits_map, grids, zemax_map
+from .formats import codev, fits, fits_map, grids, zemax_map, zygo
 from .text import Line
 
 ADVICE_FOR_BAD_TEXT = "Correct that line. In a plain text grid, write nan where there are no data."
@@ -39,12 +39,14 @@ def read(
     `first_row` and `hdu` are the user's arguments. Only `read_map` has them, so the messages of
     other callers refer the user to it.
     """
-    data = opening.load(
-        path, limits.MAX_BYTES, ("Load the map as an array, and pass that to fit_wfe.")
-    )
+    advice = "Load the map as an array, and pass that to fit_wfe."
+    data = opening.load(path, limits.MAX_BYTES, advice)
     if fits.recognizes(data):
         inputs.refuse("a FITS image, whose first row is the bottom", first_row=first_row)
         return fits_map.read(data, name, hdu, is_read_map)
+    if zygo.recognizes(data):
+        inputs.refuse(zygo.KIND, first_row=first_row, hdu=hdu)
+        return zygo.read(data, name)
     inputs.refuse("a text file", hdu=hdu)
 
     # The lines come in blocks, so that a large map is never held as text. The first has the head.

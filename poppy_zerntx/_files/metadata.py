@@ -25,6 +25,7 @@ FITS_KEYWORDS = {
     "obscuration": "OBSCURAT",
     "outline": "OUTLINE",
     "aperture_stop": "APERSTOP",
+    "pupil_diam": "PUPLDIAM",
     "shift_x": "SHIFT_X",
     "shift_y": "SHIFT_Y",
     "rotation": "ROTATION",
@@ -57,6 +58,8 @@ def describe(wfe: OpticState, radius: u.Quantity | None) -> dict[str, Any]:
     entries["obscuration"] = repr(wfe.pupil.region.obscuration)
     entries["outline"] = wfe.pupil.region.outline
     entries["aperture_stop"] = wfe.geometry.aperture_stop
+    if wfe.geometry.pupil_diam:  # optional, so it needs no new version of the format
+        entries["pupil_diam"] = f"{wfe.geometry.pupil_diam!r} m"
     for name, value in wfe.geometry.placement.items():
         entries[name] = f"{value!r} {PLACEMENT[name]}"
     return entries
@@ -166,6 +169,7 @@ _OURS: dict[str, Any] = {
     "name": lambda value: unquote(str(value), errors="surrogatepass"),
     "nterms": lambda value: inputs.whole(value, "nterms"),
     "aperture_stop": _flag,
+    "pupil_diam": lambda value: inputs.length(u.Quantity(value), "pupil_diam"),
     **dict.fromkeys(PLACEMENT, u.Quantity),
 }
 _KINDS: dict[str, dict[str, Any]] = {

@@ -11,12 +11,10 @@ from typing import Any
 
 import astropy.units as u
 
-from .._poppy import names
 from .text import BadText
 
 _GZIP = b"\x1f\x8b"
-_ZYGO = rb"\x88\x1b\x03[\x6f\x70\x71]"  # the three versions of MetroPro's header
-# The signatures of other unsupported formats.
+# The signatures of unsupported formats.
 _FOREIGN = {
     rb"\x93NUMPY|PK\x03\x04.{26}[^/]{1,99}?\.npy": "a NumPy file",
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "a binary spreadsheet or a zip archive",
@@ -56,11 +54,6 @@ def load(path: Any, limit: int, advice: str) -> bytes:
     return b"".join(pieces)
 
 
-def optic_name(path: Any) -> str:
-    """A name for a file's optic. poppy puts it into FITS headers, which take only ASCII."""
-    return names.printable(Path(path).stem)
-
-
 def _pieces(stream: Any, limit: int) -> list[bytes]:
     """Read until past the limit, since neither a pipe nor a packed file tells its size."""
     pieces = []
@@ -78,11 +71,6 @@ def _pieces(stream: Any, limit: int) -> list[bytes]:
 
 
 def _refuse_foreign(start: bytes, name: str, advice: str) -> None:
-    if re.match(_ZYGO, start):
-        raise ValueError(
-            "this is a Zygo .dat file, which is read through prysm. The recipe 'Read a Zygo file' "
-            "in docs/recipes.md goes from it to a fit."
-        )
     kinds = [kind for pattern, kind in _FOREIGN.items() if re.match(pattern, start, re.DOTALL)]
     if name.lower().endswith((".yaml", ".yml")):
         kinds.append("YAML")

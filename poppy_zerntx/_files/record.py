@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import astropy.units as u
 
@@ -54,11 +54,34 @@ class Waves(NamedTuple):
     unit: u.UnitBase | None
 
 
+class StackHeader(TypedDict, total=False):
+    """The header of a file of version 2, as `metadata.facts` has parsed and checked it."""
+
+    kind: Literal["segments", "field"]
+    count: int  # of segments or field modes
+    nterms: int  # of pupil modes
+    name: str
+    aperture_stop: bool
+    pupil_diam: float  # in meters; absent unless it was assigned
+    obscuration: float
+    outline: Literal["circle", "hexagon"]
+    # Only for segments:
+    flip_x: bool
+    flip_y: bool
+    axis_ratio: float
+    axis_angle: float
+    # Only for a field, along with any of poppy's placement keywords:
+    radius: u.Quantity
+    field: tuple[float, ...]  # its radius, then the x and y of its center and of the position
+    field_unit: u.UnitBase
+    extrapolate: bool
+
+
 class Stack(NamedTuple):
     """A file of our own format version 2, which holds segments or a field."""
 
     columns: dict[str, Array]  # by name; each is a Quantity if the file gives it a unit
-    facts: dict[str, Any]  # the header
+    header: StackHeader
 
 
 @dataclass

@@ -9,7 +9,7 @@ from .._checks.warning import warn
 from .._measured.measurement import CORNERS
 from .._numerics.arrays import Array
 from .._numerics.evaluation import grid
-from .._numerics.geometry.containment import row_ends
+from .._numerics.geometry.enclosing import row_ends
 from .._numerics.geometry.placement import Geometry, PlacedRegion
 from .layouts import Layout
 
@@ -75,6 +75,11 @@ def _warn_if_past_the_frame(
 
 
 def _fills_a_corner(valid: Callable[..., Array], layout: Layout) -> bool:
+    """Return whether a corner of the frame has data, as in a map that was not masked at all.
+
+    `valid` takes an index into the samples, and says which of them have data. The frame of
+    scattered points is the rectangle around them.
+    """
     if layout.scale:
         return bool(valid(CORNERS).any())
     at_an_end_of_x, at_an_end_of_y = (
@@ -85,6 +90,7 @@ def _fills_a_corner(valid: Callable[..., Array], layout: Layout) -> bool:
 
 
 def _share_outside(valid: Callable[..., Array], layout: Layout, pupil: Geometry) -> float:
+    """Estimate the fraction of the valid samples outside the pupil, from a regular subsample."""
     placed_region = PlacedRegion.over(pupil, layout.margin)
     some: tuple[slice, slice]
     if layout.scale:

@@ -6,7 +6,6 @@ import astropy.units as u
 import numpy as np
 import poppy
 
-from .._checks import limits
 from .._checks.containment import ROUNDING
 from .._checks.warning import warn
 from .._measured.measurement import Measurement, as_illumination
@@ -31,16 +30,14 @@ def optic(
         sampling.check(source, name)
     own_pixels = sampling.own_pixels(source, name)
     layout = layouts.given_layout(own_pixels, mask, request)
-    is_our_grid = layout is None  # the user's own arrays show that their grid fits in memory
 
     # An optic with Zernike coefficients is evaluated directly, and only around the pupils.
     wfe = source
     if not isinstance(source, OpticState):
         wfe = input_optics.read_if_complete(source, wavelength, name)
     if wfe and input_optics.is_exact(source):
-        layout = (layout or layouts.around_pupils(pupils, 0, request)).around(pupils)
-        if is_our_grid:
-            limits.check_grid((len(layout.y), len(layout.x)))
+        layout = layout or layouts.around_pupils(pupils, 0, request, is_cropped=True)
+        layout = layout.around(pupils)
         return Measurement(name, _evaluate_on(wfe, layout), wfe.coefficients.unit), layout
 
     # An array optic is sampled on its own pixels.
@@ -53,8 +50,6 @@ def optic(
     # Any other optic is sampled on a grid that contains all of it.
     _warn_if_chromatic(source, None, max(sampling.width(source), pupils.width), request)
     layout, span = layouts.for_sampling(source, layout, pupils, request)
-    if is_our_grid:
-        limits.check_grid(layout.shape)
     assert layout.scale
     opd, amplitude = sampling.sample_within(
         source, layout.shape, layout.scale, span, wavelength, name

@@ -132,12 +132,17 @@ def given_layout(
     return Layout.of(grids[first].shape, next(iter(scales.values())), center)
 
 
-def around_pupils(pupils: Geometry, span: float, request: Request) -> Layout:
-    """poppy's grid around the axis that holds the pupils, for an optic that is `span` wide."""
+def around_pupils(
+    pupils: Geometry, span: float, request: Request, is_cropped: bool = False
+) -> Layout:
+    """Return poppy's grid around the axis that holds the pupils, for an optic that is `span` wide.
+
+    If it `is_cropped`, only the pixels around the pupils count toward the limit on its size.
+    """
     npix = None if request.npix is None else inputs.whole(request.npix, "npix")
     if request.pixelscale is not None:
         scale = pixel_size(request.pixelscale)
-        side = npix or math.ceil(pupils.width / scale - 1e-9)
+        side = npix or pupils.width / scale
     else:
         scale = pupils.extent / (npix or _NPIX)
         if npix is None:  # larger pixels, if the whole grid would be huge
@@ -148,8 +153,11 @@ def around_pupils(pupils: Geometry, span: float, request: Request) -> Layout:
                     f"The pupil is so far off the axis that poppy's grid has only {across:.0f} "
                     "pixels across it. Pass npix= to confirm or change that."
                 )
-        side = math.ceil(pupils.width / scale - 1e-9)
-    limits.check_size((side,), "Use a smaller npix, or larger pixels.")
+        side = pupils.width / scale
+    used = [min(side, length / scale) if is_cropped else side for length in pupils.bounding_box]
+    limits.check_grid(*used)
+    limits.check_grid(side, 1)  # the axes are never cropped
+    side = math.ceil(side - 1e-9)
     return Layout.of((side, side), scale)
 
 

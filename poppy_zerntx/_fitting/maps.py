@@ -87,6 +87,11 @@ def _rms(fits: Fits, frames: tuple[int, ...]) -> Any:
 
 
 def _aperture_coefficients(fits: Fits, chosen: ChosenModes, size: u.Quantity) -> u.Quantity:
+    """Convert each fit to the basis that is orthonormal over its own valid samples.
+
+    Fits with the same samples and weights form a group, and share one matrix. `size` is the length
+    of one unit of the values.
+    """
     result = np.empty((*fits.which.shape, chosen.length))
     for factors, members in fits.groups():
         matrix = to_aperture_basis(factors, chosen.indices, chosen.length)

@@ -45,7 +45,11 @@ class Part(NamedTuple):
         weights: Array | None,
         inside: Any = True,
     ) -> "Part":
-        """The samples that are `inside` the pupil, and have both data and weight."""
+        """The samples that are `inside` the pupil, and have both data and weight.
+
+        `where` gives their flat indices in the map, or is None if they are the whole map. Invalid
+        samples keep their place with zero value and weight, so that the design needs no copy.
+        """
         if weights is not None:
             inside = inside & (weights if weights.dtype == bool else weights > 0)
         valid = np.isfinite(values) & inside

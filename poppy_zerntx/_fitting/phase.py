@@ -136,7 +136,10 @@ def _orders(first: int, pixels: int) -> list[int]:
 
 
 def _refined(smooth: Array, part: Part) -> Array:
-    """Fit the values, move those that are over half a wave from the fit, and repeat."""
+    """Fit the values, move those that are over half a wave from the fit, and repeat.
+
+    `smooth` is the phase in waves at the valid samples, after a first estimate of its whole waves.
+    """
     part = part._replace(values=np.zeros(part.values.shape))
     for _ in range(10):
         part.values[part.valid] = smooth

@@ -202,6 +202,7 @@ def in_one_row(samples: Samples) -> Samples:
 
 
 def _transmission(aperture: Any, layout: Layout, wavelength: Any) -> Array:
+    """Sample an aperture on the layout's pixels, or at its scattered points."""
     x, y = layout.x, layout.y
     if layout.scale:
         return sampling.transmission(aperture, x, y, layout.scale, wavelength, "aperture")

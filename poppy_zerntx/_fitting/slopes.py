@@ -199,7 +199,11 @@ def _solved(values: Array, weights: Array | None, sites: _Sites, task: Task) -> 
 
 
 def _check(samples: Samples, pupil: Geometry, fits: Fits, frames_shape: tuple[int, ...]) -> None:
-    """Give the warnings that a map gets, with each of the two slopes as a row of values."""
+    """Give the warnings that a map gets, with each of the two slopes as a row of values.
+
+    The samples alternate between x and y, which are checked for fill values separately.
+    `frames_shape` is the shape of the leading axis of a series, and empty for one frame.
+    """
     shape = samples.values.shape
     checks.refuse_overflow("slopes", samples.values.reshape(fits.used.shape), fits)
 
@@ -231,7 +235,11 @@ def _check(samples: Samples, pupil: Geometry, fits: Fits, frames_shape: tuple[in
 def _aperture_coefficients(
     fits: Fits, fitted: FittedCoefficients, sites: _Sites, used: Array, weights: Array | None
 ) -> u.Quantity:
-    """The fitted wavefront in the basis that is orthonormal over the sites, each by its weight."""
+    """The fitted wavefront in the basis that is orthonormal over the sites, each by its weight.
+
+    If the weighted modes at the sites factor as QR, then Q is that basis, and R converts to it.
+    Frames with the same valid samples share R.
+    """
     indices = np.union1d(fitted.asked, 0)
     values = np.atleast_2d(fitted.values.value)
     used = np.atleast_2d(used)

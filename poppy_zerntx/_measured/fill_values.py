@@ -18,7 +18,8 @@ _SUBSAMPLE = 12_000  # about this many samples are enough to find the most commo
 _FEW_LEVELS = 16  # data with fewer distinct values may be the pistons of some segments
 _FAR_FROM_FEW = 100  # among so few, an outlier must be this many times their range away
 _FLAT = 1e-13 * u.m  # values that differ by less than this are equal
-_COMMON = 4  # a value repeats if it is this many times as common as the third most common
+_COMMON = 4  # a value repeats if it is this many times as common as the next above and below,
+_CHANCE = 5  # plus this many samples
 OUTLIER = "it is an outlier"
 
 
@@ -114,13 +115,14 @@ def _any_far_from(low: float, high: float, values: Array, used: Array) -> bool:
 
 
 def _repeated(levels: Array, counts: Array) -> list[float]:
-    """Return the values that are far more common than the third most common."""
-    if counts.max(initial=0) <= _COMMON:
+    """Return the three most common of the values that are far more common than their neighbors."""
+    # A histogram of measured values is smooth, even if they were rounded. A fill value is a spike.
+    if len(levels) < 2:
         return []
-    # Ranking only the repeated values, and three others, saves sorting them all.
-    candidates = np.r_[np.flatnonzero(counts > 1), np.flatnonzero(counts == 1)[:3]]
-    top = candidates[np.argsort(-counts[candidates])[:3]]
-    return [float(levels[i]) for i in top if counts[i] > _COMMON * counts[top[-1]]]
+    padded = np.pad(counts, 1)
+    neighbors = np.maximum(padded[:-2], padded[2:])
+    spikes = np.flatnonzero(counts > _COMMON * neighbors + _CHANCE)
+    return levels[spikes[np.argsort(-counts[spikes])[:3]]].tolist()
 
 
 def _is_an_unfitted_patch(

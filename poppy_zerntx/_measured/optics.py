@@ -43,6 +43,7 @@ class MapOptic(poppy.ArrayOpticalElement):
         return max(self.amplitude.shape), self.amplitude.shape[1]
 
     def _measurement(self, name: str) -> Measurement:
+        """Return the current arrays in the file's own unit, as a fit of the file would see them."""
         stored = from_array(self.opd, name)
         factor = u.Quantity(1, stored.unit or u.m) / self._origin.size
         data = self._origin._replace(

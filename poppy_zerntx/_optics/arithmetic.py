@@ -11,7 +11,7 @@ from .._numerics.geometry.placement import Geometry
 from .._numerics.zernike.modes import padded
 from .._plan import transformed
 from .._poppy import input_optics, names
-from .._poppy.state import FieldSettings, OpticGeometry, OpticState
+from .._poppy.state import CoefficientAxes, FieldSettings, OpticGeometry, OpticState
 
 
 def operand(wfe: object) -> OpticState:
@@ -56,7 +56,8 @@ def total(left: OpticState, right: OpticState, sign: int) -> OpticState:
         field=field,
         pupil_diam=max(one.pupil_diam or 0, other.pupil_diam or 0) or None,
     )
-    return OpticState(geometry, coefficients << unit)
+    axes = right.axes if left.axes is CoefficientAxes.MODE else left.axes
+    return OpticState(geometry, coefficients << unit, axes)
 
 
 def _on_pupil(wfe: OpticState, pupil: Geometry, unit: u.UnitBase) -> Array:

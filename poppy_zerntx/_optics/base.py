@@ -1,15 +1,16 @@
-"""The base class of this package's optics: poppy's interface, statistics and arithmetic."""
+"""The base class of the optics with Zernike coefficients: evaluation, statistics and arithmetic."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
+import os
+from collections.abc import Callable
 from numbers import Integral
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import astropy.units as u
 import numpy as np
 import poppy
+from astropy.io import fits
 
 from .._checks import inputs, units
 from .._checks.gpu import to_device
@@ -19,66 +20,31 @@ from .._fitting.layouts import Request
 from .._fitting.samples import sample
 from .._numerics.arrays import Array
 from .._numerics.zernike.modes import without
-from .._poppy import input_optics, names
-from .._poppy.classes import WavefrontError
-from .._poppy.grids import check_wave, overrides, precision
-from .._poppy.placement import placement
-from .._poppy.state import OpticGeometry, OpticState, ReadableOptic
+from .._poppy import input_optics
+from .._poppy.grids import check_wave, overrides, phasor, precision
+from .._poppy.state import CoefficientAxes, OpticGeometry, OpticState, ReadableOptic
 from .._types import FileName, Number, Numbers, Optic, Removed, Source
 from . import arithmetic, measures
+from .attributes import refused
+from .element import Element
 
 Result = TypeVar("Result")  # the type of optic that sums and multiples return
+_Class = TypeVar("_Class", bound=type)
+
+NO_OTHER_MASK = refused(
+    "To block the light outside the pupil, set aperture_stop = True. For any other mask, add that "
+    "aperture to the optical system as a plane of its own."
+)
 
 
-class BaseWFE(ReadableOptic, WavefrontError, Generic[Result]):
-    """The base class of this package's optics.
+class BaseWFE(ReadableOptic, Element, Generic[Result]):
+    """The base class of the optics with Zernike coefficients.
 
     A subclass reports its current geometry and coefficients through `_read_geometry` and
     `_read_state`, and evaluates them on pixels in `_evaluate` and `_mask`.
     """
 
-    _view: u.Quantity | None = None
-    _stop: bool | None = None
-    _diameter: float | None = None  # pupil_diam in meters, if the user assigned it
     __array_ufunc__ = None  # makes a numpy scalar defer to the optic's operators
-
-    def __init__(self, name: str, poppy_kwargs: Mapping[str, Any]) -> None:
-        if not isinstance(name, str):
-            raise TypeError(f"name must be a string, not {name!r:.60}; pass arguments by keyword.")
-        # ZernikeWFE's constructor is skipped because it would create a fixed mask. The placement is
-        # stored as plain numbers because poppy's to_fits cannot write a Quantity.
-        keywords = {**poppy_kwargs, **placement(poppy_kwargs)}
-        WavefrontError.__init__(self, name=name, **keywords)
-
-    @property
-    def aperture_stop(self) -> bool:
-        """Whether the optic blocks the light outside its pupil. It may be assigned."""
-        return bool(self._stop)
-
-    @aperture_stop.setter
-    def aperture_stop(self, value: bool | None) -> None:
-        self._stop = value is not None and inputs.flag(value, "aperture_stop")
-
-    @property
-    def pupil_diam(self) -> u.Quantity:
-        """Width of poppy's grid when this optic is the first plane. It may be assigned."""
-        return (self._diameter or self._read_geometry().pupil.width) * u.m
-
-    @pupil_diam.setter
-    def pupil_diam(self, diameter: Number) -> None:
-        self._diameter = inputs.length(diameter, "pupil_diam")
-
-    @property
-    def _default_display_size(self) -> u.Quantity:
-        """Width of the area shown by poppy's `display` and `sample`."""
-        if self._view is not None:
-            return self._view
-        pupil = self._read_geometry().pupil
-        return max(3 * float(np.max(pupil.reach)), pupil.width) * u.m
-
-    @_default_display_size.setter
-    def _default_display_size(self, size: u.Quantity) -> None:
-        self._view = size
 
     def get_opd(self, wave: poppy.Wavefront) -> Array:
         """Evaluate the optical path difference on the pixels of a wavefront.
@@ -149,23 +115,8 @@ class BaseWFE(ReadableOptic, WavefrontError, Generic[Result]):
             return poppy.AnalyticOpticalElement.get_phasor(self, wave)  # which calls the overrides
         check_wave(wave)
         state = self._read_state(wave.wavelength)
-        # With t = tan(phase / 2), the cosine is 2 / (1 + t²) - 1 and the sine is 2t / (1 + t²).
-        # numpy computes one tangent much faster than a sine and a cosine.
-        tangent = self._evaluate(state, wave)
-        tangent *= math.pi / float(wave.wavelength.to_value(u.m))
-        np.tan(tangent, out=tangent)
-        is_stop = state.geometry.aperture_stop
-        transmission = self._mask(state.geometry, wave) if is_stop else 1.0
-        factor = tangent * tangent
-        factor += 1
-        np.divide(2.0, factor, out=factor)
-        if is_stop:
-            factor *= transmission
-        # Only the result is rounded to poppy's precision, so a large piston keeps its phase.
-        phasor = np.empty(tangent.shape, np.result_type(precision(), np.complex64))
-        np.subtract(factor, transmission, out=phasor.real)
-        np.multiply(factor, tangent, out=phasor.imag)
-        return to_device(phasor)
+        transmission = self._mask(state.geometry, wave) if state.geometry.aperture_stop else None
+        return phasor(self._evaluate(state, wave), transmission, wave)
 
     def rms(
         self,
@@ -312,33 +263,24 @@ class BaseWFE(ReadableOptic, WavefrontError, Generic[Result]):
     def __mul__(self, factor: Number) -> Result:
         if isinstance(factor, poppy.poppy_core.BaseWavefront):
             return NotImplemented  # poppy's wavefront then applies the optic
-        return self._result(arithmetic.multiple(arithmetic.operand(self), factor))
+        return optic_with(arithmetic.multiple(arithmetic.operand(self), factor))
 
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Number) -> Result:
-        return self._result(arithmetic.multiple(arithmetic.operand(self), divisor, divide=True))
+        return optic_with(arithmetic.multiple(arithmetic.operand(self), divisor, divide=True))
 
     def __neg__(self) -> Result:
         return self * -1
-
-    def __str__(self) -> str:
-        return names.printable(repr(self))  # poppy writes this into the PSF's FITS header
 
     def _describe_coefficients(self, state: OpticState) -> str:
         unit = units.readable(state.coefficients.unit)
         rms = measures.rms(state.coefficients.to_value(unit), state.pupil)
         return f"{state.coefficients.shape[-1]} coefficients, {rms:.4g} {unit} RMS"
 
-    def _result(self, state: OpticState) -> Result:
-        """Build the optic for a sum or a multiple."""
-        optic: Any = self._new_optic(state)
-        if state.geometry.pupil_diam:
-            optic.pupil_diam = state.geometry.pupil_diam
-        return optic
-
-    def _new_optic(self, state: OpticState) -> Result:
-        """Create an independent optic, of the kind that can hold this optic's coefficients."""
+    @classmethod
+    def _from_state(cls, state: OpticState) -> Self:
+        """Create an independent optic that has this state."""
         raise NotImplementedError
 
     def _evaluate(self, state: OpticState, wave: poppy.Wavefront) -> Array:
@@ -352,18 +294,10 @@ class BaseWFE(ReadableOptic, WavefrontError, Generic[Result]):
         if type(other) is int and other == 0:  # the built-in sum starts from 0
             return self * (1 if left is self else sign)
         first, second = arithmetic.operand(left), arithmetic.operand(right)
-        if left is self and second.pupil.shape and not first.pupil.shape:
-            return NotImplemented  # the sum is segmented, so the other operand builds it
-        result = arithmetic.total(first, second, sign)
-        builder = self
-        if result.geometry.field:  # only a field-dependent operand can build such a sum
-            builder = input_optics.optic_of(left if first.geometry.field else right)
-        return builder._result(result)  # noqa: SLF001
+        return optic_with(arithmetic.total(first, second, sign))
 
-    def _state_for_statistics(
-        self, wavelength: Number | None, on_pixels: bool = False
-    ) -> OpticState:
-        """Read the optic for a statistic.
+    def _state_for_statistics(self, wavelength: Any, on_pixels: bool = False) -> OpticState:
+        """Read the optic for a statistic, whose first argument is easily mistaken.
 
         If the statistic is taken `on_pixels`, a subclass that computes its own OPD raises an error.
         """
@@ -373,6 +307,37 @@ class BaseWFE(ReadableOptic, WavefrontError, Generic[Result]):
                 f"The first argument is the wavelength, here {wavelength} m. To leave out modes, "
                 f"pass remove={wavelength}."
             )
+        elif wavelength is not None:
+            _check_wavelength(wavelength)
         if on_pixels or hasattr(self, "get_aberration_terms"):  # a chromatic subclass
             return input_optics.read(self, wavelength, segmented=True)
         return self._read_state(wavelength)
+
+
+def _check_wavelength(wavelength: Any) -> None:
+    is_a_file = isinstance(wavelength, str | os.PathLike | fits.HDUList)
+    if is_a_file or hasattr(wavelength, "get_transmission") or getattr(wavelength, "ndim", 0) > 1:
+        raise TypeError(
+            f"The first argument is the wavelength, not a {type(wavelength).__name__}. Pass an "
+            "aperture by keyword, as in rms(aperture=...)."
+        )
+    inputs.length(wavelength, "wavelength")
+
+
+# The class for each kind of state. Each of these classes adds itself, since it imports this module.
+_CLASSES: dict[CoefficientAxes, type[BaseWFE[Any]]] = {}
+
+
+def holds(axes: CoefficientAxes) -> Callable[[_Class], _Class]:
+    """Decorate the class that `optic_with` uses for coefficients with these axes."""
+
+    def register(kind: _Class) -> _Class:
+        _CLASSES[axes] = kind
+        return kind
+
+    return register
+
+
+def optic_with(state: OpticState) -> Any:
+    """Create the `FastZernikeWFE`, `SegmentedWFE` or `FieldWFE` that has this state."""
+    return _CLASSES[state.axes]._from_state(state)  # noqa: SLF001

@@ -34,10 +34,11 @@ def _size(
     own_unit: u.UnitBase | None, unit: Unit | None, wavelength: Number | None, name: str
 ) -> u.Quantity:
     """Return the length that corresponds to one unit of the values."""
+    has_wavelength = wavelength is not None  # without one, an angle is a wrong unit, not a phase
     if own_unit is not None:
-        own_unit = units.checked(own_unit, f"the unit of {name}")
+        own_unit = units.checked(own_unit, f"the unit of {name}", phase=has_wavelength)
     if unit is not None:
-        unit = units.checked(unit)
+        unit = units.checked(unit, phase=has_wavelength)
     if own_unit is not None and unit is not None and unit != own_unit:
         raise ValueError(
             f"unit={unit} contradicts {name}, which are in {own_unit}. Leave unit out."

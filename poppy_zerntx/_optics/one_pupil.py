@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import ClassVar
 
 import astropy.units as u
 import numpy as np
@@ -22,12 +23,17 @@ from .._poppy.classes import ZernikeWFE
 from .._poppy.grids import overrides, pixels
 from .._poppy.state import OpticGeometry, OpticState
 from .._types import Number, Outline
-from .base import BaseWFE, Result
+from .attributes import Rule, refused
+from .base import NO_OTHER_MASK, BaseWFE, Result
 
 
 class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
     """A wavefront error on a single pupil, positioned in the beam by poppy's keywords."""
 
+    _attribute_rules: ClassVar[dict[str, Rule]] = {
+        "obscuration outline": refused("Pass Pupil(..., {name}=...) to transform_wfe."),
+        "circular_aperture": NO_OTHER_MASK,
+    }
     _transformed_to: Geometry | None = None  # the output pupil, for a result of transform_wfe
 
     @property
@@ -51,14 +57,6 @@ class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
         geometry = self._read_geometry()
         return poppy.CircularAperture(
             radius=geometry.radius, gray_pixel=False, **geometry.placement
-        )
-
-    @circular_aperture.setter
-    def circular_aperture(self, _: poppy.OpticalElement) -> None:
-        raise AttributeError(
-            "circular_aperture cannot be assigned, because it always follows the optic's radius "
-            "and placement. To block the light outside the pupil, set aperture_stop = True. For "
-            "any other mask, add that aperture to the optical system as a plane of its own."
         )
 
     def to_wavefront(self, wavelength: Number, npix: int = 512) -> poppy.Wavefront:
@@ -121,7 +119,7 @@ class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
             text = f"on {Geometry.of(radius, shape_options=ShapeOptions.of(geometry.pupil.region))}"
         else:
             text = f"transformed to {pupil}"
-            if radius != pupil.radius:
+            if radius not in (pupil.radius, pupil.reach):
                 text += f", output_radius={names.show_length(radius, radius)}"
         return text + names.show_placement(geometry.placement, radius)
 

@@ -15,14 +15,14 @@ from .._numerics.zernike.modes import without
 from .._plan import transformed
 from .._poppy import input_optics, names
 from .._poppy.placement import placement, placement_over, pupil_of
-from .._poppy.state import FieldSettings, OpticGeometry, OpticState
+from .._poppy.state import CoefficientAxes, FieldSettings, OpticGeometry, OpticState
 
 # The function that validates each optional argument.
 _OPTIONAL = {
     "pupil": inputs.pupil,
     "scale": inputs.ratio,
     "radius": lambda value, name: inputs.positive(value, name, u.m),
-    "center": lambda value, name: inputs.pair(value, name, u.m),
+    "center": inputs.center,
     "angle": lambda value, name: inputs.real(value, name, u.deg),
     "output_radius": inputs.length,
 }
@@ -121,7 +121,7 @@ class OutputPupilSpec(NamedTuple):
         holds the table of a field. The pupil must have been checked.
         """
         values = source.coefficients.value
-        if source.geometry.field and values.ndim == 2:
+        if source.axes is CoefficientAxes.FIELD_MODE_AND_MODE:
             # With an axis of length 1 for each batch axis, every row meets every pupil.
             rows = values.reshape(len(values), *[1] * len(target.shape), -1)
             result = np.moveaxis(transformed(rows, source.pupil, target), 0, -2)
@@ -143,7 +143,7 @@ class OutputPupilSpec(NamedTuple):
         `own_placement` holds the ``shift_x`` and the like that the user gave for that optic.
         """
         placed = (own_placement or {}) if self.recenter else placement_over(target)
-        radius = self.output_radius or target.radius
+        radius = self.output_radius or (target.radius if self.recenter else target.reach)
         pupil = pupil_of(placed, radius, target.region)
         return OpticGeometry(
             pupil, u.Quantity(radius, u.m), placed, aperture_stop, name, pupil_diam, field=field
@@ -151,7 +151,7 @@ class OutputPupilSpec(NamedTuple):
 
     def split_by_obscuration(self, source: OpticGeometry) -> list["OutputPupilSpec"]:
         """Split a batch along its first axis if its obscurations differ, or else return []."""
-        if self.pupil or not self._is_resized or not source.pupil.region.obscuration:
+        if not self._is_resized or not source.pupil.region.obscuration:
             return []
         circles, obscurations = self._circles(source)
         if len(obscurations) == 1:
@@ -164,7 +164,7 @@ class OutputPupilSpec(NamedTuple):
     def warn_if_obscuration_is_lost(self, source: OpticGeometry) -> None:
         """Warn if an off-center output pupil covers the input's central obscuration."""
         inner_radius = source.pupil.region.obscuration * source.pupil.radius
-        if self.pupil or not (self._is_resized and inner_radius and self.extrapolate):
+        if not (self._is_resized and inner_radius and self.extrapolate):
             return
         circles = self._shorthand(source)
         offset = abs(circles.center - source.pupil.center)
@@ -216,6 +216,7 @@ class OutputPupilSpec(NamedTuple):
         return source.radius_m if self.radius is None else self.radius
 
     def _shorthand(self, source: OpticGeometry, shape_options: ShapeOptions = CIRCLE) -> Geometry:
+        """Return the pupil that scale, radius, center and angle describe, with this shape."""
         return inputs.geometry(
             self._radius(source),
             source.pupil.center if self.center is None else self.center,
@@ -241,6 +242,6 @@ def _is_inclined(source: OpticGeometry) -> bool:
     return source.pupil.shape_options.axis_ratio != 1 or source.pupil.radius != source.radius_m
 
 
-def derived_name(source: OpticGeometry) -> str:
+def derived_name(input_name: str) -> str:
     """Return the default name of a transformed optic."""
-    return names.derived(f"{source.name} on a new pupil")
+    return names.derived(f"{input_name} on a new pupil")

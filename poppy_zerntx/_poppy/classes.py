@@ -64,7 +64,7 @@ _SYNONYMS = {
     "coefficients": "coeffs coefs terms zernikes",
     "aperture_stop": "stop mask",
 }
-_OF_A_PUPIL = "obscuration", "outline", "flip_x", "flip_y", "axis_ratio", "axis_angle"
+PUPIL_KEYWORDS = "obscuration outline flip_x flip_y axis_ratio axis_angle"
 
 
 def check_keywords(given: Mapping[str, Any], function: Callable[..., Any]) -> None:
@@ -92,10 +92,13 @@ def explain_unknown_keywords(init: _Init) -> _Init:
 
 
 def _advice(name: str, known: set[str]) -> str:
-    if name in _OF_A_PUPIL and "pupil" in known:
+    """Suggest what was meant by an unknown keyword. `known` are those that the callable takes."""
+    if name in PUPIL_KEYWORDS.split() and "pupil" in known:
         return f"{name} belongs to the Pupil: pass pupil=Pupil(...)."
     if "diam" in name or name == "d":
         return "Pass half of it as radius=."
+    if name == "scale" and "optic" in known:
+        return "The input optic has no radius of its own to scale, so pass radius=, a length."
     if name == "scale":
         return "radius= takes a length. To scale by a factor, use transform_wfe(wfe, scale=...)."
     if name == "wavelength" and "name" in known:

@@ -9,7 +9,7 @@ from poppy import accel_math
 from poppy.poppy_core import BaseWavefront, PlaneType
 
 from .._checks import inputs
-from .._checks.gpu import to_host
+from .._checks.gpu import to_device, to_host
 from .._numerics.arrays import Array
 
 _METERS_PER_PIXEL = u.m / u.pixel
@@ -83,6 +83,24 @@ def on_grid(shape: tuple[int, ...], scale: float, wavelength: u.Quantity | None)
 def precision() -> type:
     """Return the dtype of poppy's real arrays."""
     return np.float64 if poppy.conf.double_precision else np.float32
+
+
+def phasor(opd: Array, transmission: Array | None, wave: poppy.Wavefront) -> Array:
+    """Return transmission × exp(2πi OPD / λ). This overwrites `opd`, which is in meters."""
+    # With t = tan(phase / 2), the cosine is 2 / (1 + t²) - 1 and the sine is 2t / (1 + t²).
+    # numpy computes one tangent much faster than a sine and a cosine.
+    opd *= np.pi / float(wave.wavelength.to_value(u.m))
+    tangent = np.tan(opd, out=opd)
+    factor = tangent * tangent
+    factor += 1
+    np.divide(2.0, factor, out=factor)
+    if transmission is not None:
+        factor *= transmission
+    # Only the result is rounded to poppy's precision, so a large piston keeps its phase.
+    result = np.empty(tangent.shape, np.result_type(precision(), np.complex64))
+    np.subtract(factor, 1.0 if transmission is None else transmission, out=result.real)
+    np.multiply(factor, tangent, out=result.imag)
+    return to_device(result)
 
 
 def overrides(instance: object, base: type, *methods: str) -> bool:

@@ -10,7 +10,7 @@ import astropy.units as u
 import numpy as np
 import poppy
 
-from .._checks import inputs
+from .._checks import inputs, units
 from .._checks.containment import PupilOverflowError, relate
 from .._conventions import resolve
 from .._numerics.arrays import chunks
@@ -20,13 +20,14 @@ from .._types import Number
 from . import sampling
 from .grids import overrides
 from .placement import placement_of, pupil_of
-from .state import OpticGeometry, OpticState, ReadableOptic
+from .state import CoefficientAxes, OpticGeometry, OpticState, PlacedOptic, ReadableOptic
 
 
 class FitResult:
     """The base class of `WavefrontFit`, which is accepted wherever its optic is."""
 
     wfe: Any
+    residual_rms: Any
 
     def _unfitted(self) -> tuple[int, ...]:
         raise NotImplementedError
@@ -87,7 +88,9 @@ def read(
         if not segmented:
             _check_single_pupil(state.geometry, name)
     if isinstance(wfe, FitResult):
-        return state._replace(unfitted=wfe._unfitted())  # noqa: SLF001
+        is_an_opd = units.is_length(wfe.residual_rms.unit)  # and not a slope
+        residual = wfe.residual_rms if is_an_opd else None
+        return state._replace(unfitted=wfe._unfitted(), residual_rms=residual)  # noqa: SLF001
     return state
 
 
@@ -98,7 +101,8 @@ def read_over_field(
     state = read(wfe, wavelength, name, segmented)
     if not state.geometry.field:
         return state
-    return state._replace(coefficients=optic_of(wfe)._read_field_table())  # noqa: SLF001
+    table = optic_of(wfe)._read_field_table()  # noqa: SLF001
+    return state._replace(coefficients=table, axes=CoefficientAxes.FIELD_MODE_AND_MODE)
 
 
 def has_coefficients(wfe: object) -> bool:
@@ -129,7 +133,7 @@ def is_exact(optic: object) -> bool:
 def is_chromatic(wfe: Any) -> bool:
     """Return whether an optic, its input optic or one of its parts depends on wavelength."""
     wfe = optic_of(wfe)
-    if isinstance(wfe, ReadableOptic) and hasattr(wfe, "source"):
+    if isinstance(wfe, PlacedOptic) and hasattr(wfe, "source"):
         return is_chromatic(wfe.source)
     parts = getattr(wfe, "opticslist", [])  # the parts of a CompoundAnalyticOptic
     if stores_phase(wfe) or hasattr(wfe, "get_aberration_terms"):
@@ -204,8 +208,8 @@ def _check_single_pupil(geometry: OpticGeometry, name: str) -> None:
     if geometry.pupil.shape:
         raise TypeError(
             f"{name} is a SegmentedWFE, but a wavefront on a single pupil is needed here. "
-            "stitch_wfe gives coefficients over the whole mirror, and to_table lists those of "
-            "each segment."
+            "stitch_wfe gives coefficients over the whole mirror, to_table lists those of each "
+            "segment, and ApertureTransform resamples it over a new pupil."
         )
 
 
@@ -216,14 +220,15 @@ def _check_kind(wfe: Any, name: str) -> None:
     if kind is None or not hasattr(kind, "get_opd"):
         raise TypeError(
             f"{name} must be a poppy.ZernikeWFE, ParameterizedWFE or ThinLens, not "
-            f"{type(wfe).__name__}. For a map or any other optic, use fit_wfe. For an array of "
+            f"{type(wfe).__name__}. To see a map or any other optic through a new pupil, use "
+            "ApertureTransform, and for its coefficients use fit_wfe. For an array of "
             "coefficients, use transform_coefficients."
         )
     if overrides(wfe, kind, "get_opd", "get_coordinates"):
         raise TypeError(
             f"{name} ({type(wfe).__name__}) overrides get_opd or get_coordinates, so its "
             "coefficients may not describe its OPD. Give it a get_aberration_terms(wavelength) "
-            "method, or pass a plain ZernikeWFE."
+            "method, or pass a plain ZernikeWFE. ApertureTransform accepts any optic."
         )
 
 
@@ -311,5 +316,5 @@ def _basis(factory: object, name: str) -> tuple[Region, str]:
     raise TypeError(
         f"{name}.basis_factory must be poppy.zernike.zernike_basis, hexike_basis or "
         f"hexike_basis_wss, not {getattr(factory, '__name__', factory)!r:.80}. For any other "
-        "basis, use fit_wfe."
+        "basis, use ApertureTransform or fit_wfe."
     )

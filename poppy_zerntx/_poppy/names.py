@@ -14,11 +14,10 @@ def printable(text: str) -> str:
 
 
 def derived(name: str) -> str:
-    """Make a name that was built from other names printable, and limit its length.
+    """Limit the length of a name that was built from other names.
 
     Without the limit, a loop of sums or transforms would grow the name without bound.
     """
-    name = printable(name)
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
 
 

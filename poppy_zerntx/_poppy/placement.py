@@ -24,7 +24,7 @@ PLACEMENT = {
 def placement(attributes: Mapping[str, Any]) -> dict[str, float]:
     """Extract the placement from an optic's keywords, in meters and degrees."""
     found = {
-        name: inputs.single(inputs.real(attributes[name], name, unit), name)
+        name: inputs.single(inputs.real(inputs.as_printed(attributes[name]), name, unit), name)
         for name, unit in PLACEMENT.items()
         if attributes.get(name) is not None
     }
@@ -69,26 +69,40 @@ def pupil_of(
     return Geometry.of(radius * along, complex(shift_x, shift_y) + offset, angle, shape_options)
 
 
-def placement_over(
-    pupil: Geometry,
-    name: str = "recenter=False",
-    advice: str = "Use recenter=True, which centers the result on the optical axis.",
-) -> dict[str, float]:
-    """Return the placement keywords with which poppy puts an optic exactly over this pupil."""
-    flip_x, flip_y, ratio, axis, *_ = pupil.shape_options
-    if flip_x != flip_y:
-        raise ValueError(f"{name}: poppy cannot place a flipped pupil. {advice}")
+def placement_over(pupil: Geometry, name: str = "recenter=False") -> dict[str, float]:
+    """Return the placement with which poppy puts an optic exactly over this pupil.
+
+    The optic's radius must be `pupil.reach`, because an inclination only shortens an axis. `name`
+    is the argument to blame if there is no such placement.
+    """
+    flip_x, flip_y, ratio, axis, *_ = pupil.along_major_axis().shape_options
+    if flip_x != flip_y or (ratio < 1 and axis % 90):
+        raise ValueError(f"{name}: {_why_not_placed(pupil, name)}")
     half_rotation = 180 if flip_x else 0  # two flips are a rotation by 180°
     found = {
         "shift_x": pupil.center.real,
         "shift_y": pupil.center.imag,
         "rotation": pupil.angle + half_rotation,
     }
-    if ratio > 1 or (ratio < 1 and axis % 90):
-        raise ValueError(
-            f"{name}: poppy can place an ellipse only if its axis_ratio is below 1 and its "
-            f"axis_angle is a multiple of 90°. {advice}"
-        )
     if ratio < 1:
         found["inclination_y" if axis % 180 else "inclination_x"] = math.degrees(math.acos(ratio))
     return found
+
+
+def _why_not_placed(pupil: Geometry, name: str) -> str:
+    """Explain why poppy's keywords cannot express a pupil. `name` is what asked for it."""
+    shape = pupil.shape_options
+    is_ellipse = shape.axis_ratio != 1
+    if shape.flip_x != shape.flip_y:
+        text = "poppy cannot place a flipped pupil. Without the flip, it covers the same area."
+    else:
+        text = "poppy can place an ellipse only if its axis_angle is a multiple of 90°."
+        if not pupil.region.hexagon:
+            angle = pupil.angle + shape.axis_angle
+            text += f" The same area has angle={angle:.12g} and axis_angle=0, with rotated axes."
+    if name != "recenter=False":
+        return text
+    text += " recenter=True centers the result on the optical axis"
+    return text + (
+        ", and maps the ellipse onto a circle, which changes the PSF." if is_ellipse else "."
+    )

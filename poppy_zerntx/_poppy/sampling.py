@@ -23,9 +23,10 @@ from .._numerics.arrays import Array
 from .._types import Number
 from .grids import axes, on_grid, overrides, pixel_size
 from .placement import placement_of
-from .state import ReadableOptic
+from .state import PlacedOptic
 
 _TRIAL = 96  # pixels across a small grid that probes how an optic behaves
+_PROBE = 24  # points across the grid that probes whether an optic follows its coordinates
 _FINE = 1024  # pixels across the grid on which scattered points are interpolated
 
 
@@ -84,13 +85,13 @@ def width(optic: object) -> float:
     sides = [0.0]
     for part in _parts(optic):
         size = getattr(part, "pupil_diam", None)
-        if isinstance(part, ReadableOptic):  # an assigned pupil_diam may crop the optic
+        if isinstance(part, PlacedOptic):  # an assigned pupil_diam may crop the optic
             sides.append(part._read_geometry().pupil.width)  # noqa: SLF001
         if size is None and getattr(part, "radius", None) is not None:
             size = 2 * part.radius
         if size is not None:
             # The width of this package's optics already includes their placement.
-            placed = {} if isinstance(part, ReadableOptic) else placement_of(part)
+            placed = {} if isinstance(part, PlacedOptic) else placement_of(part)
             shift = max(abs(placed.get(name, 0)) for name in ("shift_x", "shift_y"))
             diagonal = 2**0.5 if placed.get("rotation", 0) % 90 else 1
             sides.append(diagonal * inputs.real(size, "pupil_diam", u.m) + 2 * shift)
@@ -159,7 +160,7 @@ def transmission(
     square_x = scale * (np.arange(side) + (first_x - left))
     square_y = scale * (np.arange(side) + (first_y - top))
     wave = _Window(square_x, square_y, scale, wavelength)
-    amplitude = _call(_fresh(optic, name), "get_transmission", wave, name)
+    amplitude = _call(uncached(optic, name), "get_transmission", wave, name)
     return amplitude[top : top + len(y), left : left + len(x)]
 
 
@@ -182,7 +183,7 @@ def transmission_at(
 
     # Step 2: interpolation fails next to an edge, so evaluate those points on tiny pixels.
     is_beside_an_edge = (high - low > 0.01 * fine.max()) | ((low == 0) & (high > 0))
-    fresh = _fresh(optic, name)
+    fresh = uncached(optic, name)
     tiny = 1e-6 * scale
     steps = tiny * np.arange(2)
     for i in np.flatnonzero(is_beside_an_edge):
@@ -190,6 +191,53 @@ def transmission_at(
         with warnings.catch_warnings(action="ignore"):  # already issued for the fine grid
             result[i] = _call(_copy(fresh), "get_transmission", wave, name)[0, 0]
     return np.clip(result, low, high)
+
+
+def at_points(
+    optic: poppy.OpticalElement,
+    method: str,
+    x: Array,
+    y: Array,
+    scale: float,
+    wavelength: Number | None,
+    name: str,
+) -> Array:
+    """Call an optic's method on pixels of size `scale` that lie at the points (row, column)."""
+    # For its gray edges, poppy takes the pixel size from x[0, 1] - x[0, 0], which is wrong on a
+    # rotated grid. An extra row and column, which are discarded afterward, give it the right one.
+    x, y = (np.pad(coordinate, (1, 0), mode="edge") for coordinate in (x, y))
+    x[0, 0] -= scale
+    return _result(uncached(optic, name), method, _Window(x, y, scale, wavelength), name)[1:, 1:]
+
+
+def follows_coordinates(
+    optic: poppy.OpticalElement,
+    method: str,
+    x: Array,
+    y: Array,
+    scale: float,
+    wavelength: Number | None,
+) -> bool:
+    """Return whether `at_points` is valid, because each pixel depends only on its own position.
+
+    An optic that convolves, rolls an array, or makes its own coordinates fails this test: a few of
+    the points are evaluated twice, in another order and on a grid of another size.
+    """
+    if isinstance(optic, PlacedOptic):
+        return True
+    rows, columns = (np.linspace(0, size - 1, _PROBE).astype(int) for size in x.shape)
+    some = [coordinate[np.ix_(rows, columns)] for coordinate in (x, y)]
+    others = [np.rot90(coordinate[1:, 1:]) for coordinate in some]
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        first = at_points(optic, method, some[0], some[1], scale, wavelength, "")
+        second = at_points(optic, method, others[0], others[1], scale, wavelength, "")
+        return np.allclose(np.rot90(first[1:, 1:]), second, rtol=1e-9, atol=1e-20, equal_nan=True)
+    return False
+
+
+def is_random(optic: poppy.OpticalElement) -> bool:
+    """Return whether an optic is or contains one of poppy's random screens."""
+    return any(hasattr(part, "seed") for part in _parts(optic))
 
 
 def _fine_axis(positions: Array) -> tuple[Array, Array, Array]:
@@ -201,7 +249,7 @@ def _fine_axis(positions: Array) -> tuple[Array, Array, Array]:
 
 def changes_with_grid(optic: poppy.OpticalElement, span: float, wavelength: Number | None) -> bool:
     """Return whether an optic's OPD depends on the grid, as poppy's random screens do."""
-    if any(hasattr(part, "seed") for part in _parts(optic)):
+    if is_random(optic):
         return True
     narrow, wide = (_trial(optic, (n, n), span / _TRIAL, wavelength) for n in (_TRIAL, _TRIAL + 2))
     return wide is not None and _differ(narrow, wide[1:-1, 1:-1])
@@ -220,19 +268,28 @@ def changes_with_wavelength(
 
 
 class _Window(poppy.Wavefront):
-    """A regular grid with given axes, which need not be centered on the optical axis."""
+    """A wavefront with given coordinates: two axes anywhere in the plane, or two 2-D arrays."""
 
     def __init__(self, x: Array, y: Array, scale: float, wavelength: Number | None) -> None:
-        self.__dict__.update(vars(on_grid((len(y), len(x)), scale, wavelength)))
-        self._axes = y, x
+        self.__dict__.update(vars(on_grid((len(y), x.shape[-1]), scale, wavelength)))
+        self._points = np.broadcast_arrays(y.reshape(len(y), -1), x)
 
     def coordinates(self) -> tuple[Array, ...]:
-        return tuple(map(to_device, np.meshgrid(*self._axes, indexing="ij")))
+        return tuple(to_device(each.copy()) for each in self._points)  # poppy modifies them
 
 
 def _call(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name: str) -> Array:
+    """Call `get_opd`, or `get_transmission` for an amplitude that is real and not negative."""
+    sampled = _result(optic, method, wave, name)
+    if method == "get_opd":
+        return sampled
+    # poppy's interpolation leaves slightly negative amplitudes.
+    return np.abs(sampled) if np.iscomplexobj(sampled) else np.maximum(sampled, 0.0, dtype=float)
+
+
+def _result(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name: str) -> Array:
     try:
-        sampled = np.broadcast_to(np.asarray(to_host(getattr(optic, method)(wave))), wave.shape)
+        return np.broadcast_to(np.asarray(to_host(getattr(optic, method)(wave))), wave.shape)
     except Warning:
         raise
     except Exception as error:  # poppy raises many types
@@ -241,24 +298,28 @@ def _call(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name:
             f"{wave.shape[1]} pixels of {pixel_size(wave.pixelscale):g} m. Its {method} raised "
             f"{error!r:.200}. Evaluate it on a wavefront that it accepts, and pass that array."
         ) from error
-    if method == "get_opd":
-        return sampled
-    # poppy's interpolation leaves slightly negative amplitudes.
-    return np.abs(sampled) if np.iscomplexobj(sampled) else np.maximum(sampled, 0.0, dtype=float)
 
 
 def _copy(optic: poppy.OpticalElement) -> poppy.OpticalElement:
     """Copy an optic before sampling it, because poppy's optics store what they compute."""
     if not overrides(optic, poppy.OpticalElement, "get_opd", "get_transmission"):
         return optic  # the base methods only return stored arrays
+    if isinstance(optic, PlacedOptic):
+        return copy(optic)  # ours leave their input unchanged, and it may be a huge map
     try:
         return deepcopy(optic)
     except TypeError:  # it contains an open file or a lock
         return copy(optic)
 
 
-def _fresh(optic: poppy.OpticalElement, name: str) -> poppy.OpticalElement:
-    """Return a copy without its cached grid, which a deformable mirror would wrongly reuse."""
+def uncached(optic: poppy.OpticalElement, name: str) -> poppy.OpticalElement:
+    """Return a copy of an optic that has forgotten its last grid.
+
+    poppy's segmented mirrors cache their pixels under the grid's size and scale, but not its
+    position. Evaluating the copy on a tiny grid with a scale that nobody uses evicts that cache.
+    """
+    if isinstance(optic, PlacedOptic):
+        return optic
     optic = _copy(optic)
     with suppress(ValueError), warnings.catch_warnings(action="ignore"):
         _call(optic, "get_transmission", on_grid((3, 3), math.pi, None), name)
@@ -288,12 +349,21 @@ def _parts(
     if not isinstance(optic, poppy.OpticalElement) or id(optic) in holders:
         return
     yield optic
-    if isinstance(optic, ReadableOptic):  # the input of a transform is not itself evaluated
+    if isinstance(optic, PlacedOptic):  # the input of a transform is not itself evaluated
         return
     for held in vars(optic).values():
         items = held if isinstance(held, list | tuple) else [held]
         for each in items:
             yield from _parts(each, (*holders, id(optic)))
+
+
+def depends_on(optic: object, other: object) -> bool:
+    """Return whether an optic is the other, contains it, or is a transform of it."""
+    for part in _parts(optic):
+        is_transform = isinstance(part, PlacedOptic) and hasattr(part, "source")
+        if part is other or (is_transform and depends_on(part.source, other)):
+            return True
+    return False
 
 
 def _is_analytic(optic: object) -> bool:

@@ -4,14 +4,16 @@ poppy's optics are mutable, and each class stores its coefficients and geometry 
 `input_optics.py` converts them all to the values defined here.
 """
 
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import astropy.units as u
+import numpy as np
 import poppy
 
 from .._checks.field_positions import Field
 from .._numerics.geometry.containment import nearest
-from .._numerics.geometry.placement import Geometry, PlacedRegion, ShapeOptions
+from .._numerics.geometry.placement import Geometry, PlacedRegion
 from .placement import place_region
 
 
@@ -50,22 +52,36 @@ class OpticGeometry(NamedTuple):
         return place_region(self.placement, self.radius_m, self.pupil.region)
 
     @property
-    def key(self) -> tuple[ShapeOptions, float, dict[str, float]]:
-        """The values that determine a single `pupil`, which are faster to compare than it is."""
-        return self.pupil.shape_options, self.radius_m, self.placement
+    def key(self) -> tuple[Any, ...]:
+        """A value that is equal for equal geometries of a single pupil."""
+        return _key(self)
+
+
+class CoefficientAxes(Enum):
+    """The axes of `OpticState.coefficients`."""
+
+    MODE = auto()  # one wavefront, including that of a field at its current position
+    SEGMENT_AND_MODE = auto()
+    FIELD_MODE_AND_MODE = auto()
 
 
 class OpticState(NamedTuple):
     """An optic's geometry and its coefficients at one wavelength.
 
-    The coefficients are orthonormal on the pupil and in Noll's order. Their shape is (mode,), or
-    (segment, mode) for a segmented optic, or (field mode, pupil mode) if a field-dependent optic
-    was read with `read_over_field`. The array may be shared with the optic, so never modify it.
+    The coefficients are orthonormal on the pupil and in Noll's order. The array may be shared with
+    the optic, so never modify it.
     """
 
     geometry: OpticGeometry
     coefficients: u.Quantity
+    axes: CoefficientAxes = CoefficientAxes.MODE
     unfitted: tuple[int, ...] = ()  # indices of the modes that are zero because a fit left them out
+    residual_rms: u.Quantity | None = None  # the OPD that such a fit left out
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """A value that is equal for equal states on a single pupil, and survives later edits."""
+        return _key(self)
 
     @property
     def pupil(self) -> Geometry:
@@ -84,25 +100,28 @@ class OpticState(NamedTuple):
         geometry = self.geometry._replace(pupil=self.pupil.part(order))
         return self._replace(geometry=geometry, coefficients=self.coefficients[order])
 
-    def keywords(self) -> dict[str, Any]:
-        """Return the arguments of the `FastZernikeWFE` that has this state."""
-        geometry = self.geometry
-        return {
-            "name": geometry.name,
-            "radius": geometry.radius,
-            "aperture_stop": geometry.aperture_stop,
-            "orthonormal_coefficients": self.coefficients,
-            "obscuration": geometry.pupil.shape_options.obscuration,
-            "outline": geometry.pupil.shape_options.outline,
-            **geometry.placement,
-        }
+
+def _key(fields: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Convert every field of a snapshot to something that is quick to compare."""
+    key = []
+    for value in fields:
+        if isinstance(value, u.Quantity):
+            value = value.unit, value.shape, value.view(np.ndarray).tobytes()
+        elif isinstance(value, OpticGeometry):
+            value = value.key
+        key.append(value)
+    return tuple(key)
 
 
-class ReadableOptic:
-    """An optic of this package, which reports its own state."""
+class PlacedOptic:
+    """An optic of this package, which reports its own geometry."""
 
     def _read_geometry(self) -> OpticGeometry:
         raise NotImplementedError
+
+
+class ReadableOptic(PlacedOptic):
+    """An optic of this package that also reports its coefficients."""
 
     def _read_state(self, wavelength: u.Quantity | None) -> OpticState:
         raise NotImplementedError

@@ -106,6 +106,8 @@ def to_table(
         4   2   0 defocus   0.1000000
     """
     wanted = resolve(convention, "convention")
+    if wavelength is not None:
+        wavelength = inputs.length_quantity(wavelength, "wavelength")
     fitted = coefficients_of(wfe) if isinstance(wfe, WavefrontFit) else None
     if isinstance(wfe, np.ndarray | list | tuple | Mapping):
         inputs.refuse("a wavefront on one pupil", aperture=aperture)
@@ -184,6 +186,7 @@ def _listing(
     wavelength: Any,
     aperture: Any,
 ) -> _Listing:
+    """List an optic or a fit. `fitted` holds the fit's own record of its modes, if it is a fit."""
     if fitted and fitted.is_series:
         first_frame = _listing(wfe.wfe[0], None, wanted, wavelength, aperture)
         coefficients = wfe.orthonormal_coefficients
@@ -214,7 +217,11 @@ def _about_the_pupil(geometry: OpticGeometry) -> dict[str, Any]:
 
 
 def _as_far_as_fitted(modes: Modes, fitted: FittedCoefficients) -> Modes:
-    """The first of these modes alone, if they are the ones that were fitted."""
+    """Drop the modes that only pad a fit's table to the end of a radial order or Fringe group.
+
+    A fit of 20 Fringe modes, listed in Fringe order, then has 20 rows. If the fitted modes are not
+    the first in the table's order, every row stays, and `_marked` labels the others.
+    """
     first = np.s_[: len(fitted.asked)]
     if set(modes.index[first].tolist()) == set(fitted.asked.tolist()):
         return Modes(modes.n[first], modes.m[first])

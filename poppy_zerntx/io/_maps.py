@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from pathlib import Path
 from typing import Any, Literal
 
 import astropy.units as u
@@ -17,6 +18,7 @@ from .._measured.fill_values import warn_of_a_fill
 from .._measured.measurement import Measurement, refuse_infinity
 from .._measured.not_a_map import check_is_a_map
 from .._measured.optics import MapOptic
+from .._poppy import names
 from .._types import FileName, Fill, Number, Unit
 
 
@@ -33,8 +35,8 @@ def read_map(
 ) -> poppy.ArrayOpticalElement:
     """Read an OPD map as a poppy optic.
 
-    The file may be a FITS image, a Zemax Wavefront Map, a CODE V GRD file or a grid of numbers in
-    plain text. Pass only what the file does not state.
+    The file may be a FITS image, a Zygo MetroPro .dat file, a Zemax Wavefront Map, a CODE V GRD
+    file or a grid of numbers in plain text. Pass only what the file does not state.
 
     Parameters
     ----------
@@ -72,6 +74,13 @@ def read_map(
     fit_wfe : Fit Zernike coefficients to the map.
     read_wfe : Read a file of coefficients.
 
+    Notes
+    -----
+    A Zygo file gives the values that MetroPro displays. With the usual interferometric scale factor
+    of 0.5, those are *surface heights* for a mirror tested at normal incidence, and half of its
+    reflected wavefront. For a window or lens tested in double pass, they are the wavefront of one
+    pass. The file does not say which test was made, so no further factor is applied.
+
     Examples
     --------
     >>> _ = Path("map.txt").write_text("nan 30\\n10 20\\n")
@@ -99,7 +108,8 @@ def read_map(
     warn_of_a_fill(data._replace(name=os.fspath(path)), valid)
     # The file's own numbers are let go here, so that a large map is not held twice.
     data = data._replace(values=data.values * np.float64(data.size.to_value(u.m)))
-    return MapOptic(data.values, valid, data, opening.optic_name(path))
+    name = names.printable(Path(path).stem)  # poppy puts the name of an array optic in FITS headers
+    return MapOptic(data.values, valid, data, name)
 
 
 def _scale(data: Measurement, pixelscale: Any, radius: Any) -> float | None:

@@ -5,19 +5,21 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
-from typing import Any, Literal, cast
+from pathlib import Path
+from typing import Any, Literal
 
 import astropy.units as u
 import numpy as np
 
 from .._checks import inputs
 from .._checks.warning import warn
-from .._conventions import ConventionLike, resolve
+from .._conventions import ConventionLike, ResolvedConvention, resolve
 from .._files import coefficients, indexing, opening
 from .._files.record import Record, Stack
 from .._numerics.arrays import Array
 from .._numerics.geometry.region import DISK, Region
-from .._poppy.placement import PLACEMENT
+from .._optics.base import optic_with
+from .._poppy.state import OpticState
 from .._types import FileName, Number, Outline, Unit
 from ..optics import FastZernikeWFE
 from . import _stacks
@@ -36,6 +38,7 @@ def read_coefficients(
     names: Sequence[str] | None = None,
     first_index: int | None = None,
     guess: bool = True,
+    hdu: int | str | None = None,
 ) -> u.Quantity:
     """Read Zernike coefficients from a table, or from a Zemax, CODE V, Thorlabs or .zer file.
 
@@ -47,10 +50,11 @@ def read_coefficients(
     path : str or path-like
         The file, which may be gzipped. Its format is recognized from its content.
     unit : Unit or str, optional
-        Unit of the file's values: a length or "waves". A .zer file is assumed to be in µm.
+        Unit of the file's values: a length, or a phase in "waves", "rad" or "deg". A .zer file is
+        assumed to be in µm.
     wavelength : Quantity, float or Unit, optional
-        Length of one wave, in meters if no unit is given. If the table has a column of wavelengths,
-        pass the unit of that column.
+        Length of one wave, in meters if no unit is given. It is needed for a phase. If the table
+        has a column of wavelengths, pass the unit of that column.
     convention : str, Convention or sequence of (n, m), optional
         Ordering and normalization of the file's coefficients; see `Convention`. Rows of n, m and
         value need none if they are orthonormal.
@@ -72,6 +76,9 @@ def read_coefficients(
     guess : bool, optional
         Whether to infer what the file only suggests, for example in a comment. Each guess gives a
         warning that quotes its evidence. The default is True.
+    hdu : int or str, optional
+        Number or name of the FITS extension that holds the coefficients. The default is the first
+        table, or else the first image, with a warning if another extension could hold them.
 
     Returns
     -------
@@ -92,9 +99,9 @@ def read_coefficients(
                [ 0.,  2.,  0., 20.]] nm>
     """
     with opening.about(path, coefficients.ADVICE_FOR_BAD_TEXT):
-        record = coefficients.parse(path, modes_along, columns, names, first_index, guess)
+        record = coefficients.parse(path, modes_along, columns, names, first_index, guess, hdu)
         if isinstance(record, Stack):
-            whole = "FieldWFE" if record.facts["kind"] == "field" else "SegmentedWFE"
+            whole = "FieldWFE" if record.header["kind"] == "field" else "SegmentedWFE"
             raise ValueError(
                 f"it contains a {whole}, whose coefficients are meaningless without their pupils. "
                 "Use read_wfe."
@@ -134,6 +141,7 @@ def read_wfe(
     row: int | None = None,
     first_index: int | None = None,
     guess: bool = True,
+    hdu: int | str | None = None,
 ) -> FastZernikeWFE | Any:
     """Read a file of Zernike coefficients as a poppy optic.
 
@@ -149,10 +157,11 @@ def read_wfe(
         Radius of the pupil, in meters if no unit is given. For a Zemax sub-aperture, pass the
         radius of the full pupil; the result is then smaller and shifted, as the listing specifies.
     unit : Unit or str, optional
-        Unit of the file's values: a length or "waves". A .zer file is assumed to be in µm.
+        Unit of the file's values: a length, or a phase in "waves", "rad" or "deg". A .zer file is
+        assumed to be in µm.
     wavelength : Quantity, float or Unit, optional
-        Length of one wave, in meters if no unit is given. If the table has a column of wavelengths,
-        pass the unit of that column.
+        Length of one wave, in meters if no unit is given. It is needed for a phase. If the table
+        has a column of wavelengths, pass the unit of that column.
     convention : str, Convention or sequence of (n, m), optional
         Ordering and normalization of the file's coefficients; see `Convention`. Rows of n, m and
         value need none if they are orthonormal.
@@ -176,6 +185,9 @@ def read_wfe(
     guess : bool, optional
         Whether to infer what the file only suggests, for example in a comment. Each guess gives a
         warning that quotes its evidence. The default is True.
+    hdu : int or str, optional
+        Number or name of the FITS extension that holds the coefficients. The default is the first
+        table, or else the first image, with a warning if another extension could hold them.
 
     Returns
     -------
@@ -196,7 +208,7 @@ def read_wfe(
     <FastZernikeWFE 'lens': 15 coefficients, 95.65 nm RMS, on Pupil(radius=5 mm)>
     """
     with opening.about(path, coefficients.ADVICE_FOR_BAD_TEXT):
-        record = coefficients.parse(path, modes_along, columns, names, first_index, guess)
+        record = coefficients.parse(path, modes_along, columns, names, first_index, guess, hdu)
         if isinstance(record, Stack):
             inputs.refuse(
                 "this file",
@@ -211,7 +223,7 @@ def read_wfe(
                 row=row,
                 first_index=first_index,
             )
-            return _stacks.optic(record)
+            return optic_with(_stacks.state(record))
         _keep_row(record, row)
         region, noll_values = _settle(
             record, unit, wavelength, convention, obscuration, outline, first_index
@@ -219,21 +231,12 @@ def read_wfe(
         size = record.settle("radius", radius, inputs.length_quantity)
         if size is None:
             raise ValueError("the file does not give the pupil's radius. Pass radius=.")
-        facts = record.facts
-        placement = {name: facts[name] for name in PLACEMENT if name in facts}
+        facts: dict[str, Any] = {"name": Path(path).stem} | record.facts
         if "subaperture" in facts:
             x, y, share = facts["subaperture"]  # in radii of the whole pupil
-            placement |= {"shift_x": x * size, "shift_y": y * size}
+            facts |= {"shift_x": x * size, "shift_y": y * size}
             size = share * size
-        wfe = FastZernikeWFE(
-            facts.get("name", opening.optic_name(path)),
-            radius=size,
-            aperture_stop=facts.get("aperture_stop", False),
-            orthonormal_coefficients=noll_values.ravel(),
-            obscuration=region.obscuration,
-            outline=cast(Outline, region.outline),
-            **placement,
-        )
+        wfe = optic_with(OpticState(_stacks.geometry(facts, size, region), noll_values.ravel()))
     _warn(path, record)
     return wfe
 
@@ -263,6 +266,8 @@ def _settle(
     first_index: Any,
 ) -> tuple[Region, u.Quantity]:
     """The region and its orthonormal Noll coefficients, by the file and the user's arguments."""
+    if convention is not None and "normalized" in record.clues:
+        _let_the_argument_normalize(record, resolve(convention, "convention"))
     resolved = record.settle("convention", convention, resolve)
     if resolved and resolved.ordering == "wss":
         record.facts["is_wss"] = True
@@ -290,6 +295,15 @@ def _settle(
     if "rms_of_rays" in record.facts:
         _check_rms(record, math.hypot(*noll_values[1:]) / size.value)
     return region, noll_values << size.unit
+
+
+def _let_the_argument_normalize(record: Record, argument: ResolvedConvention) -> None:
+    """Let the user's convention settle the normalization, where a comment has put it in doubt."""
+    stated = record.facts.get("convention")
+    if stated and stated.ordering == argument.ordering:  # as by a column named "Noll"
+        record.facts["convention"] = argument
+    if not record.clues["normalized"].checks_the_argument:
+        del record.clues["normalized"]
 
 
 def _check_rms(record: Record, waves: float) -> None:

@@ -4,6 +4,7 @@ The file repeats the rows of version 1 for each segment or field mode, with a fi
 which. A segment's geometry is repeated on each of its rows.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import astropy.units as u
@@ -14,14 +15,13 @@ from .._checks.field_positions import Field
 from .._files.record import Stack
 from .._numerics.arrays import Array
 from .._numerics.geometry.placement import xy
+from .._numerics.geometry.region import Region
 from .._numerics.zernike.modes import noll
-from .._poppy.placement import PLACEMENT, placement, pupil_of
-from .._poppy.state import FieldSettings, OpticGeometry, OpticState
-from ..field import FieldWFE
+from .._poppy.classes import PUPIL_KEYWORDS
+from .._poppy.placement import placement, pupil_of
+from .._poppy.state import CoefficientAxes, FieldSettings, OpticGeometry, OpticState
 from ..pupil import Pupil
-from ..segmented import SegmentedWFE
 
-_FORM = "flip_x", "flip_y", "axis_ratio", "axis_angle", "obscuration", "outline"
 _PLACE = {"radius": u.m, "x": u.m, "y": u.m, "angle": u.deg}  # the columns that place a segment
 
 
@@ -56,36 +56,44 @@ def describe(wfe: OpticGeometry, count: int) -> tuple[dict[str, Any], dict[str, 
     return keys, meta
 
 
-def optic(stack: Stack) -> SegmentedWFE | FieldWFE:
-    """The optic of a file of version 2."""
-    return _field(stack) if stack.facts["kind"] == "field" else _segments(stack)
+def state(stack: Stack) -> OpticState:
+    """Return the state of the optic in a file of version 2."""
+    return _field(stack) if stack.header["kind"] == "field" else _segments(stack)
 
 
-def _segments(stack: Stack) -> SegmentedWFE:
+def geometry(header: Mapping[str, Any], radius: u.Quantity, region: Region) -> OpticGeometry:
+    """Return the geometry of an optic on one pupil, from the parsed header of either version."""
+    placed = placement(header)
+    pupil = pupil_of(placed, inputs.length(radius, "radius"), region)
+    stop = header.get("aperture_stop", False)
+    return OpticGeometry(pupil, radius, placed, stop, header["name"], header.get("pupil_diam"))
+
+
+def _segments(stack: Stack) -> OpticState:
+    header = stack.header
     coefficients = _coefficients(stack, "segment", first=0)
     place = {}
     for name, unit in _PLACE.items():
         column = _column(stack, name, unit).to_value(unit)
         _check(name, column, column[:, :1])  # each of a segment's rows repeats its place
         place[name] = column[:, 0]
-    form = {name: stack.facts[name] for name in _FORM}
-    pupils = Pupil(place["radius"], np.c_[place["x"], place["y"]], place["angle"], **form)
-    stop = stack.facts["aperture_stop"]
-    return SegmentedWFE(pupils, coefficients, aperture_stop=stop, name=stack.facts["name"])
+    shape: Any = {name: header.get(name) for name in PUPIL_KEYWORDS.split()}
+    pupils = Pupil(place["radius"], np.c_[place["x"], place["y"]], place["angle"], **shape)
+    settings = header["aperture_stop"], header["name"], header.get("pupil_diam")
+    segments = OpticGeometry(inputs.pupil(pupils, "pupils"), None, {}, *settings)
+    return OpticState(segments, coefficients, CoefficientAxes.SEGMENT_AND_MODE)
 
 
-def _field(stack: Stack) -> FieldWFE:
-    facts = stack.facts
+def _field(stack: Stack) -> OpticState:
+    """Restore a `FieldWFE` from a file of version 2."""
+    header = stack.header
     table = _coefficients(stack, "field_index", first=1)
-    field_radius, center_x, center_y, x, y = facts["field"]
-    circle = Field(field_radius, complex(center_x, center_y), facts["field_unit"])
-    placed = placement({name: facts[name] for name in PLACEMENT if name in facts})
-    region = inputs.region(facts["obscuration"], facts["outline"])
-    pupil = pupil_of(placed, inputs.length(facts["radius"], "radius"), region)
-    field = FieldSettings(circle, complex(x, y), facts["extrapolate"])
-    stop = facts["aperture_stop"]
-    geometry = OpticGeometry(pupil, facts["radius"], placed, stop, facts["name"], field=field)
-    return FieldWFE._from_state(OpticState(geometry, table))  # noqa: SLF001
+    field_radius, center_x, center_y, x, y = header["field"]
+    circle = Field(field_radius, complex(center_x, center_y), header["field_unit"])
+    field = FieldSettings(circle, complex(x, y), header["extrapolate"])
+    region = inputs.region(header["obscuration"], header["outline"])
+    with_field = geometry(header, header["radius"], region)._replace(field=field)
+    return OpticState(with_field, table, CoefficientAxes.FIELD_MODE_AND_MODE)
 
 
 def _coefficients(stack: Stack, key: str, first: int) -> u.Quantity:
@@ -113,7 +121,7 @@ def _column(stack: Stack, name: str, like: u.UnitBase | None = None) -> Any:
             f"the column {name!r} needs a unit such as {like}, which is missing. Write the file "
             "again."
         )
-    return column.reshape(stack.facts["count"], stack.facts["nterms"])
+    return column.reshape(stack.header["count"], stack.header["nterms"])
 
 
 def _check(name: str, column: Array, expected: Array) -> None:

@@ -27,8 +27,8 @@ def write_wfe(
 ) -> None:
     """Save an optic to an ECSV or FITS file, from which `read_wfe` restores it exactly.
 
-    The file holds the coefficients, unit, pupil, placement and name, and the segments or field if
-    there are any. Every later release can read it.
+    The file holds the coefficients, unit, pupil, placement, name and `pupil_diam`, and the segments
+    or field if there are any. Every later release can read it.
 
     Parameters
     ----------

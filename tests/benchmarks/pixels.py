@@ -7,6 +7,7 @@ import galsim
 import numpy as np
 import poppy
 from peers import at_points
+from scipy import ndimage
 from timing import (
     COMPARISON,
     compare,
@@ -96,6 +97,47 @@ def drawing():
         lambda: (rng.normal(size=(798, 45)), 0.01 * rng.random(2)),
         rounds=3,
     )
+
+
+def resampling():
+    """`ApertureTransform` on 512² points, against `map_coordinates` on the footprint alone"""
+    yield "Map", "`get_opd`", "Over scipy", "`get_phasor` over scipy", "Peak memory"
+    wave = poppy.Wavefront(npix=512, diam=2 * u.m)
+    y, x = wave.coordinates()
+    radius = 170  # in pixels of the map, so that the rotated grid fits on the smaller map
+
+    def row(side, has_gaps):
+        opd = 1e-8 * rng.normal(size=(side, side))
+        if has_gaps:
+            spiders = poppy.SecondaryObscuration(secondary_radius=50, support_width=6)
+            opd[spiders.sample(npix=side, grid_size=side) == 0] = np.nan
+        mirror = poppy.ArrayOpticalElement(opd=opd, pixelscale=1 * u.m / u.pixel)
+        beam = zt.ApertureTransform(mirror, radius=radius, output_radius=1)
+        filled = np.nan_to_num(opd)
+
+        def fresh():
+            center, angle = rng.uniform(-2, 2, 2), rng.uniform(20, 70)
+            z = complex(*center) + radius * np.exp(1j * np.radians(angle)) * (x + 1j * y)
+            indices = np.array([z.imag, z.real]) + (side - 1) / 2
+            low, high = int(indices.min()), int(indices.max()) + 2
+            return zt.Pupil(radius, center, angle), filled[low:high, low:high], indices - low
+
+        def ours(pupil, *_, method=beam.get_opd):
+            beam.pupil = pupil
+            return method(wave)
+
+        def phasor(pupil, *_):
+            return ours(pupil, method=beam.get_phasor)
+
+        def peer(_, footprint, indices):
+            return ndimage.map_coordinates(footprint, indices)
+
+        mine, both, theirs = warm([ours, phasor, peer], fresh, rounds=8)
+        memory = f"{figure(peak_bytes(ours, *fresh()) / 1e6)} MB"
+        label = f"{side}²" + ", with spiders" * has_gaps
+        return label, duration(mine), f"{mine / theirs:.2f}×", f"{both / theirs:.2f}×", memory
+
+    yield from (row(side, has_gaps) for has_gaps in (False, True) for side in (512, 4096))
 
 
 def psf():

@@ -14,8 +14,9 @@ from importlib.metadata import version
 from fields import field, field_growth, surfaces
 from files import tables, text_maps
 from inverses import chosen_terms, cubes, far_and_many, maps, other_fits, registration, slope_series
-from pixels import drawing, growth, high_order, psf, sweep
+from pixels import drawing, growth, high_order, psf, resampling, sweep
 from transforms import batches, loops, matrices, refit, regions
+from turbulence import turbulence
 
 SECTIONS = (
     sweep,
@@ -25,6 +26,7 @@ SECTIONS = (
     loops,
     refit,
     drawing,
+    resampling,
     psf,
     high_order,
     maps,
@@ -37,6 +39,7 @@ SECTIONS = (
     field,
     surfaces,
     field_growth,
+    turbulence,
     tables,
     text_maps,
     growth,

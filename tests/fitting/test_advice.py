@@ -375,13 +375,6 @@ def test_bare_text_goes_through_read_map():
     )
 
 
-def test_a_zygo_file_names_a_recipe_that_exists():
-    Path("flat.dat").write_bytes(b"\x88\x1b\x03\x6f" + bytes(900))
-    title = re.search("recipe '(.*?)'", refused("Zygo", read_map, "flat.dat"))[1]
-    recipes = Path(__file__).parents[2] / "docs" / "recipes.md"
-    assert f"## {title}\n" in recipes.read_text("utf-8")
-
-
 def test_slopes_are_not_offered_a_file():
     with pytest.raises(TypeError, match="slopes must be an array of real numbers, not"):
         fit_slopes("slopes.txt", [(0, 0)], UNIT, 3)

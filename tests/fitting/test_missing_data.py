@@ -201,5 +201,5 @@ def test_many_lenslets_need_little_memory_beyond_their_means():
 
 @pytest.mark.parametrize("optic", [zt.FastZernikeWFE("", [0, 1e-9], 1), poppy.SineWaveWFE()])
 def test_a_huge_grid_is_refused(optic):
-    with pytest.raises(ValueError, match=r"12000 × 12000 pixels.*smaller npix"):
-        zt.fit_wfe(optic, UNIT, 11, npix=12000)
+    with pytest.raises(ValueError, match=r"17000 × 17000 pixels.*smaller npix"):
+        zt.fit_wfe(optic, UNIT, 11, npix=17000)

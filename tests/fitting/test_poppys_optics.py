@@ -15,7 +15,15 @@ from astropy.io import fits
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import grid, lstsq, random
 
-from poppy_zerntx import FastZernikeWFE, Pupil, SegmentedWFE, ZernikeWarning, fit_segments, fit_wfe
+from poppy_zerntx import (
+    ApertureTransform,
+    FastZernikeWFE,
+    Pupil,
+    SegmentedWFE,
+    ZernikeWarning,
+    fit_segments,
+    fit_wfe,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:filled_circle_aa")  # poppy's, of turned circles
 SIDE, LIGHT, PUPIL = 2.4, 2 * u.um, Pupil(0.7, (0.1, -0.15), 20)
@@ -422,3 +430,20 @@ def test_data_from_pandas():
         fit_wfe(pandas.DataFrame(2 * x), Pupil(1), 3, pixelscale=0.2, unit="nm"),
     ):
         assert_allclose(fit.wfe.coefficients.value, [0, 1, 0], atol=1e-14)
+
+
+@pytest.mark.filterwarnings("ignore:The input optic is a random screen")
+@pytest.mark.parametrize("name", OPTICS)
+@pytest.mark.parametrize("n", [60, 61])
+def test_an_aperture_transform_rotates_poppys_own_pixels(name, n):
+    n += n % 2 * (name == "KolmogorovWFE")  # poppy needs an even grid for it
+    optic, wave = OPTICS[name](n), poppy.Wavefront(LIGHT, npix=n, diam=SIDE * u.m)
+    twin = copy.deepcopy(optic)
+    opd, amplitude = np.broadcast_arrays(twin.get_opd(wave), twin.get_transmission(wave))
+    before = state(optic)
+    rotated = ApertureTransform(optic, radius=1, angle=90)
+    # The output's +x axis is the input's +y axis, and the first row has the lowest y.
+    assert_allclose(rotated.get_transmission(wave), np.rot90(amplitude), atol=1e-9)
+    weighted = np.rot90(opd * amplitude)
+    assert_allclose(rotated.get_opd(wave) * np.rot90(amplitude), weighted, rtol=1e-9, atol=1e-17)
+    assert state(optic) == before

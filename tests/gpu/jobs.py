@@ -38,6 +38,11 @@ def jobs():
     }
     circle = poppy.CircularAperture(radius=0.8, gray_pixel=False)
     optics["compound"] = poppy.CompoundAnalyticOptic([circle, optics["transform"]])
+    dm = poppy.HexSegmentedDeformableMirror(rings=1, flattoflat=0.6)
+    dm.set_actuator(2, 1e-7, 1e-7, 0)
+    optics["map"] = zt.ApertureTransform(optics["residual"], radius=0.5, center=(0.1, 0), angle=20)
+    parts = poppy.CompoundAnalyticOptic([circle, dm, mirror])
+    optics["resampled"] = zt.ApertureTransform(parts, pupil, aperture_stop=True)
     for name, optic in optics.items():
         system = poppy.OpticalSystem(npix=48, oversample=1)
         system.add_pupil(optic)

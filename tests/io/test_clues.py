@@ -610,7 +610,7 @@ AMBIGUITIES = {
         "only counts the rows",
     ),
     "row of units contradicts unit": ("j,value\n-,nm\n4,1\n", TOLD, "unit=um contradicts"),
-    "radians without a wavelength": ("j,value\n-,rad\n4,1\n", IS_NOLL, "unit of length"),
+    "radians without a wavelength": ("j,value\n-,rad\n4,1\n", IS_NOLL, "Pass wavelength="),
     "row labels in two units": ("term,value\nZ4 [nm],1\nZ5 [um],2\n", TOLD, "labels' units differ"),
     "last row label without a unit": (
         "term,value\nZ4 [um],1\nZ5,2\n",

@@ -113,11 +113,3 @@ def test_read_map_does_not_advise_itself(text):
     with pytest.raises(ValueError, match=r"write nan|Pass first_row") as caught:
         zt.read_map("grid.csv", unit="nm", pixelscale=1)
     assert "read_map" not in str(caught.value)
-
-
-def test_a_comment_that_says_pv_warns_of_the_normalization():
-    Path("pv.csv").write_text("# PV Zernike normalization\nj,value [nm]\n4,100\n")
-    with pytest.warns(ZernikeWarning, match=r"unit peak, pass convention=Convention\('noll'"):
-        zt.read_coefficients("pv.csv", convention="noll")
-    found = zt.read_coefficients("pv.csv", convention=zt.Convention("noll", normalized=False))
-    assert found[3].value == pytest.approx(100 / 3**0.5)

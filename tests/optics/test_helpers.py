@@ -139,20 +139,22 @@ def test_a_batch_gives_nested_lists():
     for i, j in np.ndindex(2, 3):
         assert_identity(results[i][j], source, pupils[i, j])
     assert transform_wfe(source, pupils[1], recenter=False)[2].shift_y == 0.4
-    assert scale_pupil(source, []) == []
+    assert scale_pupil(source, radius=[]) == []
 
 
 def test_stopping_down_keeps_the_obscuration():
     ring = FastZernikeWFE(orthonormal_coefficients=TERMS, radius=2, obscuration=0.3, shift_x=0.1)
-    new = scale_pupil(ring, 1.8, recenter=False)
+    new = scale_pupil(ring, radius=1.8, recenter=False)
     assert new.obscuration == pytest.approx(1 / 3)
     opd = new.get_opd(WAVE)
     assert_allclose(opd[opd != 0], ring.get_opd(WAVE)[opd != 0], rtol=0, atol=1e-19)
     assert rotate_pupil(ring, [10, 20])[1].obscuration == 0.3
     assert translate_pupil(ring, (1.3, 0), 0.5).obscuration == 0
-    assert [new.obscuration for new in scale_pupil(ring, [1.2, 1.5])] == pytest.approx([0.5, 0.4])
+    assert [new.obscuration for new in scale_pupil(ring, radius=[1.2, 1.5])] == pytest.approx(
+        [0.5, 0.4]
+    )
     with pytest.raises(PupilOverflowError, match="within the input's central obscuration"):
-        scale_pupil(ring, 0.5)
+        scale_pupil(ring, radius=0.5)
 
 
 def test_a_source_on_poppys_hexikes():
@@ -191,7 +193,11 @@ def test_a_chromatic_source_is_followed():
     assert source.coefficients is None
     assert live.rms(2e-6).value == pytest.approx(2 * live.rms(1e-6).value)
     assert live.matrix.shape == (21, 17)
-    for call in (lambda: scale_pupil(source, 1), lambda: scale_pupil(live, 0.5), live.rms):
+    for call in (
+        lambda: scale_pupil(source, radius=1),
+        lambda: scale_pupil(live, radius=0.5),
+        live.rms,
+    ):
         with pytest.raises(ValueError, match="wavelength="):
             call()
 

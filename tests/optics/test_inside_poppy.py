@@ -207,7 +207,7 @@ def test_a_mask_of_another_shape(mask):
     source, pupil = plain(rotation=0), Pupil(0.3, (0.1, 0))
     source.circular_aperture = mask
     assert_allclose(transform_wfe(source, pupil).coefficients, expected_on(pupil), atol=1e-12)
-    for call in (lambda: scale_pupil(source, 0.9), lambda: write_wfe(source, "a.ecsv")):
+    for call in (lambda: scale_pupil(source, radius=0.9), lambda: write_wfe(source, "a.ecsv")):
         with pytest.raises(PupilOverflowError, match=type(mask).__name__):
             call()
 

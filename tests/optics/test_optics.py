@@ -367,7 +367,7 @@ def test_threads_agree():
         assert_array_equal(list(pool.map(job, range(160))), [job(i) for i in range(40)] * 4)
 
 
-def test_import_adds_one_name_to_poppy_and_replaces_none():
+def test_import_adds_two_names_to_poppy_and_replaces_none():
     assert poppy.ZernikeApertureTransform is ZernikeApertureTransform
     script = """
 import importlib, poppy
@@ -379,4 +379,4 @@ importlib.reload(poppy_zerntx)
 print(poppy.ZernikeApertureTransform)
 """
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert output.split() == ["['ZernikeApertureTransform']", "theirs"]
+    assert output.split() == ["['ZernikeApertureTransform',", "'ApertureTransform']", "theirs"]

@@ -18,32 +18,26 @@ from ..tables.headings import Heading
 from ..tables.table import Table
 from ..text import Line
 from . import rows
-from .rows import is_comment, split, trimmed
+from .rows import HEAD, is_comment, split, trimmed
 
 _DELIMITERS = ";\t, "
 _PROSE = re.compile(r"in|of|is|are|the|for|to|from|at|with|and|through|[-–.…]+", re.IGNORECASE)
 _DAMAGED = re.compile(r"\d|#|^(nan|inf|n/?a)$", re.IGNORECASE)
 _LATER_TERM = re.compile(r"\bz([2-9]|\d\d)|tilt|focus|astig|coma", re.IGNORECASE)
 _LONGEST_UNIT = 7  # letters, as in "degrees"
-_HEAD = 200  # the lines in which a header is looked for
 
 
 def read(lines: list[Line], names: Sequence[str] | None, first_index: Any, notes: Notes) -> Table:
     """Parse delimited text. `names` and `first_index` are the user's arguments."""
-    whole_lines = rows.whole_rows(_without_spreadsheet_lines(lines[:_HEAD]) + lines[_HEAD:])
-    lines = [rows.without_remark(line) for line in whole_lines]
+    whole_lines = rows.whole_rows(_without_spreadsheet_lines(lines[:HEAD]) + lines[HEAD:])
+    lines = rows.with_empty_corner([rows.without_remark(line) for line in whole_lines])
 
     # Step 1: the columns' names, and the lines above and below them.
-    header = _find_header(lines)
-    if header and names is not None:
-        if header.fits_the_rows:
-            place = lines[header.position][0]
-            raise ValueError(f"names contradicts the header on {place}. Leave names out.")
-        header = None  # such a line is a title, to a user who names the columns
-    if header:
-        at = header.position
-        parts = _Parts(lines[:at], header.delimiter, header.headings, lines[at + 1 :])
-    else:
+    parts = _find_header(lines)
+    if parts and names is not None and parts.fits_the_rows:
+        place = lines[len(parts.above)][0]
+        raise ValueError(f"names contradicts the header on {place}. Leave names out.")
+    if not parts or names is not None:  # a header that does not fit is then only a title
         parts = _without_header(lines, names, first_index, notes)
 
     # Step 2: a row of units may follow the names.
@@ -52,13 +46,13 @@ def read(lines: list[Line], names: Sequence[str] | None, first_index: Any, notes
 
     # Step 3: the rows.
     body = [line for line in parts.below if not is_comment(line)]
-    remarks = parts.above + [line for line in parts.below[:_HEAD] if is_comment(line)]
+    remarks = parts.above + [line for line in parts.below[:HEAD] if is_comment(line)]
     advice = ""
-    if header and not header.fits_the_rows:
+    if not parts.fits_the_rows:
         advice = "If that header is only a title, name the columns, as in names=['j', 'value']. "
     table = rows.to_table(body, parts.delimiter, parts.headings, remarks, notes, advice)
     if len(table.headings) == 1 and first_index is None:
-        _check_the_first_is_piston(body[0], whole_lines, notes)
+        _check_the_first_is_piston(body, whole_lines, table)
     return table
 
 
@@ -69,13 +63,7 @@ class _Parts(NamedTuple):
     delimiter: str
     headings: list[Heading]  # empty if the columns have no names
     below: list[Line]
-
-
-class _Header(NamedTuple):
-    position: int  # among the lines
-    delimiter: str
-    headings: list[Heading]
-    fits_the_rows: bool
+    fits_the_rows: bool = True
 
 
 def _without_spreadsheet_lines(lines: list[Line]) -> list[Line]:
@@ -91,26 +79,33 @@ def _without_spreadsheet_lines(lines: list[Line]) -> list[Line]:
     return kept
 
 
-def _check_the_first_is_piston(first: Line, whole_lines: list[Line], notes: Notes) -> None:
-    """Check that a remark after the first unlabeled number does not deny that it is piston."""
-    place, number = first
-    with_its_remark = next(text for at, text in whole_lines if at == place)
-    remark = with_its_remark[len(number) :]
+def _check_the_first_is_piston(body: list[Line], whole_lines: list[Line], table: Table) -> None:
+    """Warn if the first number of a single column may be a later mode, or a header."""
+    (place, number), *others = body
+    remark = next(text for at, text in whole_lines if at == place)[len(number) :]
     if _LATER_TERM.search(remark):
-        notes.caution(f"{remark.strip()!r:.60} was read as piston. Pass first_index=.")
+        table.notes.caution(f"{remark.strip()!r:.60} was read as piston. Pass first_index=.")
+    # pandas writes every float with a point, so a list that has other bare integers is not its.
+    is_a_bare_zero = number.strip('" ') == "0" and not table.headings[0].name
+    if is_a_bare_zero and others and all(re.search("[.,e]", text) for _, text in others):
+        table.notes.caution(
+            f"{place} is a bare 0 above decimals, and was read as piston. If it is the header of a "
+            "pandas Series, every mode is off by one, so delete it. If not, pass names=['value']."
+        )
 
 
-def _find_header(lines: list[Line]) -> _Header | None:
-    """The first line whose names say where the modes are, with its delimiter and its headings.
+def _find_header(lines: list[Line]) -> _Parts | None:
+    """Split the file at the first line whose names say where the modes are.
 
     A header must fit the row below it. If none does, the last that looks like one is returned, so
     that the error falls on the row which does not fit.
     """
-    misfit: _Header | None = None
-    for i, line in enumerate(lines[:_HEAD]):
-        if not is_comment(line) and _is_numbers(line):
+    misfit: _Parts | None = None
+    for i, line in enumerate(lines[:HEAD]):
+        cells = _text.loose_cells(line[1])
+        if not is_comment(line) and len(cells) > 1 and all(map(_text.is_number, cells)):
             break  # the rows have begun
-        rest = lines[i + 1 : i + _HEAD]
+        rest = lines[i + 1 : i + HEAD]
         below = next((row for row in rest if not (is_comment(row) or _is_units(row))), ("", ""))
         for delimiter in _DELIMITERS:
             # Step 1: split this way, do the names give a layout?
@@ -120,11 +115,11 @@ def _find_header(lines: list[Line]) -> _Header | None:
             # Step 2: has the next row as many cells, and a number among them?
             row = split(below, delimiter)
             if _lines_up(row, found) and any(map(_text.is_number, row)):
-                return _Header(i, delimiter, found, True)
+                return _Parts(lines[:i], delimiter, found, lines[i + 1 :])
             # Step 3: if not, remember it, unless it may be a remark, or a title split at spaces.
             is_prose = is_comment(line) or (delimiter == " " and len(row) >= len(found))
-            if len(found) > 1 and not is_prose and (misfit is None or misfit.position < i):
-                misfit = _Header(i, delimiter, found, False)
+            if len(found) > 1 and not is_prose and (misfit is None or len(misfit.above) < i):
+                misfit = _Parts(lines[:i], delimiter, found, lines[i + 1 :], fits_the_rows=False)
     return misfit
 
 
@@ -289,7 +284,8 @@ def _with_a_row_of_units(parts: _Parts) -> _Parts:
 
 def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
     """The delimiter of a file with no header, judged by the rows of numbers at its end."""
-    sample = [text.strip() for _, text in lines[-_HEAD:] if _ends_in_a_number(text)]
+    ends = [(text.strip(), _text.loose_cells(text)[-1:]) for _, text in lines[-HEAD:]]
+    sample = [text for text, last_cell in ends if any(map(_text.is_number, last_cell))]
     last = sample[-1] if sample else ""
     if ";" in last:
         return ";"
@@ -311,11 +307,6 @@ def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
         f"{lines[-1][0]}: the comma in {last!r:.40} may separate cells or mark decimals. "
         "Pass names=['j', 'value'] for two columns, or names=['value'] for one."
     )
-
-
-def _ends_in_a_number(text: str) -> bool:
-    cells = _text.loose_cells(text)
-    return bool(cells) and _text.is_number(cells[-1])
 
 
 def _has_a_comma_between_cells(row: str, names: Sequence[str] | None) -> bool:
@@ -342,8 +333,3 @@ def _is_title(line: Line, delimiter: str, width: int) -> bool:
         return _is_units(line) or len(with_letters) > 1
     numbers = sum(map(_text.is_number, cells))
     return not numbers or (len(cells) != width and len(words) >= numbers)
-
-
-def _is_numbers(line: Line) -> bool:
-    cells = _text.loose_cells(line[1])
-    return len(cells) > 1 and all(map(_text.is_number, cells))

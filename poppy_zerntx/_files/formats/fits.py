@@ -1,7 +1,6 @@
-"""FITS files of coefficients: the first table, or else the first image as bare numbers."""
+"""FITS files of coefficients, in a table or as the bare numbers of an image."""
 
 import io
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,32 +17,34 @@ from ..record import Notes
 from ..tables import headings
 from ..tables.guesses import looks_like_a_map
 from ..tables.table import Table
+from .hdus import choose, reading
 
 
 def recognizes(data: bytes) -> bool:
     return data.startswith(b"SIMPLE  =")
 
 
-def read(data: bytes, notes: Notes) -> Table:
-    try:
-        # astropy merely warns of a wrong checksum or a missing end; both are checked here.
-        with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(data)) as hdus:
-            hdu, meta = _whole_hdu(hdus, data)
-            found, columns = _image(hdu, meta, notes) if hdu.is_image else _columns(hdu)
-            remarks = [("a COMMENT", text) for text in hdu.header.get("COMMENT", [])]
-            values = _numbers(columns)
-    except Exception as error:  # astropy raises many kinds
-        raise ValueError(f"this FITS file cannot be read: {error}") from error
+def read(data: bytes, choice: Any, notes: Notes) -> Table:
+    """The table or image of coefficients in a file. `choice` is the user's `hdu`."""
+    with reading("this FITS file cannot be read"):
+        hdus = list(fits.open(io.BytesIO(data)))
+        candidates = _candidates(hdus, is_chosen=choice is not None)
+    hdu = choose(hdus, candidates, choice, "possible coefficient list", "hdu=")
+    with reading("this FITS file cannot be read"):
+        meta = _keywords_if_intact(hdus[0], hdu, len(data))
+        found, columns = _image(hdu, meta, notes) if hdu.is_image else _columns(hdu)
+        remarks = [("a COMMENT", text) for text in hdu.header.get("COMMENT", [])]
+        values = _numbers(columns)
 
     def cells(row: int, chosen: Sequence[int]) -> tuple[str, list[str]]:
         return f"row {row + 1}", [_text_of(columns[i][row]) for i in chosen]
 
     facts = metadata.facts(meta, len(values))
     if hdu.is_image and meta.get("BUNIT"):
-        facts["unit"] = units.checked(meta["BUNIT"], "BUNIT")
+        facts["unit"] = units.checked(meta["BUNIT"], "BUNIT", phase=True)
     else:
         unit = units.spelled(str(hdu.header.get("BUNIT")))  # a column's own unit replaces it
-        if unit and unit is not u.rad:
+        if unit and unit is not u.rad:  # in a table, radians may be those of a tilt
             facts["unit"] = unit
     return Table(found, values, cells, remarks, facts, notes)
 
@@ -57,36 +58,48 @@ def to_bytes(terms: table.Table) -> bytes:
     return data.getvalue()
 
 
-def _whole_hdu(hdus: fits.HDUList, data: bytes) -> tuple[Any, dict[str, Any]]:
-    """The HDU to read, if it is intact, and its keywords with the primary header's."""
-    tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
-    candidates = tables or [hdu for hdu in hdus if hdu.size]
-    if not candidates:
+def _candidates(hdus: list[Any], is_chosen: bool) -> list[int]:
+    """The positions of the HDUs that could hold coefficients, with the tables first."""
+    tables = [i for i, hdu in enumerate(hdus) if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
+    images = [i for i, hdu in enumerate(hdus) if hdu.size and i not in tables]
+    if not (tables or images):
         raise ValueError("it has no table or image, or is cut off.")
-    hdu = candidates[0]
+    if is_chosen or len(tables + images) == 1:
+        return tables + images
+    lists = [i for i in images if not _is_a_map(hdus[i], {**hdus[0].header, **hdus[i].header})]
+    return tables + lists or images[:1]  # if there are only maps, reading one says so
+
+
+def _keywords_if_intact(primary: Any, hdu: Any, file_size: int) -> dict[str, Any]:
+    """Check that an HDU is intact, and return its keywords with the primary header's."""
     if isinstance(hdu, fits.CompImageHDU):
         raise ValueError("its image is compressed. Unpack it first, or for a map use fit_wfe.")
-    if hdu.fileinfo()["datLoc"] + hdu.size > len(data):
+    if hdu.fileinfo()["datLoc"] + hdu.size > file_size:
         raise ValueError("it is cut off.")
     if "DATASUM" in hdu.header and hdu.verify_datasum() == 0:
         raise ValueError("its data do not match their checksum.")
-    meta = {**hdus[0].header, **hdu.header}
+    meta = {**primary.header, **hdu.header}
     # Other programs leave stale header checksums behind, so only ours are held to them.
     is_ours = metadata.check_version(meta) or hdu.name == "ZERNIKE"
-    if is_ours and 0 in (hdus[0].verify_checksum(), hdu.verify_checksum()):
+    if is_ours and 0 in (primary.verify_checksum(), hdu.verify_checksum()):
         raise ValueError(
             "its header does not match its checksum, so it was damaged or edited. Write it again."
         )
     if not hdu.size:
         raise ValueError("its table has no rows of numbers.")
-    return hdu, meta
+    return meta
+
+
+def _is_a_map(image: Any, meta: dict[str, Any], may_guess: bool = True) -> bool:
+    dimensions = len(image.shape)
+    has_scale = dimensions > 1 and {"PUPLSCAL", "PIXELSCL", "PIXSCALE"} & meta.keys()
+    return bool(has_scale) or dimensions > 2 or (may_guess and looks_like_a_map(image.data))
 
 
 def _image(
     hdu: Any, meta: dict[str, Any], notes: Notes
 ) -> tuple[list[headings.Heading], list[Any]]:
-    has_scale = hdu.data.ndim > 1 and {"PUPLSCAL", "PIXELSCL", "PIXSCALE"} & meta.keys()
-    if has_scale or hdu.data.ndim > 2 or (notes.may_guess and looks_like_a_map(hdu.data)):
+    if _is_a_map(hdu, meta, notes.may_guess):
         raise ValueError("its image is a map, not a list of coefficients. Use read_map or fit_wfe.")
     columns = list(hdu.data.reshape(len(hdu.data), -1).T)
     return [headings.Heading()] * len(columns), columns

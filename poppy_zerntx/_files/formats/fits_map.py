@@ -2,8 +2,6 @@
 
 import io
 import math
-import warnings
-from numbers import Integral
 from typing import Any
 
 import astropy.units as u
@@ -14,20 +12,18 @@ from ..._checks import inputs, units
 from ..._checks.warning import warn
 from ..._measured.measurement import Measurement
 from ..._numerics.arrays import Array
+from .hdus import choose, reading
 
 IMAGE_HDU = fits.PrimaryHDU | fits.ImageHDU | fits.CompImageHDU
 _SCALE_KEYWORDS = "PUPLSCAL", "PIXELSCL", "PIXUNIT"
+_UNREADABLE = "this FITS file cannot be read as a map"
 _SQUARE = 1e-4  # pixels that are this near to square and upright count as such
 
 
 def read(data: bytes, name: str, hdu: Any, is_read_map: bool) -> Measurement:
     """The map in a file. `hdu` is the user's."""
-    try:
-        # astropy merely warns of a missing end, and raises once the data are read.
-        with warnings.catch_warnings(action="ignore"):
-            hdus = fits.open(io.BytesIO(data), lazy_load_hdus=False)
-    except Exception as error:  # astropy raises many kinds
-        raise ValueError(f"this FITS file cannot be read as a map: {error}") from error
+    with reading(_UNREADABLE):
+        hdus = fits.open(io.BytesIO(data), lazy_load_hdus=False)
     with hdus:
         return from_hdus(hdus, name, hdu, is_read_map)
 
@@ -69,45 +65,20 @@ def _pixel_scale(header: dict[str, Any]) -> tuple[float | None, str]:
 
 def _chosen(hdus: list[Any], choice: Any, is_read_map: bool) -> Any:
     """The image that the user chose, or else the first, with a warning if there are several."""
-    images = {
-        i: each
-        for i, each in enumerate(hdus)
-        if isinstance(each, IMAGE_HDU) and len(each.shape) > 1
-    }
+    images = [
+        i for i, each in enumerate(hdus) if isinstance(each, IMAGE_HDU) and len(each.shape) > 1
+    ]
     if not images:
         raise ValueError(
             "it has no two-dimensional image. For a table of coefficients, use read_wfe."
         )
-    labels = [f"{i} ({each.name})" if each.name else str(i) for i, each in images.items()]
-    listed = ", ".join(labels)
-    if choice is None:
-        if len(images) > 1:
-            how = "hdu=" if is_read_map else "read_map(path, hdu=...), or pass that HDU itself"
-            warn(
-                f"The file has images in the HDUs {listed}, and {labels[0]} was used. Choose one "
-                f"with {how}."
-            )
-        return next(iter(images.values()))
-
-    if isinstance(choice, str):
-        matches = [each for each in images.values() if each.name.upper() == choice.strip().upper()]
-    elif isinstance(choice, Integral) and not isinstance(choice, bool):
-        matches = [each for i, each in images.items() if choice in (i, i - len(hdus))]
-    else:
-        raise TypeError(f"hdu must be an extension's name or number, not {choice!r:.60}.")
-    if len(matches) != 1:
-        raise ValueError(
-            f"hdu={choice!r:.40} does not name one image. Pass the number of one of {listed}."
-        )
-    return matches[0]
+    how = "hdu=" if is_read_map else "read_map(path, hdu=...), or pass that HDU itself"
+    return choose(hdus, images, choice, "image", how)
 
 
 def _values(image: Any) -> Array:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            values = image.data
-    except Exception as error:  # astropy raises many kinds
-        raise ValueError(f"this FITS file cannot be read as a map: {error}") from error
+    with reading(_UNREADABLE):
+        values = image.data
     blank = image.header.get("BLANK")
     if values.dtype.kind not in "iu" or not isinstance(blank, int):
         return values

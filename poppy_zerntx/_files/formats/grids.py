@@ -1,61 +1,113 @@
 """A map as a grid of bare text, and the advice for text that is no such grid."""
 
 import re
+from itertools import dropwhile
 
 import numpy as np
 
-from ..._checks.warning import warn
 from ..._measured.not_a_map import are_columns_of_points
 from ..._numerics.arrays import Array
 from .. import text as _text
 from ..record import Notes
-from ..tables.guesses import is_count
 from ..tables.headings import Heading
 from ..tables.table import Table
 from ..text import Line
 from . import rows, zemax_map
+from .grid_labels import are_consecutive, check_direction, could_be_labels, warn_of_a_count
 
 FOR_COEFFICIENTS = "For a file of coefficients, use read_wfe."
+_LONGEST_TITLE = 3  # lines. More are some program's header, and its grid may not be a wavefront.
 
 
 def read(lines: list[Line], encoding: str, first_row: str | None) -> Array:
-    """Return the grid's values in the order of the file. `first_row` is the user's argument."""
-    body = [rows.without_remark(line) for line in lines if not rows.is_comment(line)] or lines
-    if rows.has_empty_corner(body, _delimiter(body)):
-        return _without_labels(body, first_row)
+    """Return the grid's pixels in the order of the file. `first_row` is the user's argument."""
+    text = [rows.without_remark(line) for line in lines if not rows.is_comment(line)] or lines
+    text = rows.with_empty_corner(text)
+
+    # Step 1: leave out a title.
+    delimiter = _delimiter(text)
+    body = list(dropwhile(lambda line: _is_title(line, text[-1], delimiter), text))
+    title_lines = len(text) - len(body)
+    if not body or title_lines > _LONGEST_TITLE:
+        raise ValueError(_advice_under_a_title(text, encoding))
+
+    # Step 2: a corner cell that is no pixel comes with labels on both sides.
+    if _has_a_corner(body, delimiter):
+        return _between_labels(body, delimiter, first_row)
     if not (_is_row(body[0]) or _is_meant_as_a_row(body[0], body[-1])):
-        raise ValueError(_advice_under_a_title(body, encoding))
+        raise ValueError(_advice_under_a_title(text, encoding))
     width = _width(body)
+    if title_lines and _is_row(body[0]) and 2 * width < _width(body[-1:]):  # a part of the title
+        raise ValueError(_advice_under_a_title(text, encoding))
     if are_columns_of_points((len(body), width)):
         raise ValueError(_advice_for_points(body, encoding))
-    return _table(body, _delimiter(body), width, has_labels=False).values
+
+    # Step 3: otherwise only pixel numbers are labels.
+    return _without_pixel_numbers(body, delimiter, width, first_row)
 
 
-def _without_labels(body: list[Line], first_row: str | None) -> Array:
-    """Read a grid whose first row and column are labels, and check them against the orientation."""
-    delimiter = _delimiter(body)
-    _, *top = rows.trimmed(rows.split(body[0], delimiter))
-    values = _table(body[1:], delimiter, 1 + len(top), has_labels=True).values
-    x, y = np.array(list(map(_text.number_or_nan, top))), values[:, 0]
-    for labels, axis, sign in ((x, "x", 1), (y, "y", -1 if first_row == "top" else 1)):
-        steps = sign * np.diff(labels)
-        if np.isnan(steps).any() or is_count(labels) or (steps > 0).all():
-            continue  # names and pixel numbers do not give a direction
-        if not (steps < 0).all():
+def _is_title(line: Line, model: Line, delimiter: str) -> bool:
+    """Whether a line is words that can be neither a damaged row nor the columns' names."""
+    cells = rows.trimmed(rows.split(line, delimiter))
+    if _is_row(line) or _is_meant_as_a_row(line, model) or _text.is_number(cells[0]):
+        return False
+    return len(cells) == 1 or (cells[0] != "" and len(cells) != len(rows.split(model, delimiter)))
+
+
+def _has_a_corner(body: list[Line], delimiter: str) -> bool:
+    """Whether the first cell is empty, or is a name before numbers."""
+    corner, *top = rows.trimmed(rows.split(body[0], delimiter))
+    is_name = corner.lower() != "nan" and re.match(r"\W*[^\W\d]", corner)
+    is_named = is_name and len(top) > 1 and len(body) > 1 and all(map(_text.is_number, top))
+    return bool(is_named) or rows.has_empty_corner(body, delimiter)
+
+
+def _between_labels(body: list[Line], delimiter: str, first_row: str | None) -> Array:
+    """Read a grid whose first row and column must be labels: names, or evenly spaced numbers."""
+    corner, *top = rows.trimmed(rows.split(body[0], delimiter))
+    table = _table(body[1:], delimiter, 1 + len(top), has_labels=True)
+    # Each time that pandas saves a table again, it adds a column of row numbers.
+    index = sum(label.startswith("Unnamed: 0") for label in top)
+    side = [cell for _, (cell,) in table.rows([index])]
+    for labels, axis in ((top[index:], "x"), (side, "y")):
+        if not could_be_labels(labels):
             raise ValueError(
-                "its corner cell is empty, so its first row and column are labels, but the "
-                f"{axis} labels are not in order. Sort them. If they are pixels, load the grid "
-                "with np.genfromtxt, and pass that array to fit_wfe."
+                f"{body[0][0]}: the corner cell, {corner!r:.40}, is no number, but the {axis} "
+                "labels are not in order or not evenly spaced. If they are pixels, write nan in "
+                "the corner. If they are coordinates, pass them to fit_wfe as points=."
             )
-        if axis == "x":
-            warn(
-                "The x labels decrease from left to right, but x was assumed to increase. For "
-                "coefficients along the labels' own axes, fit on a Pupil with flip_x=True."
-            )
-        elif first_row:
-            other = "bottom" if first_row == "top" else "top"
-            warn(f"The y labels contradict first_row={first_row!r}. Pass first_row={other!r}.")
-    return values[:, 1:]
+        check_direction(labels, axis, first_row)
+    return table.values[:, 1 + index :]
+
+
+def _without_pixel_numbers(
+    body: list[Line], delimiter: str, width: int, first_row: str | None
+) -> Array:
+    """Read a grid whose first row, first column or both may be consecutive bare integers."""
+    top = rows.split(body[0], delimiter)[:width]
+    side = [_first_cell(line, delimiter) for line in body]
+    has_both = are_consecutive(top[1:]) and are_consecutive(side[1:])
+    has_top = has_both or are_consecutive(top)
+    has_side = has_both or are_consecutive(side)
+
+    # Among other integers, such a row or column may as well be data.
+    mark = r"\.|\de" if delimiter == "," else r"[.,]|\de"
+    decimals = (re.search(mark, text, re.IGNORECASE) for _, text in body[1:])
+    if (has_top or has_side) and not any(decimals):
+        has_top = has_side = False
+    if has_top:
+        check_direction(top[has_side:], "x", first_row)
+    if has_side:
+        check_direction(side[has_top:], "y", first_row)
+    values = _table(body[has_top:], delimiter, width, has_labels=has_side).values
+    pixels = values[:, has_side:]
+    warn_of_a_count(pixels)
+    return pixels
+
+
+def _first_cell(line: Line, delimiter: str) -> str:
+    """As `rows.split` gives it, without the time to split a long row."""
+    return line[1].split(None if delimiter == " " else delimiter, 1)[0].strip('" ')
 
 
 def _table(body: list[Line], delimiter: str, width: int, has_labels: bool) -> Table:
@@ -102,15 +154,18 @@ def _width(body: list[Line]) -> int:
     delimiter = _delimiter(body)
     width = len(rows.split(body[0], delimiter))
     each_ends_in_a_delimiter = all(not rows.split(line, delimiter)[-1] for line in body)
-    return width - 1 if each_ends_in_a_delimiter else width
+    # If other cells are empty too, the last ones are pixels without data.
+    if each_ends_in_a_delimiter and not any(2 * delimiter in text for _, text in body):
+        return width - 1
+    return width
 
 
 def _advice_under_a_title(body: list[Line], encoding: str) -> str:
     """Say what the file is not, and how to load its numbers by hand."""
     place, title = body[0]
     refusal = (
-        f"this is not a FITS image, Zemax Wavefront Map or CODE V GRD file, and its {place}, "
-        f"{title.strip()!r:.40}, is not a row of numbers."
+        f"this is not a FITS image, Zygo file, Zemax Wavefront Map or CODE V GRD file, and its "
+        f"{place}, {title.strip()!r:.40}, is not a row of numbers."
     )
     if zemax_map.has_a_grid(body):
         refusal += " Zemax's other grid listings, such as those of intensity, are not wavefronts."

@@ -181,12 +181,17 @@ def _first_number(line: Line) -> float:
 
 
 def _add_settings(record: Record, header: dict[str, Line], kind: str | None) -> None:
-    """The wavelength and the obscuration, or a note that the user must give them."""
+    """Record the wavelength and the obscuration from the header, or that the user must give them.
+
+    `kind` is the word in the title, such as "annular". It is None for coefficient lines that were
+    pasted without their title. Those need not have a header, so nothing is demanded of them here.
+    """
     known = {}
     for name, labels in _LABELS.items():
         for label in labels:
             if label in header:
                 known[name] = header[label]
+        # A whole listing always has these lines, so a missing one has a label in another language.
         is_needed = kind == "annular" or (kind is not None and name == "wavelength")
         if is_needed and name not in known:
             title = name.capitalize()

@@ -4,6 +4,7 @@ The key may be a column of indices, one of labels such as Z4, or a pair of colum
 """
 
 import re
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -11,26 +12,40 @@ from ..._conventions import ResolvedConvention
 from ..record import Record
 from . import guesses, headings
 from .found import Found, number_by_names, number_by_numbers, one_in_each_column
-from .guesses import is_count, is_numbering
+from .guesses import are_indices, is_count, is_numbering
 from .headings import Heading
 from .table import Table
 
 
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found | None:
     """Return the wavefronts, or None if no column is a key."""
-    free = [i for i in range(len(table.headings)) if i not in users_columns]
+    counters = [i for i in table.having("counter") if i not in users_columns]
+    free = [i for i in range(len(table.headings)) if i not in users_columns + counters]
     is_one_vector = len(users_columns) == 1 or table.headings[-1].role == "value"
-    rows_are_modes = modes_along == "rows" or (modes_along is None and is_one_vector)
+    is_series = bool(counters) and len(free) == 1 and not users_columns
+    rows_are_modes = modes_along == "rows" or (not modes_along and (is_one_vector or is_series))
 
     # Step 1: the keys that their names or their cells show, and then those that only number rows.
-    labels = _label_columns(table, free)
+    labels = _label_columns(table, counters + free)
     keys = [i for i in table.having("index") if table.has_numbers(i)] + list(labels)
     n_and_m = table.having("n")[:1] + table.having("m")[:1]
     if len(n_and_m) < 2:
-        n_and_m = guesses.pair_of_modes(table, free) if rows_are_modes else []
+        n_and_m = guesses.pair_of_modes(table, free) if rows_are_modes and len(keys) < 2 else []
     if rows_are_modes or keys or n_and_m:
         # Of these, the one nearest to the values is best.
-        keys += reversed(_numbering_columns(table, free, n_and_m + keys))
+        keys += reversed(_numbering_columns(table, users_columns, n_and_m + keys))
+    # pandas' index is a key only if no other column is named as one. Resetting it calls it "index".
+    named = [i for i in keys if i in labels or table.headings[i].role in ("index", "value")]
+    if len(named) > 1 and table.headings[min(named)].name == "index":
+        first, second, *_ = sorted(named)
+        keys.remove(first)
+        if is_count(table.values[:, second]) and table.values[:, first].min() > 1:
+            table.notes.caution("'index' was ignored. If it numbers the modes, rename it 'j'.")
+    if rows_are_modes and counters and not (named or n_and_m):
+        index = table.values[:, counters[-1]]
+        is_guess = not (is_one_vector or modes_along or is_count(index))
+        if are_indices(index) and (not is_guess or _guess_a_key(table, counters[-1])):
+            keys.append(counters[-1])
     if not (keys or n_and_m):
         return None
 
@@ -66,64 +81,45 @@ def _number_the_rows(record: Record, table: Table, key: int, row_labels: list[He
 def _label_columns(table: Table, free: list[int]) -> dict[int, list[Heading]]:
     """The columns in which every cell is named like a term, each with its cells."""
     found = {}
-    for column in table.text_columns():
-        if column not in free:
-            continue
-        labels = []
-        for _, (cell,) in table.rows([column]):
-            label = headings.parse(cell)
-            if label.role != "term":
-                break
-            labels.append(label)
+    for column in sorted(set(table.text_columns()) & set(free)):
+        cells = (headings.parse(cell) for _, (cell,) in table.rows([column]))
+        labels = list(takewhile(lambda label: label.role == "term", cells))
         if len(labels) == len(table.values):
             found[column] = labels
     return found
 
 
-def _numbering_columns(table: Table, free: list[int], known_keys: list[int]) -> list[int]:
+def _numbering_columns(table: Table, users_columns: list[int], known_keys: list[int]) -> list[int]:
     """The first columns, as far as they number the rows. The last column never does."""
     found = []
-    for i in range(len(table.headings) - 1):
+    for i, (heading, next_heading) in enumerate(pairwise(table.headings)):
         column = table.values[:, i]
-        if i in known_keys or np.isnan(column[0]):
+        if i in known_keys or heading.role == "counter" or np.isnan(column[0]):
             continue
-        if i not in free or not is_numbering(column, least=1):
+        if i in users_columns or not is_numbering(column, least=1):
             break
-
-        is_key = _is_key_by_its_names(table, i, known_keys)
-        if is_key is None:
-            is_key = is_numbering(column) and _stands_out(table, i)
+        if heading.role == "value":  # as in "coefficient, value"
+            is_key = next_heading.role == "value" and len(column) > 1
+        elif known_keys:
+            is_key = i < max(known_keys) and is_count(column)
+        else:  # no name tells, so it must stand out: by having no gaps, or by preceding fractions
+            fractions, _ = np.modf(table.values[:, i + 1 :])
+            stands_out = guesses.has_no_gaps(column) or np.nan_to_num(fractions).any()
+            is_key = is_numbering(column) and bool(stands_out)
             # A count changes nothing where it is known which columns hold the values.
-            are_values_known = len(free) < len(table.headings) or bool(table.having("value"))
-            if is_key and not (are_values_known and is_count(column)):
-                evidence = guesses.runs(table.title(i), column)
-                table.notes.report_guess(f"{evidence} and was taken to be the mode indices")
-                is_key = table.notes.may_guess
+            if is_key and not ((users_columns or table.having("value")) and is_count(column)):
+                is_key = _guess_a_key(table, i)
         if not is_key:
             break
         found.append(i)
     return found
 
 
-def _is_key_by_its_names(table: Table, i: int, known_keys: list[int]) -> bool | None:
-    """Whether a column of rising whole numbers is a key, or None if the names do not tell."""
-    heading, next_heading = table.headings[i : i + 2]
-    column = table.values[:, i]
-    if heading.role == "value":  # as in "coefficient, value"
-        return next_heading.role == "value" and is_numbering(column, least=2)
-    if known_keys:
-        return i < max(known_keys) and is_count(column)
-    if next_heading.name and not heading.name:  # as pandas writes its index
-        return _stands_out(table, i)
-    return None
-
-
-def _stands_out(table: Table, i: int) -> bool:
-    """Whether a column of whole numbers has no gaps, or is followed by fractions."""
-    if guesses.has_no_gaps(table.values[:, i]):
-        return True
-    fractions, _ = np.modf(table.values[:, i + 1 :])
-    return bool(np.nan_to_num(fractions).any())
+def _guess_a_key(table: Table, i: int) -> bool:
+    """Report that a column is taken to number the modes, and return whether guesses are allowed."""
+    evidence = guesses.runs(table.title(i), table.values[:, i])
+    table.notes.report_guess(f"{evidence} and was taken to be the mode indices")
+    return table.notes.may_guess
 
 
 def _value_columns(table: Table, keys: list[int], modes_along: str | None) -> list[int]:

@@ -11,7 +11,7 @@ from .. import text as _text
 from . import headings
 from .by_position import number_by_the_header
 from .found import Found, number_by_numbers, one_in_each_column, one_in_each_row
-from .guesses import is_count
+from .guesses import are_indices, is_count
 from .table import Table
 
 
@@ -46,9 +46,9 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
 
 def _only_layout(top: Array, side: Array, value_columns: int) -> str:
     """Return the axis whose labels number the modes, if that is clear."""
-    if value_columns == 1 or not _are_indices(top):
+    if value_columns == 1 or not are_indices(top):
         return "rows"
-    if not is_count(top) or (np.isfinite(side).all() and not _are_indices(side)):
+    if not is_count(top) or (np.isfinite(side).all() and not are_indices(side)):
         return "columns"
     raise ValueError(
         "either the first row or the first column could number the modes. Pass modes_along='rows' "
@@ -56,12 +56,8 @@ def _only_layout(top: Array, side: Array, value_columns: int) -> str:
     )
 
 
-def _are_indices(labels: Array) -> bool:
-    return bool(np.isfinite(labels).all() and (labels >= 0).all() and not (labels % 1).any())
-
-
 def _check_are_indices(labels: Array, where: str, other_layout: str) -> None:
-    if not _are_indices(labels):
+    if not are_indices(labels):
         raise ValueError(
             f"the corner cell is empty, so {where} labels the modes, but its labels are not mode "
             f"indices. If the other labels are, pass modes_along={other_layout!r}. For a map, use "

@@ -26,7 +26,9 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
         modes_along = modes_along or "columns"
     if modes_along != "columns":
         guesses.refuse_several_wavefronts(table)
-    value_columns = users_columns or sorted(numbered) or _all_but_labels(table)
+    left_out = table.having("wavelength", "unit", "counter")
+    others = [i for i in range(len(table.headings)) if i not in left_out]
+    value_columns = users_columns or sorted(numbered) or others
     modes_along = modes_along or _only_layout(table, value_columns)
 
     # Step 2: the values.
@@ -65,13 +67,6 @@ def _numbered_columns(table: Table) -> dict[int, int]:
 
 def _only_counts(numbered: dict[int, int]) -> bool:
     return is_count(np.array(list(numbered.values())))
-
-
-def _all_but_labels(table: Table) -> list[int]:
-    left_out = table.having("wavelength", "unit")
-    if table.headings[-1].name and not table.headings[0].name:
-        left_out.append(0)  # as pandas writes its index
-    return [i for i in range(len(table.headings)) if i not in left_out]
 
 
 def _only_layout(table: Table, value_columns: list[int]) -> str:

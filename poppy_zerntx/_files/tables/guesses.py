@@ -6,7 +6,6 @@ A guess changes the result. A caution leaves the result as it is.
 
 import re
 from collections import Counter
-from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -53,6 +52,8 @@ _OTHER_LENGTHS = "radi(us|i)|diam|wavelength|field|position|distance|pupil|focal
 _WAVELENGTH = r"(?:wavelength|lambda|λ|waves (?:at|of))\W*([\d.]+)\s*([^\W\d_]+)"
 _FACTOR = r"(?:(?<![a-z\d])[x×*]|times|(?:multiplied|divided|scaled) by) ?(?:1e|10\^|1000\b)"
 _UNIT_PEAK = r"\b(un|no[nt]\W?)normali[sz]ed|\b(zero|0)\Wto\Wpeak|unit\Wpeak"
+_PV_FIGURE = r"\bpv\W*(\w+\W+)?\d|\d ?\w+ pv\b"  # a measurement: "PV = 120 nm" or "120 nm PV"
+_PV_TERMS = r"(?:^|[,;])(?=[^,;]*\bpv\b)[^,;]*(normali[sz]|coef|terms|zernike)"  # in one clause
 _REGION = r"\bannular|\bhexike|obscuration(?: ratio)?\W*0?\.\d*[1-9]"
 _SURFACE = r"surface([ _](figure|error|height|sag|deform|zernike|coef)| ?[(\[]|$)"
 _NOT_APPLIED = "and that factor was not applied."
@@ -63,12 +64,13 @@ _PER = r"([^\W\d_]+)(?: ?/ ?| per )(?!rms)[^\W\d_]"
 _POWER_OF_TEN = r"\b(1e\W?|10\^-?)\d"
 
 
+def are_indices(values: Array) -> bool:
+    return bool(np.isfinite(values).all() and (values >= 0).all() and not (values % 1).any())
+
+
 def is_numbering(values: Array, least: int = 3) -> bool:
     """Whether these are enough whole numbers, rising, to be more than chance."""
-    if len(values) < least or not np.isfinite(values).all():
-        return False
-    are_whole = not (values % 1).any()
-    return bool(are_whole and values[0] >= 0 and (np.diff(values) > 0).all())
+    return len(values) >= least and are_indices(values) and bool((np.diff(values) > 0).all())
 
 
 def is_count(values: Array, least: int = 1) -> bool:
@@ -130,14 +132,6 @@ def refuse_several_wavefronts(table: Table) -> None:
             )
 
 
-class _Summary(NamedTuple):
-    """A cell such as "Total" or "Std Dev"."""
-
-    row: int
-    column: int
-    quote: str
-
-
 def without_summary_rows(table: Table) -> Table:
     """Drop the rows that are labeled as summaries of the others."""
     if not table.notes.may_guess:
@@ -147,8 +141,8 @@ def without_summary_rows(table: Table) -> Table:
 
     # A word that stands on every row marks no total.
     cells = _summary_cells(table, is_text)
-    in_column = Counter(cell.column for cell in cells)
-    cells = [cell for cell in cells if in_column[cell.column] < nrows]
+    in_column = Counter(column for _, column, _ in cells)
+    cells = [(row, column, quote) for row, column, quote in cells if in_column[column] < nrows]
 
     # One that does not lead its row may be a remark. Words on most of the rows are the names of
     # cases, such as "nominal", "min" and "max".
@@ -173,7 +167,8 @@ def without_summary_rows(table: Table) -> Table:
     return table.only(np.delete(np.arange(nrows), list(left_out)))
 
 
-def _summary_cells(table: Table, is_text: Array) -> list[_Summary]:
+def _summary_cells(table: Table, is_text: Array) -> list[tuple[int, int, str]]:
+    """The row, the column and a quotation of each cell such as "Total" or "Std Dev"."""
     columns = np.flatnonzero(is_text.any(axis=0)).tolist()
     found = []
     for row in np.flatnonzero(is_text.any(axis=1)).tolist():
@@ -182,7 +177,7 @@ def _summary_cells(table: Table, is_text: Array) -> list[_Summary]:
             continue
         for column, label in zip(columns, labels, strict=True):
             if _is_summary(label):
-                found.append(_Summary(row, column, f"{place}, {label!r},"))
+                found.append((row, column, f"{place}, {label!r},"))
     return found
 
 
@@ -202,16 +197,18 @@ def from_prose(record: Record, text: str, quote: str) -> None:
     words = text.casefold()[:500]
     record.start = record.start or _start(words, quote)
 
+    orderings = {ORDERINGS[word] for word in re.findall(r"[a-z]+", words) if word in ORDERINGS}
+    wavelength = re.search(_WAVELENGTH, words)
     suggested = {
-        "convention": _ordering(words),
+        "convention": orderings.pop() if len(orderings) == 1 else None,
         "unit": _unit(words),
-        "wavelength": _wavelength(words),
+        "wavelength": _text.length_or_none(*wavelength.groups()) if wavelength else None,
     }
     for name, value in suggested.items():
         if value is not None:
             record.clues.setdefault(name, Clue(value, quote))
-    if re.search(r"\bpv\b", words):
-        record.clues.setdefault("normalized", Clue(False, quote))
+    if re.search(_PV_TERMS, re.sub(_PV_FIGURE, "", words)):
+        record.clues.setdefault("normalized", Clue(False, quote, checks_the_argument=False))
     if re.search(_REGION, words):
         record.clues.setdefault("region", Clue(None, quote))
     if re.search(rf"{_VALUES}\b[^,;]*?{_FACTOR}", words):
@@ -283,12 +280,6 @@ def _start(words: str, quote: str) -> Start | None:
     return None
 
 
-def _ordering(words: str) -> str | None:
-    """The one that is named, unless there are several."""
-    named = {ORDERINGS[word] for word in re.findall(r"[a-z]+", words) if word in ORDERINGS}
-    return named.pop() if len(named) == 1 else None
-
-
 def _unit(words: str) -> u.UnitBase | None:
     """As in "the terms are given in nm", but not "radius in mm"."""
     for found in re.finditer(rf"(?=({_UNIT}))", words):  # the lookahead lets matches overlap
@@ -299,15 +290,10 @@ def _unit(words: str) -> u.UnitBase | None:
     return None
 
 
-def _wavelength(words: str) -> u.Quantity | None:
-    found = re.search(_WAVELENGTH, words)
-    return _text.length_or_none(found[1], found[2]) if found else None
-
-
 def _note_peaks_and_surfaces(record: Record, words: str, quote: str) -> None:
     """Note words which suggest that the values have unit peak, or are heights."""
     if re.search(_UNIT_PEAK, words):
-        record.clues.setdefault("normalized", Clue(False, quote))
+        record.clues["normalized"] = Clue(False, quote)
     speaks_of_a_wavefront = re.search("wavefront|opd|wfe|(image|focal) surface", words)
     if re.search(_SURFACE, words) and not speaks_of_a_wavefront:
         record.notes.caution(_text.of_a_surface(quote))

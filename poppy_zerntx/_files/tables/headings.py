@@ -10,6 +10,7 @@ from ..._checks import units
 from .. import text as _text
 
 ORDERINGS = {"noll": "noll", "ansi": "ansi", "osa": "ansi", "fringe": "fringe"}
+COUNTER = r"Unnamed: 0(\.\d+)?|level_0"  # pandas' index, once it is read again or reset twice
 _VALUE = {"value", "values", "coefficient", "coefficients", "coeff", "coeffs", "coef", "amplitude"}
 # Each role, and the pattern of a whole name that has it.
 _ROLES = {
@@ -45,11 +46,13 @@ _LENGTH = re.compile(
     r"(?:(?:^|[(\[@=,λ]|\bat)\s*|(?<!z) (?=\d{3}|\d+\.))"
     r"(?P<number>\d+(?:\.\d+)?)\s*(?P<word>[^\W\d_]+)"
 )
+# Degrees as the unit, in "value [deg]" or "Z4_deg", but not in "astigmatism 45 deg".
+_DEGREES = re.compile(r"(?:([a-z]|^z\d+)_| ?[(\[])deg(?:rees?)?[)\]]?$")
 _POWER = re.compile(r"[^\W\d_]+(?:\^|\*\*)2")  # as in the nm^2 of a variance
 
 
 class Heading(NamedTuple):
-    """`role` is one of `_ROLES`, "value", "term" (as Z4), "numbered" (as c4 or 4), or else ""."""
+    """`role` is one of `_ROLES`, "value", "term" (Z4), "numbered" (c4 or 4), "counter" or ""."""
 
     name: str = ""
     role: str = ""
@@ -76,12 +79,14 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
     # Step 1: take out the factors, the wavelength and the unit. What remains is the title.
     text, scaled_unit = _without_a_factor(text)
     text, wavelength = _without_lengths(text)
+    text, in_degrees = _DEGREES.subn(r"\1", text)
     words, asides = _title_and_asides(_POWER.sub("", text))
     is_unit_stored = bool(str(unit or ""))
     if is_unit_stored:
         unit = units.spelled(str(unit)) or unit
     else:
         unit = scaled_unit or next(filter(None, map(units.spelled, asides)), None)
+        unit = u.deg if in_degrees else unit
     ordering = next((ORDERINGS[word] for word in words + asides if word in ORDERINGS), None)
     heading = Heading(name, "", unit, ordering=ordering, wavelength=wavelength)
 
@@ -122,7 +127,8 @@ def give_a_layout(headings: list[Heading]) -> bool:
     """Whether these names say where the modes are."""
     roles = [heading.role for heading in headings]
     has_a_key = "index" in roles or ("n" in roles and "m" in roles)
-    return (has_a_key and len(roles) > 1) or bool(terms(headings)) or roles == ["value"]
+    is_one_list = [heading.role for heading in headings if heading.name] == ["value"]
+    return (has_a_key and len(roles) > 1) or bool(terms(headings)) or is_one_list
 
 
 def _without_a_factor(text: str) -> tuple[str, u.UnitBase | None]:
@@ -136,9 +142,12 @@ def _without_a_factor(text: str) -> tuple[str, u.UnitBase | None]:
 
 
 def _without_lengths(text: str) -> tuple[str, u.Quantity | None]:
-    """The name less the unit of each length in it, and the first that could be a wavelength."""
+    """Keep "value [waves @ 633 nm]" from being read as nanometers, and return its wavelength.
+
+    The "nm" of every such length is deleted. The number stays, since it may tell columns apart.
+    """
     wavelength = None
-    for found in reversed(list(_LENGTH.finditer(text))):
+    for found in reversed(list(_LENGTH.finditer(text))):  # so that deletions shift no later match
         length = _text.length_or_none(found["number"], found["word"])
         if length is None:
             continue

@@ -4,6 +4,7 @@ A table identifies its modes by its column names (`by_name`), by labels around a
 (`by_labels`), or by a key column (`by_key`). Otherwise they are taken `by_position`.
 """
 
+import re
 from typing import Any
 
 import astropy.units as u
@@ -14,7 +15,7 @@ from ..._conventions import ResolvedConvention
 from ..record import Record, Waves
 from . import by_key, by_labels, by_name, by_position, guesses, remarks
 from .found import Found
-from .headings import Heading
+from .headings import COUNTER, Heading
 from .table import Table
 
 
@@ -22,6 +23,7 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     """Interpret a table. The user's `modes_along` and `columns` settle what it leaves open."""
     table = guesses.without_summary_rows(table)
     users_columns = [] if columns is None else table.choose(columns)
+    table = _with_counters_marked(table, modes_along)
 
     # Step 1: the values and their modes.
     found = (
@@ -66,6 +68,18 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     return record
 
 
+def _with_counters_marked(table: Table, modes_along: str | None) -> Table:
+    """Give the role "counter" to the first columns, as far as they are pandas' own."""
+    marked = list(table.headings)
+    for i, (name, *_) in enumerate(marked[:-1]):
+        is_unnamed_index = i == 0 and not name and marked[-1].name
+        is_reset_index = name == "index" and modes_along == "columns"
+        if not (is_unnamed_index or is_reset_index or re.fullmatch(COUNTER, name)):
+            break
+        marked[i] = Heading(name, "counter")
+    return table._replace(headings=marked)
+
+
 def _add_unit(found: Found, table: Table, first_heading: Heading) -> None:
     """The values' unit, on which the rows' labels, the heading and a unit column must agree."""
     stated: list[Any] = list({label.unit for label in found.row_labels})
@@ -79,7 +93,8 @@ def _add_unit(found: Found, table: Table, first_heading: Heading) -> None:
             raise ValueError(f"the column {name!r} has several units. Use one.")
         stated += cells
 
-    checked = [units.checked(unit, "the values' unit") for unit in stated if unit is not None]
+    present = [unit for unit in stated if unit is not None]
+    checked = [units.checked(unit, "the values' unit", phase=True) for unit in present]
     for unit in checked:
         if unit != checked[0]:
             raise ValueError(

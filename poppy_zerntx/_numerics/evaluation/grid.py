@@ -62,7 +62,12 @@ class Tiling:
         return isinstance(other, Tiling) and self._key == other._key
 
     def evaluate(self, coefficients: Array) -> Array:
-        """Return the wavefront at each pixel, and zero outside the region."""
+        """Return the wavefront at each pixel, and zero outside the region.
+
+        Each tile is evaluated at its Chebyshev nodes, and interpolated to its pixels by one matrix
+        down the rows and one across the columns. At low orders, those matrices and the modes are
+        kept.
+        """
         coefficients = trimmed(coefficients)
         frame = np.zeros(self.inside.shape)
         order = order_of(len(coefficients))
@@ -251,7 +256,11 @@ def mask(placed_region: PlacedRegion, x: Array, y: Array) -> Array:
 
 
 def evaluate(coefficients: Array, placed_region: PlacedRegion, x: Array, y: Array) -> Array:
-    """Return the wavefront at each pixel, and zero outside the region."""
+    """Return the wavefront at each pixel, and zero outside the region.
+
+    x and y are the axes of a regular grid, which is filled by tiles and cached. Arrays of two
+    dimensions are evaluated point by point.
+    """
     if x.ndim == 1:
         window, values = _evaluate(coefficients.tobytes(), placed_region, x.tobytes(), y.tobytes())
         if values.shape == (len(y), len(x)):
@@ -284,6 +293,7 @@ def _evaluate(
 def _cropped_tiling(
     placed_region: PlacedRegion, x_bytes: bytes, y_bytes: bytes
 ) -> tuple[Any, Tiling]:
+    """Return the window around the region, and its tiling. The axes are bytes, to be cache keys."""
     inside = _mask(placed_region, x_bytes, y_bytes)
     rows = span(inside.any(axis=1))
     columns = span(inside.any(axis=0))

@@ -143,7 +143,11 @@ def _values(coefficient_bytes: bytes, key: Any, x_bytes: bytes, y_bytes: bytes) 
 
 
 def _nearby(pupils: Geometry, x: Array, y: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield the samples in a square around each pupil: flat indices, and offsets in x and y."""
+    """Yield the samples in a square around each pupil: flat indices, and offsets in x and y.
+
+    x and y are the axes of a grid, or scattered points. Those are sorted by x once, so that each
+    pupil finds its strip by bisection.
+    """
     squares = zip(np.ravel(pupils.center).tolist(), np.ravel(pupils.reach) * 1.001, strict=True)
     if x.ndim == 1:
         for center, reach in squares:

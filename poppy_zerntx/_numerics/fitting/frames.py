@@ -164,6 +164,7 @@ def _differs_from_the_last(valid: Array, parts: list[slice]) -> Array:
 
 
 def _factors(gram: Array, fitted: Array, valid: Array, weights: Array) -> Factors | None:
+    """Factor the `fitted` rows and columns of a Gram matrix, or return None if that is unsafe."""
     size = int(np.count_nonzero(valid))
     if not size:
         return None

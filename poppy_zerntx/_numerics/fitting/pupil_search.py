@@ -3,6 +3,8 @@
 `Misfit` says how far a trial pupil is from the measurement, and `Search` finds its least value.
 """
 
+import cmath
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,14 +13,16 @@ from scipy.optimize import leastsq
 
 from ..arrays import Array
 from ..cache import tables
-from ..geometry.placement import Geometry, RelativeGeometry, ShapeOptions
+from ..geometry.placement import Geometry, RelativeGeometry, ShapeOptions, phasor, xy
 from ..transform import routes
 from ..zernike import series
 from ..zernike.modes import order_of
 
-ROTATION = 3  # the index of the rotation among a step's four numbers; see `Misfit`
+ROTATION = 3  # the index of the rotation among a step's numbers; see `Misfit`
+ELLIPSE = np.s_[4:]
 _DEGREES = 180 / np.pi
-_FARTHEST = np.array([9, np.inf, np.inf, np.inf])  # a stray trial's radius must not overflow
+_FARTHEST = np.array([9, np.inf, np.inf, np.inf, 2, 2])  # a stray trial must not overflow
+_NUDGE = 1e-5  # the step of a central difference, whose error is then about 1e-10
 
 
 class Pair(NamedTuple):
@@ -36,21 +40,34 @@ class Misfit:
     The trial pupil is described by a step from the guess. The step's last axis holds four numbers
     of similar size: the log of the ratio of radii, the decenter in x and y in units of the guess's
     radius, and the rotation in radians. No step makes the radius negative.
+
+    If the ellipse varies, two more numbers add to its `strain`, and they must be the same in a
+    whole batch of steps. The guess's axis ratio must then be at most 1.
     """
 
-    def __init__(self, pairs: Sequence[Pair], guess: Geometry) -> None:
+    def __init__(self, pairs: Sequence[Pair], guess: Geometry, is_radius_free: bool) -> None:
         self.pairs = pairs
         self.guess = guess
+        self.is_radius_free = is_radius_free
         self.measured = np.concatenate([pair.measured for pair in pairs])
         self._last: tuple[object, Geometry, list[Array]] | None = None
 
     def pupil(self, step: Array) -> Geometry:
-        step = np.maximum(np.minimum(step, _FARTHEST), -_FARTHEST)
-        grow, x, y, rotation = step.tolist() if step.ndim == 1 else step.T
+        farthest = _FARTHEST[: step.shape[-1]]
+        step = np.maximum(np.minimum(step, farthest), -farthest)
+        grow, x, y, rotation, *stretch = step.tolist() if step.ndim == 1 else step.T
         guess = self.guess
+        shape = guess.shape_options
+        if stretch:
+            old = strain(shape)
+            new = old + complex(*step.reshape(-1, 6)[0, ELLIPSE])
+            axis_angle = _DEGREES * cmath.phase(new) / 2
+            shape = shape._replace(axis_ratio=math.exp(-2 * abs(new)), axis_angle=axis_angle)
+            if self.is_radius_free:  # the area is smooth through a circle, but the major axis isn't
+                grow = grow + abs(new) - abs(old)
         radius = guess.radius * np.e**grow
         center = guess.center + guess.radius * (x + 1j * y)
-        return Geometry.of(radius, center, guess.angle + _DEGREES * rotation, guess.shape_options)
+        return Geometry.of(radius, center, guess.angle + _DEGREES * rotation, shape)
 
     def residuals(self, step: Array) -> Array:
         """The differences (..., row) from the measurement, for steps (..., 4)."""
@@ -65,16 +82,52 @@ class Misfit:
         return np.sum(self.residuals(step) ** 2, axis=-1)
 
     def jacobian(self, step: Array) -> Array:
-        """The derivatives (row, 4) of the residuals at one step."""
+        """The derivatives (row, number) of the residuals at one step."""
         pupil, seen = self._seen(step)
         rows = []
         for pair, coefficients in zip(self.pairs, seen, strict=True):
-            rows.append(pair.compare @ _motions(coefficients, pupil.shape_options))
-        motions_per_step = series.per_parameter(pupil.affine) * self.units(pupil)
-        return np.concatenate(rows) @ motions_per_step
+            motions = _motions(coefficients, pupil.shape_options, is_shape_fixed=len(step) == 4)
+            rows.append(pair.compare @ motions)
+        motions_per_step = series.per_parameter(pupil.affine) * self._units(pupil)
+        result = np.concatenate(rows) @ motions_per_step
+        if len(step) == 4:
+            return result
 
-    def units(self, pupil: Geometry) -> Array:
-        """The meters and degrees in one unit of each of a step's numbers."""
+        # The ellipse's two columns are central differences at a constant area, which is smooth.
+        around = Misfit(self.pairs, pupil, is_radius_free=True)
+        nudges = _NUDGE * np.eye(6)[ELLIPSE]
+        changes = [around.residuals(nudge) - around.residuals(-nudge) for nudge in nudges]
+        stretches = np.transpose(changes) / (2 * _NUDGE)
+        if not self.is_radius_free:  # a constant major axis instead shrinks the area
+            stretches -= np.outer(result[:, 0], xy(np.sign(strain(pupil.shape_options))))
+        return np.hstack([result, stretches])
+
+    def in_keywords(self, step: Array, covariance: Array) -> Array:
+        """Convert a step's covariance to radius, x, y and angle, and any axis ratio and angle."""
+        pupil = self.pupil(step)
+        derivatives = np.zeros(covariance.shape)  # (keyword, number of the step)
+        derivatives[:4, :4] = np.diag(self._units(pupil))
+        if len(step) == 4:
+            return derivatives @ covariance @ derivatives.T
+
+        # The strain's length sets the axis ratio and the major axis, and its direction their angle.
+        ratio = pupil.shape_options.axis_ratio
+        direction = phasor(2 * pupil.shape_options.axis_angle)
+        along, across = xy(direction), xy(1j * direction)
+        derivatives[0, ELLIPSE] = self.is_radius_free * pupil.radius * along
+        derivatives[4, ELLIPSE] = -2 * ratio * along
+        # Near a circle the axis is undefined, and its error is that of a uniformly random one.
+        size = abs(strain(pupil.shape_options))
+        blur = math.sqrt(max(across @ covariance[ELLIPSE, ELLIPSE] @ across, 0))
+        is_defined = blur < size * np.pi / 3**0.5 and size > _ROUNDING
+        if is_defined:
+            derivatives[5, ELLIPSE] = _DEGREES * across / (2 * size)
+        result = derivatives @ covariance @ derivatives.T
+        result[5, 5] += 0 if is_defined else 180**2 / 12
+        return result
+
+    def _units(self, pupil: Geometry) -> Array:
+        """The meters and degrees in one unit of each of a step's first four numbers."""
         return np.array([pupil.radius, self.guess.radius, self.guess.radius, _DEGREES])
 
     def _seen(self, step: Array) -> tuple[Geometry, list[Array]]:
@@ -93,8 +146,17 @@ class Misfit:
         return self._last[1:]
 
 
-def _motions(coefficients: Array, shape_options: ShapeOptions) -> Array:
-    if len(coefficients) > 500:  # where the operators would cost more to make than they save
+def strain(shape: ShapeOptions) -> complex:
+    """Describe an ellipse by a number that, unlike its axis angle, is smooth through a circle.
+
+    Its length is half the log of the ratio of the axes, and its phase is twice the axis angle.
+    """
+    return -math.log(shape.axis_ratio) / 2 * phasor(2 * shape.axis_angle)
+
+
+def _motions(coefficients: Array, shape_options: ShapeOptions, is_shape_fixed: bool) -> Array:
+    # The operators of a shape are worth caching only if they are small, and will be used again.
+    if len(coefficients) > 500 or not is_shape_fixed:
         return series.motions(coefficients[None], shape_options)[0]
     return (coefficients @ _operators(len(coefficients), shape_options)).reshape(-1, 4)
 
@@ -118,7 +180,7 @@ class Minimum(NamedTuple):
 
 
 class Search:
-    """The search for a misfit's minima. `free` says which of a step's four numbers may change."""
+    """The search for a misfit's minima. `free` says which of a step's numbers may change."""
 
     def __init__(self, misfit: Misfit, free: Array) -> None:
         self.misfit = misfit
@@ -143,10 +205,11 @@ class Search:
         shares = {j / fold for fold in range(2, self.order + 1) for j in range(1, fold)}
         angles = 2 * np.pi * np.array(sorted(shares))
         guess = self.misfit.guess
-        grow, x, y, rotation = best.step
+        _, x, y, rotation = best.step[:4]
         pivot = (self.misfit.pairs[0].source.center - guess.center) / guess.radius
         centers = pivot + (complex(x, y) - pivot) * np.exp(1j * angles)
-        steps = np.c_[np.full(len(angles), grow), centers.real, centers.imag, rotation + angles]
+        steps = np.tile(best.step, (len(angles), 1))
+        steps[:, 1:4] = np.c_[centers.real, centers.imag, rotation + angles]
         steps *= self.free
         near = self._is_near(self.misfit.cost(steps), best.cost)
         return [self._descend(step, 1e-14) for step in steps[near]]
@@ -156,10 +219,10 @@ class Search:
         # Step 1: the cost (angle, trial) of each trial size and center, at each angle.
         angles = max(24, 6 * self.order) if self.free[ROTATION] else 1
         trials = np.unique(_TRIALS * self.free[:3], axis=0)
-        steps = np.zeros((angles, len(trials), 4))
+        steps = np.zeros((angles, len(trials), len(self.free)))
         steps[..., :3] = trials
         steps[..., 3] = 2 * np.pi / angles * np.arange(angles)[:, None]
-        costs = self.misfit.cost(steps.reshape(-1, 4)).reshape(angles, -1)
+        costs = self.misfit.cost(steps.reshape(-1, len(self.free))).reshape(angles, -1)
         if angles == 1:
             return list(steps[0, np.argsort(costs[0])[:_STARTS]])
 
@@ -171,7 +234,7 @@ class Search:
 
     def _descend(self, start: Array, tolerance: float) -> Minimum:
         """Levenberg–Marquardt, by scipy's MINPACK."""
-        embed = np.eye(4)[:, self.free]  # takes the free numbers to a whole step
+        embed = np.eye(len(start))[:, self.free]  # takes the free numbers to a whole step
         # MINPACK's first stride is in proportion to its start, so it is started from ones.
         origin = start - embed.sum(axis=1)
         found, _, report, *_ = leastsq(
@@ -194,4 +257,4 @@ class Search:
 
 def wrap_rotation(step: Array) -> Array:
     """Wrap a step's rotation to within ±180°."""
-    return np.append(step[:3], (step[3] + np.pi) % (2 * np.pi) - np.pi)
+    return np.r_[step[:3], (step[3] + np.pi) % (2 * np.pi) - np.pi, step[ELLIPSE]]

@@ -1,10 +1,8 @@
-"""Containment and overlap of pupils, and the smallest circle around a set of points.
+"""Containment and overlap of pupils.
 
 This generalizes the paper's condition that the output pupil lies inside the input pupil, Eq. (9),
 to every outline. Distances are in units of the input pupil's radius.
 """
-
-from itertools import combinations
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,7 +15,11 @@ _ONTO_X = (1j * VERTICES).conj()  # rotates the normal of each side of a hexagon
 
 
 def overhang(place: Affine, source: Region, target: Region) -> Batch:
-    """Return how far each output pupil extends beyond the input's outline; negative if inside."""
+    """Return how far each output pupil extends beyond the input's outline; negative if inside.
+
+    `place` maps the output's unit region into the input's. A convex outline reaches farthest at a
+    vertex or a stationary point, and is tested against a hexagon along the normal of each side.
+    """
     if place.skew is None and not (source.hexagon or target.hexagon):
         return abs(place.shift) + place.scale - 1
     each = place.flat().part(np.s_[:, None])
@@ -114,48 +116,3 @@ def _is_clear(pupils: Geometry, one: Array, other: Array) -> Array:
 def nearest(pupils: Geometry, others: Geometry) -> Array:
     """For each pupil of a flat batch, return the index of the nearest center in `others`."""
     return KDTree(xy(others.center)).query(xy(pupils.center))[1]
-
-
-def row_ends(valid: Array, x: Array, y: Array) -> Array:
-    """Return the first and last valid pixel of each row, which enclose all the others."""
-    (rows,) = np.nonzero(valid.any(axis=1))
-    first = valid.argmax(axis=1)[rows]
-    last = len(x) - 1 - valid[:, ::-1].argmax(axis=1)[rows]
-    return np.concatenate([x[first] + 1j * y[rows], x[last] + 1j * y[rows]])
-
-
-def enclosing_center(points: Array) -> complex:
-    """Return the center of the smallest circle that contains the points.
-
-    That circle passes through two or three of them. Elzinga and Hearn's method keeps the current
-    supporting points, adds the outermost point, and finds the smallest circle around those.
-    """
-    center = complex(points[0])
-    resting = [center]
-    radius = 0.0
-    while True:
-        distance = np.abs(points - center)
-        if distance.max() <= radius * (1 + 1e-12):
-            break
-        new = complex(points[distance.argmax()])
-        # The new circle passes through the new point and one or two old ones, and contains all.
-        circles = []
-        for old in (*combinations(resting, 1), *combinations(resting, 2)):
-            trial = _center(new, *old)
-            if trial is not None:
-                reach = max(abs(point - trial) for point in (new, *resting))
-                circles.append((reach, trial, [new, *old]))
-        larger, center, resting = min(circles, key=lambda circle: circle[0])
-        if larger <= radius:  # converged to within rounding
-            break
-        radius = larger
-    return center
-
-
-def _center(a: complex, b: complex, c: complex | None = None) -> complex | None:
-    """Return the center of the circle through two points, or three that are not collinear."""
-    if c is None:
-        return (a + b) / 2
-    b, c = b - a, c - a
-    area = (b.conjugate() * c).imag
-    return a + (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * area) if area else None

@@ -189,10 +189,23 @@ class Geometry(NamedTuple):
         return 2 * float(np.max(offset + self.reach))
 
     @property
+    def bounding_box(self) -> list[float]:
+        """Height and width of the rectangle that contains all the circumscribed circles."""
+        along = self.center.imag, self.center.real
+        return [float(np.max(c + self.reach) - np.min(c - self.reach)) for c in along]
+
+    @property
     def extent(self) -> float:
         """Side of the smallest square that contains all the circumscribed circles."""
-        along = self.center.real, self.center.imag
-        return max(float(np.max(c + self.reach) - np.min(c - self.reach)) for c in along)
+        return max(self.bounding_box)
+
+    def along_major_axis(self) -> "Geometry":
+        """Describe the same pupil with the longer semi-axis as its radius."""
+        shape = self.shape_options
+        if shape.axis_ratio <= 1:
+            return self
+        shape = shape._replace(axis_ratio=1 / shape.axis_ratio, axis_angle=shape.axis_angle + 90)
+        return Geometry.of(self.reach, self.center, self.angle, shape)
 
     def part(self, index: Any) -> "Geometry":
         """Index the batch."""
@@ -305,7 +318,11 @@ class PlacedRegion(NamedTuple):
 
     @classmethod
     def over(cls, pupil: Geometry, margin: float) -> "PlacedRegion":
-        """Return the placed region that coincides with a pupil."""
+        """Return the placed region that coincides with a pupil.
+
+        The first rotation aligns the axes with those of the ellipse, the foreshortening includes
+        any flips, and the last rotation returns to the pupil's own axes.
+        """
         flip_x, flip_y, ratio, axis, *_ = pupil.shape_options
         return cls(
             pupil.region,

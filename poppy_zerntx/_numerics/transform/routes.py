@@ -86,7 +86,11 @@ def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
 
 
 def _transform_groups(coefficients: Array, relative: RelativeGeometry) -> Array:
-    """Transform coefficients (pupil, vector, mode), where each pupil has its own vectors."""
+    """Transform coefficients (pupil, vector, mode), where each pupil has its own vectors.
+
+    Many vectors for each pupil repay a matrix, and a few are transformed directly. `cost` is the
+    memory that one pupil or vector needs, which sets the size of the chunks.
+    """
     pupils, vectors, nterms = coefficients.shape
     order = order_of(nterms)
     route = _route(relative)
@@ -134,6 +138,10 @@ def _prefer_series(relative: RelativeGeometry, order: int) -> bool:
 
 
 def _matrix_via_circles(columns: Modes, relative: RelativeGeometry) -> Array:
+    """Build the matrix in three steps: input region to circle, circle to circle, circle to output.
+
+    A step is skipped where the region is already a circle. docs/method.md has the details.
+    """
     order = columns.order
     if relative.source == DISK:
         result = matrix(columns, RelativeGeometry(relative.circle))
@@ -150,6 +158,7 @@ def _matrix_via_circles(columns: Modes, relative: RelativeGeometry) -> Array:
 
 
 def _transform_via_circles(coefficients: Array, relative: RelativeGeometry) -> Array:
+    """Apply the three steps of `_matrix_via_circles` to coefficients, without their product."""
     shape = coefficients.shape
     order = order_of(shape[-1])
     if relative.source != DISK:
@@ -179,6 +188,7 @@ def _prefer_matrix(route: ModuleType, pupils: int, vectors: int, order: int) -> 
 
 
 def _route(relative: RelativeGeometry) -> ModuleType:
+    """Return the module with the fastest algorithm that applies directly to this geometry."""
     if relative.preserves_circles and not anywhere(relative.affine.shift != 0):
         return concentric
     if relative.preserves_circles and relative.source == relative.target == DISK:

@@ -91,6 +91,10 @@ def _steps_by_order(obscuration: float, order: int) -> list[tuple[Array, Array, 
 
 
 def _hexikes(order: int, z: Array) -> Iterator[Array]:
+    """Yield the hexikes (mode, point) of each radial order in turn.
+
+    Each order is a fixed combination of x and y times the last order, and of the one before.
+    """
     before_last = np.empty((0, len(z)))
     last = np.ones((1, len(z)))
     x_and_y = np.array([z.real, z.imag])

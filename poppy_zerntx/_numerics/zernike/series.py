@@ -87,18 +87,23 @@ def _prefer_product(region: Region, order: int, vectors: int) -> bool:
 
 
 def _factors(obscuration: float, order: int, z: Array) -> Iterator[tuple[slice, Array, Array]]:
-    """Yield, in chunks, T_j (j, point) and exp(imθ), times ρ for odd m (m, point)."""
+    """Yield the two factors of the Chebyshev series, for one chunk of the points z at a time.
+
+    Each item is the chunk's slice, the Chebyshev polynomials T_j of ρ² as (j, point), and the
+    harmonics as (m, point). A harmonic is exp(imθ) for even m, and ρ exp(imθ) for odd m.
+    """
     inner_squared = obscuration**2
     for part in chunks(len(z), order + 1, POINT_BUDGET):
         points = z[part]
         square = points.real**2 + points.imag**2
         argument = (2 * square - 1 - inner_squared) / (1 - inner_squared)  # from -1 to 1
         chebyshevs = np.polynomial.chebyshev.chebvander(argument, order // 2)
-        # Each row holds an even m and the odd one after it.
+        # harmonics[i] holds m = 2i and 2i + 1. It starts from 1 and z = ρ exp(iθ), and each factor
+        # exp(2iθ) advances both, so no trigonometric function is needed.
         harmonics = np.empty((order // 2 + 1, 2, len(points)), complex)
         harmonics[0, 0] = 1
         harmonics[0, 1] = points
-        double_angle = points * points / np.maximum(square, 1e-300)
+        double_angle = points * points / np.maximum(square, 1e-300)  # 0 at the origin
         for row in range(1, len(harmonics)):
             np.multiply(harmonics[row - 1], double_angle, out=harmonics[row])
         yield part, chebyshevs.T, harmonics.reshape(-1, len(points))[: order + 1]

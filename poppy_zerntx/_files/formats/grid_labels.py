@@ -1,0 +1,58 @@
+"""Tell the labels along the edges of a text grid from its pixels, and check their direction."""
+
+import re
+
+import numpy as np
+
+from ..._checks.warning import warn
+from ..._numerics.arrays import Array
+from .. import text as _text
+from ..tables.guesses import is_count
+
+
+def could_be_labels(cells: list[str]) -> bool:
+    """Whether these are names, or numbers in even steps to within the digits that they show."""
+    numbers = np.array(list(map(_text.number_or_nan, cells)))
+    if len(numbers) < 2 or np.isnan(numbers).all():
+        return True
+    even, step = np.linspace(numbers[0], numbers[-1], len(numbers), retstep=True)
+    decimals = max(len(cell.replace(",", ".").partition(".")[2]) for cell in cells)
+    tolerance = max(abs(step) / 4, 10.0**-decimals)
+    return bool((step * np.diff(numbers) > 0).all() and np.abs(numbers - even).max() <= tolerance)
+
+
+def are_consecutive(cells: list[str]) -> bool:
+    """Whether these are three or more integers, with no decimal point, that count up or down."""
+    if len(cells) < 3 or not all(re.fullmatch(r"-?[0-9]{1,9}", cell) for cell in cells):
+        return False
+    return set(np.diff(list(map(int, cells))).tolist()) in ({1}, {-1})
+
+
+def warn_of_a_count(pixels: Array) -> None:
+    """Warn if the first row or column counts from 0 or 1, unless the next one is a ramp too."""
+    for lines, line, others in ((pixels, "row", "[1:]"), (pixels.T, "column", "[:, 1:]")):
+        if len(lines) < 2 or not is_count(lines[0], least=4):
+            continue
+        if not np.allclose(np.diff(lines[1], 2), 0):
+            warn(
+                f"The first {line} counts like pixel numbers, but is written like the other values "
+                f"and was taken as data. If it is labels, delete it, or pass array{others} to "
+                "fit_wfe."
+            )
+
+
+def check_direction(cells: list[str], axis: str, first_row: str | None) -> None:
+    """Warn if coordinates run against the direction in which the grid is read."""
+    labels = np.array(list(map(_text.number_or_nan, cells)))
+    sign = -1 if axis == "y" and first_row == "top" else 1
+    # Names, and pixel numbers from 0 or 1, give no direction.
+    if is_count(labels) or not sign * (labels[-1] - labels[0]) < 0:
+        return
+    if axis == "x":
+        warn(
+            "The x labels decrease from left to right, but x was assumed to increase. For "
+            "coefficients along the labels' own axes, fit on a Pupil with flip_x=True."
+        )
+    elif first_row:
+        other = "bottom" if first_row == "top" else "top"
+        warn(f"The y labels contradict first_row={first_row!r}. Pass first_row={other!r}.")

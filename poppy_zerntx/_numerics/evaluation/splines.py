@@ -1,0 +1,93 @@
+"""Spline interpolation of a map that has missing pixels.
+
+A spline is fitted to a whole array at once, and each pixel's influence on it falls by a factor of
+3.7 per pixel. So only the part of the map around the points matters, and missing pixels do little
+harm once they continue the valid ones smoothly.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+
+MARGIN = 12  # pixels, beyond which the influence is below 2e-7
+Spline: TypeAlias = Callable[[Array], Array | float]  # takes fractional indices (2, point)
+
+
+def window(positions: Array, scale: float, size: int) -> slice:
+    """Return the part of a centered axis of pixels that affects the spline at these positions."""
+    if not positions.size:
+        return slice(0, 0)
+    first, last = (end / scale + (size - 1) / 2 for end in (positions.min(), positions.max()))
+    return slice(max(0, int(first) - MARGIN), min(size, int(last) + MARGIN + 2))
+
+
+def fit(values: Array, valid: Array, order: int) -> Spline:
+    """Return the spline through the `valid` values (row, column), of which there must be one."""
+    # Subtracting a piston makes zero a fair guess for the pixels far from any data.
+    piston = float(values.flat[valid.argmax()])
+    # The border continues the map beyond its edges, as for any other missing pixel.
+    padded = np.zeros(np.add(values.shape, 2 * MARGIN))
+    inner = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
+    np.subtract(values, piston, out=padded[inner], where=valid, dtype=float)
+    _extend(padded, np.pad(valid, MARGIN))
+    if order > 1:
+        ndimage.spline_filter(padded, order, output=padded)
+    any_order = partial(ndimage.map_coordinates, order=order, prefilter=False)
+    evaluate = _cubic if order == 3 else any_order
+    return lambda indices: evaluate(padded, indices + MARGIN) + piston
+
+
+def fit_in_range(values: Array, valid: Array, order: int) -> Spline:
+    """Return a spline that is clipped to the range of the values, as an amplitude must be."""
+    known = values[valid]
+    low, high = float(known.min()), float(known.max())
+    if high - low <= 1e-12 * high:  # most maps transmit uniformly
+        return lambda _: high
+    spline = fit(values, valid, order)
+    return lambda indices: np.clip(spline(indices), low, high)
+
+
+def _cubic(coefficients: Array, indices: Array) -> Array:
+    """Evaluate a cubic B-spline, as `map_coordinates` does in twice the time.
+
+    This can skip scipy's test of each of the 4 × 4 coefficients against the edges of the array.
+    """
+    whole = indices.astype(int)
+    t = indices - whole  # (2, point), as is each of the four weights, which are scaled by 6
+    s = 1 - t
+    t_cubed, s_cubed = t * t * t, s * s * s
+    weights = s_cubed, 3 * (t_cubed - 2 * t * t) + 4, 3 * (s_cubed - 2 * s * s) + 4, t_cubed
+    width = coefficients.shape[1]
+    corner = (whole[0] - 1) * width + (whole[1] - 1)  # in the flattened array
+    total = np.zeros(corner.shape)
+    for i in range(4):
+        row = np.zeros(corner.shape)
+        for j in range(4):
+            row += weights[j][1] * coefficients.ravel()[i * width + j :].take(corner)
+        total += weights[i][0] * row
+    return total / 36
+
+
+def _extend(values: Array, known: Array) -> None:
+    """Continue the `known` values linearly into their neighbors, one layer at a time, in place.
+
+    Repeating the nearest value instead would leave a kink wherever the map has a slope.
+    """
+    steps = np.array([[1], [-1], [values.shape[1]], [-values.shape[1]]])  # to the four neighbors
+    touches = np.zeros_like(known)
+    touches[1:-1, 1:-1] = known[:-2, 1:-1] | known[2:, 1:-1] | known[1:-1, :-2] | known[1:-1, 2:]
+    layer = np.flatnonzero(touches & ~known)
+    values, known = values.ravel(), known.ravel()
+    for _ in range(MARGIN - 2):  # which keeps two steps from a layer within the border
+        near, far = layer + steps, layer + 2 * steps  # (direction, pixel)
+        has_near = known[near]
+        slopes = np.where(known[far], values[near] - values[far], 0)
+        values[layer] = np.sum(values[near] + slopes, axis=0, where=has_near) / has_near.sum(axis=0)
+        known[layer] = True
+        candidates = np.sort(near[~known[near]])
+        layer = candidates[np.diff(candidates, prepend=-1) > 0]  # np.unique is slower

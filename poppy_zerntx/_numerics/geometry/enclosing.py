@@ -1,0 +1,85 @@
+"""The smallest circle or ellipse around a set of points, which are complex numbers."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial import ConvexHull
+
+from ..arrays import Array
+from .placement import xy
+
+
+def row_ends(valid: Array, x: Array, y: Array) -> Array:
+    """Return the first and last valid pixel of each row, which enclose all the others."""
+    (rows,) = np.nonzero(valid.any(axis=1))
+    first = valid.argmax(axis=1)[rows]
+    last = len(x) - 1 - valid[:, ::-1].argmax(axis=1)[rows]
+    return np.concatenate([x[first] + 1j * y[rows], x[last] + 1j * y[rows]])
+
+
+def enclosing_center(points: Array) -> complex:
+    """Return the center of the smallest circle that contains the points.
+
+    That circle passes through two or three of them. Elzinga and Hearn's method keeps the current
+    supporting points, adds the outermost point, and finds the smallest circle around those.
+    """
+    center = complex(points[0])
+    resting = [center]
+    radius = 0.0
+    while True:
+        distance = np.abs(points - center)
+        if distance.max() <= radius * (1 + 1e-12):
+            break
+        new = complex(points[distance.argmax()])
+        # The new circle passes through the new point and one or two old ones, and contains all.
+        circles = []
+        for old in (*combinations(resting, 1), *combinations(resting, 2)):
+            trial = _center(new, *old)
+            if trial is not None:
+                reach = max(abs(point - trial) for point in (new, *resting))
+                circles.append((reach, trial, [new, *old]))
+        larger, center, resting = min(circles, key=lambda circle: circle[0])
+        if larger <= radius:  # converged to within rounding
+            break
+        radius = larger
+    return center
+
+
+def _center(a: complex, b: complex, c: complex | None = None) -> complex | None:
+    """Return the center of the circle through two points, or three that are not collinear."""
+    if c is None:
+        return (a + b) / 2
+    b, c = b - a, c - a
+    area = (b.conjugate() * c).imag
+    return a + (abs(b) ** 2 * c - abs(c) ** 2 * b) / (2j * area) if area else None
+
+
+def enclosing_ellipse(points: Array) -> tuple[complex, float, float]:
+    """Return the center, axis ratio (at most 1) and major axis (degrees) of the least ellipse.
+
+    Only the outer edge matters, so a central obscuration or spiders do not bias it, as they would
+    bias second moments.
+    """
+    # Step 1: the corners of the convex hull, in coordinates where they are spread about equally in
+    # all directions. A linear map takes the least ellipse to the least ellipse.
+    corners = xy(points)[ConvexHull(xy(points)).vertices]
+    middle = corners.mean(axis=0)
+    whiten = np.linalg.inv(np.linalg.cholesky(2 * np.cov(corners.T)))
+    x, y = whiten @ (corners - middle).T
+
+    # Step 2: find the map p → T p - c of the largest determinant that keeps them in the unit disk.
+    # T is triangular, and its diagonal is stored as logs, so their sum is the log of that.
+    def room(v: Array) -> Array:
+        return 1 - (np.exp(v[0]) * x + v[2] * y - v[3]) ** 2 - (np.exp(v[1]) * y - v[4]) ** 2
+
+    inside = {"type": "ineq", "fun": room}
+    v = minimize(lambda v: -v[0] - v[1], np.zeros(5), constraints=inside, tol=1e-12).x
+
+    # Step 3: the axes of the ellipse are the singular vectors of the inverse map.
+    from_disk = np.linalg.inv([[np.exp(v[0]), v[2]], [0, np.exp(v[1])]] @ whiten)
+    axes, (major, minor), _ = np.linalg.svd(from_disk)
+    # Rounding away the solver's error makes an upright ellipse exactly upright.
+    angle = round(math.degrees(math.atan2(axes[1, 0], axes[0, 0])), 3)
+    return complex(*middle + from_disk @ v[3:]), float(minor / major), 90 - (90 - angle) % 180

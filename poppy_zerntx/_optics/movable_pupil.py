@@ -1,0 +1,160 @@
+"""The attributes of a transform: its input optic, and an output pupil that can be changed later."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import astropy.units as u
+
+from .._checks import inputs
+from .._checks.warning import warn
+from .._numerics.geometry.placement import Geometry
+from .._poppy import input_optics, sampling
+from .._poppy.placement import placement, placement_over
+from .._poppy.state import OpticGeometry, OpticState
+from .._types import Number, Numbers
+from ..pupil import Pupil
+from . import truncation
+from .attributes import COPIED, Rule, ignored
+from .element import Element
+from .output_pupil import OutputPupilSpec
+
+
+class MovablePupil(Element):
+    """The base class of the optics that show an input optic through an output pupil."""
+
+    _attribute_rules: ClassVar[dict[str, Rule]] = {
+        "pupil radius center angle output_radius": COPIED,
+        "flip_x flip_y axis_ratio axis_angle": ignored("Assign pupil = Pupil(..., {name}=...)."),
+    }
+    _source: Any
+    _spec: OutputPupilSpec
+    _fit: OpticState | None = None  # the input, if it is a fit that has not yet caused a warning
+
+    @property
+    def source(self) -> Any:
+        """The input optic, which may be edited or replaced."""
+        return self._source
+
+    @source.setter
+    def source(self, optic: Any) -> None:
+        if sampling.depends_on(input_optics.optic_of(optic), self):
+            raise ValueError(
+                "source must not be this optic, or depend on it. To apply a second transform, "
+                f"create another {type(self).__name__} with this optic as its input."
+            )
+        try:
+            self._check_source(optic)
+        except (TypeError, ValueError) as error:  # it may be replaced again before it is used
+            warn(f"This optic cannot be used until source is replaced. {error}")
+        self._source = optic
+        self._fit = truncation.fit_state(optic)
+        if self._fit:
+            self._warn_once_if_truncated(self._spec.output_pupil(self._input_geometry()))
+
+    @property
+    def pupil(self) -> Pupil:
+        """The output `Pupil`, in the plane of the input optic. It may be assigned."""
+        return Pupil(**self._spec.output_pupil(self._input_geometry()).keywords())
+
+    @pupil.setter
+    def pupil(self, pupil: Pupil) -> None:
+        inputs.pupil(pupil, "pupil")
+        self._update(pupil=pupil, scale=None, radius=None, center=None, angle=None)
+
+    @property
+    def radius(self) -> u.Quantity:
+        """Radius of the optic in the beam: `output_radius` if that is set, or else the pupil's.
+
+        Assigning it always resizes the output pupil, with a warning if `output_radius` is set.
+        """
+        return self._read_geometry().radius
+
+    @radius.setter
+    def radius(self, value: Number | None) -> None:
+        if self._spec.output_radius and value is not None:
+            warn(
+                "While output_radius is set, reading radius returns output_radius, but assigning "
+                "radius resizes the output pupil. Assign output_radius to magnify the result, or "
+                "pupil to change which part of the wavefront is used."
+            )
+        self._update_pupil(radius=value)
+
+    @property
+    def center(self) -> u.Quantity:
+        """Position (x, y) of the output pupil's center on the input. It may be assigned."""
+        return self.pupil.center
+
+    @center.setter
+    def center(self, value: Numbers | None) -> None:
+        self._update_pupil(center=value)
+
+    @property
+    def angle(self) -> u.Quantity:
+        """Counterclockwise rotation of the output pupil's axes. It may be assigned."""
+        return self.pupil.angle
+
+    @angle.setter
+    def angle(self, value: Number | None) -> None:
+        self._update_pupil(angle=value)
+
+    @property
+    def output_radius(self) -> u.Quantity | None:
+        """Radius to which the result is magnified, or None. It may be assigned."""
+        meters = self._spec.output_radius
+        return None if meters is None else meters * u.m
+
+    @output_radius.setter
+    def output_radius(self, value: Number | None) -> None:
+        self._update(output_radius=value)
+
+    def _check_source(self, optic: Any) -> None:
+        """Raise unless this kind of optic can be the input."""
+        raise NotImplementedError
+
+    def _input_geometry(self) -> OpticGeometry:
+        """Return the geometry from which the output pupil takes its defaults."""
+        raise NotImplementedError
+
+    def _checked_pupil(self, spec: OutputPupilSpec, source: OpticGeometry) -> Geometry:
+        """Return the single output pupil of a specification, or raise if it cannot be used."""
+        raise NotImplementedError
+
+    def _set_spec(self, spec: OutputPupilSpec, source: OpticGeometry) -> None:
+        """Check a new specification before storing it, so that an error changes nothing."""
+        target = self._checked_pupil(spec, source)
+        if not spec.recenter:
+            placement_over(target)  # raises for a pupil that poppy cannot place
+        spec.warn_if_obscuration_is_lost(source)
+        self._warn_once_if_truncated(target)
+        self._spec = spec
+
+    def _warn_once_if_truncated(self, target: Geometry) -> None:
+        if self._fit and truncation.warn_if_truncated(self._fit, target):
+            self._fit = None
+
+    def _read_geometry(self) -> OpticGeometry:
+        source = self._input_geometry()
+        return self._result_geometry(source, self._spec.output_pupil(source))
+
+    def _result_geometry(self, source: OpticGeometry, target: Geometry) -> OpticGeometry:
+        stop = source.aperture_stop if self._stop is None else self._stop
+        placed = placement(vars(self))
+        return self._spec.result_geometry(
+            target, self.name, stop, placed, source.field, self._diameter
+        )
+
+    def _update_pupil(self, **shorthand: Any) -> None:
+        """Change one of radius, center and angle, keeping the shape of any `Pupil` given."""
+        spec = self._spec._replace(scale=None) if "radius" in shorthand else self._spec
+        if spec.pupil:
+            shorthand = {"pupil": Pupil(**spec.pupil.keywords() | shorthand)}
+        self._set_spec(spec.updated(**shorthand), self._input_geometry())
+
+    def _update(self, **arguments: Any) -> None:
+        self._set_spec(self._spec.updated(vars(self), **arguments), self._input_geometry())
+
+    def __repr__(self) -> str:
+        source = getattr(self.source, "name", type(self.source).__name__)
+        summary = self._spec.describe(placement(vars(self)))
+        return f"<{type(self).__name__} {self.name!r}: {source!r} {summary}>"
