@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from .._checks.warning import warn
-from .._measured.fill_values import warn_of_a_fill
+from .._measured.fill_values import OUTLIER, outliers, report, warn_of_a_fill
 from .._measured.measurement import CORNERS, Measurement
 from .._measured.not_a_map import check_is_a_map
 from .._numerics.arrays import Array
@@ -32,12 +32,12 @@ def illuminated_pixels(mask: Any, pixelscale: Any, fill: Any) -> tuple[Array, La
         layout = map_layout(data, None, request)
 
     if fill is None and not data.unit:  # numbers with no unit are weights
-        data = data._replace(format_fill=0.0)
+        fill = 0  # as if the user had passed it, so that any advice keeps it
     data = data.with_readable_unit().with_fill(fill)
     valid = data.valid() & ~np.isinf(data.values)
     if is_analytic:
         _refuse_unbounded(valid, mask)
-    elif not warn_of_a_fill(data, valid):
+    elif not _warn_of_a_fill(data, valid):
         _warn_if_nothing_is_masked(data, valid)
     return np.asarray(valid.any(axis=0)) if valid.ndim == 3 else valid, layout
 
@@ -55,6 +55,14 @@ def _refuse_unbounded(valid: Array, optic: Any) -> None:
             f"mask ({type(optic).__name__}) has no outer edge. Combine it with an aperture in a "
             "CompoundAnalyticOptic."
         )
+
+
+def _warn_of_a_fill(data: Measurement, valid: Array) -> bool:
+    """Warn as for a map. Weights repeat wherever the aperture is open, so only outliers count."""
+    are_weights = not data.unit and 0 in data.user_fills and data.values.dtype != bool
+    if not are_weights:
+        return warn_of_a_fill(data, valid)
+    return any(report(data, valid, value, OUTLIER) for value in outliers(data, valid))
 
 
 def _warn_if_nothing_is_masked(data: Measurement, valid: Array) -> None:

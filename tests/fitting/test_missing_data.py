@@ -203,3 +203,31 @@ def test_many_lenslets_need_little_memory_beyond_their_means():
 def test_a_huge_grid_is_refused(optic):
     with pytest.raises(ValueError, match=r"17000 × 17000 pixels.*smaller npix"):
         zt.fit_wfe(optic, UNIT, 11, npix=17000)
+
+
+def gray_aperture():
+    """An annulus whose edge pixels are the mean of 4 × 4 samples."""
+    x, y = grid((200, 212), SCALE / 4)
+    r = np.hypot(x - 0.1, y + 0.05)
+    return ((r > 0.3) & (r < 0.8)).reshape(50, 4, 53, 4).mean(axis=(1, 3))
+
+
+def assert_is_the_gray_aperture(pupil):
+    assert_allclose([*pupil.center.value, pupil.radius.value], [0.1, -0.05, 0.8], atol=SCALE / 2)
+
+
+@pytest.mark.parametrize("fill", [None, 0])
+@pytest.mark.parametrize(("peak", "dtype"), [(1, float), (0.3, "f4"), (255, "u1")])
+def test_the_repeated_weights_of_a_gray_mask_are_no_fill_value(peak, dtype, fill):
+    mask = (peak * gray_aperture()).astype(dtype)
+    with warnings.catch_warnings(action="error"):
+        assert_is_the_gray_aperture(zt.pupil_from_mask(mask, pixelscale=SCALE, fill=fill))
+
+
+def test_the_advice_for_an_outlier_among_weights_keeps_their_zeros_masked():
+    mask = gray_aperture()
+    mask[2:4, 5] = -9999
+    advice = r"fill=\[0, -9999\].*set the missing samples to NaN, and pass fill=False"
+    with pytest.warns(ZernikeWarning, match=advice):
+        zt.pupil_from_mask(mask, pixelscale=SCALE)
+    assert_is_the_gray_aperture(zt.pupil_from_mask(mask, pixelscale=SCALE, fill=[0, -9999]))
