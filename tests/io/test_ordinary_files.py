@@ -126,6 +126,13 @@ def test_a_map_that_a_peer_saved(write):
     assert_map(write(pytest.importorskip("pandas").DataFrame(OPD)))
 
 
+def test_the_advice_for_a_masked_map_that_a_peer_saved_without_its_index():
+    frame = pytest.importorskip("pandas").DataFrame(OPD)
+    with pytest.raises(ValueError, match=r"a cell is empty.*na_rep='nan'"):
+        zt.read_map(saved(frame.to_csv(index=False)), **MAP)
+    assert_map(frame.to_csv(index=False, na_rep="nan"))
+
+
 TABLES = {
     "Noll": {"Noll": range(1, 7), "value [nm]": VALUES},
     "j": {"j": range(1, 7), "opd": VALUES},

@@ -118,7 +118,10 @@ def _table(body: list[Line], delimiter: str, width: int, has_labels: bool) -> Ta
     for row in np.flatnonzero(is_gap.any(axis=1)).tolist():
         place, cells = table.cells(row, np.flatnonzero(is_gap[row]).tolist())
         if "" in cells and not has_labels:  # a row of empty cells would have been skipped as blank
-            raise ValueError(f"{place}: a cell is empty. Write nan where there are no data.")
+            raise ValueError(
+                f"{place}: a cell is empty. Write nan where there are no data. In pandas, save "
+                "the map with na_rep='nan'."
+            )
         for cell in set(cells):
             if cell.lower() not in ("nan", ""):
                 _text.number(cell, place)  # raises
