@@ -351,3 +351,47 @@ def test_the_truncation_warning_is_given_once_and_for_the_smoothest_pupil():
     of_segments = zt.fit_wfe(opd + y * u.nm, TWO, 3, pixelscale=0.04, fill=False)
     found = ApertureTransform(of_segments, radius=0.6).get_opd(WAVE)
     assert_allclose(found, of_segments.wfe.get_opd(WAVE), atol=1e-18)
+
+
+@pytest.mark.parametrize("transform", [zt.transform_wfe, ZernikeApertureTransform])
+def test_a_recentered_ellipse_becomes_a_circle_of_its_radius_even_if_that_is_the_minor_axis(
+    transform,
+):
+    beam = transform(mirror(), Pupil(0.5, (0.1, -0.2), axis_ratio=1.6))
+    assert beam.radius == 0.5 * u.m
+    points = np.array([(0.3, -0.2), (-0.1, 0.4)])
+    assert_allclose(beam.opd_at(points), mirror().opd_at(points * (1, 1.6) + (0.1, -0.2)))
+
+
+def test_a_transformed_field_keeps_its_center_and_position():
+    original = field(field_center=(2, -1) * u.mm, field_position=(7, 3) * u.mm)
+    result = zt.transform_wfe(original, Pupil(0.5, (0.1, -0.2)))
+    assert u.allclose(result.field_center, (2, -1) * u.mm)
+    assert u.allclose(result.field_position, (7, 3) * u.mm)
+
+
+def test_a_sum_with_a_field_keeps_the_unit_of_the_first_radius():
+    assert str((mirror(1200 * u.mm) + field()).radius) == "1200.0 mm"
+
+
+def test_field_positions_without_their_unit_are_told_to_have_one():
+    positions = [(10, 0), (-5, 8), (-4, -9)]
+    advice = r"Plain numbers are meters.*u\.mm"
+    with pytest.raises(ValueError, match=advice):
+        zt.FieldWFE.fit(positions, TABLE, Pupil(1), 3, field_radius=30 * u.mm)
+    fitted = zt.FieldWFE.fit(positions * u.mm, TABLE, Pupil(1), 3, field_radius=30 * u.mm)
+    with pytest.raises(ValueError, match=advice):
+        fitted.coefficients_at(positions)
+    assert u.allclose(fitted.coefficients_at(positions * u.mm), TABLE)
+
+
+def test_a_name_of_none_is_the_default():
+    assert zt.FastZernikeWFE(None, NM, 1).name == poppy.ZernikeWFE(coefficients=NM, radius=1).name
+
+
+def test_too_many_field_positions_are_refused_before_they_are_evaluated():
+    wide = zt.FieldWFE(np.ones((1, 1891)) * u.nm, Pupil(1), 1)
+    positions = np.zeros((150_000, 2))
+    with pytest.raises(ValueError, match="Evaluate fewer positions at a time"):
+        wide.coefficients_at(positions)
+    assert_allclose(wide.coefficients_at(positions[:2]).to_value(u.nm), 1)
