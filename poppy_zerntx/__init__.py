@@ -30,7 +30,7 @@ from .transform import (
 )
 from .turbulence import turbulence_covariance, turbulence_rms
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "ApertureTransform",

@@ -4,6 +4,8 @@ import inspect
 import pkgutil
 from pathlib import Path
 
+import astropy.units as u
+import numpy as np
 import pytest
 
 import poppy_zerntx as zt
@@ -26,7 +28,7 @@ def test_names_import_paths_and_signatures(line):
     found = pkgutil.resolve_name(f"poppy_zerntx.{path}")
     if not bracket:
         return
-    then = inspect.signature(eval(f"lambda {arguments[:-1]}: 0")).parameters
+    then = inspect.signature(eval(f"lambda {arguments[:-1]}: 0", {"np": np, "u": u})).parameters
     now = {name: p for name, p in inspect.signature(found).parameters.items() if name != "self"}
     assert positional(now)[: len(positional(then))] == positional(then)
     for name, old in then.items():
