@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
@@ -14,7 +14,6 @@ from ._field import surfaces as _surfaces
 from ._field import tables
 from ._numerics.transform import moving
 from ._numerics.zernike.modes import order_of
-from ._optics.attributes import COPIED, Rule, refused
 from ._optics.base import holds, optic_with
 from ._optics.one_pupil import ZernikeOptic, to_circle
 from ._poppy import names
@@ -25,10 +24,6 @@ from .optics import FastZernikeWFE
 from .pupil import Pupil
 
 __all__ = ["FieldWFE"]
-
-_FOLLOWS_THE_TABLE = refused(
-    "They follow from field_position. Assign field_coefficients, which is the whole table."
-)
 
 
 @holds(CoefficientAxes.FIELD_MODE_AND_MODE)
@@ -89,14 +84,17 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     <Quantity [ 0.,  0.,  0., 15.] nm>
     """
 
-    _attribute_rules: ClassVar[dict[str, Rule]] = {
-        "field_coefficients": COPIED,
-        "field_position": COPIED._replace(edit_raises=True),
-        "coefficients": _FOLLOWS_THE_TABLE._replace(edit_raises=True),
-        "orthonormal_coefficients": _FOLLOWS_THE_TABLE,
-        "radius pupil": refused("Use transform_wfe to compute the coefficients on another pupil."),
-        "field_radius field_center": refused(
-            "Create a new FieldWFE, or fit one to the values of coefficients_at over the new field."
+    _refused_attributes = ZernikeOptic._refused_attributes | {  # noqa: SLF001
+        **dict.fromkeys(
+            ("coefficients", "orthonormal_coefficients"),
+            "They follow from field_position. Assign field_coefficients, which is the whole table.",
+        ),
+        **dict.fromkeys(
+            ("radius", "pupil"), "Use transform_wfe to compute the coefficients on another pupil."
+        ),
+        **dict.fromkeys(
+            ("field_radius", "field_center"),
+            "Create a new FieldWFE, or fit one to coefficients_at over the new field.",
         ),
     }
     residual: u.Quantity | None = None
@@ -315,7 +313,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
     @property
     def field_position(self) -> u.Quantity:
-        """Position (x, y) in the field at which the wavefront is applied. It may be assigned."""
+        """Copy of the position (x, y) at which the wavefront is applied. It may be assigned."""
         return self._field.pair(self._position)
 
     @field_position.setter
@@ -324,12 +322,12 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
     @property
     def field_radius(self) -> u.Quantity:
-        """Radius of the field of view."""
+        """Copy of the radius of the field of view."""
         return self._field.quantity(self._field.radius)
 
     @property
     def field_center(self) -> u.Quantity:
-        """Position (x, y) of the center of the field of view."""
+        """Copy of the position (x, y) of the center of the field of view."""
         return self._field.pair(self._field.center)
 
     @property
@@ -360,12 +358,12 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
     @property
     def radius(self) -> u.Quantity:
-        """Outer radius of the pupil."""
+        """Copy of the outer radius of the pupil."""
         return self._radius.copy()
 
     @property
     def coefficients(self) -> u.Quantity:
-        """Noll coefficients of the circle polynomials at `field_position`. They are read-only."""
+        """Copy of the Noll coefficients of the circle polynomials at `field_position`."""
         return to_circle(self._read_state(None).coefficients, self._region)
 
     def coefficients_at(self, positions: Numbers, *, extrapolate: bool = False) -> u.Quantity:

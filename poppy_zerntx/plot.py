@@ -23,7 +23,7 @@ from ._numerics.zernike.modes import padded, without
 from ._optics import measures
 from ._optics.output_pupil import OutputPupilSpec
 from ._optics.truncation import warn_if_truncated
-from ._poppy import input_optics, sampling
+from ._poppy import input_optics, names, sampling
 from ._poppy.state import FieldSettings, OpticState
 from ._types import Number, Numbers, Removed, Source
 from .optics import ApertureTransform, ZernikeApertureTransform
@@ -270,10 +270,7 @@ def plot_wfe(
     maps.show(left, picture, picture.peak, unit)
     maps.outline(left, state.pupil, picture.view)
     rms = _figure(measures.rms(coefficients, state.pupil), unit)
-    left.set_title(
-        textwrap.fill(f"{state.geometry.name}{_removed_label(removed)}: {rms} RMS", 45),
-        parse_math=False,
-    )
+    _set_title(left, state.geometry.name, removed, f"{rms} RMS")
     label = "RMS over the pupils" if state.pupil.shape else ""
     bars.draw(right, {label: bars.summary(coefficients)}, unit)
     return left, right
@@ -332,7 +329,6 @@ def _frame_index(frame: Any, frames: int) -> int:
 def _plot_field(
     state: OpticState, field: FieldSettings, removed: tuple[int, ...], axes: Sequence[Axes] | None
 ) -> tuple[Axes, ...]:
-    name = state.geometry.name
     unit = state.coefficients.unit
     table = without(state.coefficients.value, removed)
 
@@ -347,9 +343,7 @@ def _plot_field(
     panels = _axes(axes, contents, lambda: _rows_of_three(len(contents)))
     fields.draw(panels, table, unit, indices, field.circle, field.position)
     rms = _figure(float(np.linalg.norm(table[:, 1:])), unit)
-    panels[0].set_title(
-        textwrap.fill(f"{name}{_removed_label(removed)}: {rms} RMS", 36), parse_math=False
-    )
+    _set_title(panels[0], state.geometry.name, removed, f"{rms} RMS", width=36)
     return tuple(panels)
 
 
@@ -368,13 +362,19 @@ def _figure(value: float, unit: u.UnitBase) -> str:
     return f"{value:.0f} {unit}" if 100 <= value < 1e6 else f"{value:.3g} {unit}"
 
 
+def _set_title(ax: Axes, name: str, removed: tuple[int, ...], text: str, width: int = 45) -> None:
+    """Title a panel with an optic's name, the modes left out and `text`, in lines of `width`."""
+    title = f"{names.readable(str(name))}{_removed_label(removed)}: {text}"
+    ax.set_title(textwrap.fill(title, width), parse_math=False)
+
+
 def _removed_label(removed: tuple[int, ...]) -> str:
     """Return the part of a title that names the removed modes."""
     if not removed:
         return ""
-    names = [f"Z{index + 1}" for index in removed]
+    modes = [f"Z{index + 1}" for index in removed]
     is_a_range = len(removed) > 1 and removed[-1] - removed[0] == len(removed) - 1
-    return f" without {names[0]}–{names[-1]}" if is_a_range else f" without {', '.join(names)}"
+    return f" without {modes[0]}–{modes[-1]}" if is_a_range else f" without {', '.join(modes)}"
 
 
 def _axes(

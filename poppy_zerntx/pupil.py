@@ -101,17 +101,17 @@ class Pupil(inputs.HoldsGeometry):
 
     @property
     def radius(self) -> u.Quantity:
-        """Outer radius, in the shape of the batch."""
+        """Copy of the outer radius, in the shape of the batch."""
         return u.Quantity(self._geometry.radius, u.m)
 
     @property
     def center(self) -> u.Quantity:
-        """Position of the center, with (x, y) on the last axis."""
+        """Copy of the position of the center, with (x, y) on the last axis."""
         return xy(self._geometry.center) << u.m
 
     @property
     def angle(self) -> u.Quantity:
-        """Counterclockwise rotation of the pupil's own axes, in the shape of the batch."""
+        """Copy of the counterclockwise rotation of the pupil's axes, in the shape of the batch."""
         return u.Quantity(self._geometry.angle, u.deg)
 
     @property
@@ -131,7 +131,7 @@ class Pupil(inputs.HoldsGeometry):
 
     @property
     def axis_angle(self) -> u.Quantity:
-        """Direction of the semi-axis of length `radius`, before the rotation by `angle`."""
+        """Copy of the direction of the semi-axis `radius`, before the rotation by `angle`."""
         return self._geometry.shape_options.axis_angle * u.deg
 
     @property

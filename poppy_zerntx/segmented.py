@@ -14,7 +14,6 @@ from ._conventions import NOLL, ConventionLike, resolve
 from ._numerics.arrays import Array
 from ._numerics.evaluation import segments
 from ._numerics.geometry.placement import Geometry, xy
-from ._optics.attributes import COPIED, Rule, ignored, refused
 from ._optics.base import NO_OTHER_MASK, BaseWFE, holds
 from ._optics.element import OF_A_TRANSFORM
 from ._optics.output_pupil import OutputPupilSpec
@@ -71,19 +70,23 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
     <Quantity 50. nm>
     """
 
-    _attribute_rules: ClassVar[dict[str, Rule]] = {
-        "orthonormal_coefficients": COPIED,
-        "coefficients convention": refused(
-            "It would have no effect. Assign orthonormal_coefficients."
+    _refused_attributes: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(
+            ("coefficients", "convention"),
+            "It would have no effect. Assign orthonormal_coefficients.",
         ),
-        " ".join(["pupils", *PLACEMENT]): refused(
-            "It would have no effect. Create a new SegmentedWFE on other pupils."
+        **dict.fromkeys(
+            ("pupils", *PLACEMENT),
+            "It would have no effect. Create a new SegmentedWFE on other pupils.",
         ),
         "circular_aperture": NO_OTHER_MASK,
-        PUPIL_KEYWORDS: ignored("Create a new SegmentedWFE on Pupil(..., {name}=...)."),
-        OF_A_TRANSFORM: ignored(
+    }
+    _ignored_attributes = BaseWFE._ignored_attributes | {  # noqa: SLF001
+        **dict.fromkeys(PUPIL_KEYWORDS, "Create a new SegmentedWFE on Pupil(..., {name}=...)."),
+        **dict.fromkeys(
+            OF_A_TRANSFORM,
             "Create a ZernikeApertureTransform(stitch_wfe(optic, whole_pupil, nterms)), and assign "
-            "{name} on that."
+            "{name} on that.",
         ),
     }
 

@@ -95,7 +95,9 @@ def length(value: Any, name: str) -> float:
 def length_quantity(value: Any, name: str) -> u.Quantity:
     """One positive length, as a new Quantity in the unit that the user chose."""
     meters = length(value, name)
-    return as_printed(value).astype(float) if isinstance(value, u.Quantity) else meters * u.m
+    if isinstance(value, u.Quantity):
+        return as_printed(value).astype(float)
+    return u.Quantity(meters, u.m)  # quicker than a product, and every new optic needs it
 
 
 def pair(value: Any, name: str, unit: u.UnitBase | None) -> Batch:

@@ -56,9 +56,7 @@ def measurement(value: Any, name: str) -> Measurement | None:
         return from_wavefront(value, name)
     if isinstance(value, MapOptic):
         return from_map_optic(value, name)
-    if isinstance(value, poppy.OpticalElement | OpticState) or hasattr(
-        value, "get_aberration_terms"
-    ):
+    if isinstance(value, poppy.OpticalElement | OpticState) or input_optics.has_hook(value):
         return None
     return from_array(value, name)
 

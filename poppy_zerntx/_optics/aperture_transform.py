@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Unpack
+from typing import Any, Unpack
 
 import astropy.units as u
 import numpy as np
@@ -21,7 +21,6 @@ from .._poppy.state import OpticGeometry
 from .._types import Fit, Number, Numbers, Optic, PoppyKeywords
 from ..pupil import Pupil
 from . import resampling, truncation
-from .attributes import Rule, ignored
 from .movable_pupil import MovablePupil
 from .output_pupil import OutputPupilSpec, derived_name
 
@@ -105,15 +104,19 @@ class ApertureTransform(MovablePupil):
     -30.0
     """
 
-    _attribute_rules: ClassVar[dict[str, Rule]] = {
-        "optic wfe": ignored("The input optic is stored as .source, so assign that."),
-        "scale": ignored("The input has no radius of its own, so assign radius."),
-        "obscuration outline": ignored("Assign pupil = Pupil(..., {name}=...)."),
-        "recenter extrapolate": ignored("The result is always recentered, and never extrapolated."),
-        "coefficients orthonormal_coefficients remove": ignored(
-            "It has no coefficients. Edit source, or fit them with fit_wfe."
+    _ignored_attributes = MovablePupil._ignored_attributes | {  # noqa: SLF001
+        **dict.fromkeys(("optic", "wfe"), "The input optic is stored as .source, so assign that."),
+        **dict.fromkeys(("opd", "amplitude"), "If the input is a map, assign source.{name}."),
+        **dict.fromkeys(
+            ("recenter", "extrapolate"), "The result is always recentered, and never extrapolated."
         ),
+        **dict.fromkeys(
+            ("coefficients", "orthonormal_coefficients", "remove"),
+            "It has no coefficients. Edit source, or fit them with fit_wfe.",
+        ),
+        "scale": "The input has no radius of its own, so assign radius.",
     }
+    _checked_attributes = ("interp_order",)
 
     def __init__(
         self,
@@ -129,16 +132,16 @@ class ApertureTransform(MovablePupil):
         **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
         check_keywords(poppy_kwargs, ApertureTransform)
-        self._source = input_optics.optic_of(optic)
-        resampling.check(self._source, "optic")
+        self.source = input_optics.optic_of(optic)
+        resampling.check(self.source, "optic")
         self._fit = truncation.fit_state(optic)
         self.aperture_stop = aperture_stop
         spec = OutputPupilSpec().updated(
             pupil=pupil, radius=radius, center=center, angle=angle, output_radius=output_radius
         )
         self._set_spec(spec, _ON_AXIS)
-        super().__init__(derived_name(self._source.name) if name is None else name, poppy_kwargs)
-        self._spline_order()
+        _spline_order(poppy_kwargs.get("interp_order", 3))
+        super().__init__(derived_name(self.source.name) if name is None else name, poppy_kwargs)
 
     def get_opd(self, wave: poppy.Wavefront) -> Array:
         """Evaluate the optical path difference on the pixels of a wavefront.
@@ -223,7 +226,7 @@ class ApertureTransform(MovablePupil):
             y=origin.imag + right.imag * x + up.imag * y,
             scale=pixel_size(np.min(wave.pixelscale)) * min(abs(right), abs(up)),
             wavelength=wave.wavelength,
-            order=self._spline_order(),
+            order=_spline_order(self.interp_order),
             wanted=inside if self.aperture_stop else None,
         )
         return points, inside
@@ -242,10 +245,14 @@ class ApertureTransform(MovablePupil):
                 result *= inside
         return results
 
-    def _spline_order(self) -> int:
-        if inputs.whole(self.interp_order, "interp_order", 0) > 5:
-            raise ValueError(f"interp_order must be from 0 to 5, not {self.interp_order}.")
-        return self.interp_order
+    def _check_assignment(self, name: str, value: Any) -> None:
+        if name != "interp_order":
+            super()._check_assignment(name, value)
+            return
+        try:
+            _spline_order(value)
+        except (TypeError, ValueError) as error:  # it may be replaced again before it is used
+            warn(f"This optic cannot be used until interp_order is replaced. {error}")
 
     def _check_source(self, optic: Any) -> None:
         resampling.check(input_optics.optic_of(optic), "source")
@@ -266,3 +273,10 @@ class ApertureTransform(MovablePupil):
                 "pupil. Use a loop, as in [ApertureTransform(optic, pupil) for pupil in pupils]."
             )
         return target
+
+
+def _spline_order(order: Any) -> int:
+    """Validate `interp_order`."""
+    if inputs.whole(order, "interp_order", 0) > 5:
+        raise ValueError(f"interp_order must be from 0 to 5, not {order}.")
+    return int(order)

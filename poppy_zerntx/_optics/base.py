@@ -25,13 +25,12 @@ from .._poppy.grids import check_wave, overrides, phasor, precision
 from .._poppy.state import CoefficientAxes, OpticGeometry, OpticState, ReadableOptic
 from .._types import FileName, Number, Numbers, Optic, Removed, Source
 from . import arithmetic, measures
-from .attributes import refused
 from .element import Element
 
 Result = TypeVar("Result")  # the type of optic that sums and multiples return
 _Class = TypeVar("_Class", bound=type)
 
-NO_OTHER_MASK = refused(
+NO_OTHER_MASK = (
     "To block the light outside the pupil, set aperture_stop = True. For any other mask, add that "
     "aperture to the optical system as a plane of its own."
 )
@@ -66,7 +65,7 @@ class BaseWFE(ReadableOptic, Element, Generic[Result]):
         5e-08
         """
         check_wave(wave)
-        return to_device(self._evaluate(self._read_state(wave.wavelength), wave))
+        return to_device(self._evaluate(input_optics.own_state(self, wave.wavelength), wave))
 
     def get_transmission(self, wave: poppy.Wavefront) -> Array:
         """Evaluate the amplitude transmission on the pixels of a wavefront.
@@ -114,7 +113,7 @@ class BaseWFE(ReadableOptic, Element, Generic[Result]):
         if overrides(self, BaseWFE, "get_opd", "get_transmission"):
             return poppy.AnalyticOpticalElement.get_phasor(self, wave)  # which calls the overrides
         check_wave(wave)
-        state = self._read_state(wave.wavelength)
+        state = input_optics.own_state(self, wave.wavelength)
         transmission = self._mask(state.geometry, wave) if state.geometry.aperture_stop else None
         return phasor(self._evaluate(state, wave), transmission, wave)
 
@@ -299,7 +298,7 @@ class BaseWFE(ReadableOptic, Element, Generic[Result]):
     def _state_for_statistics(self, wavelength: Any, on_pixels: bool = False) -> OpticState:
         """Read the optic for a statistic, whose first argument is easily mistaken.
 
-        If the statistic is taken `on_pixels`, a subclass that computes its own OPD raises an error.
+        A subclass that computes its own OPD warns, or raises if the statistic is taken `on_pixels`.
         """
         numbers = wavelength if isinstance(wavelength, list | tuple | range) else [wavelength]
         if all(isinstance(number, Integral) for number in numbers):
@@ -309,8 +308,16 @@ class BaseWFE(ReadableOptic, Element, Generic[Result]):
             )
         elif wavelength is not None:
             _check_wavelength(wavelength)
-        if on_pixels or hasattr(self, "get_aberration_terms"):  # a chromatic subclass
+        if on_pixels or input_optics.has_hook(self):
             return input_optics.read(self, wavelength, segmented=True)
+        if not input_optics.is_described_by_coefficients(self):
+            warn(
+                f"{type(self).__name__} overrides get_opd or get_coordinates, but this statistic "
+                "is that of its coefficients. For that of its OPD, wrap it in an "
+                "ApertureTransform. If the coefficients do describe the OPD, return them from a "
+                "method get_aberration_terms(wavelength)."
+            )
+        input_optics.warn_of_own_phasor(self)
         return self._read_state(wavelength)
 
 

@@ -12,27 +12,32 @@ from astropy.io import fits
 
 from .._checks import inputs
 from .._poppy import names
-from .._poppy.classes import PUPIL_KEYWORDS, WavefrontError
+from .._poppy.classes import PUPIL_KEYWORDS, WavefrontError, is_ours
 from .._poppy.placement import placement, placement_of
 from .._poppy.state import PlacedOptic
 from .._types import Number
-from .attributes import Guarded, Rule, ignored
+from .attributes import ExplainsAssignments
 
 # The attributes with which a transform chooses its output pupil.
-OF_A_TRANSFORM = "pupil scale radius center angle output_radius recenter remove extrapolate"
+OF_A_TRANSFORM = (
+    *("pupil", "scale", "radius", "center", "angle"),
+    *("output_radius", "recenter", "remove", "extrapolate"),
+)
 
 
-class Element(PlacedOptic, Guarded, WavefrontError):
+class Element(PlacedOptic, ExplainsAssignments, WavefrontError):
     """The base class of this package's optics: name, placement, grid and copies."""
 
-    # These apply unless a subclass gives the name a meaning.
-    _attribute_rules: ClassVar[dict[str, Rule]] = {
-        OF_A_TRANSFORM: ignored(
-            "Create a ZernikeApertureTransform(optic), and assign {name} on that."
+    _ignored_attributes: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(
+            OF_A_TRANSFORM, "Create a ZernikeApertureTransform(optic), and assign {name} on that."
         ),
-        PUPIL_KEYWORDS: ignored("Pass Pupil(..., {name}=...) to transform_wfe."),
-        "field_position field_coefficients": ignored("Only a FieldWFE has a field of view."),
-        "convention": ignored("Pass it to the constructor of FastZernikeWFE, or to to_table."),
+        **dict.fromkeys(PUPIL_KEYWORDS, "Pass Pupil(..., {name}=...) to transform_wfe."),
+        "field_position": "Only a FieldWFE has a field of view.",
+        "field_coefficients": "Only a FieldWFE has a field of view.",
+        "convention": "Pass it to the constructor of FastZernikeWFE, or to to_table.",
+        "opd": "The OPD follows from the coefficients. For a map, use poppy.ArrayOpticalElement.",
+        "amplitude": "Set aperture_stop, or add a mask to the system as a plane of its own.",
     }
     _view: u.Quantity | None = None
     _stop: bool | None = None
@@ -43,7 +48,10 @@ class Element(PlacedOptic, Guarded, WavefrontError):
             raise TypeError(f"name must be a string, not {name!r:.60}; pass arguments by keyword.")
         # ZernikeWFE's constructor is skipped because it would create a fixed mask.
         keywords = {**poppy_kwargs, **placement(poppy_kwargs)}
-        WavefrontError.__init__(self, name=name, **keywords)
+        if is_ours(type(self)):  # poppy's own assignments, such as opd, need no checks or warnings
+            vars(self).update(vars(WavefrontError(name=name, **keywords)))
+        else:
+            WavefrontError.__init__(self, name=name, **keywords)
 
     @property
     def aperture_stop(self) -> bool:
@@ -56,7 +64,7 @@ class Element(PlacedOptic, Guarded, WavefrontError):
 
     @property
     def pupil_diam(self) -> u.Quantity:
-        """Width of poppy's grid when this optic is the first plane. It may be assigned."""
+        """Copy of the width of poppy's grid, if this is the first plane. It may be assigned."""
         return (self._diameter or self._read_geometry().pupil.width) * u.m
 
     @pupil_diam.setter
@@ -103,9 +111,21 @@ class Element(PlacedOptic, Guarded, WavefrontError):
 
     def __copy__(self) -> Self:
         """Return a copy that shares any input optic, but no array that can be edited in place."""
-        twin = object.__new__(type(self))
-        for name, value in vars(self).items():
-            vars(twin)[name] = value.copy() if isinstance(value, u.Quantity) else value
+        # These are the steps of the default copy, so a subclass's slots and __getstate__ count.
+        recipe: Any = self.__reduce_ex__(4)
+        constructor, arguments, *rest = recipe
+        twin = constructor(*arguments)
+        state = rest[0] if rest else None
+        if state is not None and hasattr(twin, "__setstate__"):
+            twin.__setstate__(state)
+        elif state is not None:
+            attributes, slots = state if isinstance(state, tuple) else (state, {})
+            vars(twin).update(attributes or {})
+            for name, value in slots.items():
+                setattr(twin, name, value)
+        for name, value in vars(twin).items():
+            if isinstance(value, u.Quantity):
+                vars(twin)[name] = value.copy()
         return twin
 
     def __str__(self) -> str:

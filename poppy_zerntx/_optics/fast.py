@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Self, Unpack, cast
+from typing import Any, Self, Unpack, cast
 
 import astropy.units as u
 import numpy as np
@@ -16,7 +16,6 @@ from .._poppy.state import CoefficientAxes, OpticGeometry, OpticState
 from .._types import Number, Outline, PoppyKeywords, Terms, Unit
 from ..pupil import Pupil
 from . import given_coefficients
-from .attributes import COPIED, Rule, refused
 from .base import holds
 from .one_pupil import ZernikeOptic, from_circle, to_circle
 
@@ -98,13 +97,13 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
     <Quantity 50. nm>
     """
 
-    _attribute_rules: ClassVar[dict[str, Rule]] = {
-        "orthonormal_coefficients": COPIED,
-        "pupil": refused(
+    _refused_attributes = ZernikeOptic._refused_attributes | {  # noqa: SLF001
+        "pupil": (
             "Use transform_wfe to compute the coefficients on another pupil, or assign radius, "
             "shift_x, shift_y or rotation to position the optic in the beam."
         ),
     }
+    _coefficients: u.Quantity | None = None  # in the basis of the pupil
     # On an annulus or a hexagon: the circle coefficients that were last returned or assigned, and a
     # copy of them that reveals any edit in place.
     _circle: u.Quantity | None = None
@@ -130,7 +129,6 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
         self.radius = radius
         self.aperture_stop = aperture_stop
         self._region = inputs.region(obscuration, outline)
-        self._coefficients: u.Quantity | None = None
         if coefficients is not None and orthonormal_coefficients is not None:
             raise TypeError("Pass either coefficients or orthonormal_coefficients, not both.")
         is_own_basis = orthonormal_coefficients is not None
@@ -156,8 +154,8 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
 
     @property
     def radius(self) -> u.Quantity:
-        """Outer radius. Assigning it stretches the wavefront and keeps the coefficients."""
-        return self._radius
+        """Copy of the outer radius. Assigning it stretches the wavefront."""
+        return self._radius.copy()
 
     @radius.setter
     def radius(self, value: Number | None) -> None:
@@ -191,12 +189,10 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
     def coefficients(self, value: Terms | None) -> None:
         circle = None if value is None else inputs.noll_vector(value, "coefficients")
         if self._region == DISK or circle is None:
-            self._coefficients = circle
-            self._circle = None
+            self._store(circle)
         else:
-            self._coefficients = from_circle(circle, self._region)
+            self._store(from_circle(circle, self._region))
             self._circle, self._unedited_circle = circle, circle.copy()
-        self._transformed_to = None
 
     @property
     def orthonormal_coefficients(self) -> u.Quantity:
@@ -205,11 +201,11 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
 
     @orthonormal_coefficients.setter
     def orthonormal_coefficients(self, value: Terms) -> None:
-        self._coefficients = inputs.noll_vector(
-            value, "orthonormal_coefficients", self._region.hexagon
-        )
-        self._circle = None
-        self._transformed_to = None
+        self._store(inputs.noll_vector(value, "orthonormal_coefficients", self._region.hexagon))
+
+    def _store(self, orthonormal: u.Quantity | None) -> None:
+        """Replace the coefficients, and forget what was known about the old ones."""
+        vars(self).update(_coefficients=orthonormal, _circle=None, _transformed_to=None)
 
     @classmethod
     def _from_state(cls, state: OpticState) -> Self:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 import astropy.units as u
 
@@ -10,12 +10,12 @@ from .._checks import inputs
 from .._checks.warning import warn
 from .._numerics.geometry.placement import Geometry
 from .._poppy import input_optics, sampling
+from .._poppy.classes import PUPIL_KEYWORDS
 from .._poppy.placement import placement, placement_over
 from .._poppy.state import OpticGeometry, OpticState
 from .._types import Number, Numbers
 from ..pupil import Pupil
 from . import truncation
-from .attributes import COPIED, Rule, ignored
 from .element import Element
 from .output_pupil import OutputPupilSpec
 
@@ -23,21 +23,26 @@ from .output_pupil import OutputPupilSpec
 class MovablePupil(Element):
     """The base class of the optics that show an input optic through an output pupil."""
 
-    _attribute_rules: ClassVar[dict[str, Rule]] = {
-        "pupil radius center angle output_radius": COPIED,
-        "flip_x flip_y axis_ratio axis_angle": ignored("Assign pupil = Pupil(..., {name}=...)."),
+    _ignored_attributes = Element._ignored_attributes | {  # noqa: SLF001
+        **dict.fromkeys(PUPIL_KEYWORDS, "Assign pupil = Pupil(..., {name}=...)."),
     }
-    _source: Any
     _spec: OutputPupilSpec
     _fit: OpticState | None = None  # the input, if it is a fit that has not yet caused a warning
 
     @property
     def source(self) -> Any:
         """The input optic, which may be edited or replaced."""
-        return self._source
+        # It is stored under its own name, so that a subclass may make it a plain attribute.
+        try:
+            return vars(self)["source"]
+        except KeyError:
+            raise AttributeError("source") from None
 
     @source.setter
     def source(self, optic: Any) -> None:
+        if "source" not in vars(self):  # the constructor makes its own checks
+            vars(self)["source"] = optic
+            return
         if sampling.depends_on(input_optics.optic_of(optic), self):
             raise ValueError(
                 "source must not be this optic, or depend on it. To apply a second transform, "
@@ -47,7 +52,7 @@ class MovablePupil(Element):
             self._check_source(optic)
         except (TypeError, ValueError) as error:  # it may be replaced again before it is used
             warn(f"This optic cannot be used until source is replaced. {error}")
-        self._source = optic
+        vars(self)["source"] = optic
         self._fit = truncation.fit_state(optic)
         if self._fit:
             self._warn_once_if_truncated(self._spec.output_pupil(self._input_geometry()))
@@ -64,7 +69,7 @@ class MovablePupil(Element):
 
     @property
     def radius(self) -> u.Quantity:
-        """Radius of the optic in the beam: `output_radius` if that is set, or else the pupil's.
+        """Copy of the radius in the beam: `output_radius` if that is set, or else the pupil's.
 
         Assigning it always resizes the output pupil, with a warning if `output_radius` is set.
         """
@@ -82,7 +87,7 @@ class MovablePupil(Element):
 
     @property
     def center(self) -> u.Quantity:
-        """Position (x, y) of the output pupil's center on the input. It may be assigned."""
+        """Copy of the output pupil's center (x, y) on the input. It may be assigned."""
         return self.pupil.center
 
     @center.setter
@@ -91,7 +96,7 @@ class MovablePupil(Element):
 
     @property
     def angle(self) -> u.Quantity:
-        """Counterclockwise rotation of the output pupil's axes. It may be assigned."""
+        """Copy of the counterclockwise rotation of the output pupil's axes. It may be assigned."""
         return self.pupil.angle
 
     @angle.setter
@@ -100,7 +105,7 @@ class MovablePupil(Element):
 
     @property
     def output_radius(self) -> u.Quantity | None:
-        """Radius to which the result is magnified, or None. It may be assigned."""
+        """Copy of the radius to which the result is magnified, or None. It may be assigned."""
         meters = self._spec.output_radius
         return None if meters is None else meters * u.m
 

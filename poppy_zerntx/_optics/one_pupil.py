@@ -18,20 +18,20 @@ from .._numerics.geometry.placement import Geometry, PlacedRegion, ShapeOptions
 from .._numerics.geometry.region import DISK, Region
 from .._numerics.zernike.modes import order_of, trimmed
 from .._plan import transformed
-from .._poppy import names
+from .._poppy import input_optics, names
 from .._poppy.classes import ZernikeWFE
 from .._poppy.grids import overrides, pixels
 from .._poppy.state import OpticGeometry, OpticState
 from .._types import Number, Outline
-from .attributes import Rule, refused
 from .base import NO_OTHER_MASK, BaseWFE, Result
 
 
 class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
     """A wavefront error on a single pupil, positioned in the beam by poppy's keywords."""
 
-    _attribute_rules: ClassVar[dict[str, Rule]] = {
-        "obscuration outline": refused("Pass Pupil(..., {name}=...) to transform_wfe."),
+    _refused_attributes: ClassVar[dict[str, str]] = {
+        "obscuration": "Pass Pupil(..., obscuration=...) to transform_wfe.",
+        "outline": "Pass Pupil(..., outline=...) to transform_wfe.",
         "circular_aperture": NO_OTHER_MASK,
     }
     _transformed_to: Geometry | None = None  # the output pupil, for a result of transform_wfe
@@ -53,7 +53,7 @@ class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
 
     @property
     def circular_aperture(self) -> poppy.CircularAperture:
-        """A new `poppy.CircularAperture` that circumscribes the pupil. It cannot be assigned."""
+        """Copy of the `poppy.CircularAperture` around the pupil. It cannot be assigned."""
         geometry = self._read_geometry()
         return poppy.CircularAperture(
             radius=geometry.radius, gray_pixel=False, **geometry.placement
@@ -86,7 +86,7 @@ class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
         meters = inputs.length(wavelength, "wavelength")
         npix = inputs.whole(npix, "npix")
         limits.check_size((npix, npix, 2), "Use a smaller npix.")
-        state = self._read_state(meters * u.m)
+        state = input_optics.own_state(self, meters * u.m)
         diameter = self._diameter or 2 * state.geometry.radius_m
         wave = poppy.Wavefront(meters * u.m, npix=npix, diam=diameter * u.m)
         centered = state.geometry.placed_region._replace(shift_x=0.0, shift_y=0.0)

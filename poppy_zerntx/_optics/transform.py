@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import astropy.units as u
 
@@ -18,7 +18,6 @@ from .._poppy.state import OpticGeometry, OpticState
 from .._types import Number, Numbers, PoppyKeywords, Removed, Source
 from ..pupil import Pupil
 from . import truncation
-from .attributes import Rule, ignored, refused
 from .fast import FastZernikeWFE
 from .movable_pupil import MovablePupil
 from .one_pupil import ZernikeOptic, to_circle
@@ -26,6 +25,11 @@ from .output_pupil import OutputPupilSpec, derived_name
 
 # poppy's default, used where only the number of a chromatic optic's coefficients matters.
 _ANY_WAVELENGTH = 1e-6
+
+_FOLLOWS_THE_INPUT = "It is computed from the input optic. To change it, assign source.{name}."
+_BELONGS_TO_THE_INPUT = (
+    "It belongs to the input optic, so assign source.{name} if that has a field."
+)
 
 
 class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
@@ -142,26 +146,22 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
     (64, 64)
     """
 
-    def _check_placement(self, name: str, value: Any) -> None:
-        self._spec.updated({name: value})  # raises if recenter is False
-
-    def _redirect_field_position(self, name: str, value: Any) -> None:
-        advice = "It belongs to the input optic, so assign source.{name} if that is a FieldWFE."
-        rule = refused(advice) if self._input_geometry().field else ignored(advice)
-        assert rule.on_assign
-        rule.on_assign(self, name, value)
-
-    _attribute_rules: ClassVar[dict[str, Rule]] = {
-        "coefficients orthonormal_coefficients": refused(
-            "It is computed from the input optic. To change it, assign source.{name}."
-        ),
-        "matrix": refused("It follows from the two pupils. To change it, assign pupil."),
-        "obscuration outline": refused("Assign pupil = Pupil(..., {name}=...)."),
-        "wfe": refused("The input optic is stored as .source, so assign that."),
-        "field_coefficients": ignored("Assign source.{name}, if the input is a FieldWFE."),
-        "field_position": Rule(_redirect_field_position),
-        " ".join(PLACEMENT): Rule(_check_placement),
+    _refused_attributes = ZernikeOptic._refused_attributes | {  # noqa: SLF001
+        "coefficients": _FOLLOWS_THE_INPUT,
+        "orthonormal_coefficients": _FOLLOWS_THE_INPUT,
+        "matrix": "It follows from the two pupils. To change it, assign pupil.",
+        "obscuration": "Assign pupil = Pupil(..., obscuration=...).",
+        "outline": "Assign pupil = Pupil(..., outline=...).",
+        "wfe": "The input optic is stored as .source, so assign that.",
     }
+    _ignored_attributes = MovablePupil._ignored_attributes | {  # noqa: SLF001
+        "field_position": _BELONGS_TO_THE_INPUT,
+        "field_coefficients": _BELONGS_TO_THE_INPUT,
+    }
+    _checked_attributes = PLACEMENT
+    # Each cache holds the specification, a key for the input optic, and the result.
+    _last_pupil: tuple[object, object, Geometry | None] = None, None, None
+    _last_transform: tuple[object, object, u.Quantity] = None, None, None
 
     def __init__(
         self,
@@ -181,12 +181,9 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
         **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
         check_keywords(poppy_kwargs, ZernikeApertureTransform)
-        self._source = input_optics.optic_of(wfe)
+        self.source = input_optics.optic_of(wfe)
         self._fit = truncation.fit_state(wfe)
         self.aperture_stop = aperture_stop
-        # Each cache holds the specification, a key for the input optic, and the result.
-        self._last_pupil: tuple[object, object, Geometry | None] = None, None, None
-        self._last_transform: tuple[object, object, u.Quantity] = None, None, None
         spec = OutputPupilSpec().updated(
             poppy_kwargs,
             pupil=pupil,
@@ -263,7 +260,7 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
 
     @property
     def matrix(self) -> Array:
-        """Matrix that takes the input's orthonormal coefficients to those of this optic."""
+        """Copy of the matrix that takes the input's orthonormal coefficients to this optic's."""
         source = input_optics.read(self.source, _ANY_WAVELENGTH)
         target = self._spec.checked_pupil(source.geometry)
         job = plan(
@@ -271,6 +268,17 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
         )
         matrix = job.matrix()
         return without(matrix.T, self._spec.remove).T
+
+    def _check_assignment(self, name: str, value: Any) -> None:
+        """Apply the tables, except to the names whose effect depends on this optic's state."""
+        if name in PLACEMENT:
+            self._spec.updated({name: value})  # raises if recenter is False
+            return
+        is_field_position = name == "field_position" and not hasattr(type(self), name)
+        if is_field_position and self._input_geometry().field:
+            advice = _BELONGS_TO_THE_INPUT.format(name=name)
+            raise AttributeError(f"{name} cannot be assigned. {advice}")
+        super()._check_assignment(name, value)
 
     def _check_source(self, optic: Any) -> None:
         input_optics.read_geometry(optic, "source")

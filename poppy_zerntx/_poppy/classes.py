@@ -55,16 +55,24 @@ _POPPYS = {
     for name in inspect.signature(kind).parameters
 } - {"kwargs"}
 
-# Each key lists real keywords, and its value lists names that users mistakenly pass for them. The
-# error suggests the first of those keywords that the function accepts.
+# Real keywords, and the names that users mistakenly pass for them. The error suggests the first of
+# the real ones that the function accepts.
 _SYNONYMS = {
-    "radius center": "r size",
-    "center shift_x": "centre center offset shift origin position decenter decentre",
-    "angle rotation": "angle theta rotate roll clocking",
-    "coefficients": "coeffs coefs terms zernikes",
-    "aperture_stop": "stop mask",
+    ("radius", "center"): ("r", "size"),
+    ("center", "shift_x"): (
+        *("centre", "center", "offset", "shift"),
+        *("origin", "position", "decenter", "decentre"),
+    ),
+    ("angle", "rotation"): ("angle", "theta", "rotate", "roll", "clocking"),
+    ("coefficients",): ("coeffs", "coefs", "terms", "zernikes"),
+    ("aperture_stop",): ("stop", "mask"),
 }
-PUPIL_KEYWORDS = "obscuration outline flip_x flip_y axis_ratio axis_angle"
+PUPIL_KEYWORDS = "obscuration", "outline", "flip_x", "flip_y", "axis_ratio", "axis_angle"
+
+
+def is_ours(definition: Any) -> bool:
+    """Return whether a class or a function is defined in this package."""
+    return str(getattr(definition, "__module__", "")).startswith("poppy_zerntx.")
 
 
 def check_keywords(given: Mapping[str, Any], function: Callable[..., Any]) -> None:
@@ -93,7 +101,7 @@ def explain_unknown_keywords(init: _Init) -> _Init:
 
 def _advice(name: str, known: set[str]) -> str:
     """Suggest what was meant by an unknown keyword. `known` are those that the callable takes."""
-    if name in PUPIL_KEYWORDS.split() and "pupil" in known:
+    if name in PUPIL_KEYWORDS and "pupil" in known:
         return f"{name} belongs to the Pupil: pass pupil=Pupil(...)."
     if "diam" in name or name == "d":
         return "Pass half of it as radius=."
@@ -103,10 +111,10 @@ def _advice(name: str, known: set[str]) -> str:
         return "radius= takes a length. To scale by a factor, use transform_wfe(wfe, scale=...)."
     if name == "wavelength" and "name" in known:
         return "The optic takes the wavelength from each wavefront that passes through it."
-    candidates = []
+    candidates: list[str] = []
     for keywords, synonyms in _SYNONYMS.items():
-        if name in synonyms.split():
-            candidates += keywords.split()
+        if name in synonyms:
+            candidates += keywords
     candidates += difflib.get_close_matches(name.lower(), sorted(known), n=1)
     for meant in candidates:
         if meant in known:

@@ -12,12 +12,14 @@ import poppy
 
 from .._checks import inputs, units
 from .._checks.containment import PupilOverflowError, relate
+from .._checks.warning import warn
 from .._conventions import resolve
 from .._numerics.arrays import chunks
 from .._numerics.geometry.placement import Geometry
 from .._numerics.geometry.region import DISK, HEXAGON, Region
 from .._types import Number
 from . import sampling
+from .classes import is_ours
 from .grids import overrides
 from .placement import placement_of, pupil_of
 from .state import CoefficientAxes, OpticGeometry, OpticState, PlacedOptic, ReadableOptic
@@ -74,24 +76,56 @@ def read(
     Only a chromatic optic needs a `wavelength`. The other arguments are those of `read_geometry`.
     """
     optic = _checked_optic(wfe, name)
+    warn_of_own_phasor(optic)
     if wavelength is not None:
         meters = inputs.length(wavelength, "wavelength")
         if getattr(wavelength, "unit", None) is not u.m:
             wavelength = meters * u.m
-    if not isinstance(optic, ReadableOptic):
-        state = OpticState(_poppy_geometry(optic, name), _coefficients(optic, wavelength, name))
-    elif hasattr(optic, "get_aberration_terms"):  # a subclass that supplies its own coefficients
-        geometry = optic._read_geometry()._replace(field=None)  # noqa: SLF001
-        state = OpticState(geometry, _coefficients(optic, wavelength, name))
-    else:
-        state = optic._read_state(wavelength)  # noqa: SLF001
+    if isinstance(optic, ReadableOptic):
+        state = own_state(optic, wavelength, name)
         if not segmented:
             _check_single_pupil(state.geometry, name)
+    else:
+        state = OpticState(_poppy_geometry(optic, name), _coefficients(optic, wavelength, name))
     if isinstance(wfe, FitResult):
         is_an_opd = units.is_length(wfe.residual_rms.unit)  # and not a slope
         residual = wfe.residual_rms if is_an_opd else None
         return state._replace(unfitted=wfe._unfitted(), residual_rms=residual)  # noqa: SLF001
     return state
+
+
+def own_state(optic: ReadableOptic, wavelength: u.Quantity | None, name: str = "wfe") -> OpticState:
+    """Read one of this package's optics. A subclass's `get_aberration_terms` comes first."""
+    if not has_hook(optic):
+        return optic._read_state(wavelength)  # noqa: SLF001
+    geometry = optic._read_geometry()._replace(field=None)  # noqa: SLF001
+    return OpticState(geometry, _from_hook(optic, wavelength, name))
+
+
+def warn_of_own_phasor(optic: object) -> None:
+    """Warn that a subclass's `get_phasor` is left out of a result that uses only the OPD."""
+    if sampling.has_own_phasor(optic):
+        warn(
+            f"{type(optic).__name__} overrides get_phasor, but only its OPD and transmission are "
+            "used here. ApertureTransform applies the phasor itself, if it is a plane of its own."
+        )
+
+
+def has_hook(optic: object) -> bool:
+    """Return whether an optic supplies its coefficients at each wavelength, as stpsf's do."""
+    # The coefficients are those of one pupil, so they mean nothing without its radius.
+    return hasattr(optic, "get_aberration_terms") and hasattr(optic, "radius")
+
+
+def _from_hook(optic: Any, wavelength: u.Quantity | None, name: str) -> u.Quantity:
+    """Return the coefficients from `get_aberration_terms`, in the basis of the optic's pupil."""
+    if wavelength is None:
+        raise ValueError(
+            f"{type(optic).__name__} depends on wavelength. Pass wavelength=, as in "
+            "transform_wfe(wfe, ..., wavelength=1 * u.um)."
+        )
+    coefficients = optic.get_aberration_terms(wavelength)
+    return inputs.noll_vector(coefficients, f"{name}.get_aberration_terms()")
 
 
 def read_over_field(
@@ -136,7 +170,7 @@ def is_chromatic(wfe: Any) -> bool:
     if isinstance(wfe, PlacedOptic) and hasattr(wfe, "source"):
         return is_chromatic(wfe.source)
     parts = getattr(wfe, "opticslist", [])  # the parts of a CompoundAnalyticOptic
-    if stores_phase(wfe) or hasattr(wfe, "get_aberration_terms"):
+    if stores_phase(wfe) or has_hook(wfe):
         return True
     return any(map(is_chromatic, parts))
 
@@ -214,32 +248,36 @@ def _check_single_pupil(geometry: OpticGeometry, name: str) -> None:
 
 
 def _check_kind(wfe: Any, name: str) -> None:
-    if hasattr(wfe, "get_aberration_terms") and hasattr(wfe, "radius"):
-        return  # this method returns the coefficients of the optic's OPD
-    kind = _known_base(wfe.__class__)
-    if kind is None or not hasattr(kind, "get_opd"):
+    """Raise unless the argument `name` is an optic whose coefficients describe its OPD."""
+    if is_described_by_coefficients(wfe):
+        return
+    if _known_base(wfe.__class__) is None:
         raise TypeError(
             f"{name} must be a poppy.ZernikeWFE, ParameterizedWFE or ThinLens, not "
             f"{type(wfe).__name__}. To see a map or any other optic through a new pupil, use "
             "ApertureTransform, and for its coefficients use fit_wfe. For an array of "
             "coefficients, use transform_coefficients."
         )
-    if overrides(wfe, kind, "get_opd", "get_coordinates"):
-        raise TypeError(
-            f"{name} ({type(wfe).__name__}) overrides get_opd or get_coordinates, so its "
-            "coefficients may not describe its OPD. Give it a get_aberration_terms(wavelength) "
-            "method, or pass a plain ZernikeWFE. ApertureTransform accepts any optic."
-        )
+    raise TypeError(
+        f"{name} ({type(wfe).__name__}) overrides get_opd or get_coordinates, so its "
+        "coefficients may not describe its OPD. Give it a get_aberration_terms(wavelength) "
+        "method, or pass a plain ZernikeWFE. ApertureTransform accepts any optic."
+    )
+
+
+def is_described_by_coefficients(optic: Any) -> bool:
+    """Return whether an object's OPD is known to be the Zernike series that `read` returns."""
+    if has_hook(optic):
+        return True
+    base = _known_base(optic.__class__)
+    return base is not None and not overrides(optic, base, "get_opd", "get_coordinates")
 
 
 @lru_cache(maxsize=64)
 def _known_base(cls: type) -> type | None:
     """Return the base class whose get_opd is known to evaluate its coefficients, ours if any."""
-    ours = [
-        base
-        for base in cls.__mro__
-        if base.__module__.startswith("poppy_zerntx.") and issubclass(base, ReadableOptic)
-    ]
+    readable = (base for base in cls.__mro__ if issubclass(base, ReadableOptic))
+    ours = [base for base in readable if is_ours(base) and hasattr(base, "get_opd")]
     poppys = poppy.ZernikeWFE, poppy.ParameterizedWFE, poppy.ThinLens
     return next((base for base in (*ours, *poppys) if issubclass(cls, base)), None)
 
@@ -272,15 +310,9 @@ def _poppy_geometry(wfe: poppy.OpticalElement, name: str) -> OpticGeometry:
 def _coefficients(
     wfe: poppy.OpticalElement, wavelength: u.Quantity | None, name: str
 ) -> u.Quantity:
-    if hasattr(wfe, "get_aberration_terms"):
-        if wavelength is None:
-            raise ValueError(
-                f"{type(wfe).__name__} depends on wavelength. Pass wavelength=, as in "
-                "transform_wfe(wfe, ..., wavelength=1 * u.um)."
-            )
-        return inputs.noll_vector(
-            wfe.get_aberration_terms(wavelength), f"{name}.get_aberration_terms()"
-        )
+    """Return the orthonormal Noll coefficients of an optic that is not from this package."""
+    if has_hook(wfe):
+        return _from_hook(wfe, wavelength, name)
     if isinstance(wfe, poppy.ThinLens):  # nwaves is center to edge, and Z4 spans 2√3
         defocus = wfe.nwaves * wfe.reference_wavelength / 12**0.5
         return inputs.noll_vector([0, 0, 0, defocus], f"{name}.nwaves")

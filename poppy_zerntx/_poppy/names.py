@@ -13,11 +13,22 @@ def printable(text: str) -> str:
     return re.sub(r"[^ -~]", lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
-def derived(name: str) -> str:
-    """Limit the length of a name that was built from other names.
+def readable(name: str) -> str:
+    """Restore the accents and symbols that `printable` escaped, for the title of a plot."""
 
-    Without the limit, a loop of sums or transforms would grow the name without bound.
+    def character(found: re.Match[str]) -> str:
+        return chr(int(found[0][2:], 16))
+
+    return re.sub(r"\\(x[a-f][0-9a-f]|u(?!d[89a-f])[0-9a-f]{4}|U0001[0-9a-f]{4})", character, name)
+
+
+def derived(name: str) -> str:
+    """Make a name that was built from other names printable, and limit its length.
+
+    poppy's wrappers, such as `TipTiltStage`, copy the name into a FITS header. Without the limit, a
+    loop of sums or transforms would grow the name without bound.
     """
+    name = printable(name)
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
 
 

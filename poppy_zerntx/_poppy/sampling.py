@@ -21,6 +21,7 @@ from .._checks import inputs
 from .._checks.gpu import to_device, to_host
 from .._numerics.arrays import Array
 from .._types import Number
+from .classes import is_ours
 from .grids import axes, on_grid, overrides, pixel_size
 from .placement import placement_of
 from .state import PlacedOptic
@@ -28,6 +29,7 @@ from .state import PlacedOptic
 _TRIAL = 96  # pixels across a small grid that probes how an optic behaves
 _PROBE = 24  # points across the grid that probes whether an optic follows its coordinates
 _FINE = 1024  # pixels across the grid on which scattered points are interpolated
+_PLAIN_PHASORS = poppy.OpticalElement.get_phasor, poppy.AnalyticOpticalElement.get_phasor
 
 
 def check(optic: Any, name: str) -> None:
@@ -59,6 +61,14 @@ class Pixels(NamedTuple):
 def has_opd(optic: poppy.OpticalElement) -> bool:
     """Return False for an analytic optic that defines only a transmission."""
     return not _is_analytic(optic) or overrides(optic, poppy.AnalyticOpticalElement, "get_opd")
+
+
+def has_own_phasor(optic: object) -> bool:
+    """Return whether an optic's `get_phasor` may do more than combine its OPD and transmission."""
+    method = getattr(optic, "get_phasor", None)
+    if method is None or is_ours(method):
+        return False
+    return getattr(method, "__func__", None) not in _PLAIN_PHASORS
 
 
 def own_pixels(optic: object, name: str) -> Pixels | None:

@@ -19,6 +19,7 @@ from .._files.record import Record, Stack
 from .._numerics.arrays import Array
 from .._numerics.geometry.region import DISK, Region
 from .._optics.base import optic_with
+from .._poppy.names import printable
 from .._poppy.state import OpticState
 from .._types import FileName, Number, Outline, Unit
 from ..optics import FastZernikeWFE
@@ -231,7 +232,7 @@ def read_wfe(
         size = record.settle("radius", radius, inputs.length_quantity)
         if size is None:
             raise ValueError("the file does not give the pupil's radius. Pass radius=.")
-        facts: dict[str, Any] = {"name": Path(path).stem} | record.facts
+        facts: dict[str, Any] = {"name": printable(Path(path).stem)} | record.facts
         if "subaperture" in facts:
             x, y, share = facts["subaperture"]  # in radii of the whole pupil
             facts |= {"shift_x": x * size, "shift_y": y * size}

@@ -77,7 +77,7 @@ def _segments(stack: Stack) -> OpticState:
         column = _column(stack, name, unit).to_value(unit)
         _check(name, column, column[:, :1])  # each of a segment's rows repeats its place
         place[name] = column[:, 0]
-    shape: Any = {name: header.get(name) for name in PUPIL_KEYWORDS.split()}
+    shape: Any = {name: header.get(name) for name in PUPIL_KEYWORDS}
     pupils = Pupil(place["radius"], np.c_[place["x"], place["y"]], place["angle"], **shape)
     settings = header["aperture_stop"], header["name"], header.get("pupil_diam")
     segments = OpticGeometry(inputs.pupil(pupils, "pupils"), None, {}, *settings)

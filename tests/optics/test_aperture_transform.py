@@ -334,8 +334,10 @@ def test_a_pupil_without_data_and_an_attribute_without_effect_warn():
         assert not beam.get_phasor(WAVE).any()
     with pytest.warns(ZernikeWarning, match="assign radius"):
         beam.scale = 0.5
-    with pytest.warns(ZernikeWarning, match="optic.center = "):
-        beam.center[0] = 0
+    with pytest.warns(ZernikeWarning, match="interp_order must be from 0 to 5"):
+        beam.interp_order = 9
+    with pytest.raises(ValueError, match="interp_order"):
+        beam.get_opd(WAVE)
 
 
 ROUGH = as_optic(ripple(*grid((100, 100), PIXEL)) + 2e-7 * grid((100, 100), PIXEL)[0] ** 2)

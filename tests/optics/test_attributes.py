@@ -1,4 +1,4 @@
-"""An assignment or an edit in place takes effect, or says at once what to do instead."""
+"""An assignment takes effect or says what to do instead, and arrays are returned as copies."""
 
 import copy
 import re
@@ -27,25 +27,17 @@ OPTICS = {
     "transform": lambda: zt.ZernikeApertureTransform(mirror(), scale=0.5),
     "field": lambda: zt.FieldWFE([COEFFICIENTS], Pupil(1.2), 1 * u.deg),
     "segments": lambda: zt.SegmentedWFE(Pupil([1.2]), [COEFFICIENTS]),
+    "map": lambda: zt.ApertureTransform(mirror(), radius=0.6),
 }
 
 
 @pytest.mark.parametrize(
     ("kind", "statement", "advice"),
     [
-        ("transform", "optic.center[0] = 0.2 * u.m", "optic.center = "),
-        ("transform", "optic.center[0] += 0.2 * u.m", "optic.center = "),
-        ("transform", "optic.center.value[:] = 0.2", "optic.center = "),
-        ("transform", "optic.pupil.center[1] = 0.2 * u.m", "optic.pupil = "),
-        ("transform", "getattr(optic, 'center').__setitem__(0, 1 * u.cm)", "optic.center = "),
-        ("transform", "optic.coefficients[3] = 0", "source.coefficients"),
-        ("transform", "optic.orthonormal_coefficients[3:] *= 2", "source.orthonormal_coeff"),
-        ("transform", "optic.circular_aperture.radius = 1 * u.cm", "aperture_stop = True"),
-        ("fast", "optic.orthonormal_coefficients.fill(0)", "optic.orthonormal_coefficients = "),
-        ("field", "optic.field_coefficients[0][3] = 0", "optic.field_coefficients = "),
-        ("field", "optic.orthonormal_coefficients[3] = 0", "Assign field_coefficients"),
-        ("field", "optic.field_center[0] = 1 * u.deg", "Create a new FieldWFE"),
-        ("segments", "optic.orthonormal_coefficients[0, 3] = 0", "optic.orthonormal_coeff"),
+        ("map", "optic.opd = 0", "source.opd"),
+        ("map", "optic.amplitude = 0", "source.amplitude"),
+        ("map", "optic.flip_y = True", "pupil = Pupil(..., flip_y="),
+        ("fast", "optic.opd = 0", "ArrayOpticalElement"),
         ("transform", "optic.flip_x = True", "pupil = Pupil(..., flip_x="),
         ("transform", "optic.field_position = 0, 1", "source.field_position"),
         ("transform", "optic.field_coefficients = 0", "source.field_coefficients"),
@@ -59,12 +51,106 @@ OPTICS = {
 def test_a_statement_without_effect_warns_on_its_own_line(kind, statement, advice):
     optic = OPTICS[kind]()
     before = optic.get_phasor(WAVE)
-    # Python specializes the instructions of a loop, which must not hide the edit.
-    loop = compile(f"for _ in range(20):\n    {statement}", "script.py", "exec")
+    script = compile(f"\n{statement}", "script.py", "exec")
     with pytest.warns(ZernikeWarning, match=re.escape(advice)) as caught:
-        exec(loop, {"optic": optic, "u": u})
-    assert [(each.filename, each.lineno) for each in caught] == [("script.py", 2)] * 20
+        exec(script, {"optic": optic, "u": u})
+    assert [(each.filename, each.lineno) for each in caught] == [("script.py", 2)]
     assert_array_equal(optic.get_phasor(WAVE), before)
+
+
+@pytest.mark.parametrize("kind", OPTICS)
+def test_every_listed_name_exists_and_every_array_is_a_documented_copy(kind):
+    optic = OPTICS[kind]()
+    before = optic.get_phasor(WAVE)
+    assert [name for name in dir(type(optic)) if not hasattr(type(optic), name)] == []
+    for name in dir(optic):
+        value, definition = getattr(optic, name), getattr(type(optic), name, None)
+        is_public_array = name[0] != "_" and isinstance(value, np.ndarray)
+        if is_public_array and definition and (kind, name) != ("fast", "coefficients"):
+            assert definition.__doc__.startswith("Copy of"), name
+            np.asarray(value)[...] = 7
+            assert not np.array_equal(getattr(optic, name), value), name
+    assert_array_equal(optic.get_phasor(WAVE), before)
+
+
+def test_a_refused_step_changes_nothing():
+    optic = mirror()
+    with pytest.raises(ValueError, match="radius must be greater"):
+        optic.radius *= -1
+    assert optic.radius == 1.2 * u.m
+
+
+@pytest.mark.parametrize("base", [zt.ZernikeApertureTransform, zt.ApertureTransform])
+def test_a_subclass_may_declare_or_adjust_its_source(base):
+    class Declared(base):
+        source = wfe = None
+
+    class Doubled(base):
+        def __setattr__(self, name, value):
+            super().__setattr__(name, 2 * value if name == "source" else value)
+
+    plain = base(mirror(), radius=0.6)
+    assert vars(plain)["source"] is plain.source
+    declared = Declared(mirror(), radius=0.6)
+    declared.wfe = declared.opd = declared.flip_x = "its own"
+    assert_allclose(declared.get_opd(WAVE), plain.get_opd(WAVE))
+    assert_allclose(Doubled(mirror(), radius=0.6).get_opd(WAVE), 2 * plain.get_opd(WAVE))
+
+
+def test_a_copy_respects_slots_and_a_subclass_s_own_state():
+    class Slotted(zt.FastZernikeWFE):
+        __slots__ = ("serial",)
+
+    class Forgetful(zt.FastZernikeWFE):
+        def __getstate__(self):
+            return vars(self) | {"serial": None}
+
+    class Wrapping(zt.FastZernikeWFE):
+        def __getstate__(self):
+            return [vars(self)]
+
+        def __setstate__(self, state):
+            vars(self).update(state[0], serial=8)
+
+    for kind, serial in ((Slotted, 7), (Forgetful, None), (Wrapping, 8)):
+        optic = kind("M1", COEFFICIENTS, 1)
+        optic.serial = 7
+        twin = copy.copy(optic)
+        twin.coefficients[3] = 0
+        assert (type(twin), twin.serial, optic.coefficients[3]) == (kind, serial, COEFFICIENTS[3])
+
+
+def test_a_subclass_s_hook_gives_its_wavefront_wherever_there_is_a_wavelength():
+    class Singlet(zt.FastZernikeWFE):
+        def get_aberration_terms(self, wavelength):
+            return self.coefficients * wavelength.to_value(u.um)
+
+    lens, wave = Singlet("L1", COEFFICIENTS, 1.2), poppy.Wavefront(2e-6, npix=16, diam=2.4)
+    expected = poppy.ZernikeWFE("L1", 2 * COEFFICIENTS, 1.2, aperture_stop=True)
+    assert_allclose(lens.get_opd(wave), expected.get_opd(wave), atol=1e-20)
+    assert_allclose(lens.to_wavefront(2e-6, 16).wavefront, expected.get_phasor(wave), atol=1e-12)
+    lens.aperture_stop = True
+    assert_allclose(lens.get_phasor(wave), expected.get_phasor(wave), atol=1e-12)
+    assert_allclose(lens.rms(2 * u.um), 2 * mirror().rms())
+    assert_array_equal(lens.coefficients, COEFFICIENTS)
+    assert repr(lens) == repr(mirror()).replace("FastZernikeWFE 'M1'", "Singlet 'L1'")
+
+
+@pytest.mark.parametrize("method", ["rms", "peaktovalley"])
+def test_a_statistic_warns_if_the_subclass_computes_its_own_opd(method):
+    class Doubled(zt.FastZernikeWFE):
+        def get_opd(self, wave):
+            return 2 * super().get_opd(wave)
+
+    with pytest.warns(ZernikeWarning, match="overrides get_opd.*ApertureTransform"):
+        assert getattr(Doubled("M1", COEFFICIENTS, 1.2), method)() == getattr(mirror(), method)()
+
+
+def test_a_name_from_a_file_is_ascii_and_its_plot_has_the_accent():
+    np.savetxt("für.txt", [0, 10.5, 20.5])
+    optic = zt.read_wfe("für.txt", radius=1, unit="nm", convention="noll")
+    assert optic.name.isascii()
+    assert zt.plot_wfe(optic)[0].get_title().startswith("für: ")
 
 
 def test_the_proper_uses_of_a_copy_do_not_warn():
@@ -117,7 +203,7 @@ def test_a_transform_cannot_depend_on_itself():
         first.source = COEFFICIENTS
 
 
-@pytest.mark.parametrize("kind", OPTICS)
+@pytest.mark.parametrize("kind", ["fast", "transform", "field", "segments"])
 @pytest.mark.parametrize("method", ["rms", "peaktovalley"])
 def test_the_wavelength_of_a_statistic_is_validated(kind, method):
     statistic = getattr(OPTICS[kind](), method)

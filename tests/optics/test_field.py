@@ -414,7 +414,6 @@ def test_galsims_double_zernike():
         (lambda: field(field_position=np.zeros((3, 2))), ValueError, "one pair"),
         (lambda: FieldWFE(TABLE, PUPIL, 9).at(HERE), u.UnitsError, "no unit"),
         (lambda: FieldWFE(TABLE, PUPIL, 0), ValueError, "field_radius"),
-        (lambda: field().coefficients.__setitem__(0, 1 * u.nm), ValueError, "read-only"),
         (lambda: FieldWFE.from_surfaces([field()], [0], Pupil(0.1), 1), TypeError, "varies over"),
         (
             lambda: FieldWFE.from_surfaces([surface(1, 2)], [0, 1], PUPIL, 1),

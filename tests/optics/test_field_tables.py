@@ -157,7 +157,7 @@ def test_a_surface_is_taken_at_the_wavelength():
 
 
 @pytest.mark.parametrize("unit", [1, u.arcsec])
-def test_the_position_steps_but_is_not_edited_in_silence(unit):
+def test_the_position_steps_and_is_returned_as_a_copy(unit):
     wfe = FieldWFE([[1], [2]] * u.nm, UNIT, 20 * unit)
     before = wfe.field_position
     wfe.field_position += np.array([10, 2]) * unit
@@ -165,8 +165,8 @@ def test_the_position_steps_but_is_not_edited_in_silence(unit):
     assert_array_equal(wfe.field_position, np.array([5, 1]) * unit)
     assert wfe.coefficients[0].value == pytest.approx(2)
     assert not np.any(np.asarray(before))
-    with pytest.raises(ValueError, match="read-only"):
-        wfe.field_position[0] = 3 * unit
+    wfe.field_position[0] = 3 * unit
+    assert_array_equal(wfe.field_position, np.array([5, 1]) * unit)
     for own in (wfe.field_position.copy(), 1 * wfe.field_position):
         own[0] = 3 * unit
         own += np.ones(2) * unit

@@ -177,8 +177,12 @@ DERIVED = {
 def test_a_name_that_is_not_ascii_reaches_no_fits_header(derive):
     optic = derive(poppy.ZernikeWFE("M1 (λ/20)\n", COEFFICIENTS, 1.2))
     assert_array_equal(psf(optic), psf(derive(mirror())))
-    assert optic.to_fits(npix=8)[0].header["OPTIC"] == optic.name.encode("unicode_escape").decode()
-    assert optic.name == "beam" or "M1 (λ/20)" in optic.name
+    assert optic.to_fits(npix=8)[0].header["OPTIC"] == optic.name
+    assert optic.name == "beam" or "M1 (λ/20)" in zt.plot_wfe(optic)[0].get_title()
+    for wrapper in (poppy.TipTiltStage, poppy.InverseTransmission):
+        wrapped, reference = wrapper(optic), wrapper(derive(mirror()))
+        wrapped.pupil_diam = reference.pupil_diam = 3 * u.m
+        assert_array_equal(psf(wrapped), psf(reference))
     assert_array_equal(in_a_fresnel_system(optic), in_a_fresnel_system(derive(mirror())))
     assert_array_equal(in_an_instrument(optic), in_an_instrument(derive(mirror())))
     optic.name = "Spiegel für M1"

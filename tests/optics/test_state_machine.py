@@ -205,10 +205,19 @@ class Transform(RuleBasedStateMachine):
 
     @step()
     def edit_copies(self):
-        with pytest.warns(zt.ZernikeWarning, match="optic.center = "):
-            self.optic.center[0] = 1 * u.m
-        mine = self.optic.orthonormal_coefficients
-        mine[:] = 0
+        self.optic.center[0] = 1 * u.m
+        self.optic.orthonormal_coefficients[:] = 0
+        self.optic.source.radius[...] = 9 * u.m
+
+    @step(is_augmented=st.booleans())
+    def step_the_center(self, is_augmented):
+        self.center = tuple(self.output_pupil.center.value + np.array([0.01, 0]))
+        if is_augmented:
+            self.optic.center += (1, 0) * u.cm
+        else:
+            center = self.optic.center
+            center[0] += 1 * u.cm
+            self.optic.center = center
 
     @step(seed=SEEDS)
     def assign_input_coefficients(self, seed):
