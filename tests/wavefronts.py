@@ -2,6 +2,7 @@
 
 import astropy.units as u
 import numpy as np
+import poppy
 from oracles import projection
 
 from poppy_zerntx import (
@@ -35,3 +36,28 @@ def seen(terms, pupil, noise=0, nterms=None):
     order = round((np.sqrt(8 * len(terms) + 1) - 3) / 2)
     values = (projection(order, UNIT, pupil) @ terms + noise)[:nterms]
     return optic(values, pupil.radius, obscuration=pupil.obscuration, outline=pupil.outline)
+
+
+def as_map(scale, **arrays):
+    return poppy.ArrayOpticalElement(pixelscale=scale * u.m / u.pixel, **arrays)
+
+
+def rough_surface(size, power, seed=0):
+    """10 nm RMS, in meters, with a power spectrum that goes as the frequency to this power."""
+    frequency = np.hypot(np.fft.fftfreq(size)[:, None], np.fft.rfftfreq(size))
+    frequency[0, 0] = 1
+    noise = np.random.default_rng(seed).normal(size=(size, size))
+    surface = np.fft.irfft2(np.fft.rfft2(noise) * frequency ** (power / 2))
+    return 10e-9 * surface / surface.std()
+
+
+def speckles(opd, npix=None):
+    """The weak field from 16 to 32 λ/D of an OPD on a pupil of radius 1, or of an optic's."""
+    if npix:
+        opd = opd.sample(what="opd", npix=npix, grid_size=2)
+    npix = len(opd)
+    cycles = np.arange(-32, 32.1, 0.5)
+    transform = np.exp(-2j * np.pi * np.outer(cycles, np.arange(npix) - (npix - 1) / 2) / npix)
+    in_pupil = opd * poppy.CircularAperture(radius=1).sample(npix=npix, grid_size=2)
+    distance = np.hypot(cycles, cycles[:, None])
+    return (transform @ in_pupil @ transform.T)[(distance > 16) & (distance < 32)] / npix**2

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._numerics.evaluation.resampling import MOST_SAMPLES
 from .._numerics.zernike.modes import Modes, count
 
 MAX_ORDER = 200
@@ -67,6 +68,17 @@ def check_grid(rows: float, columns: float) -> None:
         raise ValueError(
             f"The optic would be sampled on {rows:.6g} × {columns:.6g} pixels, above the limit of "
             f"{MAX_GRID} × {MAX_GRID}. Use a smaller npix, or a larger pixelscale."
+        )
+
+
+def check_supersample(count: int, npix: int = 1) -> None:
+    """Raise for too many samples across a pixel, or across a grid of `npix` pixels."""
+    most = max(1, min(MOST_SAMPLES, MAX_GRID // npix))
+    if count > most:
+        grid = f" on {npix} pixels" if npix > 1 else ""
+        raise ValueError(
+            f"supersample={count} is above the limit of {most}{grid}. Use a smaller one, or leave "
+            "it out: a map is then averaged over all its pixels."
         )
 
 

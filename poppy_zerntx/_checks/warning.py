@@ -3,7 +3,15 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
+import numpy as np
+from astropy.utils.exceptions import AstropyWarning
+
+_IS_QUIET = ContextVar("is_quiet", default=False)
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
@@ -33,9 +41,41 @@ class ZernikeWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a `ZernikeWarning` that points at the user's line, however deep the call is."""
+    if _IS_QUIET.get():
+        return
     frame = sys._getframe()  # noqa: SLF001
     level = 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame = frame.f_back
         level += 1
     warnings.warn(message, ZernikeWarning, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence this package's warnings and numpy's during a trial evaluation, in this thread only.
+
+    `warnings.catch_warnings` acts on every thread, and two threads that use it at once can leave
+    all warnings switched off.
+    """
+    token = _IS_QUIET.set(True)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        _IS_QUIET.reset(token)
+
+
+@contextmanager
+def without_astropy_warnings() -> Iterator[None]:
+    """Silence astropy while it reads a file.
+
+    This adds one filter and removes that same one, which is safe in any order of threads.
+    """
+    ignore = "ignore", None, AstropyWarning, None, 0
+    filters: Any = warnings.filters
+    filters.insert(0, ignore)
+    try:
+        yield
+    finally:
+        filters.remove(ignore)

@@ -13,8 +13,10 @@ from matplotlib.patheffects import withStroke
 
 from .._numerics.arrays import Array
 from .._numerics.evaluation import segments
+from .._numerics.geometry.lattice import Lattice
 from .._numerics.geometry.placement import Geometry, ShapeOptions, readable_unit, xy
 from .._optics import resampling
+from .._poppy.points import Points
 
 _NPIX = 400
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -116,10 +118,11 @@ def paint(coefficients: Array, pupils: Geometry, view: View) -> Picture:
 def sample(optic: Any, view: View, wavelength: u.Quantity) -> Picture:
     """The OPD of any poppy optic in nanometers, wherever it transmits."""
     x, y = view.axes
-    across, down = np.meshgrid(x, y)
-    points = resampling.Points(across, down, x[1] - x[0], wavelength)
-    opd, transmission = resampling.evaluate(optic, resampling.BOTH, points)
-    return Picture(np.where(transmission > 0, 1e9 * opd, np.nan), x, y, view)
+    pixel = x[1] - x[0]
+    # The centers of the pixels keep the variance of a finer map.
+    points = Points(Lattice(x[None], y[:, None], pixel, 1j * pixel), wavelength, supersample=1)
+    opd, transmission = resampling.evaluate(optic, resampling.BOTH, points).values()
+    return Picture(np.where(transmission != 0, 1e9 * opd, np.nan), x, y, view)
 
 
 def side_by_side(pupils: Geometry) -> Geometry:

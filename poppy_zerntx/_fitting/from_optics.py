@@ -35,6 +35,8 @@ def optic(
     wfe = source
     if not isinstance(source, OpticState):
         wfe = input_optics.read_if_complete(source, wavelength, name)
+    if not wfe:  # `read` has warned otherwise
+        input_optics.warn_of_own_phasor(source)
     if wfe and input_optics.is_exact(source):
         layout = layout or layouts.around_pupils(pupils, 0, request, is_cropped=True)
         layout = layout.around(pupils)

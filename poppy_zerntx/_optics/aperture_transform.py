@@ -2,33 +2,38 @@
 
 from __future__ import annotations
 
-from typing import Any, Unpack
+from collections.abc import Sequence
+from typing import Any, Self, Unpack
 
 import astropy.units as u
 import numpy as np
 import poppy
 
-from .._checks import inputs
+from .._checks import inputs, limits
 from .._checks.gpu import to_device
 from .._checks.warning import warn
 from .._numerics.arrays import Array
 from .._numerics.evaluation import grid
+from .._numerics.geometry.lattice import Lattice
 from .._numerics.geometry.placement import Geometry
-from .._poppy import input_optics
+from .._poppy import input_optics, sampling
 from .._poppy.classes import check_keywords
-from .._poppy.grids import overrides, phasor, pixel_size, pixels, precision
+from .._poppy.grids import overrides, phasor, precision
+from .._poppy.points import Points
 from .._poppy.state import OpticGeometry
 from .._types import Fit, Number, Numbers, Optic, PoppyKeywords
 from ..pupil import Pupil
 from . import resampling, truncation
+from .array_optics import Cache
 from .movable_pupil import MovablePupil
 from .output_pupil import OutputPupilSpec, derived_name
+from .resampling import BOTH, Method, Resampler, Results
 
 # The input has no pupil of its own, so this supplies the defaults: a circle on the optical axis.
 _ON_AXIS = OpticGeometry(Geometry.of(1.0), 1 * u.m, {}, False, "")
 
 
-class ApertureTransform(MovablePupil):
+class ApertureTransform(MovablePupil, Resampler):
     """Any poppy optic seen through a scaled, decentered or rotated pupil.
 
     This is `ZernikeApertureTransform` for an optic that has no Zernike coefficients, such as a
@@ -61,6 +66,11 @@ class ApertureTransform(MovablePupil):
         then continues beyond that pupil.
     name : str, optional
         Name of the result. The default is derived from the name of the input optic.
+    supersample : int, optional
+        Number of samples across each pixel of the system, over which the input is averaged. By
+        default a map is averaged over the whole pixel, and an analytic optic is evaluated at its
+        center, as in poppy. 1 takes the center for a map too, so a mask stays hard, and 8 gives
+        analytic spiders gray edges.
     **poppy_kwargs
         Keywords of poppy's analytic optics. `shift_x`, `shift_y` (meters) and `rotation` (degrees)
         position the result in the beam. `interp_order` is the order of the spline that interpolates
@@ -69,7 +79,8 @@ class ApertureTransform(MovablePupil):
     Warns
     -----
     ZernikeWarning
-        When it is evaluated, if the input transmits nothing within the output pupil.
+        When it is evaluated, if the input transmits nothing within the output pupil, or if
+        averaging across steps in the OPD, as in a wrapped map, changes the Strehl ratio by 1%.
 
     See Also
     --------
@@ -83,11 +94,17 @@ class ApertureTransform(MovablePupil):
     ``output_radius * p`` has the input's OPD and transmission at P(p). The input optic is stored as
     `source`, and every other parameter can be assigned later under its own name.
 
-    Analytic optics are evaluated at those points, and maps are interpolated. Where a map has no
-    data (NaN, zero transmission, or beyond the array), the transmission is zero, and those pixels
-    do not affect the OPD of their neighbors. A cubic spline overshoots a step between segments by
-    up to 11%, which ``interp_order=1`` avoids. The map is not averaged over larger pixels, so
-    structure finer than two pixels of the system is aliased.
+    Each pixel of the system has the input's mean transmission over its area, so an edge is gray and
+    moves smoothly with the pupil. NaN and the plane beyond a map count as zero. The OPD is averaged
+    with the transmission's magnitude as its weight, and corrected so that a smooth wavefront keeps
+    its value at the pixel's center. A map that is no finer than the system is only interpolated. A
+    cubic spline overshoots a step between segments by up to 11%, which ``interp_order=1`` avoids.
+
+    Averaging removes structure that is finer than the system's grid, which would otherwise appear
+    as false speckles. `rms`, `peaktovalley` and `fit_wfe` keep it, unless `supersample` is set.
+
+    If the input overrides ``get_phasor``, then `get_phasor` applies that at the pixels' centers,
+    and the other methods warn that they leave it out.
 
     Examples
     --------
@@ -97,10 +114,10 @@ class ApertureTransform(MovablePupil):
     >>> ripple = np.tile(30e-9 * np.sin(2 * np.pi * x / 4), (201, 1))
     >>> mirror = poppy.ArrayOpticalElement(opd=ripple, pixelscale=0.2 * u.mm / u.pixel)
     >>> beam = ApertureTransform(mirror, radius=5 * u.mm, center=(9, 3) * u.mm)
-    >>> round(beam.sample(what="opd", npix=1).item() * 1e9, 1)
+    >>> round(beam.sample(what="opd", npix=101).item(50, 50) * 1e9, 1)
     30.0
     >>> beam.center = (11, 3) * u.mm
-    >>> round(beam.sample(what="opd", npix=1).item() * 1e9, 1)
+    >>> round(beam.sample(what="opd", npix=101).item(50, 50) * 1e9, 1)
     -30.0
     """
 
@@ -117,6 +134,7 @@ class ApertureTransform(MovablePupil):
         "scale": "The input has no radius of its own, so assign radius.",
     }
     _checked_attributes = ("interp_order",)
+    _factor = 1.0  # by which the input's OPD is multiplied
 
     def __init__(
         self,
@@ -129,6 +147,7 @@ class ApertureTransform(MovablePupil):
         output_radius: Number | None = None,
         aperture_stop: bool = False,
         name: str | None = None,
+        supersample: int | None = None,
         **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
         check_keywords(poppy_kwargs, ApertureTransform)
@@ -136,12 +155,23 @@ class ApertureTransform(MovablePupil):
         resampling.check(self.source, "optic")
         self._fit = truncation.fit_state(optic)
         self.aperture_stop = aperture_stop
+        self._supersample = _supersample(supersample)
+        self._cache = Cache()
         spec = OutputPupilSpec().updated(
             pupil=pupil, radius=radius, center=center, angle=angle, output_radius=output_radius
         )
         self._set_spec(spec, _ON_AXIS)
         _spline_order(poppy_kwargs.get("interp_order", 3))
         super().__init__(derived_name(self.source.name) if name is None else name, poppy_kwargs)
+
+    @property
+    def supersample(self) -> int | None:
+        """Number of samples across each pixel, or None for the default. It may be assigned."""
+        return self._supersample
+
+    @supersample.setter
+    def supersample(self, value: int | None) -> None:
+        self._supersample = _supersample(value)
 
     def get_opd(self, wave: poppy.Wavefront) -> Array:
         """Evaluate the optical path difference on the pixels of a wavefront.
@@ -205,45 +235,90 @@ class ApertureTransform(MovablePupil):
         >>> plate.get_phasor(poppy.Wavefront(1 * u.um, npix=1)).imag.round(6)
         array([[1.]])
         """
-        if overrides(self, ApertureTransform, *resampling.BOTH):
+        if overrides(self, ApertureTransform, *BOTH):
             return poppy.AnalyticOpticalElement.get_phasor(self, wave)  # which calls the overrides
-        opd, transmission = self._evaluate(wave, *resampling.BOTH)
+        if self._applies_own_phasor():
+            (own,) = self._evaluate(wave, "get_phasor")
+            return to_device(own.astype(np.result_type(precision(), np.complex64)))
+        opd, transmission = self._evaluate(wave, *BOTH)
         return phasor(opd, transmission, wave)
 
-    def _points(self, wave: poppy.Wavefront) -> tuple[resampling.Points, Array]:
-        """Map a wavefront's pixels onto the input, and find those inside the output pupil."""
-        x, y = pixels(wave)
-        pupil = self._spec.output_pupil(_ON_AXIS)
-        in_beam = self._result_geometry(_ON_AXIS, pupil).placed_region
-        inside = grid.mask(in_beam, x, y)
-        # The map is affine, so the images of the origin and of two unit steps determine it.
-        on_disk = in_beam.on_disk(np.array([0.0, 1, 0]), np.array([0.0, 0, 1]))
-        origin, right, up = pupil.affine.forward(on_disk)
-        right, up = right - origin, up - origin
-        y = y.reshape(len(y), -1)  # a grid's axis becomes a column
-        points = resampling.Points(
-            x=origin.real + right.real * x + up.real * y,
-            y=origin.imag + right.imag * x + up.imag * y,
-            scale=pixel_size(np.min(wave.pixelscale)) * min(abs(right), abs(up)),
-            wavelength=wave.wavelength,
-            order=_spline_order(self.interp_order),
-            wanted=inside if self.aperture_stop else None,
-        )
-        return points, inside
+    def _evaluate(self, wave: poppy.Wavefront, *methods: Method) -> list[Array]:
+        """Return the result of each method on the pixels of a wavefront."""
+        points = Points.of(wave)
+        results = self._resample(methods, points)
+        light = results.get("get_transmission", results.get("get_phasor"))
+        if light is not None:
+            inside = self._inside(points)
+            if inside.any() and not light.any(where=inside):
+                warn(
+                    f"The input optic has no data, or transmits nothing, within {self.pupil}. "
+                    "Check the pupil's center and radius, which are in meters unless they have a "
+                    "unit."
+                )
+        return [results[method] for method in methods]
 
-    def _evaluate(self, wave: poppy.Wavefront, *methods: resampling.Method) -> list[Array]:
-        points, inside = self._points(wave)
-        results = resampling.evaluate(input_optics.optic_of(self.source), methods, points)
-        is_transmission = methods[-1] == "get_transmission"
-        if is_transmission and inside.any() and not ((results[-1] != 0) & inside).any():
+    def _resample(self, methods: Sequence[Method], points: Points) -> Results:
+        """Evaluate the input on `points`, which are in the plane of the beam."""
+        source = input_optics.optic_of(self.source)
+        if "get_phasor" not in methods:
+            input_optics.warn_of_own_phasor(source)
+        if points.is_fresnel and isinstance(source, poppy.QuadraticLens) and self._factor > 0:
             warn(
-                f"The input optic has no data, or transmits nothing, within {self.pupil}. Check "
-                "the pupil's center and radius, which are in meters unless they have a unit."
+                "The input optic is a QuadraticLens, which poppy's Fresnel propagation treats as a "
+                "special case. There, the same OPD on any other optic has the opposite effect, so "
+                "a converging lens diverges the beam. Use -ApertureTransform(lens, ...), or add "
+                "the lens itself to the system."
             )
+        if self.supersample:
+            limits.check_supersample(self.supersample, max(points.pixels.shape))
+        wanted = points.wanted
         if self.aperture_stop:
-            for result in results:
-                result *= inside
+            wanted = self._inside(points) if wanted is None else self._inside(points) & wanted
+        on_input = points._replace(
+            pixels=self._on_input(points.pixels),
+            supersample=self.supersample or points.supersample,
+            order=_spline_order(self.interp_order),
+            wanted=wanted,
+        )
+        results = resampling.evaluate(source, methods, on_input, self._cache)
+        if "get_opd" in results:
+            results["get_opd"] *= self._factor
+        if self.aperture_stop:
+            for result in results.values():
+                result *= wanted
         return results
+
+    def _inside(self, points: Points) -> Array:
+        """Return which of these pixels of the beam have their centers in the output pupil."""
+        return grid.mask(self._read_geometry().placed_region, *points.pixels.coordinates)
+
+    def _on_input(self, pixels: Lattice) -> Lattice:
+        """Map pixels from the plane of the beam to that of the input optic."""
+        pupil = self._spec.output_pupil(_ON_AXIS)
+        in_beam = self._read_geometry().placed_region
+        # Dividing the radii first makes the identity exact, so no pixel crosses a hard edge.
+        to_input = pupil.affine._replace(scale=pupil.radius / in_beam.radius)
+        # The map is affine, so the images of the origin and of two unit steps determine it.
+        unplaced = in_beam._replace(radius=1.0)
+        origin = to_input.forward(unplaced.on_disk(np.zeros(1), np.zeros(1))).item()
+        steps = unplaced._replace(shift_x=0.0, shift_y=0.0).on_disk(*np.eye(2))
+        along_x, along_y = to_input.linear.forward(steps).tolist()
+        return pixels.mapped(origin, along_x, along_y)
+
+    def _applies_own_phasor(self) -> bool:
+        """Return whether the input, or the input of a transform there, overrides `get_phasor`."""
+        source = input_optics.optic_of(self.source)
+        if self._factor != 1:  # only an OPD can be multiplied
+            return False
+        is_a_transform = isinstance(source, ApertureTransform)
+        is_inherited = is_a_transform and source._applies_own_phasor()  # noqa: SLF001
+        return is_inherited or sampling.has_own_phasor(source)
+
+    def __copy__(self) -> Self:
+        twin = super().__copy__()
+        vars(twin)["_cache"] = Cache()  # copies on two pupils would evict each other's result
+        return twin
 
     def _check_assignment(self, name: str, value: Any) -> None:
         if name != "interp_order":
@@ -273,6 +348,15 @@ class ApertureTransform(MovablePupil):
                 "pupil. Use a loop, as in [ApertureTransform(optic, pupil) for pupil in pupils]."
             )
         return target
+
+
+def _supersample(value: Any) -> int | None:
+    """Validate `supersample`."""
+    if value is None:
+        return None
+    count = inputs.whole(value, "supersample")
+    limits.check_supersample(count)
+    return count
 
 
 def _spline_order(order: Any) -> int:

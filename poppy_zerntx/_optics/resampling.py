@@ -1,19 +1,22 @@
-"""The OPD and the transmission of any poppy optic, at points that need not lie on its pixels.
+"""The OPD and the transmission of any poppy optic, on pixels that need not be its own.
 
 Each optic takes the first of these routes that suits it, so nothing is interpolated twice:
 
-1. An array is interpolated.
-2. A compound optic combines its parts, each of which takes its own route.
-3. A `poppy.ZernikeWFE` is evaluated from its coefficients.
-4. An analytic optic is evaluated at the points themselves, unless it depends on its grid.
-5. Otherwise it is sampled on a regular grid, which is interpolated.
+1. An array optic is averaged over the pixels, or interpolated at their centers.
+2. With `supersample` above 1, any other optic is evaluated on smaller pixels, and averaged.
+3. Another `ApertureTransform` maps the pixels onto its own input.
+4. A compound optic, a stage or an inverse combines its parts, each of which takes its own route.
+5. A `poppy.ZernikeWFE` is evaluated from its coefficients.
+6. An analytic optic is evaluated at the pixels' centers, unless it depends on its grid.
+7. Otherwise it is sampled on a centered grid, which is then resampled as an array.
 """
 
 import math
 from collections.abc import Sequence
 from copy import copy
+from itertools import product
 from types import SimpleNamespace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -21,29 +24,37 @@ import poppy
 
 from .._checks.gpu import to_device, to_host
 from .._checks.warning import warn
-from .._measured.arrays import from_array
-from .._measured.measurement import as_illumination
-from .._numerics.arrays import Array, chunks
-from .._numerics.evaluation import grid, splines
+from .._numerics.arrays import Array
+from .._numerics.evaluation import binning, grid
+from .._numerics.evaluation.resampling import Resampled
 from .._poppy import input_optics, sampling
-from .._poppy.grids import on_grid, overrides
+from .._poppy.classes import is_ours
+from .._poppy.grids import axes, on_grid, overrides
+from .._poppy.points import Points, at_points, is_poppys
+from . import array_optics
+from .array_optics import NAME, NOT_REAL
 
-Method = Literal["get_opd", "get_transmission"]
+Method = Literal["get_opd", "get_transmission", "get_phasor"]
 BOTH: tuple[Method, Method] = "get_opd", "get_transmission"
-_MOST_NPIX = 4096  # across the grid of route 5
-_NAME = "The input optic"
-_NOT_REAL = f"{_NAME} has complex values. Give it a real transmission, and its phase as an OPD."
+Results: TypeAlias = dict[Method, Array]
+
+_TILE = 2048  # samples across the largest grid that route 2 evaluates at once
+_MOST_NPIX = 4096  # across the grid of route 7
+# A deformable mirror is smooth, and the cost of its convolution grows faster than its grid.
+_MIRROR_NPIX = 1024
+# poppy's classes that only combine other optics, and the attributes that hold those optics.
+_HOLDERS = {
+    poppy.CompoundAnalyticOptic: ["opticslist"],
+    poppy.InverseTransmission: ["uninverted_optic"],
+    poppy.TipTiltStage: ["optic", "tilt_optic"],
+}
 
 
-class Points(NamedTuple):
-    """The pixels of a wavefront, mapped onto the plane of an optic."""
+class Resampler:
+    """The base class of `ApertureTransform`, for route 3."""
 
-    x: Array  # (row, column), in meters
-    y: Array
-    scale: float  # the size of one of those pixels, in meters
-    wavelength: u.Quantity
-    order: int = 3  # of the spline
-    wanted: Array | None = None  # the pixels at which the result matters, if not all of them
+    def _resample(self, methods: Sequence[Method], points: Points) -> Results:
+        raise NotImplementedError
 
 
 def check(optic: Any, name: str) -> None:
@@ -54,7 +65,12 @@ def check(optic: Any, name: str) -> None:
             "read_map, or wrap an array of OPDs as poppy.ArrayOpticalElement(opd=array_in_meters, "
             "pixelscale=pixel_size / u.pixel)."
         )
-    sampling.check(optic, name)
+    if isinstance(optic, poppy.poppy_core.CoordinateTransform):
+        raise ValueError(
+            f"{name} ({type(optic).__name__}) moves the wavefront, and has no OPD or transmission. "
+            "Rotate or flip the Pupil instead."
+        )
+    sampling.check_plane(optic, name)
     pixels = sampling.own_pixels(optic, name)
     if pixels and not pixels.scale:
         raise ValueError(
@@ -63,143 +79,174 @@ def check(optic: Any, name: str) -> None:
         )
 
 
-def evaluate(optic: Any, methods: Sequence[Method], points: Points) -> list[Array]:
-    """Return a new array for each method: the OPD in meters, or the amplitude transmission.
+def evaluate(
+    optic: Any, methods: Sequence[Method], points: Points, cache: array_optics.Cache | None = None
+) -> Results:
+    """Return a new array (row, column) for each method, which is zero where there are no data.
 
-    Both are zero where there are no data.
+    The OPD is in meters. "get_phasor" must come alone, and is taken at the centers of the pixels.
     """
-    if pixels := sampling.own_pixels(optic, _NAME):
+    pixels = sampling.own_pixels(optic, NAME)
+    if pixels:
         assert pixels.scale
-        return _of_a_map(optic, methods, points, pixels.shape, pixels.scale)
-    if sampling.is_random(optic) and not _is_compound(optic):
-        return _of_a_map(optic, methods, points, *_regular_grid(optic, points))
-    return [_of_an_analytic_optic(optic, method, points) for method in methods]
+        if "get_phasor" in methods:
+            own_grid = pixels.shape, pixels.scale
+            return {"get_phasor": array_optics.resample_one(optic, "get_phasor", points, *own_grid)}
+        result = array_optics.resample(optic, points, pixels.shape, pixels.scale, cache)
+        return _chosen(result, methods, points)
+    if (points.supersample or 1) > 1 and "get_phasor" not in methods:
+        return _chosen(_supersampled(optic, points), methods, points)
+    if isinstance(optic, Resampler) and all(is_ours(getattr(optic, each)) for each in methods):
+        return optic._resample(methods, points)  # noqa: SLF001
+    for kind, attributes in _HOLDERS.items():
+        if isinstance(optic, kind) and not overrides(optic, kind, *BOTH) and methods[0] in BOTH:
+            return _combined(optic, attributes, methods, points)
+    return _analytic(optic, methods, points)
 
 
-def _is_compound(optic: Any) -> bool:
-    kind = poppy.CompoundAnalyticOptic
-    return isinstance(optic, kind) and not overrides(optic, kind, *BOTH)
+def _chosen(result: Resampled, methods: Sequence[Method], points: Points) -> Results:
+    """Pick the arrays that were asked for, and warn if the OPD was averaged across steps."""
+    if "get_opd" in methods and result.change is not None:
+        weight = np.abs(result.transmission)
+        if points.wanted is not None:
+            weight *= points.wanted
+        _warn_of_steps(result.change / points.wavelength.to_value(u.m), weight)
+    arrays = dict(zip(BOTH, (result.opd, result.transmission), strict=True))
+    return {method: arrays[method] for method in methods}
 
 
-def _of_an_analytic_optic(optic: Any, method: Method, points: Points) -> Array:
-    if _is_compound(optic):
-        # poppy merges the parts in its own way, once they are replaced by their results.
-        merged = copy(optic)
-        merged.opticslist = [_evaluated(part, points) for part in optic.opticslist]
-        wave = on_grid(points.x.shape, points.scale, points.wavelength)
-        return np.asarray(to_host(getattr(merged, method)(wave)), float)
+def _warn_of_steps(waves: Array, weight: Array) -> None:
+    """Warn if averaging costs over 1% of the Strehl ratio, where it changed the OPD by `waves`.
 
-    is_zernike = isinstance(optic, poppy.ZernikeWFE) and method == "get_opd"
-    if is_zernike and (state := input_optics.read_if_complete(optic, points.wavelength, _NAME)):
-        meters = state.coefficients.to_value(u.m)
-        return grid.evaluate(meters, state.geometry.placed_region, points.x, points.y)
-
-    # A NaN in the OPD blocks the light too. Only a user's own class can have one.
-    is_poppys = type(optic).get_opd.__module__.partition(".")[0] in ("poppy", "poppy_zerntx")
-    needed = [method] if is_poppys or method == "get_opd" else [method, "get_opd"]
-    where = points.x, points.y, points.scale, points.wavelength
-    if not all(sampling.follows_coordinates(optic, each, *where) for each in needed):
-        return _of_a_map(optic, [method], points, *_regular_grid(optic, points))[0]
-    results = [sampling.at_points(optic, each, *where, _NAME) for each in needed]
-    if np.iscomplexobj(results[0]):
-        raise ValueError(_NOT_REAL)
-    return np.where(np.isfinite(sum(results)), results[0], np.float64(0))
-
-
-def _evaluated(optic: Any, points: Points) -> SimpleNamespace:
-    """Return a stand-in for an optic that gives its values at these points, for any wavefront."""
-    return SimpleNamespace(
-        get_opd=lambda _: to_device(evaluate(optic, ["get_opd"], points)[0]),
-        get_transmission=lambda _: to_device(evaluate(optic, ["get_transmission"], points)[0]),
-    )
-
-
-def _regular_grid(optic: Any, points: Points) -> tuple[tuple[int, int], float]:
-    """Choose the shape and the pixel size of a grid, centered on the axis, for route 5."""
-    npix = max(points.x.shape)
-    width = max(sampling.width(optic), npix * points.scale)
-    if sampling.is_random(optic):  # its grid must not follow the points, or the screen would change
+    Smaller changes than 1/8 wave are left out. They come from roughness, which averaging is meant
+    to remove, and hold only 2% of the loss at a step of a whole wave.
+    """
+    is_at_a_step = np.abs(waves) > 1 / 8
+    lost_field = weight[is_at_a_step] @ (1 - np.cos(math.tau * waves[is_at_a_step]))
+    if 2 * lost_field > 0.01 * weight.sum():  # the Strehl ratio is the square of the mean field
         warn(
-            f"{_NAME} is a random screen, which poppy makes anew for each grid. It was made "
-            f"{width:g} m wide, and has no data beyond that. To choose the screen, sample it once, "
-            "and pass that array as a poppy.ArrayOpticalElement."
+            f"{NAME} has steps of a large part of a wave, as a wrapped map does, and averaging its "
+            "OPD across them changes the Strehl ratio by over 1%. Pass supersample=1 to take the "
+            "center of each pixel, or unwrap the map, or use more pixels in the system."
+        )
+
+
+def _supersampled(optic: Any, points: Points) -> Resampled:
+    """Average an analytic optic over k × k samples in each pixel, where k is `supersample`."""
+    k = points.supersample
+    assert k
+    pixels = points.pixels.bordered()  # for the correction of the means
+    means = np.empty((3, *pixels.shape))
+    central = np.empty(pixels.shape)
+
+    # The tiles are all square, as poppy's segmented mirrors require, so the last ones may overlap.
+    count = math.ceil(k * max(pixels.shape) / _TILE)
+    side = min(*pixels.shape, math.ceil(max(pixels.shape) / count))
+    fractions = (np.arange(side * k) + 0.5) / k - 0.5
+    for top, left in product(*([*range(0, n - side, side), n - side] for n in pixels.shape)):
+        samples = pixels.part(left + fractions, top + fractions, 1 / k)
+        fine = evaluate(optic, BOTH, points._replace(pixels=samples, supersample=None, wanted=None))
+        opd, transmission = fine["get_opd"], fine["get_transmission"]
+        tile = np.s_[..., top : top + side, left : left + side]
+        means[tile] = binning.block_means(opd, transmission, k)
+        middle = np.s_[k // 2 :: k, k // 2 :: k]
+        central[tile] = np.where(transmission[middle] != 0, opd[middle], means[0][tile])
+
+    variance = binning.variance_of_steps(k)
+    opd = binning.central_values(binning.Means(*means), variance, variance)
+    return Resampled(opd, means[1, 1:-1, 1:-1], opd - central[1:-1, 1:-1])
+
+
+def _combined(
+    optic: Any, attributes: list[str], methods: Sequence[Method], points: Points
+) -> Results:
+    """Let poppy combine the optics in these `attributes`, once their results stand in for them."""
+    needed = BOTH if getattr(optic, "mergemode", None) == "or" else methods
+
+    def stand_in(part: Any) -> SimpleNamespace:
+        results = evaluate(part, needed, points)
+        return SimpleNamespace(**{m: lambda _, m=m: to_device(results[m]) for m in needed})
+
+    holder = copy(optic)
+    for attribute in attributes:
+        held = getattr(optic, attribute)
+        is_a_list = isinstance(held, list | tuple)
+        setattr(holder, attribute, list(map(stand_in, held)) if is_a_list else stand_in(held))
+    wave = on_grid(points.pixels.shape, points.scale, points.wavelength)
+    return {method: np.array(to_host(getattr(holder, method)(wave)), float) for method in methods}
+
+
+def _analytic(optic: Any, methods: Sequence[Method], points: Points) -> Results:
+    """Evaluate an optic that has no parts, by routes 5 to 7."""
+    if sampling.is_random(optic):
+        return _from_a_grid(optic, methods, points)
+    # A NaN in the OPD blocks the light too. Only a user's own class can have one.
+    may_have_nan = not (is_poppys(optic.get_opd) or is_ours(optic.get_opd))
+    needed = BOTH if may_have_nan and "get_transmission" in methods else methods
+    direct = {method: _at_centers(optic, method, points) for method in needed}
+
+    results = {method: values for method, values in direct.items() if values is not None}
+    if any(np.iscomplexobj(results.get(method, 0)) for method in BOTH):
+        raise ValueError(NOT_REAL)
+    is_finite = np.isfinite(sum(results.values()))
+    results = {method: np.where(is_finite, each, np.float64(0)) for method, each in results.items()}
+    if len(results) < len(needed):
+        # The gaps in a user's OPD are on the grid, so the transmission must come from there too.
+        others = [method for method in needed if may_have_nan or method not in results]
+        results |= _from_a_grid(optic, others, points)
+    return {method: results[method] for method in methods}
+
+
+def _at_centers(optic: Any, method: Method, points: Points) -> Array | None:
+    """Evaluate one method by route 5 or 6, or return None if neither applies."""
+    is_zernike = isinstance(optic, poppy.ZernikeWFE) and method == "get_opd"
+    if is_zernike and (state := input_optics.read_if_complete(optic, points.wavelength, NAME)):
+        meters = state.coefficients.to_value(u.m)
+        return grid.evaluate(meters, state.geometry.placed_region, *points.pixels.coordinates)
+    return at_points(optic, method, points, NAME)
+
+
+def _from_a_grid(optic: Any, methods: Sequence[Method], points: Points) -> Results:
+    """Evaluate an optic by route 7."""
+    shape, scale = _centered_grid(optic, points)
+    if len(methods) == 1 and methods[0] != "get_transmission":
+        return {methods[0]: array_optics.resample_one(optic, methods[0], points, shape, scale)}
+    return _chosen(array_optics.resample(optic, points, shape, scale), methods, points)
+
+
+def _centered_grid(optic: Any, points: Points) -> tuple[tuple[int, int], float]:
+    """Choose the shape, and the pixel size in meters, of the grid for route 7."""
+    pixels = points.pixels
+    npix = max(pixels.shape)
+    width = max(sampling.width(optic), npix * points.scale)
+    is_a_mirror = isinstance(optic, poppy.ContinuousDeformableMirror)
+    # A mirror needs a grid that holds all its actuators. Any other optic gets the system's own
+    # grid if the transform does nothing, since its values may depend on the size of that grid.
+    if not (is_a_mirror or sampling.is_random(optic)) and _is_centered(points):
+        width = npix * points.scale
+    if not is_a_mirror and sampling.changes_with_grid(optic, width, points.wavelength):
+        # This grid must not follow the pixels, or the screen would change as they move.
+        warn(
+            f"{NAME} is a random screen, or otherwise depends on its grid. It was made {width:g} m "
+            "wide, and has no data beyond that. To choose the screen, sample it once, and pass "
+            "that array as a poppy.ArrayOpticalElement."
         )
     else:
-        width = max(width, 2 * np.abs(points.x).max(), 2 * np.abs(points.y).max())
-    scale = max(points.scale, width / _MOST_NPIX)
+        right, up = pixels.right, pixels.up
+        along_x = 2 * np.abs(pixels.x).max() + abs(right.real) + abs(up.real)
+        along_y = 2 * np.abs(pixels.y).max() + abs(right.imag) + abs(up.imag)
+        width = max(width, along_x, along_y)
+    scale = points.scale
+    most = max(npix, _MIRROR_NPIX if is_a_mirror else _MOST_NPIX)
+    if width / scale > 1.25 * most:  # a little more keeps the pixels' size for a small decenter
+        scale = width / most
     side = math.ceil(width / scale - 1e-6)
     side += (side - npix) % 2  # so the pixels coincide if the transform does nothing
     return (side, side), scale
 
 
-def _of_a_map(
-    optic: Any, methods: Sequence[Method], points: Points, shape: tuple[int, ...], scale: float
-) -> list[Array]:
-    """Interpolate an optic's pixels, of this shape and size."""
-    results = [np.zeros(points.x.shape) for _ in methods]
-    wanted = np.s_[:] if points.wanted is None else points.wanted
-
-    # Step 1: crop the arrays to the part around the points.
-    middle = (np.array(shape) - 1) / 2
-    rows = splines.window(points.y[wanted], scale, shape[0])
-    columns = splines.window(points.x[wanted], scale, shape[1])
-    opd, amplitude = _cropped(optic, shape, scale, points.wavelength, (rows, columns))
-    valid = (amplitude > 0) & np.isfinite(opd)
-    if not valid.any():
-        return results
-
-    # Step 2: fit the splines.
-    fitted = [
-        splines.fit(opd, valid, points.order)
-        if method == "get_opd"
-        else splines.fit_in_range(amplitude, valid, points.order)
-        for method in methods
-    ]
-
-    # Step 3: evaluate them where the pixel that contains the point has data. Working on a few rows
-    # at a time keeps the temporary arrays in the processor's cache.
-    bordered = np.pad(valid, 1)  # a point beyond the array is clipped to this border
-    for some in chunks(len(points.x), points.x.shape[1], 1 << 13):
-        row = points.y[some] / scale + (middle[0] - rows.start)
-        column = points.x[some] / scale + (middle[1] - columns.start)
-        nearest = np.ravel_multi_index(
-            ((row + 1.5).astype(int), (column + 1.5).astype(int)), bordered.shape, "clip"
-        )
-        used = bordered.take(nearest)
-        if points.wanted is not None:
-            used &= points.wanted[some]
-        indices = np.array([row[used], column[used]])
-        for result, spline in zip(results, fitted, strict=True):
-            result[some][used] = spline(indices)
-    return results
-
-
-def _cropped(
-    optic: Any, shape: tuple[int, ...], scale: float, wavelength: u.Quantity, window: Any
-) -> tuple[Array, Array]:
-    """Return part of an optic's OPD in meters, and of its amplitude, which is zero if masked."""
-    base = poppy.OpticalElement
-    if isinstance(optic, poppy.FITSOpticalElement):
-        base = poppy.FITSOpticalElement
-    if overrides(optic, base, *BOTH):
-        fresh = sampling.uncached(optic, _NAME)
-        opd, amplitude = sampling.sample(fresh, shape, scale, wavelength, _NAME)
-        return opd[window], as_illumination(amplitude[window])
-
-    # poppy's methods would copy or convert the whole of these arrays.
-    if {np.shape(optic.opd), np.shape(optic.amplitude)} - {shape, (1,), ()}:
-        raise ValueError(f"{_NAME} has an opd and an amplitude of different shapes. Crop one.")
-    heights, light = (
-        from_array(array[window] if np.ndim(array) == 2 else np.ravel(array), _NAME)
-        for array in (optic.opd, optic.amplitude)
-    )
-    if heights.field is not None or light.field is not None:
-        raise ValueError(_NOT_REAL)
-    is_phase = input_optics.stores_phase(optic)
-    size = wavelength / math.tau if is_phase else 1 * (heights.unit or u.m)
-    opd = heights.values if size == 1 * u.m else heights.values * size.to_value(u.m)
-    amplitude = as_illumination(light.values)
-    for mask in (heights.illumination, light.illumination):
-        amplitude = amplitude if mask is None else amplitude * mask
-    opd, amplitude = np.broadcast_arrays(opd, amplitude)
-    return opd, amplitude
+def _is_centered(points: Points) -> bool:
+    """Return whether the pixels are those of one of poppy's own grids."""
+    x, y = axes(points.pixels.shape, points.scale)
+    offsets = np.abs(points.pixels.x - x) + np.abs(points.pixels.y - y[:, None])
+    return bool(offsets.max() < 1e-9 * points.scale)

@@ -6,9 +6,9 @@ sampled on its own pixels.
 """
 
 import math
-import warnings
+import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from copy import copy, deepcopy
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from poppy.poppy_core import PlaneType
 
 from .._checks import inputs
 from .._checks.gpu import to_device, to_host
+from .._checks.warning import quietly
 from .._numerics.arrays import Array
 from .._types import Number
 from .classes import is_ours
@@ -27,26 +28,33 @@ from .placement import placement_of
 from .state import PlacedOptic
 
 _TRIAL = 96  # pixels across a small grid that probes how an optic behaves
-_PROBE = 24  # points across the grid that probes whether an optic follows its coordinates
 _FINE = 1024  # pixels across the grid on which scattered points are interpolated
 _PLAIN_PHASORS = poppy.OpticalElement.get_phasor, poppy.AnalyticOpticalElement.get_phasor
+_SCREENS = poppy.StatisticalPSDWFE, poppy.PowerSpectrumWFE, poppy.KolmogorovWFE
+# poppy's continuous mirror uses warnings.catch_warnings, which two threads must not enter at once.
+_MIRROR_LOCK = threading.RLock()
 
 
 def check(optic: Any, name: str) -> None:
     """Raise unless the optic has an OPD and a transmission in a pupil plane."""
     if not isinstance(optic, poppy.OpticalElement):
         raise TypeError(f"{name} must be a poppy optic or an array, not {optic!r:.60}.")
-    if optic.planetype in (PlaneType.image, PlaneType.detector):
-        raise ValueError(
-            f"{name} is an image-plane optic, whose pixel scale is an angle. If it belongs in a "
-            "pupil plane, create it with planetype=poppy.poppy_core.PlaneType.pupil."
-        )
+    check_plane(optic, name)
     base = poppy.AnalyticOpticalElement if _is_analytic(optic) else poppy.OpticalElement
     has_arrays = overrides(optic, base, "get_opd", "get_transmission") or own_pixels(optic, name)
     if overrides(optic, base, "get_phasor") and not has_arrays:
         raise ValueError(
             f"{name} ({type(optic).__name__}) defines only get_phasor, and has no OPD or "
             "transmission. Pass an optic with get_opd and get_transmission."
+        )
+
+
+def check_plane(optic: poppy.OpticalElement, name: str) -> None:
+    """Raise for an optic of an image plane."""
+    if optic.planetype in (PlaneType.image, PlaneType.detector):
+        raise ValueError(
+            f"{name} is an image-plane optic, whose pixel scale is an angle. If it belongs in a "
+            "pupil plane, create it with planetype=poppy.poppy_core.PlaneType.pupil."
         )
 
 
@@ -116,9 +124,9 @@ def sample(
     name: str,
 ) -> tuple[Array, Array]:
     """Return the OPD in meters and the amplitude, on exactly this grid."""
-    wave = on_grid(shape, scale, wavelength)
+    wave = PointSamples(shape, scale, wavelength)
     optic = _copy(optic)
-    return _call(optic, "get_opd", wave, name), _call(optic, "get_transmission", wave, name)
+    return _sampled(optic, "get_opd", wave, name), _sampled(optic, "get_transmission", wave, name)
 
 
 def sample_within(
@@ -169,8 +177,8 @@ def transmission(
     # Step 3: evaluate the optic on the square, and crop.
     square_x = scale * (np.arange(side) + (first_x - left))
     square_y = scale * (np.arange(side) + (first_y - top))
-    wave = _Window(square_x, square_y, scale, wavelength)
-    amplitude = _call(uncached(optic, name), "get_transmission", wave, name)
+    wave = Window(square_x, square_y, scale, wavelength)
+    amplitude = _sampled(uncached(optic, name), "get_transmission", wave, name)
     return amplitude[top : top + len(y), left : left + len(x)]
 
 
@@ -197,57 +205,15 @@ def transmission_at(
     tiny = 1e-6 * scale
     steps = tiny * np.arange(2)
     for i in np.flatnonzero(is_beside_an_edge):
-        wave = _Window(z[i].real + steps, z[i].imag + steps, tiny, wavelength)
-        with warnings.catch_warnings(action="ignore"):  # already issued for the fine grid
-            result[i] = _call(_copy(fresh), "get_transmission", wave, name)[0, 0]
+        wave = Window(z[i].real + steps, z[i].imag + steps, tiny, wavelength)
+        with quietly():  # already issued for the fine grid
+            result[i] = _sampled(_copy(fresh), "get_transmission", wave, name)[0, 0]
     return np.clip(result, low, high)
-
-
-def at_points(
-    optic: poppy.OpticalElement,
-    method: str,
-    x: Array,
-    y: Array,
-    scale: float,
-    wavelength: Number | None,
-    name: str,
-) -> Array:
-    """Call an optic's method on pixels of size `scale` that lie at the points (row, column)."""
-    # For its gray edges, poppy takes the pixel size from x[0, 1] - x[0, 0], which is wrong on a
-    # rotated grid. An extra row and column, which are discarded afterward, give it the right one.
-    x, y = (np.pad(coordinate, (1, 0), mode="edge") for coordinate in (x, y))
-    x[0, 0] -= scale
-    return _result(uncached(optic, name), method, _Window(x, y, scale, wavelength), name)[1:, 1:]
-
-
-def follows_coordinates(
-    optic: poppy.OpticalElement,
-    method: str,
-    x: Array,
-    y: Array,
-    scale: float,
-    wavelength: Number | None,
-) -> bool:
-    """Return whether `at_points` is valid, because each pixel depends only on its own position.
-
-    An optic that convolves, rolls an array, or makes its own coordinates fails this test: a few of
-    the points are evaluated twice, in another order and on a grid of another size.
-    """
-    if isinstance(optic, PlacedOptic):
-        return True
-    rows, columns = (np.linspace(0, size - 1, _PROBE).astype(int) for size in x.shape)
-    some = [coordinate[np.ix_(rows, columns)] for coordinate in (x, y)]
-    others = [np.rot90(coordinate[1:, 1:]) for coordinate in some]
-    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        first = at_points(optic, method, some[0], some[1], scale, wavelength, "")
-        second = at_points(optic, method, others[0], others[1], scale, wavelength, "")
-        return np.allclose(np.rot90(first[1:, 1:]), second, rtol=1e-9, atol=1e-20, equal_nan=True)
-    return False
 
 
 def is_random(optic: poppy.OpticalElement) -> bool:
     """Return whether an optic is or contains one of poppy's random screens."""
-    return any(hasattr(part, "seed") for part in _parts(optic))
+    return any(isinstance(part, _SCREENS) for part in _parts(optic))
 
 
 def _fine_axis(positions: Array) -> tuple[Array, Array, Array]:
@@ -277,29 +243,51 @@ def changes_with_wavelength(
     return _differ(usual, other) and not _differ(usual, _trial(optic, shape, span / shape[0], None))
 
 
-class _Window(poppy.Wavefront):
-    """A wavefront with given coordinates: two axes anywhere in the plane, or two 2-D arrays."""
+class Window(poppy.Wavefront):
+    """A wavefront with given coordinates: two axes anywhere in the plane, or two 2-D arrays.
 
-    def __init__(self, x: Array, y: Array, scale: float, wavelength: Number | None) -> None:
+    `scale` is the size of its pixels in meters. `points` describes them fully, as a `Points`.
+    """
+
+    def __init__(
+        self, x: Array, y: Array, scale: float, wavelength: Number | None, points: Any = None
+    ) -> None:
         self.__dict__.update(vars(on_grid((len(y), x.shape[-1]), scale, wavelength)))
-        self._points = np.broadcast_arrays(y.reshape(len(y), -1), x)
+        self._y_and_x = np.broadcast_arrays(y.reshape(len(y), -1), x)
+        self.points = points
+        self.has_given_coordinates = False
 
     def coordinates(self) -> tuple[Array, ...]:
-        return tuple(to_device(each.copy()) for each in self._points)  # poppy modifies them
+        self.has_given_coordinates = True
+        return tuple(to_device(each.copy()) for each in self._y_and_x)  # poppy modifies them
 
 
-def _call(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name: str) -> Array:
+class PointSamples(poppy.Wavefront):
+    """A centered grid on which an `ApertureTransform` does not average, unless it is told to.
+
+    Averaging would leave the structure that is finer than the grid out of a fit's residual.
+    """
+
+    def __init__(self, shape: tuple[int, ...], scale: float, wavelength: Number | None) -> None:
+        self.__dict__.update(vars(on_grid(shape, scale, wavelength)))
+
+
+def _sampled(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name: str) -> Array:
     """Call `get_opd`, or `get_transmission` for an amplitude that is real and not negative."""
-    sampled = _result(optic, method, wave, name)
+    sampled = call(optic, method, wave, name)
     if method == "get_opd":
         return sampled
     # poppy's interpolation leaves slightly negative amplitudes.
     return np.abs(sampled) if np.iscomplexobj(sampled) else np.maximum(sampled, 0.0, dtype=float)
 
 
-def _result(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name: str) -> Array:
+def call(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name: str) -> Array:
+    """Return the result of a method of the optic in the argument `name`, in the shape of `wave`."""
+    has_a_mirror = any(isinstance(each, poppy.ContinuousDeformableMirror) for each in _parts(optic))
     try:
-        return np.broadcast_to(np.asarray(to_host(getattr(optic, method)(wave))), wave.shape)
+        with _MIRROR_LOCK if has_a_mirror else nullcontext():
+            values = getattr(optic, method)(wave)
+        return np.broadcast_to(np.asarray(to_host(values)), wave.shape)
     except Warning:
         raise
     except Exception as error:  # poppy raises many types
@@ -312,12 +300,12 @@ def _result(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, nam
 
 def _copy(optic: poppy.OpticalElement) -> poppy.OpticalElement:
     """Copy an optic before sampling it, because poppy's optics store what they compute."""
-    if not overrides(optic, poppy.OpticalElement, "get_opd", "get_transmission"):
+    if not overrides(optic, poppy.OpticalElement, "get_opd", "get_transmission", "get_phasor"):
         return optic  # the base methods only return stored arrays
-    if isinstance(optic, PlacedOptic):
-        return copy(optic)  # ours leave their input unchanged, and it may be a huge map
+    # This package's optics leave their input unchanged, and it may be a huge map.
+    shallow = {id(part): copy(part) for part in _parts(optic) if isinstance(part, PlacedOptic)}
     try:
-        return deepcopy(optic)
+        return deepcopy(optic, shallow)
     except TypeError:  # it contains an open file or a lock
         return copy(optic)
 
@@ -331,8 +319,8 @@ def uncached(optic: poppy.OpticalElement, name: str) -> poppy.OpticalElement:
     if isinstance(optic, PlacedOptic):
         return optic
     optic = _copy(optic)
-    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        _call(optic, "get_transmission", on_grid((3, 3), math.pi, None), name)
+    with suppress(ValueError), quietly():
+        _sampled(optic, "get_transmission", on_grid((3, 3), math.pi, None), name)
     return optic
 
 
@@ -340,7 +328,7 @@ def _trial(
     optic: poppy.OpticalElement, shape: tuple[int, ...], scale: float, wavelength: Number | None
 ) -> Array | None:
     """Return the OPD where the optic transmits, or None. Errors are reported later."""
-    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+    with suppress(ValueError), quietly():
         opd, amplitude = sample(optic, shape, scale, wavelength, "")
         return np.where((amplitude > 0) & np.isfinite(opd), opd, 0)
     return None

@@ -4,8 +4,10 @@ import copy
 import io
 import pickle
 import tracemalloc
+import warnings
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 import astropy.units as u
 import numpy as np
@@ -23,6 +25,7 @@ from poppy_zerntx import (
     ZernikeWarning,
     fit_segments,
     fit_wfe,
+    transform_wfe,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore:filled_circle_aa")  # poppy's, of turned circles
@@ -447,3 +450,80 @@ def test_an_aperture_transform_rotates_poppys_own_pixels(name, n):
     weighted = np.rot90(opd * amplitude)
     assert_allclose(rotated.get_opd(wave) * np.rot90(amplitude), weighted, rtol=1e-9, atol=1e-17)
     assert state(optic) == before
+
+
+def with_its_own(method, base, uses_coordinates):
+    """A subclass that changes one method's result, differently at each pixel."""
+
+    def changed(self, wave):
+        x, y = grid(wave.shape, wave.pixelscale.value)
+        if uses_coordinates:
+            y, x = wave.coordinates()
+        factor = np.exp(3j * x * y) if method == "get_phasor" else np.cos(3 * x + y)
+        return factor * getattr(base, method)(self, wave)
+
+    return type("Subclass", (base,), {method: changed})
+
+
+def subclass(method, kind, uses_coordinates, n):
+    base, arguments = {
+        "map": (poppy.ArrayOpticalElement, (array(n).opd, array(n).amplitude, array(n).pixelscale)),
+        "lens": (poppy.ThinLens, ("", 0.3, 1 * u.um, 0.9 * u.m)),
+        "Zernike": (poppy.ZernikeWFE, ("", TERMS, 1.1)),
+        "fast": (FastZernikeWFE, ("", TERMS, 1.1, True)),
+        "transform": (ApertureTransform, (mirror(), Pupil(0.8, (0.1, 0), 30))),
+    }[kind]
+    return with_its_own(method, base, uses_coordinates)(*arguments)
+
+
+SUBCLASSES = {
+    f"{kind} with {method}{' and coordinates' * uses}": partial(subclass, method, kind, uses)
+    for kind in ("map", "lens", "Zernike", "fast", "transform")
+    for method in ("get_opd", "get_transmission", "get_phasor")
+    for uses in (False, True)
+}
+SIGNED = {
+    "a mask with a phase of π": lambda n: poppy.ArrayOpticalElement(
+        array(n).opd, np.round(2 * array(n).amplitude) - 1, array(n).pixelscale
+    ),
+    "an inverted aperture": lambda n: poppy.InverseTransmission(poppy.CircularAperture(radius=0.7)),
+}
+
+
+@pytest.mark.parametrize("name", OPTICS | SUBCLASSES | SIGNED)
+@pytest.mark.parametrize(("n", "width"), [(40, SIDE), (33, SIDE), (30, 1.7), (27, 3.1)])
+def test_the_identity_gives_an_optics_own_phasor_or_a_message(name, n, width):
+    optic = (OPTICS | SUBCLASSES | SIGNED)[name](n)
+    if optic.pixelscale is not None:
+        width = SIDE  # a map is tested on its own pixels
+    if name in ("ContinuousDeformableMirror", "KolmogorovWFE"):  # poppy needs these
+        n, width = n + n % 2, max(width, SIDE)
+    wave = poppy.Wavefront(LIGHT, npix=n, diam=width * u.m)
+    expected = np.broadcast_to(copy.deepcopy(optic).get_phasor(wave), wave.shape)
+    identity = ApertureTransform(optic, radius=1.37)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ZernikeWarning)
+        found = identity.get_phasor(wave), ApertureTransform(identity, radius=2).get_phasor(wave)
+    is_a_screen = name.startswith(("Statistical", "Power", "Kolmogorov", "FQPM"))
+    assert is_a_screen or name == "ParameterizedWFE" or not caught
+    if not caught:
+        assert_allclose(found, [expected] * 2, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["map", "lens", "Zernike", "fast", "transform"])
+@pytest.mark.parametrize("uses_coordinates", [False, True])
+def test_a_subclasss_phasor_moves_and_is_never_left_out_in_silence(kind, uses_coordinates):
+    optic = subclass("get_phasor", kind, uses_coordinates, 40)
+    wave = poppy.Wavefront(LIGHT, npix=40, diam=SIDE * u.m)
+    rotated = ApertureTransform(optic, radius=1, angle=90)
+    assert_allclose(rotated.get_phasor(wave), np.rot90(optic.get_phasor(wave)), atol=1e-9)
+    calls = [
+        partial(rotated.get_opd, wave),
+        partial(rotated.get_transmission, wave),
+        partial(fit_wfe, optic, PUPIL, 4),
+    ]
+    if kind in ("lens", "Zernike", "fast"):
+        calls.append(partial(transform_wfe, optic, scale=0.5))
+    for call in calls:
+        with pytest.warns(ZernikeWarning, match="overrides get_phasor"):
+            call()

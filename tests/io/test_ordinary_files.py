@@ -179,8 +179,10 @@ def test_an_index_that_may_or_may_not_number_the_modes_warns():
     assert zt.read_coefficients(saved("j,mode,value\n37,1,30\n38,2,1.5\n"), **NOLL)[36].value == 30
 
 
-def test_an_optic_keeps_the_accents_in_its_files_name():
-    assert zt.read_wfe(saved("j,value\n4,1\n", "mirór.csv"), radius=1, **NOLL).name == "mirór"
+def test_the_accents_in_a_files_name_are_escaped_and_shown_in_plots():
+    optic = zt.read_wfe(saved("j,value\n4,1\n", "mirór.csv"), radius=1, **NOLL)
+    assert optic.name == r"mir\xf3r"
+    assert zt.plot_wfe(optic)[0].get_title().startswith("mirór: ")
 
 
 def test_a_bare_zero_above_decimals_may_be_a_header():

@@ -64,13 +64,15 @@ def test_it_agrees_with_the_zernike_transform(pupil, placement):
     wider = zt.transform_wfe(wfe, radius=2.2, recenter=False, extrapolate=True)
     ours.source = as_optic(wider.opd_at(np.dstack(axes)).to_value(u.m))
     expected = exact.sample(what="opd", npix=50)
-    assert_allclose(ours.sample(what="opd", npix=50), expected, atol=1e-5 * abs(expected).max())
+    for ours.supersample, tolerance in ((1, 1e-5), (None, 1e-4)):
+        found = ours.sample(what="opd", npix=50)
+        assert_allclose(found, expected, atol=tolerance * abs(expected).max())
 
 
 @pytest.mark.parametrize("shape", [(121, 121), (120, 120), (101, 140)])
 def test_a_map_with_twelve_pixels_per_period(shape):
     x, y = grid(shape, PIXEL)
-    beam = ApertureTransform(as_optic(ripple(x, y), 0.6 + 1e7 * ripple(y, x)), BEAM)
+    beam = ApertureTransform(as_optic(ripple(x, y), 0.6 + 1e7 * ripple(y, x)), BEAM, supersample=1)
     x, y = mapped(BEAM)
     assert_allclose(beam.get_opd(WAVE), ripple(x, y), atol=40e-12)
     assert_allclose(beam.get_transmission(WAVE), 0.6 + 1e7 * ripple(y, x), atol=4e-4)
@@ -91,7 +93,7 @@ def test_missing_pixels_transmit_nothing_and_do_not_ring(marked_by):
     if marked_by == "mask":
         junk = np.ma.masked_array(1e9 * junk * u.nm, is_missing(x, y))
     light = ~is_missing(x, y) if marked_by == "transmission" else np.ones(x.shape)
-    beam = ApertureTransform(as_optic(junk, light), BEAM)
+    beam = ApertureTransform(as_optic(junk, light), BEAM, supersample=1)
 
     x, y = mapped(BEAM)
     nearest = np.round(x / PIXEL) * PIXEL, np.round(y / PIXEL) * PIXEL
@@ -100,20 +102,27 @@ def test_missing_pixels_transmit_nothing_and_do_not_ring(marked_by):
     assert_array_equal(beam.get_transmission(WAVE), has_data)
     assert_allclose(beam.get_opd(WAVE), has_data * plane(x, y), rtol=0, atol=1e-11)
 
+    beam.supersample = None  # a gray pixel has the OPD of its valid part, half a pixel away at most
+    light = beam.get_transmission(WAVE)
+    assert_allclose(beam.get_opd(WAVE), (light > 0) * plane(x, y), rtol=0, atol=1.2e-8)
+    assert_allclose(beam.get_opd(WAVE)[light == 1], plane(x, y)[light == 1], rtol=0, atol=5e-11)
+
 
 @pytest.mark.parametrize("order", range(6))
 def test_the_interpolation_is_scipys_spline(order):
     opd = random((120, 131))
     x, y = mapped(BEAM)
     expected = ndimage.map_coordinates(opd, [y / PIXEL + 59.5, x / PIXEL + 65], order=order)
-    beam = ApertureTransform(as_optic(opd), BEAM, interp_order=order)
+    beam = ApertureTransform(as_optic(opd), BEAM, interp_order=order, supersample=1)
     assert_allclose(beam.get_opd(WAVE), expected, atol=1e-6 if order <= 3 else 2e-4)
 
 
 def test_a_step_overshoots_unless_the_interpolation_is_linear():
     step = as_optic(1e-6 * (grid((90, 90), PIXEL)[0] > 0.1))
-    assert 1.09e-6 < ApertureTransform(step, BEAM).get_opd(WAVE).max() < 1.11e-6
-    assert ApertureTransform(step, BEAM, interp_order=1).get_opd(WAVE).max() == pytest.approx(1e-6)
+    beam = ApertureTransform(step, BEAM, supersample=1)
+    assert 1.09e-6 < beam.get_opd(WAVE).max() < 1.11e-6
+    beam.interp_order = 1
+    assert beam.get_opd(WAVE).max() == pytest.approx(1e-6)
 
 
 def test_the_stop_blocks_what_the_mapping_otherwise_continues():

@@ -146,13 +146,6 @@ def test_a_statistic_warns_if_the_subclass_computes_its_own_opd(method):
         assert getattr(Doubled("M1", COEFFICIENTS, 1.2), method)() == getattr(mirror(), method)()
 
 
-def test_a_name_from_a_file_is_ascii_and_its_plot_has_the_accent():
-    np.savetxt("für.txt", [0, 10.5, 20.5])
-    optic = zt.read_wfe("für.txt", radius=1, unit="nm", convention="noll")
-    assert optic.name.isascii()
-    assert zt.plot_wfe(optic)[0].get_title().startswith("für: ")
-
-
 def test_the_proper_uses_of_a_copy_do_not_warn():
     optic, saved = OPTICS["transform"](), {}
     for step in range(3):

@@ -2,10 +2,10 @@
 
 import io
 import re
-import warnings
 
 from astropy import table
 
+from ..._checks.warning import without_astropy_warnings
 from .. import metadata
 from ..record import Notes
 from ..tables import headings
@@ -27,7 +27,7 @@ def read(lines: list[Line], notes: Notes) -> Table:
         raise ValueError(f"the file is cut off in its ECSV header, after {lines[-1][0]}.")
     header = [text.strip() for _, text in lines[: lines.index(body[0]) + 1]]
     try:
-        with warnings.catch_warnings(action="ignore"):  # about units and types that we do not use
+        with without_astropy_warnings():  # about units and types that we do not use
             empty = table.Table.read(header, format="ascii.ecsv")
     except Exception as error:  # YAML and astropy raise many kinds
         raise ValueError(f"the ECSV header, up to {body[0][0]}, is damaged: {error}") from error

@@ -1,12 +1,11 @@
 """Reading the extensions of a FITS file and choosing one, for maps and for coefficients."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
-from ..._checks.warning import warn
+from ..._checks.warning import warn, without_astropy_warnings
 
 
 @contextmanager
@@ -17,7 +16,7 @@ def reading(failure: str) -> Iterator[None]:
     for those that affect their data.
     """
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with without_astropy_warnings():
             yield
     except Exception as error:
         raise ValueError(f"{failure}: {error}") from error

@@ -18,14 +18,6 @@ MARGIN = 12  # pixels, beyond which the influence is below 2e-7
 Spline: TypeAlias = Callable[[Array], Array | float]  # takes fractional indices (2, point)
 
 
-def window(positions: Array, scale: float, size: int) -> slice:
-    """Return the part of a centered axis of pixels that affects the spline at these positions."""
-    if not positions.size:
-        return slice(0, 0)
-    first, last = (end / scale + (size - 1) / 2 for end in (positions.min(), positions.max()))
-    return slice(max(0, int(first) - MARGIN), min(size, int(last) + MARGIN + 2))
-
-
 def fit(values: Array, valid: Array, order: int) -> Spline:
     """Return the spline through the `valid` values (row, column), of which there must be one."""
     # Subtracting a piston makes zero a fair guess for the pixels far from any data.
@@ -46,7 +38,7 @@ def fit_in_range(values: Array, valid: Array, order: int) -> Spline:
     """Return a spline that is clipped to the range of the values, as an amplitude must be."""
     known = values[valid]
     low, high = float(known.min()), float(known.max())
-    if high - low <= 1e-12 * high:  # most maps transmit uniformly
+    if high - low <= 1e-12 * abs(high):  # most maps transmit uniformly
         return lambda _: high
     spline = fit(values, valid, order)
     return lambda indices: np.clip(spline(indices), low, high)

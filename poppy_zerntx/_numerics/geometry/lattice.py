@@ -1,0 +1,59 @@
+"""A grid of pixels that may lie anywhere in a plane, at any angle, scale and skew."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+
+class Lattice(NamedTuple):
+    """The centers of the pixels, and the steps x + iy from one pixel to its neighbors.
+
+    `x` and `y` broadcast to (row, column). Unless the grid is rotated, x is one row and y is one
+    column, which takes less memory and time.
+    """
+
+    x: Array
+    y: Array
+    right: complex  # to the next column
+    up: complex  # to the next row
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y), self.x.shape[1]
+
+    @property
+    def coordinates(self) -> tuple[Array, Array]:
+        """The x and y as the two axes of a grid if they are such, and otherwise as full arrays."""
+        if len(self.x) == 1 and self.y.shape[1] == 1:
+            return self.x[0], self.y[:, 0]
+        return self.x, self.y
+
+    def mapped(self, origin: complex, along_x: complex, along_y: complex) -> "Lattice":
+        """Apply the affine map that takes the point (x, y) to origin + x along_x + y along_y."""
+        x = origin.real + along_x.real * self.x
+        y = origin.imag + along_y.imag * self.y
+        if along_x.imag or along_y.real:
+            x, y = x + along_y.real * self.y, y + along_x.imag * self.x
+        right, up = (step.real * along_x + step.imag * along_y for step in (self.right, self.up))
+        return Lattice(x, y, right, up)
+
+    def part(self, columns: Array, rows: Array, step: float = 1.0) -> "Lattice":
+        """Return the grid at these fractional indices, which are `step` apart."""
+        indices = Lattice(columns[None], rows[:, None], step, 1j * step)
+        return indices.mapped(complex(self.x[0, 0], self.y[0, 0]), self.right, self.up)
+
+    def bordered(self) -> "Lattice":
+        """Return the grid with one more pixel on each side."""
+        rows, columns = self.shape
+        return self.part(np.arange(-1, columns + 1), np.arange(-1, rows + 1))
+
+    def offsets(self, count: int) -> Array:
+        """Return the offsets x + iy, from a pixel's center, of `count` × `count` even samples."""
+        fractions = (np.arange(count) + 0.5) / count - 0.5
+        return fractions * self.right + fractions[:, None] * self.up
+
+    def equals(self, other: "Lattice") -> bool:
+        has_same_steps = (self.right, self.up) == (other.right, other.up)
+        return has_same_steps and all(map(np.array_equal, (self.x, self.y), (other.x, other.y)))

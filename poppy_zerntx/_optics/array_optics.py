@@ -1,0 +1,169 @@
+"""Resampling of an optic that has pixels of its own, and the cache of the last result."""
+
+import math
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+import poppy
+
+from .._measured.arrays import from_array
+from .._numerics.arrays import Array, chunks
+from .._numerics.evaluation import resampling, splines
+from .._numerics.evaluation.resampling import Resampled, Sampling
+from .._numerics.geometry.lattice import Lattice
+from .._poppy import input_optics, sampling
+from .._poppy.grids import on_grid, overrides
+from .._poppy.points import Points
+
+NAME = "The input optic"
+NOT_REAL = f"{NAME} has complex values. Give it a real transmission, and its phase as an OPD."
+
+
+class _Request(NamedTuple):
+    """What to compute from the part of a map that is in `window`."""
+
+    window: tuple[slice, slice]  # rows and columns
+    sampling: Sampling | None  # None takes the centers of the pixels
+    order: int
+    pixels: Lattice  # in the indices of that part
+    wanted: Array
+
+    @classmethod
+    def of(cls, points: Points, shape: tuple[int, ...], scale: float) -> "_Request":
+        """Locate the points on a centered map of this shape, with pixels of `scale` meters."""
+        middle = complex(shape[1] - 1, shape[0] - 1) / 2
+        pixels = points.pixels.mapped(middle, 1 / scale, 1j / scale)
+        wanted = np.ones(pixels.shape, bool) if points.wanted is None else points.wanted
+        chosen, reach = Sampling(1, 1), 0.0
+        if points.supersample != 1:
+            chosen = Sampling.choose(pixels, max(shape), points.supersample)
+            reach = 1.5 * (abs(pixels.right) + abs(pixels.up))  # to the far side of a neighbor
+        x, y = np.broadcast_arrays(pixels.x, pixels.y)
+        rows = chosen.window(y[wanted], reach, shape[0])
+        columns = chosen.window(x[wanted], reach, shape[1])
+        return cls(
+            (rows, columns),
+            None if points.supersample == 1 else chosen,
+            points.order,
+            pixels.mapped(-complex(columns.start, rows.start), 1, 1j),
+            wanted,
+        )
+
+    def equals(self, other: "_Request") -> bool:
+        is_alike = self[:3] == other[:3] and np.array_equal(self.wanted, other.wanted)
+        return is_alike and self.pixels.equals(other.pixels)
+
+    def compute(self, opd: Array, amplitude: Array) -> Resampled:
+        """Resample the arrays, which are already cropped to the window."""
+        if not opd.size:
+            return Resampled(*np.zeros((2, *self.pixels.shape)))
+        arguments = opd, amplitude, self.pixels, self.wanted, self.order
+        if self.sampling is None:
+            return resampling.at_centers(*arguments)
+        return resampling.over_pixels(*arguments, self.sampling)
+
+
+class Cache:
+    """The last result for a plain array optic, since poppy asks for it again at each wavelength.
+
+    It holds a copy of the footprint, so that it notices an edit of even a single pixel.
+    """
+
+    def __init__(self) -> None:
+        self._last: tuple[_Request, list[Array], Resampled] | None = None
+
+    def compute(self, request: _Request, *arrays: Array) -> Resampled:
+        """Return `request.compute(*arrays)`, whose arrays must not be modified."""
+        last = self._last  # another thread may replace it
+        if last and all(map(_has_same_bits, last[1], arrays)):
+            last_request, copies, result = last
+            if request.equals(last_request):
+                return result
+        else:
+            self._last = last = None  # frees the old copies first
+            copies = [array.copy() for array in arrays]
+        result = request.compute(*copies)
+        self._last = request, copies, result
+        return result
+
+
+def _has_same_bits(one: Array, other: Array) -> bool:
+    """Compare two arrays (row, column) as integers, for which NaN equals NaN."""
+    if one.dtype != other.dtype or one.itemsize > 8:  # no integer is as long as a long double
+        return False
+    if one.shape != other.shape:
+        return False
+    one, other = one.view(f"u{one.itemsize}"), other.view(f"u{one.itemsize}")
+    # In pieces, the comparison stops early for another footprint, and needs little memory.
+    pieces = chunks(len(one), one.shape[1], 1 << 16)
+    return all(np.array_equal(one[rows], other[rows]) for rows in pieces)
+
+
+def resample(
+    optic: Any, points: Points, shape: tuple[int, ...], scale: float, cache: Cache | None = None
+) -> Resampled:
+    """Resample an optic from its centered grid, of this shape and with pixels of `scale` meters."""
+    request = _Request.of(points, shape, scale)
+    base = poppy.OpticalElement
+    if isinstance(optic, poppy.FITSOpticalElement):
+        base = poppy.FITSOpticalElement
+    if overrides(optic, base, "get_opd", "get_transmission"):
+        opd, amplitude = (
+            _on_its_grid(optic, method, points, shape, scale)[request.window]
+            for method in ("get_opd", "get_transmission")
+        )
+        if np.iscomplexobj(opd) or np.iscomplexobj(amplitude):
+            raise ValueError(NOT_REAL)
+        return request.compute(opd, amplitude)
+
+    opd, amplitude, unit = _stored_arrays(optic, shape, request.window)
+    result = cache.compute(request, opd, amplitude) if cache else request.compute(opd, amplitude)
+    size = points.wavelength / math.tau if input_optics.stores_phase(optic) else 1 * unit
+    meters = size.to_value(u.m)
+    change = None if result.change is None else meters * result.change
+    return Resampled(meters * result.opd, result.transmission.copy(), change)
+
+
+def resample_one(
+    optic: Any, method: str, points: Points, shape: tuple[int, ...], scale: float
+) -> Array:
+    """Sample one method on a centered grid, and interpolate that at the centers of the pixels."""
+    request = _Request.of(points._replace(supersample=1), shape, scale)
+    values = _on_its_grid(optic, method, points, shape, scale)[request.window]
+    valid = np.isfinite(values) & ((values != 0) | (method == "get_opd"))
+    if not valid.any():
+        return np.zeros(request.pixels.shape)
+    parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
+    fitted = [splines.fit(part, valid, points.order) for part in parts]
+    real, *imaginary = resampling.where_valid(fitted, valid, request.pixels, request.wanted)
+    return real + 1j * imaginary[0] if imaginary else real
+
+
+def _on_its_grid(
+    optic: Any, method: str, points: Points, shape: tuple[int, ...], scale: float
+) -> Array:
+    wave = on_grid(shape, scale, points.wavelength)
+    return sampling.call(sampling.uncached(optic, NAME), method, wave, NAME)
+
+
+def _stored_arrays(
+    optic: Any, shape: tuple[int, ...], window: tuple[slice, slice]
+) -> tuple[Array, Array, u.UnitBase]:
+    """Return part of an optic's OPD and amplitude, which is zero if masked, and the OPD's unit.
+
+    poppy's own methods would copy or convert the whole of these arrays.
+    """
+    if {np.shape(optic.opd), np.shape(optic.amplitude)} - {shape, (1,), ()}:
+        raise ValueError(f"{NAME} has an opd and an amplitude of different shapes. Crop one.")
+    heights, light = (
+        from_array(array[window] if np.ndim(array) == 2 else np.ravel(array), NAME)
+        for array in (optic.opd, optic.amplitude)
+    )
+    if heights.field is not None or light.field is not None:
+        raise ValueError(NOT_REAL)
+    amplitude = light.values
+    for mask in (heights.illumination, light.illumination):
+        amplitude = amplitude if mask is None else amplitude * mask
+    opd, amplitude = np.broadcast_arrays(heights.values, amplitude)
+    return opd, amplitude, heights.unit or u.m
