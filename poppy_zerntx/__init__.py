@@ -9,6 +9,7 @@ import poppy as _host
 
 from ._checks.containment import PupilOverflowError
 from ._checks.warning import ZernikeWarning
+from .chromatic import ChromaticWFE
 from .conventions import Convention, convert_coefficients
 from .field import FieldWFE
 from .fitting import WavefrontFit, fit_segments, fit_slopes, fit_wfe
@@ -34,6 +35,7 @@ __version__ = "1.2.0"
 
 __all__ = [
     "ApertureTransform",
+    "ChromaticWFE",
     "Convention",
     "FastZernikeWFE",
     "FieldWFE",

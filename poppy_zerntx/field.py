@@ -421,10 +421,8 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
     def _located(self, value: Any, name: str, extrapolate: bool = False) -> complex:
         """Validate a position, which must lie in the field unless it may be extrapolated."""
-        position = self._field.point(value, name)
-        if not (extrapolate or self._extrapolate):
-            self._field.check_inside(position, name, is_bare=not inputs.has_unit(value))
-        return position
+        settings = FieldSettings(self._field, self._position, extrapolate or self._extrapolate)
+        return settings.moved_to(value, name).position
 
     def _coefficients_at(self, z: Any, name: str) -> u.Quantity:
         disk = self._field.on_disk(z)
@@ -466,7 +464,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     def _read_state(self, wavelength: u.Quantity | None) -> OpticState:
         return OpticState(self._read_geometry(), self._current_coefficients())
 
-    def _read_field_table(self) -> u.Quantity:
+    def _read_field_table(self, wavelength: u.Quantity | None) -> u.Quantity:
         return self._table
 
     @classmethod

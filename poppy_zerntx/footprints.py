@@ -9,9 +9,9 @@ import numpy as np
 
 from ._checks import inputs
 from ._numerics.arrays import Batch, anywhere
-from ._numerics.geometry.placement import Geometry, xy
+from ._numerics.geometry.placement import Geometry, phasor, xy
 from ._poppy.segments import segments
-from ._types import Numbers, Optic
+from ._types import Number, Numbers, Optic
 from .fitting import fit_segments  # released under this path too
 from .pupil import Pupil
 
@@ -51,15 +51,17 @@ def beam_footprint(
     field_angle: Numbers = (0.0, 0.0),
     *,
     source_height: Numbers | None = None,
+    incidence: Number = 0.0,
+    azimuth: Number = 0.0,
 ) -> Pupil:
     """Compute the footprint of a beam on a turbulent layer or mirror away from the pupil.
 
-    All the arguments broadcast, so many field angles or distances give a batch of footprints.
+    The first four arguments broadcast, so many field angles or distances give a batch.
 
     Parameters
     ----------
     pupil : Pupil
-        The telescope's aperture. The footprint has the same shape and angle.
+        The telescope's aperture. At normal incidence, the footprint has the same shape and angle.
     distance : Quantity or array_like
         Distance of the layer from the aperture, positive toward the star, in meters if no unit is
         given. It is negative for a surface that is conjugate to a plane behind the aperture.
@@ -69,29 +71,76 @@ def beam_footprint(
     source_height : Quantity or array_like, optional
         Distance of a laser guide star, whose beam is a cone, in meters if no unit is given. The
         default is infinity.
+    incidence : Quantity or float, optional
+        Angle between the optical axis and the normal of the surface, such as 45° for a fold mirror,
+        in degrees if no unit is given. The default is 0.
+    azimuth : Quantity or float, optional
+        Direction of the plane of incidence, counterclockwise from +x, in degrees if no unit is
+        given. The default is 0.
 
     Returns
     -------
     Pupil
         The aperture, scaled by ``1 - distance / source_height`` and decentered by
-        ``distance * tan(field_angle)``.
+        ``distance * tan(field_angle)``. Both the footprint and its decenter are then stretched by
+        ``1 / cos(incidence)`` along `azimuth`.
 
     See Also
     --------
     meta_pupil : The circle that contains the footprints of a whole field.
     FieldWFE.from_surfaces : The wavefront error of several layers over a whole field.
+    Pupil.from_points : A footprint from traced rays.
+
+    Notes
+    -----
+    The axes of a tilted surface are those of the incident beam, tilted with it. The footprint is
+    correct to first order in the field angle and in the angle of a laser's cone. To map it back
+    onto the round beam, give the transform an ``output_radius``.
 
     Examples
     --------
     >>> beam_footprint(Pupil(4 * u.m), 9 * u.km, (30, 0) * u.arcsec, source_height=90 * u.km)
     Pupil(radius=3.6 m, center=(1.309, 0) m)
+    >>> beam_footprint(Pupil(10 * u.mm), 1 * u.m, (0.1, 0), incidence=60)
+    Pupil(radius=20 mm, center=(3.49066, 0) mm, axis_ratio=0.5)
     """
     field = inputs.pair(field_angle, "field_angle", u.deg)
     beam = inputs.pupil(pupil, "pupil")
     meters, cone = _cone(beam, distance, source_height, field_angle=field)
     slope = _tangent(field.real, "field_angle") + 1j * _tangent(field.imag, "field_angle")
     center = cone * beam.center + meters * slope
-    return Pupil(cone * beam.radius, xy(center), beam.angle, **beam.shape_options._asdict())
+    footprint = inputs.geometry(cone * beam.radius, center, beam.angle, beam.shape_options)
+    return Pupil(**_on_a_tilted_surface(footprint, incidence, azimuth).keywords())
+
+
+def _on_a_tilted_surface(footprint: Geometry, incidence: Any, azimuth: Any) -> Geometry:
+    """Project footprints along the optical axis, from a plane across it onto a tilted surface."""
+    tilt = inputs.single(inputs.real(incidence, "incidence", u.deg), "incidence")
+    direction = phasor(inputs.single(inputs.real(azimuth, "azimuth", u.deg), "azimuth"))
+    if abs(tilt) >= 90:
+        raise ValueError(
+            f"incidence must be less than 90°, not {tilt:g}°. It is measured from the surface's "
+            "normal, so a fold that deflects the beam by 90° has 45°."
+        )
+    angles = np.unique(footprint.angle)
+    if not (tilt and angles.size):
+        return footprint
+    if angles.size > 1:
+        raise ValueError(
+            "With incidence, each angle of pupil gives another ellipse, but a batch has only one "
+            "shape. Pass one angle at a time."
+        )
+
+    def stretched(z: Batch) -> Batch:
+        along_azimuth = (z / direction).real * direction
+        return z + (1 / phasor(tilt).real - 1) * along_azimuth
+
+    # The shape follows from the images of the axes of a pupil of radius 1.
+    unit = Geometry.of(1.0, 0j, float(angles[0]), footprint.shape_options)
+    along_x, along_y = (stretched(unit.affine.forward(axis)) for axis in (1, 1j))
+    ellipse = Geometry.of_affine(0j, along_x, along_y, footprint.region)
+    radius = footprint.radius * ellipse.radius
+    return Geometry.of(radius, stretched(footprint.center), ellipse.angle, ellipse.shape_options)
 
 
 def meta_pupil(
@@ -128,7 +177,10 @@ def meta_pupil(
     """
     field = inputs.real(field_radius, "field_radius", u.deg)
     if anywhere(field < 0):
-        raise ValueError("field_radius is an angle from the axis and cannot be negative.")
+        raise ValueError(
+            "field_radius is an angle from the axis and cannot be negative. For an array of stars "
+            "at the positions (x, y), pass np.hypot(*stars.T).max()."
+        )
     beam = inputs.pupil(pupil, "pupil")
     meters, cone = _cone(beam, distance, source_height, field_radius=field)
     wander = abs(meters) * _tangent(field, "field_radius")
@@ -148,7 +200,9 @@ def _cone(
     if anywhere(distance >= height):
         raise ValueError(
             "distance reaches source_height, and the beam does not cross a layer at or above its "
-            "guide star. Leave that layer out."
+            "guide star. The laser does not sense that layer, so its whole variance remains. "
+            "Compute the footprints for the lower layers, and in an error budget add "
+            "turbulence_rms(pupil, r0=r0, remove=remove) ** 2 for each higher one."
         )
     return distance, 1 - distance / height
 

@@ -21,6 +21,7 @@ from ._poppy.classes import check_keywords
 from ._poppy.placement import PLACEMENT, placement
 from ._poppy.state import OpticState
 from ._types import Number, Numbers, PoppyKeywords, Removed, Source
+from .chromatic import ChromaticWFE
 from .optics import FastZernikeWFE
 from .pupil import Pupil
 
@@ -140,7 +141,7 @@ def transform_wfe(
     -------
     FastZernikeWFE or list
         The optic with the transformed coefficients. A batch gives nested lists in its own shape,
-        and a `FieldWFE` gives a `FieldWFE`.
+        and a `FieldWFE` gives a `FieldWFE`. Without `wavelength`, a `ChromaticWFE` stays one too.
 
     Raises
     ------
@@ -192,14 +193,29 @@ def transform_wfe(
         extrapolate=extrapolate,
         remove=remove,
     )
-    source = input_optics.read_over_field(wfe, wavelength)
+    input_optics.refuse_map(wfe, "wfe", input_optics.FOR_A_TRANSFORM)
+    if isinstance(wfe, ChromaticWFE) and wavelength is None:
+        source, *others = input_optics.read_each_wavelength(wfe)
+    else:
+        source, others = input_optics.read_over_field(wfe, wavelength), []
     settings = _ResultSettings(
         name=derived_name(source.geometry.name) if name is None else name,
         aperture_stop=source.geometry.aperture_stop if aperture_stop is None else aperture_stop,
         poppy_kwargs=poppy_kwargs,
     )
     spec.warn_if_obscuration_is_lost(source.geometry)
-    return _transform(source, spec, settings)
+    results = [_transform(state, spec, settings) for state in (source, *others)]
+    return _by_wavelength(results, cast(ChromaticWFE, wfe), poppy_kwargs) if others else results[0]
+
+
+def _by_wavelength(results: Sequence[Any], table: ChromaticWFE, keywords: PoppyKeywords) -> Any:
+    """Combine the result for each of a table's wavelengths. For a batch, each is a nested list."""
+    if isinstance(results[0], list):
+        return [_by_wavelength(each, table, keywords) for each in zip(*results, strict=True)]
+    name, extrapolate = results[0].name, table.extrapolate
+    optic = ChromaticWFE(results, table.wavelengths, extrapolate=extrapolate, name=name, **keywords)
+    vars(optic)["_transformed_to"] = vars(results[0])["_transformed_to"]
+    return optic
 
 
 class _ResultSettings(NamedTuple):
@@ -247,6 +263,7 @@ def _question_a_bare_number(function: _Function) -> _Function:
         if len(arguments) != 2 or arguments[1] is None or inputs.has_unit(arguments[1]):
             return function(*arguments, **keywords)
         wfe, number = arguments
+        input_optics.refuse_map(wfe, "wfe", input_optics.FOR_A_TRANSFORM)
         input_radius = input_optics.read_geometry(wfe).radius_m
         if math.isclose(input_radius, 1):  # both readings agree
             return function(*arguments, **keywords)

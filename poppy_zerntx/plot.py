@@ -13,19 +13,23 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ._checks import inputs, units
-from ._figures import bars, fields, maps
+from ._figures import bars, fields, maps, wavelengths
+from ._fitting.layouts import Request
 from ._fitting.residuals import Origin
 from ._fitting.results import FittedCoefficients, WavefrontFit, coefficients_of, origin_of
+from ._numerics.arrays import Array
 from ._numerics.evaluation import grid, segments
 from ._numerics.geometry.containment import first_overlap
 from ._numerics.geometry.placement import Geometry, PlacedRegion, ShapeOptions
 from ._numerics.zernike.modes import padded, without
-from ._optics import measures
+from ._optics import map_statistics, measures, resampling
 from ._optics.output_pupil import OutputPupilSpec
 from ._optics.truncation import warn_if_truncated
 from ._poppy import input_optics, names, sampling
+from ._poppy.grids import axes as grid_axes
 from ._poppy.state import FieldSettings, OpticState
 from ._types import Number, Numbers, Removed, Source
+from .chromatic import ChromaticWFE
 from .optics import ApertureTransform, ZernikeApertureTransform
 from .pupil import Pupil
 
@@ -118,6 +122,7 @@ def plot_transform(
         remove = [*wfe.remove, *(index + 1 for index in inputs.removed(remove))]
         pupil = wfe.pupil
         wfe = wfe.source
+    input_optics.refuse_map(wfe, "wfe", "Plot ApertureTransform(wfe, pupil) instead.")
     spec = OutputPupilSpec().updated(
         pupil=pupil,
         scale=scale,
@@ -181,9 +186,7 @@ def plot_transform(
 def _plot_resampled(
     optic: ApertureTransform, wavelength: Number | None, axes: Sequence[Axes] | None
 ) -> tuple[Axes, ...]:
-    if wavelength is None and input_optics.is_chromatic(optic):
-        raise ValueError("wfe depends on wavelength. Pass wavelength=, such as 1 * u.um.")
-    light = inputs.length_quantity(1 * u.um if wavelength is None else wavelength, "wavelength")
+    light = map_statistics.wavelength_for(optic, Request("wfe", wavelength=wavelength))
     source = input_optics.optic_of(optic.source)
     target = inputs.pupil(optic.pupil, "pupil")
     pixels = sampling.own_pixels(source, "source")
@@ -191,6 +194,7 @@ def _plot_resampled(
     whole = maps.View.around(target, Geometry.of(width / 2) if width else target)
     shown = _as_shown(target)
     upright = ApertureTransform(source, optic.pupil, interp_order=optic.interp_order)
+    upright *= optic._factor  # noqa: SLF001
     old = maps.sample(source, whole, light)
     new = maps.sample(upright, maps.View.around(shown), light)
     new.values[~grid.mask(PlacedRegion.over(shown, 0), new.x, new.y)] = np.nan
@@ -216,15 +220,18 @@ def plot_wfe(
     """Plot a wavefront and its coefficients, or the data, model and residual of a fit.
 
     A `FieldWFE` is plotted over its field instead: the RMS, with a cross at `field_position`, and
-    the five largest coefficients after piston, or as many as `axes` has room for.
+    the five largest coefficients after piston, or as many as `axes` has room for. A `ChromaticWFE`
+    is plotted against wavelength, unless `wavelength` is given. A map or an `ApertureTransform` is
+    plotted with its RMS and peak-to-valley (PV), and with missing data blank.
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or similar, SegmentedWFE or WavefrontFit
+    wfe : poppy.ZernikeWFE or similar, SegmentedWFE, WavefrontFit, ApertureTransform or map
         The optic or fit to plot. A fit that was not made from a map is plotted as its optic.
     remove : int or sequence of int, optional
         Modes to leave out: a number of leading Noll modes, or a list of Noll indices. For a fit,
-        they are subtracted from the data too. By default none is left out.
+        they are subtracted from the data too, and for a map they are fitted over its valid part. By
+        default none is left out.
     wavelength : Quantity or float, optional
         Wavelength at which to take the coefficients, in meters if no unit is given. It is needed
         only for an optic whose coefficients depend on wavelength.
@@ -236,8 +243,8 @@ def plot_wfe(
     Returns
     -------
     tuple of Axes
-        The map and the bar chart of an optic; the data, model and residual of a fit; or the RMS and
-        the coefficients of a field.
+        The map and the bar chart of an optic; the data, model and residual of a fit; the RMS and
+        the coefficients over a field or over wavelength; or the one panel of a map.
 
     See Also
     --------
@@ -259,6 +266,11 @@ def plot_wfe(
         if fitted and fitted.is_series:
             return plot_wfe(wfe.wfe[_frame_index(frame, len(wfe.wfe))], remove=remove, axes=axes)
     inputs.refuse("anything but the fit of a cube", frame=frame)
+    if isinstance(wfe, ChromaticWFE) and wavelength is None:
+        return _plot_wavelengths(wfe, removed, axes)
+    if isinstance(wfe, ApertureTransform) or sampling.own_pixels(wfe, "wfe"):
+        return _plot_map(wfe, removed, wavelength, axes)
+    input_optics.refuse_map(wfe, "wfe", "Plot ApertureTransform(wfe, radius=...) instead.")
     state = _in_readable_unit(input_optics.read_over_field(wfe, wavelength, segmented=True))
     if state.geometry.field:
         return _plot_field(state, state.geometry.field, removed, axes)
@@ -274,6 +286,60 @@ def plot_wfe(
     label = "RMS over the pupils" if state.pupil.shape else ""
     bars.draw(right, {label: bars.summary(coefficients)}, unit)
     return left, right
+
+
+def _plot_wavelengths(
+    optic: ChromaticWFE, removed: tuple[int, ...], axes: Sequence[Axes] | None
+) -> tuple[Axes, ...]:
+    state = _in_readable_unit(input_optics.read(optic, optic.wavelengths[0]))
+    unit = state.coefficients.unit
+
+    def coefficients_at(wavelength: u.Quantity) -> Array:
+        return without(input_optics.read(optic, wavelength).coefficients.to_value(unit), removed)
+
+    panels = _axes(axes, ("the RMS", "the coefficients"), _map_and_bars)
+    rms = wavelengths.draw(panels, coefficients_at, optic.wavelengths, unit)
+    field = state.geometry.field
+    name = f"{optic.name} at {field.shown_position}" if field else optic.name
+    _set_title(panels[0], name, removed, f"up to {_figure(rms.max(), unit)} RMS")
+    return tuple(panels)
+
+
+def _plot_map(
+    optic: Any, removed: tuple[int, ...], wavelength: Number | None, axes: Sequence[Axes] | None
+) -> tuple[Axes, ...]:
+    """Plot an `ApertureTransform` in the plane of the beam, or an array optic in its own plane."""
+    light = map_statistics.wavelength_for(optic, Request("wfe", wavelength=wavelength))
+    if not isinstance(optic, ApertureTransform):
+        optic = _around_its_data(optic, light)
+    rms, peak_to_valley, fitted = map_statistics.measure(optic, Request(wavelength=light), removed)
+    pupil = optic._read_geometry().pupil  # noqa: SLF001
+    picture = maps.sample(optic, maps.View.around(pupil), light)
+    # The fit is NaN outside the pupil, so that is blank too.
+    picture.values[:] -= maps.paint(fitted, pupil, picture.view).values
+    (ax,) = _axes(axes, ("map",), lambda: plt.subplots(figsize=(5.6, 4.4), layout="constrained")[1])
+    maps.show(ax, picture, picture.peak, u.nm)
+    statistics = f"{_figure(rms, u.nm)} RMS, {_figure(peak_to_valley, u.nm)} PV"
+    _set_title(ax, optic.name, removed, statistics)
+    return (ax,)
+
+
+def _around_its_data(optic: Any, wavelength: u.Quantity) -> ApertureTransform:
+    """Return an array optic in its place, on a circle that contains all its valid pixels."""
+    resampling.check(optic, "wfe")
+    pixels = sampling.own_pixels(optic, "wfe")
+    assert pixels
+    assert pixels.scale
+    opd, amplitude = sampling.sample(optic, pixels.shape, pixels.scale, wavelength, "wfe")
+    x, y = grid_axes(pixels.shape, pixels.scale)
+    rows, columns = np.nonzero(np.isfinite(opd) & (amplitude > 0))
+    if not rows.size:
+        raise ValueError("wfe has no data, or transmits nothing, so there is nothing to plot.")
+    x, y = x[columns], y[rows]
+    middle_x, middle_y = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
+    radius = np.hypot(x - middle_x, y - middle_y).max() + pixels.scale / 2
+    pupil = Pupil(radius, (middle_x, middle_y))
+    return ApertureTransform(optic, pupil, shift_x=middle_x, shift_y=middle_y, name=optic.name)
 
 
 def _plot_fit(
@@ -383,7 +449,7 @@ def _axes(
     """The user's axes, one for each of `contents`, or else new ones."""
     given = list(np.ravel(np.array(make() if axes is None else axes, object)))
     if len(given) != len(contents) or not all(isinstance(ax, Axes) for ax in given):
-        listed = f"{', '.join(contents[:-1])} and {contents[-1]}"
+        listed = " and ".join(filter(None, [", ".join(contents[:-1]), contents[-1]]))
         raise ValueError(f"axes must be {len(contents)} matplotlib Axes: {listed}.")
     return given
 

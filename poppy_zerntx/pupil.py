@@ -6,13 +6,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 
 from ._checks import inputs
-from ._numerics.geometry.placement import xy
+from ._checks.warning import warn
+from ._numerics.geometry.placement import Geometry, xy
 from ._poppy.classes import explain_unknown_keywords
 from ._types import Number, Numbers, Outline
 
 __all__ = ["Pupil"]
+
+_IN_A_LINE = 1e-9  # points count as a line if their spread across it is this fraction of its length
 
 
 class Pupil(inputs.HoldsGeometry):
@@ -98,6 +102,78 @@ class Pupil(inputs.HoldsGeometry):
             inputs.real(angle, "angle", u.deg),
             inputs.shape_options(flip_x, flip_y, axis_ratio, axis_angle, obscuration, outline),
         )
+
+    @classmethod
+    def from_points(
+        cls,
+        points: Numbers,
+        positions: Numbers,
+        *,
+        obscuration: float = 0.0,
+        outline: Outline = "circle",
+    ) -> Pupil:
+        """Find the footprint of a beam from the positions at which a few rays meet a surface.
+
+        Parameters
+        ----------
+        points : array_like of shape (..., 2)
+            Three or more points (x, y) of the unit disk that are not in a line, such as a ray
+            tracer's normalized pupil coordinates.
+        positions : Quantity or array_like of shape (..., 2)
+            Where the ray through each point meets the surface, in the surface's own axes, in meters
+            if no unit is given.
+        obscuration : float, optional
+            Radius of the central obscuration divided by the outer radius. The default is 0.
+        outline : {"circle", "hexagon"}, optional
+            Shape of the pupil. The default is "circle".
+
+        Returns
+        -------
+        Pupil
+            The affine least-squares fit. Its `radius` is the longer semi-axis, and it has `flip_x`
+            if the footprint is mirrored.
+
+        Warns
+        -----
+        ZernikeWarning
+            If the fit misses a ray by more than 1% of the radius.
+
+        Examples
+        --------
+        >>> Pupil.from_points([(0, 0), (1, 0), (0, 1)], [(1, 2), (15, 2), (1, 9)] * u.mm)
+        Pupil(radius=14 mm, center=(1, 2) mm, axis_ratio=0.5)
+        """
+        region = inputs.region(obscuration, outline)
+        on_disk = np.ravel(inputs.pair(points, "points", None))
+        on_surface = np.ravel(inputs.center(positions, "positions"))
+        if len(on_disk) < 3 or len(on_surface) != len(on_disk):
+            raise ValueError(
+                f"There are {len(on_disk)} points and {len(on_surface)} positions. Pass three or "
+                "more points, and one position for each."
+            )
+        if np.abs(xy(on_disk)).max() > 1 + 1e-6:
+            raise ValueError("points must lie on the unit disk. Divide them by the beam's radius.")
+        for name, z in (("points", on_disk), ("positions", on_surface)):
+            longest, shortest = np.linalg.svd(xy(z - z.mean()), compute_uv=False)
+            if shortest <= _IN_A_LINE * longest:
+                raise ValueError(
+                    f"The {name} lie in a line, so they do not determine a pupil. Trace rays along "
+                    "both axes, such as those through (0, 0), (1, 0) and (0, 1)."
+                )
+
+        # Subtracting the means keeps the digits of a small footprint that is far off the axis.
+        offsets = xy(on_disk - on_disk.mean())
+        along_x, along_y = np.linalg.lstsq(offsets, on_surface - on_surface.mean())[0].tolist()
+        center = on_surface.mean() - on_disk.real.mean() * along_x - on_disk.imag.mean() * along_y
+        geometry = Geometry.of_affine(complex(center), along_x, along_y, region)
+        miss = np.abs(geometry.affine.forward(on_disk) - on_surface).max() / geometry.radius
+        if miss > 0.01:
+            warn(
+                f"The best affine map misses a ray by {miss:.1%} of the radius. Check that points "
+                "and positions are in the same order, and leave out any vignetted rays. If the "
+                "pupil is distorted, a transform to it is only approximate."
+            )
+        return cls(**geometry.keywords())
 
     @property
     def radius(self) -> u.Quantity:

@@ -160,6 +160,8 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
         spec = OutputPupilSpec(disjoint(pupils, "pupils")).updated(
             remove=remove, extrapolate=extrapolate
         )
+        advice = "For a map, use fit_wfe(map, segment_pupils(aperture), nterms).wfe."
+        input_optics.refuse_map(wfe, "wfe", advice)
         state = input_optics.read(wfe, wavelength)
         source = state.geometry
         target = spec.checked_pupil(source)

@@ -53,7 +53,8 @@ def turbulence_covariance(
     other : Pupil, optional
         The footprint of a second beam. The default is `pupil`.
     r0 : Quantity or array_like
-        Fried parameter of the layer at `wavelength`, in meters if no unit is given.
+        Fried parameter of the layer at `wavelength`, in meters if no unit is given. Infinity gives
+        zero. A single value for several layers gives each of them that whole strength.
     outer_scale : Quantity or array_like, optional
         Outer scale L0 of the von Kármán spectrum, in meters if no unit is given. It must be at
         least 1/50 of the radius. The default is infinity, which gives Kolmogorov's spectrum.
@@ -141,7 +142,8 @@ def turbulence_rms(
         The footprint of a second beam, with the same obscuration ratio. Its wavefront is subtracted
         at corresponding points, so in effect it is scaled and rotated to match `pupil`.
     r0 : Quantity or array_like
-        Fried parameter of the layer at `wavelength`, in meters if no unit is given.
+        Fried parameter of the layer at `wavelength`, in meters if no unit is given. Infinity gives
+        zero. A single value for several layers gives each of them that whole strength.
     outer_scale : Quantity or array_like, optional
         Outer scale L0 of the von Kármán spectrum, in meters if no unit is given. It must be at
         least 1/50 of the radius. The default is infinity, which gives Kolmogorov's spectrum.
@@ -203,7 +205,12 @@ def _over_the_batch(
     wavelength: Any,
 ) -> Array:
     """Call ``variance(*pupils, outer_scale)`` for each member of a batch, and convert it to nm²."""
-    fried = inputs.positive(r0, "r0", u.m)
+    fried = inputs.real(inputs.as_printed(r0), "r0", u.m, finite=False)
+    if not np.all(fried > 0):
+        raise ValueError(
+            f"r0 must be greater than zero, not {np.min(fried):g}. For a layer without turbulence, "
+            "pass np.inf."
+        )
     outer = _outer_scale(outer_scale)
     nanometers = 1e9 * inputs.length(wavelength, "wavelength")
     shapes = dict(zip(("pupil", "other"), (each.shape for each in pupils), strict=False))

@@ -20,7 +20,7 @@ LAYERS = [
     "_fitting",
     "pupil",
     "_optics optics",
-    "conventions transform tatulli turbulence",
+    "chromatic conventions transform tatulli turbulence",
     "segmented helpers fitting registration stitching footprints",
     "_field field io _figures plot",
     "__init__",

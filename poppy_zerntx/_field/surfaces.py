@@ -23,6 +23,11 @@ from ..pupil import Pupil
 
 _EDGE = np.exp(2j * np.pi * np.arange(720) / 720)
 _NO_ROOM = 1e-6  # a footprint with less clearance than this fraction of its radius cannot move
+_FOR_MAPS = (
+    "For maps, add their footprints at each field angle: sum(ApertureTransform(surface, "
+    "beam_footprint(pupil, distance, field_angle), output_radius=pupil.radius) for surface, "
+    "distance in zip(surfaces, distances)). Pass any source_height to beam_footprint."
+)
 
 
 class _MovingFootprint(NamedTuple):
@@ -156,6 +161,7 @@ def _walks(
         )
     walks = []
     for i, (optic, distance, own) in enumerate(zip(surfaces, meters.tolist(), given, strict=True)):
+        input_optics.refuse_map(optic, f"surfaces[{i}]", _FOR_MAPS)
         surface = input_optics.read(optic, wavelength, name=f"surfaces[{i}]")
         if surface.geometry.field:
             raise TypeError(f"surfaces[{i}] varies over the field already. Add it to the result.")

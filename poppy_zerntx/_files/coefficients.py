@@ -75,7 +75,7 @@ def _vendor(lines: list[Line], is_told_how: bool) -> Any:
 
 
 def _of_a_table(table: Table, modes_along: str | None, columns: Any) -> Record | Stack:
-    """Our own files of version 2 name every column, so nothing about them is inferred."""
+    """Our own files of versions 2 and 3 name every column, so nothing about them is inferred."""
     if "kind" not in table.facts:
         return layout.to_record(table, modes_along, columns)
     own_columns = {}

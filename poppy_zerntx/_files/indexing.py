@@ -241,12 +241,12 @@ def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
     if unit is None:
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
     if units.is_phase(unit) and record.waves:
-        return units.size(unit, _own_wavelengths(record.waves, wavelength, record.notes))
+        return units.size(unit, own_wavelengths(record.waves, wavelength, record.notes))
     wavelength = record.settle("wavelength", wavelength, inputs.length_quantity)
     return units.size(unit, wavelength)
 
 
-def _own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
+def own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
     """A table's column of wavelengths. The user's `wavelength` may be its unit, or its lengths."""
     name, column, unit = waves
     inputs.positive(column, f"the column {name!r}")

@@ -12,7 +12,7 @@ from .._conventions import ResolvedConvention
 from .._poppy.placement import PLACEMENT, placement
 from .._poppy.state import OpticState
 
-VERSION = 2  # the newest; an optic on one pupil is still written in version 1
+VERSION = 3  # the newest. Each optic is written in the oldest version that can hold it.
 _FORMAT = "poppy_zerntx"
 
 FITS_KEYWORDS = {
@@ -40,6 +40,8 @@ FITS_KEYWORDS = {
     "field": "FIELD",
     "field_unit": "FIELDUNI",
     "extrapolate": "EXTRAPOL",
+    "nwavelengths": "NWAVES",
+    "extrapolate_wavelength": "EXTRAWAV",
 }
 
 
@@ -85,7 +87,7 @@ def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
         if is_expected and name not in found:
             raise ValueError(f"the header's {name} is missing or damaged. Write the file again.")
 
-    announced = found.get("nterms", nrows) * found.get("count", 1)
+    announced = found.get("nterms", nrows) * found.get("count", 1) * found.get("nwavelengths", 1)
     if announced != nrows:
         raise ValueError(
             f"the header announces {announced} coefficients but there are {nrows}, so the file is "
@@ -108,11 +110,11 @@ def _our_entries(entries: dict[str, Any]) -> tuple[dict[str, Any], set[str]]:
     kind = str(entries.get("kind"))
     if kind not in _KINDS:
         raise ValueError("the header's kind is missing or damaged. Write the file again.")
-    of_version_2 = {"kind": str, "count": lambda value: inputs.whole(value, "count")} | _KINDS[kind]
-    needed |= set(of_version_2)
+    of_this_kind = {"kind": str} | _KINDS[kind]
+    needed |= set(of_this_kind)
     if kind == "segments":
         needed.remove("radius")  # each segment has its own, in a column
-    return parsers | of_version_2, needed
+    return parsers | of_this_kind, needed
 
 
 def check_version(meta: Mapping[Any, Any]) -> bool:
@@ -135,6 +137,10 @@ def _length(value: Any) -> u.Quantity:
     quantity = u.Quantity(value)
     inputs.length(quantity, "length")
     return quantity
+
+
+def _count(value: Any) -> int:
+    return inputs.whole(value, "a count")
 
 
 def _flag(value: Any) -> bool:
@@ -164,15 +170,20 @@ _ANYONES: dict[str, Any] = {
     "outline": lambda value: inputs.region(0, value).outline,
 }
 _NEEDED = "name", "nterms", "convention", "radius", "obscuration", "outline", "aperture_stop"
-# The further entries in ours, and those that each kind of file adds in version 2.
+# The further entries in ours, and those that each kind of file adds in later versions.
 _OURS: dict[str, Any] = {
     "name": lambda value: unquote(str(value), errors="surrogatepass"),
-    "nterms": lambda value: inputs.whole(value, "nterms"),
+    "nterms": _count,
     "aperture_stop": _flag,
     "pupil_diam": lambda value: inputs.length(u.Quantity(value), "pupil_diam"),
     **dict.fromkeys(PLACEMENT, u.Quantity),
 }
+_SHAPE = {"flip_x": _flag, "flip_y": _flag, "axis_ratio": float, "axis_angle": float}
+_FIELD = {"count": _count, "field": _field, "field_unit": u.Unit, "extrapolate": _flag}
+_WAVELENGTHS = {"nwavelengths": _count, "extrapolate_wavelength": _flag}
 _KINDS: dict[str, dict[str, Any]] = {
-    "segments": {"flip_x": _flag, "flip_y": _flag, "axis_ratio": float, "axis_angle": float},
-    "field": {"field": _field, "field_unit": u.Unit, "extrapolate": _flag},
+    "segments": {"count": _count, **_SHAPE},
+    "field": _FIELD,
+    "wavelengths": _WAVELENGTHS,
+    "field and wavelengths": _FIELD | _WAVELENGTHS,
 }

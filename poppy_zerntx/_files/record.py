@@ -55,9 +55,9 @@ class Waves(NamedTuple):
 
 
 class StackHeader(TypedDict, total=False):
-    """The header of a file of version 2, as `metadata.facts` has parsed and checked it."""
+    """The header of a file of version 2 or 3, as `metadata.facts` has parsed and checked it."""
 
-    kind: Literal["segments", "field"]
+    kind: Literal["segments", "field", "wavelengths", "field and wavelengths"]
     count: int  # of segments or field modes
     nterms: int  # of pupil modes
     name: str
@@ -75,10 +75,13 @@ class StackHeader(TypedDict, total=False):
     field: tuple[float, ...]  # its radius, then the x and y of its center and of the position
     field_unit: u.UnitBase
     extrapolate: bool
+    # Only for a table of wavelengths:
+    nwavelengths: int
+    extrapolate_wavelength: bool
 
 
 class Stack(NamedTuple):
-    """A file of our own format version 2, which holds segments or a field."""
+    """A file of our own format version 2 or 3, which holds segments, a field or wavelengths."""
 
     columns: dict[str, Array]  # by name; each is a Quantity if the file gives it a unit
     header: StackHeader

@@ -46,11 +46,11 @@ def optic(
     if own_pixels:
         assert layout
         assert layout.scale
-        _warn_if_chromatic(source, own_pixels.shape, layout.scale * layout.shape[0], request)
+        warn_if_chromatic(source, own_pixels.shape, layout.scale * layout.shape[0], request)
         return from_array_optic(source, layout.shape, layout.scale, wavelength, name), layout
 
     # Any other optic is sampled on a grid that contains all of it.
-    _warn_if_chromatic(source, None, max(sampling.width(source), pupils.width), request)
+    warn_if_chromatic(source, None, max(sampling.width(source), pupils.width), request)
     layout, span = layouts.for_sampling(source, layout, pupils, request)
     assert layout.scale
     opd, amplitude = sampling.sample_within(
@@ -61,7 +61,7 @@ def optic(
     return Measurement(name, opd, u.m, illumination=as_illumination(amplitude)), layout
 
 
-def _warn_if_chromatic(
+def warn_if_chromatic(
     source: Any, shape: tuple[int, ...] | None, span: float, request: Request
 ) -> None:
     if request.wavelength is None and sampling.changes_with_wavelength(source, shape, span):

@@ -1,5 +1,6 @@
 """Measurements as poppy's array optics, and back."""
 
+import math
 from typing import Any
 
 import astropy.units as u
@@ -12,11 +13,12 @@ from .._checks.gpu import to_host
 from .._numerics.arrays import Array
 from .._poppy import input_optics, names, sampling
 from .._poppy.grids import overrides, pixel_size
+from .._poppy.operators import Arithmetic
 from .arrays import from_array
 from .measurement import INTERPOLATION_ERROR, Measurement, as_illumination
 
 
-class MapOptic(poppy.ArrayOpticalElement):
+class MapOptic(Arithmetic["MapOptic"], poppy.ArrayOpticalElement):
     """An array optic that remembers the origin of its data, and can be a system's first plane.
 
     It takes ownership of the array `meters`, and sets it to zero where it is masked. `origin`
@@ -55,6 +57,31 @@ class MapOptic(poppy.ArrayOpticalElement):
         )
         return data.masked(as_illumination(np.abs(to_host(self.amplitude))))
 
+    def _multiple(self, factor: float, divisor: float) -> "MapOptic":
+        data = self._measurement("the map")
+        return _with_opd(data, _meters(data) * factor / divisor, self.name)
+
+    def _total(self, left: Any, right: Any, sign: int) -> "MapOptic":
+        if not (isinstance(left, MapOptic) and isinstance(right, MapOptic)):
+            raise TypeError(
+                f"A map from read_map can only be added to another. {input_optics.FOR_A_SUM}"
+            )
+        one, other = from_map_optic(left, "the first map"), from_map_optic(right, "the second map")
+        assert one.scale
+        assert other.scale
+        assert other.illumination is not None
+        # The pixels match if the outermost are within 1/100 of a pixel of each other.
+        is_same_scale = math.isclose(one.scale, other.scale, rel_tol=0.02 / max(one.values.shape))
+        if one.values.shape != other.values.shape or not is_same_scale:
+            raise ValueError(
+                f"The pixels of {left!r} do not match those of {right!r}. Resample both on a "
+                "pupil, as in ApertureTransform(a, radius=r) + ApertureTransform(b, radius=r)."
+            )
+        both = one.masked(other.illumination)
+        both = both._replace(is_all_data=one.is_all_data and other.is_all_data)
+        name = names.derived(f"{left.name} {'+' if sign > 0 else '-'} {right.name}")
+        return _with_opd(both, _meters(one) + sign * _meters(other), name)
+
     def __repr__(self) -> str:
         data = self._measurement("the map")
         values = data.values[data.valid()]
@@ -68,6 +95,16 @@ class MapOptic(poppy.ArrayOpticalElement):
 
     def __str__(self) -> str:
         return names.printable(repr(self))  # poppy writes this into the PSF's FITS header
+
+
+def _meters(data: Measurement) -> Array:
+    return data.values * data.size.to_value(u.m)
+
+
+def _with_opd(data: Measurement, meters: Array, name: str) -> MapOptic:
+    """Return a map with this OPD, and with the mask, the unit and the pixels of `data`."""
+    assert data.illumination is not None
+    return MapOptic(meters, data.illumination, data._replace(is_optic=False), name)
 
 
 def from_map_optic(optic: MapOptic, name: str) -> Measurement:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Self, Unpack
+from copy import copy
+from typing import Any, Self, Unpack, cast
 
 import astropy.units as u
 import numpy as np
@@ -12,28 +13,32 @@ import poppy
 from .._checks import inputs, limits
 from .._checks.gpu import to_device
 from .._checks.warning import warn
+from .._fitting.layouts import Request
 from .._numerics.arrays import Array
 from .._numerics.evaluation import grid
 from .._numerics.geometry.lattice import Lattice
 from .._numerics.geometry.placement import Geometry
 from .._poppy import input_optics, sampling
-from .._poppy.classes import check_keywords
+from .._poppy.classes import check_keywords, is_ours
 from .._poppy.grids import overrides, phasor, precision
+from .._poppy.operators import Arithmetic
 from .._poppy.points import Points
 from .._poppy.state import OpticGeometry
-from .._types import Fit, Number, Numbers, Optic, PoppyKeywords
+from .._types import FileName, Fit, Number, Numbers, Optic, PoppyKeywords, Removed
 from ..pupil import Pupil
-from . import resampling, truncation
+from . import arithmetic, map_statistics, measures, resampling, truncation
 from .array_optics import Cache
+from .element import Element
 from .movable_pupil import MovablePupil
 from .output_pupil import OutputPupilSpec, derived_name
 from .resampling import BOTH, Method, Resampler, Results
+from .transform import ZernikeApertureTransform
 
 # The input has no pupil of its own, so this supplies the defaults: a circle on the optical axis.
 _ON_AXIS = OpticGeometry(Geometry.of(1.0), 1 * u.m, {}, False, "")
 
 
-class ApertureTransform(MovablePupil, Resampler):
+class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]):
     """Any poppy optic seen through a scaled, decentered or rotated pupil.
 
     This is `ZernikeApertureTransform` for an optic that has no Zernike coefficients, such as a
@@ -103,6 +108,11 @@ class ApertureTransform(MovablePupil, Resampler):
     Averaging removes structure that is finer than the system's grid, which would otherwise appear
     as false speckles. `rms`, `peaktovalley` and `fit_wfe` keep it, unless `supersample` is set.
 
+    It can be multiplied by a number, and added to another, or to a Zernike optic or a fit. OPDs add
+    and transmissions multiply, as in a compound optic, on whichever pupil lies inside the other.
+    The result holds a ``copy.copy`` of each operand, so it follows their inputs but not their
+    later moves.
+
     If the input overrides ``get_phasor``, then `get_phasor` applies that at the pixels' centers,
     and the other methods warn that they leave it out.
 
@@ -131,10 +141,16 @@ class ApertureTransform(MovablePupil, Resampler):
             ("coefficients", "orthonormal_coefficients", "remove"),
             "It has no coefficients. Edit source, or fit them with fit_wfe.",
         ),
+        **dict.fromkeys(
+            ("field_position", "field_coefficients"),
+            "Assign it on the FieldWFE. If that is a term of a sum, then add the terms again.",
+        ),
         "scale": "The input has no radius of its own, so assign radius.",
     }
     _checked_attributes = ("interp_order",)
     _factor = 1.0  # by which the input's OPD is multiplied
+    _as_summed: tuple[Any, ...] = ()  # the `_settings` that it had, if + or - created it
+    _rank = 2
 
     def __init__(
         self,
@@ -243,6 +259,107 @@ class ApertureTransform(MovablePupil, Resampler):
         opd, transmission = self._evaluate(wave, *BOTH)
         return phasor(opd, transmission, wave)
 
+    def rms(
+        self,
+        wavelength: Number | None = None,
+        *,
+        remove: Removed | None = None,
+        aperture: Optic | Numbers | FileName | None = None,
+        pixelscale: Number | None = None,
+        npix: int | None = None,
+    ) -> u.Quantity:
+        """Compute the RMS wavefront error about the mean, over the valid part of the output pupil.
+
+        The OPD is taken at points, and weighted by the amplitude there. By default the points are
+        the pixels of the finest map in the input, or 512 across the pupil if there is no map.
+
+        Parameters
+        ----------
+        wavelength : Quantity or float, optional
+            Wavelength, in meters if no unit is given. It is needed only if the input depends on it.
+        remove : int or sequence of int, optional
+            Modes to fit over the valid part and subtract: either a number of leading Noll modes (3
+            is piston, tip and tilt) or a list of Noll indices. By default none is subtracted.
+        aperture : poppy optic, array_like or path, optional
+            A further mask or weight, in the plane of the beam. An array also sets the points.
+        pixelscale : Quantity or float, optional
+            Distance between the points in the beam, in meters if no unit is given.
+        npix : int, optional
+            Number of points across the pupil.
+
+        Returns
+        -------
+        Quantity
+            The RMS, in nanometers.
+
+        Examples
+        --------
+        >>> ripple = poppy.SineWaveWFE(spatialfreq=20, amplitude=30 * u.nm)
+        >>> ApertureTransform(ripple, radius=1).rms(remove=3).round(1)
+        <Quantity 21.2 nm>
+        """
+        measures.check_first_argument(wavelength)
+        request = Request("the optic", aperture, pixelscale, npix=npix, wavelength=wavelength)
+        return map_statistics.measure(self, request, inputs.removed(remove)).rms * u.nm
+
+    def peaktovalley(
+        self, wavelength: Number | None = None, *, remove: Removed | None = None
+    ) -> u.Quantity:
+        """Compute the peak-to-valley wavefront error over the valid part of the output pupil.
+
+        The OPD is taken at the same points as for `rms`.
+
+        Parameters
+        ----------
+        wavelength : Quantity or float, optional
+            Wavelength, in meters if no unit is given. It is needed only if the input depends on it.
+        remove : int or sequence of int, optional
+            Modes to fit over the valid part and subtract: either a number of leading Noll modes (3
+            is piston, tip and tilt) or a list of Noll indices. By default none is subtracted.
+
+        Returns
+        -------
+        Quantity
+            The highest value minus the lowest, in nanometers.
+
+        Examples
+        --------
+        >>> ripple = poppy.SineWaveWFE(spatialfreq=3, amplitude=30 * u.nm)
+        >>> ApertureTransform(ripple, radius=1).peaktovalley().round(1)
+        <Quantity 60. nm>
+        """
+        measures.check_first_argument(wavelength)
+        request = Request("the optic", wavelength=wavelength)
+        return map_statistics.measure(self, request, inputs.removed(remove)).peak_to_valley * u.nm
+
+    def _multiple(self, factor: float, divisor: float) -> ApertureTransform:
+        # A user's subclass may add an OPD of its own, which the factor must include.
+        is_plain = is_ours(self.get_opd)
+        result = copy(self) if is_plain else _in_place(copy(self), self._read_geometry())
+        result._factor *= factor / divisor  # noqa: SLF001
+        return result
+
+    def _total(self, left: Any, right: Any, sign: int) -> ApertureTransform:
+        first, second = _term(left), _term(right)
+        one, other = (term._read_geometry() for term in (first, second))  # noqa: SLF001
+        geometry = arithmetic.geometry_of_a_sum(one, other, sign)
+        if (
+            geometry.pupil.shape
+        ):  # the segments lie inside this optic's pupil, which stands for them
+            geometry = self._read_geometry()._replace(name=geometry.name)
+        if sign < 0:
+            second = -(second if isinstance(second, ApertureTransform) else _in_place(second))
+        terms = [*_terms_in(first), *_terms_in(second)]
+        result = _in_place(poppy.CompoundAnalyticOptic(terms, name=geometry.name), geometry)
+        result._as_summed = result._settings()  # noqa: SLF001
+        return result
+
+    def _settings(self) -> tuple[Any, ...]:
+        """Return everything that determines the result, apart from the input's own state."""
+        geometry = self._read_geometry()
+        in_beam = geometry.placement, geometry.aperture_stop
+        return self.source, self._spec, *in_beam, self._factor, self.supersample
+
     def _evaluate(self, wave: poppy.Wavefront, *methods: Method) -> list[Array]:
         """Return the result of each method on the pixels of a wavefront."""
         points = Points.of(wave)
@@ -348,6 +465,44 @@ class ApertureTransform(MovablePupil, Resampler):
                 "pupil. Use a loop, as in [ApertureTransform(optic, pupil) for pupil in pupils]."
             )
         return target
+
+
+def _term(operand: Any) -> Any:
+    """Return a copy of an operand of a sum, as an optic of this package."""
+    optic = input_optics.optic_of(operand)
+    if not isinstance(optic, ApertureTransform):
+        input_optics.refuse_map(optic, "each operand of a sum", input_optics.FOR_A_SUM)
+        pupil = input_optics.read_geometry(operand, "each operand of a sum", segmented=True).pupil
+        if not isinstance(optic, Element):
+            return ZernikeApertureTransform(copy(optic), Pupil(**pupil.keywords()), recenter=False)
+    is_recentered = isinstance(optic, MovablePupil) and getattr(optic, "recenter", True)
+    if is_recentered and optic.output_radius is None and optic.pupil.axis_ratio != 1:
+        warn(
+            f"{optic.name!r} has an elliptical pupil and no output_radius, so it is as wide as the "
+            "long axis of that ellipse, not as the beam. Give it the radius of the beam as "
+            "output_radius."
+        )
+    return copy(optic)
+
+
+def _terms_in(optic: Any) -> list[Any]:
+    """Unpack a sum that is unchanged, so that a loop of additions does not nest without bound."""
+    is_a_sum = isinstance(optic, ApertureTransform) and optic._as_summed == optic._settings()  # noqa: SLF001
+    return optic.source.opticslist if is_a_sum else [optic]
+
+
+def _in_place(optic: Any, geometry: OpticGeometry = _ON_AXIS) -> ApertureTransform:
+    """Return the transform that leaves an optic where it is, and has this geometry in the beam."""
+    result = ApertureTransform(
+        optic,
+        Pupil(**geometry.pupil.keywords()),
+        output_radius=geometry.radius,
+        aperture_stop=geometry.aperture_stop,
+        name=geometry.name,
+        **cast(PoppyKeywords, geometry.placement),
+    )
+    vars(result)["_diameter"] = geometry.pupil_diam
+    return result
 
 
 def _supersample(value: Any) -> int | None:

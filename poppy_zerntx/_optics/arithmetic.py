@@ -3,7 +3,6 @@
 import astropy.units as u
 import numpy as np
 
-from .._checks import inputs
 from .._checks.containment import PupilOverflowError, relate
 from .._checks.warning import warn
 from .._numerics.arrays import Array
@@ -16,6 +15,7 @@ from .._poppy.state import CoefficientAxes, FieldSettings, OpticGeometry, OpticS
 
 def operand(wfe: object) -> OpticState:
     """Read one operand, which must not depend on wavelength."""
+    input_optics.refuse_map(wfe, "each operand of a sum", input_optics.FOR_A_SUM)
     if input_optics.is_chromatic(wfe):
         raise ValueError(
             f"{type(wfe).__name__} depends on wavelength, but a sum or multiple cannot. Evaluate "
@@ -24,23 +24,14 @@ def operand(wfe: object) -> OpticState:
     return input_optics.read_over_field(wfe, name="each operand of a sum", segmented=True)
 
 
-def multiple(wfe: OpticState, factor: object, divide: bool = False) -> OpticState:
-    """Multiply or divide a wavefront by a number."""
-    number = inputs.single(inputs.real(factor, "the factor"), "the factor")
-    if divide and not number:
-        raise ZeroDivisionError("A wavefront cannot be divided by zero.")
-    values = wfe.coefficients
-    return wfe._replace(coefficients=values / number if divide else values * number)
-
-
 def total(left: OpticState, right: OpticState, sign: int) -> OpticState:
     """Compute left + sign × right on the inner of their pupils, in the unit of `left`."""
     right = right.aligned(left.pupil)
-    inner = _inner(left.geometry, right.geometry)
+    geometry = geometry_of_a_sum(left.geometry, right.geometry, sign)
     field = _shared_field(left.geometry, right.geometry)
     unit = left.coefficients.unit
 
-    first, second = (_on_pupil(side, inner.pupil, unit) for side in (left, right))
+    first, second = (_on_pupil(side, geometry.pupil, unit) for side in (left, right))
     if field:
         # An optic without field dependence has only the first, constant, field mode.
         first, second = np.atleast_2d(first, second)
@@ -49,15 +40,17 @@ def total(left: OpticState, right: OpticState, sign: int) -> OpticState:
     nterms = max(first.shape[-1], second.shape[-1])
     coefficients = padded(first, nterms) + sign * padded(second, nterms)
 
-    one, other = left.geometry, right.geometry
-    geometry = inner._replace(
-        aperture_stop=one.aperture_stop or other.aperture_stop,
-        name=names.derived(f"{one.name} {'+' if sign > 0 else '-'} {other.name}"),
-        field=field,
-        pupil_diam=max(one.pupil_diam or 0, other.pupil_diam or 0) or None,
-    )
     axes = right.axes if left.axes is CoefficientAxes.MODE else left.axes
-    return OpticState(geometry, coefficients << unit, axes)
+    return OpticState(geometry._replace(field=field), coefficients << unit, axes)
+
+
+def geometry_of_a_sum(left: OpticGeometry, right: OpticGeometry, sign: int) -> OpticGeometry:
+    """Return the geometry of left + sign × right, which lies on the inner of their pupils."""
+    return _inner(left, right)._replace(
+        aperture_stop=left.aperture_stop or right.aperture_stop,
+        name=names.derived(f"{left.name} {'+' if sign > 0 else '-'} {right.name}"),
+        pupil_diam=max(left.pupil_diam or 0, right.pupil_diam or 0) or None,
+    )
 
 
 def _on_pupil(wfe: OpticState, pupil: Geometry, unit: u.UnitBase) -> Array:
@@ -80,8 +73,7 @@ def _shared_field(left: OpticGeometry, right: OpticGeometry) -> FieldSettings | 
             f"One optic in the sum has {one}, and the other has {other}. Define both on the same "
             "field, or evaluate them at one position first, with .at()."
         )
-    others_position = right.field.position * other.unit.to(one.unit)
-    if abs(left.field.position - others_position) > 1e-12 * one.radius:
+    if not left.field.has_position_of(right.field):
         warn(
             "The two optics are at different field positions. The sum covers the whole field, and "
             f"has the field_position of the first, {left.field.shown_position}. Assign both the "
@@ -106,5 +98,6 @@ def _inner(left: OpticGeometry, right: OpticGeometry) -> OpticGeometry:
         f"The optics lie on {left.pupil} and {right.pupil}. Neither contains the other, so their "
         "sum is not defined on either. Choose one Pupil that lies inside both, and pass that same "
         "Pupil to both: transform_wfe(a, pupil) + transform_wfe(b, pupil). radius= or scale= alone "
-        "would center each result on its own optic, and lose the offset between them."
+        "would center each result on its own optic, and lose the offset between them. For a map, "
+        "use ApertureTransform in the same way."
     )

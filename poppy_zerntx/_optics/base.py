@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
-from numbers import Integral
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import astropy.units as u
 import numpy as np
 import poppy
-from astropy.io import fits
 
 from .._checks import inputs, units
 from .._checks.gpu import to_device
@@ -22,12 +19,12 @@ from .._numerics.arrays import Array
 from .._numerics.zernike.modes import without
 from .._poppy import input_optics
 from .._poppy.grids import check_wave, overrides, phasor, precision
+from .._poppy.operators import Arithmetic, Result
 from .._poppy.state import CoefficientAxes, OpticGeometry, OpticState, ReadableOptic
-from .._types import FileName, Number, Numbers, Optic, Removed, Source
+from .._types import FileName, Number, Numbers, Optic, Removed
 from . import arithmetic, measures
 from .element import Element
 
-Result = TypeVar("Result")  # the type of optic that sums and multiples return
 _Class = TypeVar("_Class", bound=type)
 
 NO_OTHER_MASK = (
@@ -36,14 +33,12 @@ NO_OTHER_MASK = (
 )
 
 
-class BaseWFE(ReadableOptic, Element, Generic[Result]):
+class BaseWFE(ReadableOptic, Element, Arithmetic[Result]):
     """The base class of the optics with Zernike coefficients.
 
     A subclass reports its current geometry and coefficients through `_read_geometry` and
     `_read_state`, and evaluates them on pixels in `_evaluate` and `_mask`.
     """
-
-    __array_ufunc__ = None  # makes a numpy scalar defer to the optic's operators
 
     def get_opd(self, wave: poppy.Wavefront) -> Array:
         """Evaluate the optical path difference on the pixels of a wavefront.
@@ -247,31 +242,6 @@ class BaseWFE(ReadableOptic, Element, Generic[Result]):
         """
         return measures.slopes_at(input_optics.read(self, wavelength, segmented=True), points)
 
-    def __add__(self, other: Source | int) -> Result:
-        return self._sum(self, other, 1)
-
-    def __radd__(self, other: Source | int) -> Result:
-        return self._sum(other, self, 1)
-
-    def __sub__(self, other: Source) -> Result:
-        return self._sum(self, other, -1)
-
-    def __rsub__(self, other: Source) -> Result:
-        return self._sum(other, self, -1)
-
-    def __mul__(self, factor: Number) -> Result:
-        if isinstance(factor, poppy.poppy_core.BaseWavefront):
-            return NotImplemented  # poppy's wavefront then applies the optic
-        return optic_with(arithmetic.multiple(arithmetic.operand(self), factor))
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, divisor: Number) -> Result:
-        return optic_with(arithmetic.multiple(arithmetic.operand(self), divisor, divide=True))
-
-    def __neg__(self) -> Result:
-        return self * -1
-
     def _describe_coefficients(self, state: OpticState) -> str:
         unit = units.readable(state.coefficients.unit)
         rms = measures.rms(state.coefficients.to_value(unit), state.pupil)
@@ -288,26 +258,20 @@ class BaseWFE(ReadableOptic, Element, Generic[Result]):
     def _mask(self, geometry: OpticGeometry, wave: poppy.Wavefront) -> Array:
         raise NotImplementedError
 
-    def _sum(self, left: Any, right: Any, sign: int) -> Any:
-        other = right if left is self else left
-        if type(other) is int and other == 0:  # the built-in sum starts from 0
-            return self * (1 if left is self else sign)
+    def _total(self, left: Any, right: Any, sign: int) -> Result:
         first, second = arithmetic.operand(left), arithmetic.operand(right)
         return optic_with(arithmetic.total(first, second, sign))
+
+    def _multiple(self, factor: float, divisor: float) -> Result:
+        state = arithmetic.operand(self)
+        return optic_with(state._replace(coefficients=state.coefficients * factor / divisor))
 
     def _state_for_statistics(self, wavelength: Any, on_pixels: bool = False) -> OpticState:
         """Read the optic for a statistic, whose first argument is easily mistaken.
 
         A subclass that computes its own OPD warns, or raises if the statistic is taken `on_pixels`.
         """
-        numbers = wavelength if isinstance(wavelength, list | tuple | range) else [wavelength]
-        if all(isinstance(number, Integral) for number in numbers):
-            warn(
-                f"The first argument is the wavelength, here {wavelength} m. To leave out modes, "
-                f"pass remove={wavelength}."
-            )
-        elif wavelength is not None:
-            _check_wavelength(wavelength)
+        measures.check_first_argument(wavelength)
         if on_pixels or input_optics.has_hook(self):
             return input_optics.read(self, wavelength, segmented=True)
         if not input_optics.is_described_by_coefficients(self):
@@ -319,16 +283,6 @@ class BaseWFE(ReadableOptic, Element, Generic[Result]):
             )
         input_optics.warn_of_own_phasor(self)
         return self._read_state(wavelength)
-
-
-def _check_wavelength(wavelength: Any) -> None:
-    is_a_file = isinstance(wavelength, str | os.PathLike | fits.HDUList)
-    if is_a_file or hasattr(wavelength, "get_transmission") or getattr(wavelength, "ndim", 0) > 1:
-        raise TypeError(
-            f"The first argument is the wavelength, not a {type(wavelength).__name__}. Pass an "
-            "aperture by keyword, as in rms(aperture=...)."
-        )
-    inputs.length(wavelength, "wavelength")
 
 
 # The class for each kind of state. Each of these classes adds itself, since it imports this module.

@@ -1,12 +1,17 @@
 """Statistics of a wavefront, and its values at points, for one pupil or a batch."""
 
 import math
+import os
+from numbers import Integral
+from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.io import fits
 
 from .._checks import inputs
 from .._checks.containment import edge_margin
+from .._checks.warning import warn
 from .._numerics.arrays import Array, chunks
 from .._numerics.evaluation import segments
 from .._numerics.evaluation.extremes import extremes
@@ -15,6 +20,24 @@ from .._numerics.zernike.modes import trimmed
 from .._numerics.zernike.series import gradient
 from .._poppy.state import OpticState
 from .._types import Numbers
+
+
+def check_first_argument(wavelength: Any) -> None:
+    """Validate the wavelength of a statistic, where users also pass `remove` or `aperture`."""
+    numbers = wavelength if isinstance(wavelength, list | tuple | range) else [wavelength]
+    is_a_file = isinstance(wavelength, str | os.PathLike | fits.HDUList)
+    if all(isinstance(number, Integral) for number in numbers):
+        warn(
+            f"The first argument is the wavelength, here {wavelength} m. To leave out modes, "
+            f"pass remove={wavelength}."
+        )
+    elif is_a_file or hasattr(wavelength, "get_transmission") or getattr(wavelength, "ndim", 0) > 1:
+        raise TypeError(
+            f"The first argument is the wavelength, not a {type(wavelength).__name__}. Pass an "
+            "aperture by keyword, as in rms(aperture=...)."
+        )
+    elif wavelength is not None:
+        inputs.length(wavelength, "wavelength")
 
 
 def rms(coefficients: Array, pupils: Geometry) -> float:

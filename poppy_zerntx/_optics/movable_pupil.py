@@ -43,7 +43,7 @@ class MovablePupil(Element):
         if "source" not in vars(self):  # the constructor makes its own checks
             vars(self)["source"] = optic
             return
-        if sampling.depends_on(input_optics.optic_of(optic), self):
+        if any(part is self for part in sampling.with_inputs(input_optics.optic_of(optic))):
             raise ValueError(
                 "source must not be this optic, or depend on it. To apply a second transform, "
                 f"create another {type(self).__name__} with this optic as its input."

@@ -21,9 +21,10 @@ from .._plan import transformed
 from .._poppy import input_optics, names
 from .._poppy.classes import ZernikeWFE
 from .._poppy.grids import overrides, pixels
+from .._poppy.operators import Result
 from .._poppy.state import OpticGeometry, OpticState
 from .._types import Number, Outline
-from .base import NO_OTHER_MASK, BaseWFE, Result
+from .base import NO_OTHER_MASK, BaseWFE
 
 
 class ZernikeOptic(BaseWFE[Result], ZernikeWFE):

@@ -27,10 +27,11 @@ from .._checks.warning import warn
 from .._numerics.arrays import Array
 from .._numerics.evaluation import binning, grid
 from .._numerics.evaluation.resampling import Resampled
+from .._numerics.geometry.lattice import Lattice
 from .._poppy import input_optics, sampling
-from .._poppy.classes import is_ours
+from .._poppy.classes import is_ours, is_poppys
 from .._poppy.grids import axes, on_grid, overrides
-from .._poppy.points import Points, at_points, is_poppys
+from .._poppy.points import Points, at_points
 from . import array_optics
 from .array_optics import NAME, NOT_REAL
 
@@ -51,7 +52,12 @@ _HOLDERS = {
 
 
 class Resampler:
-    """The base class of `ApertureTransform`, for route 3."""
+    """The base class of `ApertureTransform`, by which the modules that it uses recognize it."""
+
+    source: Any
+
+    def _on_input(self, pixels: Lattice) -> Lattice:
+        raise NotImplementedError
 
     def _resample(self, methods: Sequence[Method], points: Points) -> Results:
         raise NotImplementedError

@@ -11,10 +11,10 @@ from .._numerics.arrays import Array
 from .._numerics.geometry.placement import Geometry
 from .._numerics.zernike.modes import without
 from .._plan import plan
-from .._poppy import input_optics
+from .._poppy import input_optics, sampling
 from .._poppy.classes import check_keywords
 from .._poppy.placement import PLACEMENT, placement_over
-from .._poppy.state import OpticGeometry, OpticState
+from .._poppy.state import OpticGeometry, OpticState, WavelengthTable
 from .._types import Number, Numbers, PoppyKeywords, Removed, Source
 from ..pupil import Pupil
 from . import truncation
@@ -22,9 +22,6 @@ from .fast import FastZernikeWFE
 from .movable_pupil import MovablePupil
 from .one_pupil import ZernikeOptic, to_circle
 from .output_pupil import OutputPupilSpec, derived_name
-
-# poppy's default, used where only the number of a chromatic optic's coefficients matters.
-_ANY_WAVELENGTH = 1e-6
 
 _FOLLOWS_THE_INPUT = "It is computed from the input optic. To change it, assign source.{name}."
 _BELONGS_TO_THE_INPUT = (
@@ -113,8 +110,8 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
     outline. With either one it is a circle, and if that is concentric with an obscured input, the
     obscuration keeps its physical size.
 
-    An input with a ``get_aberration_terms(wavelength)`` method, such as the Roman model of stpsf,
-    is transformed separately at each wavelength.
+    A `ChromaticWFE` is transformed separately at each wavelength. So is an input with a
+    ``get_aberration_terms(wavelength)`` method, such as the Roman model of stpsf.
 
     References
     ----------
@@ -181,6 +178,7 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
         **poppy_kwargs: Unpack[PoppyKeywords],
     ) -> None:
         check_keywords(poppy_kwargs, ZernikeApertureTransform)
+        input_optics.refuse_map(wfe, "wfe", input_optics.FOR_A_TRANSFORM)
         self.source = input_optics.optic_of(wfe)
         self._fit = truncation.fit_state(wfe)
         self.aperture_stop = aperture_stop
@@ -261,7 +259,7 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
     @property
     def matrix(self) -> Array:
         """Copy of the matrix that takes the input's orthonormal coefficients to this optic's."""
-        source = input_optics.read(self.source, _ANY_WAVELENGTH)
+        source = input_optics.read(self.source, _any_wavelength(self))
         target = self._spec.checked_pupil(source.geometry)
         job = plan(
             len(source.coefficients), "wfe", source.pupil, target, "noll", None, extrapolate=True
@@ -281,6 +279,7 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
         super()._check_assignment(name, value)
 
     def _check_source(self, optic: Any) -> None:
+        input_optics.refuse_map(optic, "source", input_optics.FOR_A_TRANSFORM)
         input_optics.read_geometry(optic, "source")
 
     def _input_geometry(self) -> OpticGeometry:
@@ -292,8 +291,8 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
         coefficients = self._cached_coefficients(source, target)
         return OpticState(self._result_geometry(source.geometry, target), coefficients)
 
-    def _read_field_table(self) -> u.Quantity:
-        source = input_optics.read_over_field(self.source)
+    def _read_field_table(self, wavelength: u.Quantity | None) -> u.Quantity:
+        source = input_optics.read_over_field(self.source, wavelength)
         return self._spec.transform(source, self._checked_pupil(self._spec, source.geometry))
 
     def _checked_pupil(self, spec: OutputPupilSpec, source: OpticGeometry) -> Geometry:
@@ -332,3 +331,9 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
                 if name in placed:
                     return placed[name]
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+
+def _any_wavelength(optic: ZernikeApertureTransform) -> Number:
+    """Return a wavelength at which the input can be read, to learn its number of coefficients."""
+    tables = (part for part in sampling.with_inputs(optic) if isinstance(part, WavelengthTable))
+    return next((table.wavelengths[0] for table in tables), 1 * u.um)

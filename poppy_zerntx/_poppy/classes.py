@@ -75,6 +75,11 @@ def is_ours(definition: Any) -> bool:
     return str(getattr(definition, "__module__", "")).startswith("poppy_zerntx.")
 
 
+def is_poppys(definition: Any) -> bool:
+    """Return whether a class or a function is defined in poppy."""
+    return str(getattr(definition, "__module__", "")).startswith("poppy.")
+
+
 def check_keywords(given: Mapping[str, Any], function: Callable[..., Any]) -> None:
     """Raise for a keyword that neither `function` nor poppy accepts."""
     for name in given:

@@ -22,7 +22,23 @@ from . import sampling
 from .classes import is_ours
 from .grids import overrides
 from .placement import placement_of, pupil_of
-from .state import CoefficientAxes, OpticGeometry, OpticState, PlacedOptic, ReadableOptic
+from .state import (
+    CoefficientAxes,
+    OpticGeometry,
+    OpticState,
+    ReadableOptic,
+    WavelengthTable,
+)
+
+# Advice for `refuse_map`.
+FOR_A_TRANSFORM = (
+    "To see a map or any other optic through a new pupil, use ApertureTransform, which also takes "
+    "another ApertureTransform as its input. For its coefficients there, use fit_wfe."
+)
+FOR_A_SUM = (
+    "Put a map or any other optic on a pupil first, as in ApertureTransform(optic, radius=r) + wfe."
+)
+_FIT_IT = "Fit coefficients to a map or any other optic with fit_wfe, and pass that fit."
 
 
 class FitResult:
@@ -135,8 +151,13 @@ def read_over_field(
     state = read(wfe, wavelength, name, segmented)
     if not state.geometry.field:
         return state
-    table = optic_of(wfe)._read_field_table()  # noqa: SLF001
+    table = optic_of(wfe)._read_field_table(wavelength)  # noqa: SLF001
     return state._replace(coefficients=table, axes=CoefficientAxes.FIELD_MODE_AND_MODE)
+
+
+def read_each_wavelength(table: WavelengthTable) -> list[OpticState]:
+    """Read a `ChromaticWFE` as `read_over_field` does, at each of its tabulated wavelengths."""
+    return [read_over_field(table, wavelength) for wavelength in table.wavelengths]
 
 
 def has_coefficients(wfe: object) -> bool:
@@ -166,13 +187,10 @@ def is_exact(optic: object) -> bool:
 
 def is_chromatic(wfe: Any) -> bool:
     """Return whether an optic, its input optic or one of its parts depends on wavelength."""
-    wfe = optic_of(wfe)
-    if isinstance(wfe, PlacedOptic) and hasattr(wfe, "source"):
-        return is_chromatic(wfe.source)
-    parts = getattr(wfe, "opticslist", [])  # the parts of a CompoundAnalyticOptic
-    if stores_phase(wfe) or has_hook(wfe):
-        return True
-    return any(map(is_chromatic, parts))
+    return any(
+        isinstance(part, WavelengthTable) or stores_phase(part) or has_hook(part)
+        for part in sampling.with_inputs(optic_of(wfe))
+    )
 
 
 def stores_phase(optic: object) -> bool:
@@ -251,17 +269,27 @@ def _check_kind(wfe: Any, name: str) -> None:
     """Raise unless the argument `name` is an optic whose coefficients describe its OPD."""
     if is_described_by_coefficients(wfe):
         return
+    refuse_map(wfe, name, _FIT_IT)
     if _known_base(wfe.__class__) is None:
-        raise TypeError(
-            f"{name} must be a poppy.ZernikeWFE, ParameterizedWFE or ThinLens, not "
-            f"{type(wfe).__name__}. To see a map or any other optic through a new pupil, use "
-            "ApertureTransform, and for its coefficients use fit_wfe. For an array of "
-            "coefficients, use transform_coefficients."
-        )
+        advice = "For an array of coefficients, use FastZernikeWFE or transform_coefficients."
+        raise _not_zernike(wfe, name, f"{advice} For a map, use fit_wfe.")
     raise TypeError(
         f"{name} ({type(wfe).__name__}) overrides get_opd or get_coordinates, so its "
         "coefficients may not describe its OPD. Give it a get_aberration_terms(wavelength) "
         "method, or pass a plain ZernikeWFE. ApertureTransform accepts any optic."
+    )
+
+
+def refuse_map(wfe: Any, name: str, advice: str) -> None:
+    """Raise, with advice that suits the caller, for a poppy optic that has no coefficients."""
+    if isinstance(wfe, poppy.OpticalElement) and not (_known_base(wfe.__class__) or has_hook(wfe)):
+        raise _not_zernike(wfe, name, advice)
+
+
+def _not_zernike(wfe: object, name: str, advice: str) -> TypeError:
+    return TypeError(
+        f"{name} must be a poppy.ZernikeWFE, ParameterizedWFE or ThinLens, not "
+        f"{type(wfe).__name__}. {advice}"
     )
 
 

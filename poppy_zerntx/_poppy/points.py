@@ -15,7 +15,7 @@ from .._checks.warning import quietly
 from .._numerics.arrays import Array
 from .._numerics.geometry.lattice import Lattice
 from . import sampling
-from .classes import is_ours
+from .classes import is_ours, is_poppys
 from .grids import pixel_size, pixels
 
 _PROBE = 24  # points across the grid that probes whether an optic follows its coordinates
@@ -74,11 +74,6 @@ def at_points(optic: Any, method: str, points: Points, name: str) -> Array | Non
     # Among poppy's methods and ours, one that passes it without coordinates is a constant.
     is_known = is_ours(function) or is_poppys(function)
     return values if wave.has_given_coordinates or is_known else None
-
-
-def is_poppys(function: Any) -> bool:
-    """Return whether a method is defined by poppy."""
-    return str(getattr(function, "__module__", "")).startswith("poppy.")
 
 
 def _padded_wave(points: Points) -> sampling.Window:

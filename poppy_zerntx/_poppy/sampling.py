@@ -81,7 +81,7 @@ def has_own_phasor(optic: object) -> bool:
 
 def own_pixels(optic: object, name: str) -> Pixels | None:
     """Return the grid of the array optic that this optic is or contains, if there is one."""
-    for part in _parts(optic):
+    for part in parts(optic):
         # An analytic optic's arrays, and the OPD of a stage, are left over from the last
         # evaluation.
         if _is_analytic(part):
@@ -101,7 +101,7 @@ def own_pixels(optic: object, name: str) -> Pixels | None:
 def width(optic: object) -> float:
     """Return the side of a centered square that contains the optic, or 0 if it has no size."""
     sides = [0.0]
-    for part in _parts(optic):
+    for part in parts(optic):
         size = getattr(part, "pupil_diam", None)
         if isinstance(part, PlacedOptic):  # an assigned pupil_diam may crop the optic
             sides.append(part._read_geometry().pupil.width)  # noqa: SLF001
@@ -213,7 +213,7 @@ def transmission_at(
 
 def is_random(optic: poppy.OpticalElement) -> bool:
     """Return whether an optic is or contains one of poppy's random screens."""
-    return any(isinstance(part, _SCREENS) for part in _parts(optic))
+    return any(isinstance(part, _SCREENS) for part in parts(optic))
 
 
 def _fine_axis(positions: Array) -> tuple[Array, Array, Array]:
@@ -283,7 +283,7 @@ def _sampled(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, na
 
 def call(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name: str) -> Array:
     """Return the result of a method of the optic in the argument `name`, in the shape of `wave`."""
-    has_a_mirror = any(isinstance(each, poppy.ContinuousDeformableMirror) for each in _parts(optic))
+    has_a_mirror = any(isinstance(each, poppy.ContinuousDeformableMirror) for each in parts(optic))
     try:
         with _MIRROR_LOCK if has_a_mirror else nullcontext():
             values = getattr(optic, method)(wave)
@@ -303,7 +303,7 @@ def _copy(optic: poppy.OpticalElement) -> poppy.OpticalElement:
     if not overrides(optic, poppy.OpticalElement, "get_opd", "get_transmission", "get_phasor"):
         return optic  # the base methods only return stored arrays
     # This package's optics leave their input unchanged, and it may be a huge map.
-    shallow = {id(part): copy(part) for part in _parts(optic) if isinstance(part, PlacedOptic)}
+    shallow = {id(part): copy(part) for part in parts(optic) if isinstance(part, PlacedOptic)}
     try:
         return deepcopy(optic, shallow)
     except TypeError:  # it contains an open file or a lock
@@ -340,28 +340,28 @@ def _differ(one: Array | None, other: Array | None) -> bool:
     return bool(np.abs(one - other).max() > 1e-6 * np.abs(one).max())
 
 
-def _parts(
-    optic: poppy.OpticalElement, holders: tuple[int, ...] = ()
-) -> Iterator[poppy.OpticalElement]:
-    """Yield the optic and those it contains, as a compound optic, a stage or an inverse does."""
+def parts(optic: Any, holders: tuple[int, ...] = ()) -> Iterator[poppy.OpticalElement]:
+    """Yield the optic and those it holds, as a compound optic, a stage or an inverse does.
+
+    `holders` has the ids of the optics that hold this one, in case it refers back to them.
+    """
     if not isinstance(optic, poppy.OpticalElement) or id(optic) in holders:
         return
     yield optic
     if isinstance(optic, PlacedOptic):  # the input of a transform is not itself evaluated
         return
     for held in vars(optic).values():
-        items = held if isinstance(held, list | tuple) else [held]
-        for each in items:
-            yield from _parts(each, (*holders, id(optic)))
+        for each in held if isinstance(held, list | tuple) else [held]:
+            yield from parts(each, (*holders, id(optic)))
 
 
-def depends_on(optic: object, other: object) -> bool:
-    """Return whether an optic is the other, contains it, or is a transform of it."""
-    for part in _parts(optic):
-        is_transform = isinstance(part, PlacedOptic) and hasattr(part, "source")
-        if part is other or (is_transform and depends_on(part.source, other)):
-            return True
-    return False
+def with_inputs(optic: Any) -> Iterator[Any]:
+    """Yield the `parts` of an optic, and those of the input of each transform among them."""
+    # The input of a Zernike transform need not be a poppy optic, and then has no parts.
+    for part in list(parts(optic)) or [optic]:
+        yield part
+        if isinstance(part, PlacedOptic) and hasattr(part, "source"):
+            yield from with_inputs(part.source)
 
 
 def _is_analytic(optic: object) -> bool:

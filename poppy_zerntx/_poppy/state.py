@@ -11,6 +11,7 @@ import astropy.units as u
 import numpy as np
 import poppy
 
+from .._checks import inputs
 from .._checks.field_positions import Field
 from .._numerics.geometry.containment import nearest
 from .._numerics.geometry.placement import Geometry, PlacedRegion
@@ -27,6 +28,18 @@ class FieldSettings(NamedTuple):
     @property
     def shown_position(self) -> str:
         return self.circle.show(self.position)
+
+    def moved_to(self, value: Any, name: str) -> "FieldSettings":
+        """Validate the position in the argument `name`, and return the settings there."""
+        position = self.circle.point(value, name)
+        if not self.extrapolate:
+            self.circle.check_inside(position, name, is_bare=not inputs.has_unit(value))
+        return self._replace(position=position)
+
+    def has_position_of(self, other: "FieldSettings") -> bool:
+        """Return whether the position is that in another field, which may have another unit."""
+        position = other.position * other.circle.unit.to(self.circle.unit)
+        return bool(abs(self.position - position) <= 1e-12 * self.circle.radius)
 
 
 class OpticGeometry(NamedTuple):
@@ -126,6 +139,14 @@ class ReadableOptic(PlacedOptic):
     def _read_state(self, wavelength: u.Quantity | None) -> OpticState:
         raise NotImplementedError
 
-    def _read_field_table(self) -> u.Quantity:
+    def _read_field_table(self, wavelength: u.Quantity | None) -> u.Quantity:
         """Return the coefficients (field mode, pupil mode) of a field-dependent optic."""
+        raise NotImplementedError
+
+
+class WavelengthTable:
+    """The base class of `ChromaticWFE`, by which the lower layers recognize it."""
+
+    @property
+    def wavelengths(self) -> u.Quantity:
         raise NotImplementedError

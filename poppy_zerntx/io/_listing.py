@@ -23,6 +23,7 @@ from .._poppy import input_optics
 from .._poppy.segments import numbering, segments
 from .._poppy.state import OpticGeometry
 from .._types import Number, Optic, Source, Terms, Unit
+from ..chromatic import ChromaticWFE
 from ..pupil import Pupil
 
 
@@ -64,7 +65,7 @@ def to_table(
         Unit of the table: a length or "waves". The default is the unit of `wfe`.
     wavelength : Quantity or float, optional
         Wavelength, in meters if no unit is given. It is needed for a table in waves, and for an
-        optic that depends on it.
+        optic that depends on it. A `ChromaticWFE` needs none, and then lists all its wavelengths.
     truncate : bool, optional
         Drop the modes that `convention` does not have, such as those beyond the 37 of "fringe". The
         default is False.
@@ -76,8 +77,9 @@ def to_table(
     -------
     astropy.table.QTable
         The columns ``index``, ``n``, ``m``, ``name`` and ``value``. A `SegmentedWFE` adds
-        ``segment``, and the fit of a series adds ``frame``. The ``meta`` dict records the
-        convention, the pupil and any field position.
+        ``segment``, the fit of a series adds ``frame``, and a `ChromaticWFE` adds ``wavelength``,
+        to which its waves refer. The ``meta`` dict records the convention, the pupil and any field
+        position.
 
     Warns
     -----
@@ -131,7 +133,9 @@ def to_table(
         modes = _as_far_as_fitted(modes, fitted)
     values = values[..., : len(modes)] << coefficients.unit
     unit = values.unit if unit is None else units.checked(unit)
-    if unit is units.WAVES:
+    if unit is units.WAVES and "wavelength" in listing.keys:
+        values = (values / listing.keys["wavelength"]).to_value(u.one) * unit
+    elif unit is units.WAVES:
         meters = inputs.length(units.size(unit, wavelength), "wavelength")
         meta["wavelength"] = f"{meters!r} m"
         values = values.to_value(u.m) / meters * unit
@@ -142,7 +146,10 @@ def to_table(
     if fitted:
         names = _marked(names, indices, modes, fitted)
     labels = listing.keys | {"index": indices, "n": modes.n, "m": modes.m, "name": np.array(names)}
-    columns = {name: np.broadcast_to(label, values.shape).ravel() for name, label in labels.items()}
+    columns = {
+        name: np.broadcast_to(label, values.shape, subok=True).ravel()
+        for name, label in labels.items()
+    }
     table = CoefficientTable(columns | {"value": values.to(unit).ravel()}, meta=meta)
 
     # Step 3: how it prints.
@@ -156,7 +163,7 @@ def to_table(
 class _Listing(NamedTuple):
     """What there is to list."""
 
-    coefficients: u.Quantity  # ([frame,] [segment,] Noll mode)
+    coefficients: u.Quantity  # ([frame or wavelength,] [segment,] Noll mode)
     keys: dict[str, Array]  # the columns for the first axes, which broadcast with the coefficients
     meta: dict[str, Any]
     given_modes: Modes | None = None  # the modes of a plain array that is not in Noll's order
@@ -192,6 +199,11 @@ def _listing(
         coefficients = wfe.orthonormal_coefficients
         frames = np.arange(len(coefficients)).reshape(-1, *[1] * first_frame.coefficients.ndim)
         return _Listing(coefficients, {"frame": frames, **first_frame.keys}, first_frame.meta)
+
+    if isinstance(wfe, ChromaticWFE) and wavelength is None:
+        entries = [_listing(wfe, None, wanted, each, aperture) for each in wfe.wavelengths]
+        coefficients = np.stack([entry.coefficients for entry in entries])
+        return _Listing(coefficients, {"wavelength": wfe.wavelengths[:, None]}, entries[0].meta)
 
     state = input_optics.read(wfe, wavelength, segmented=True)
     wanted.check_region(state.pupil.region, "convention")

@@ -67,7 +67,8 @@ def read_map(
     poppy.ArrayOpticalElement
         The map, with its OPD in meters and zero transmission where there are no data. The center of
         the array, or of Zemax's pupil, is on the optical axis. The optic remembers the file's unit
-        and wavelength, so fitting it is the same as fitting the file.
+        and wavelength, so fitting it is the same as fitting the file. It can be multiplied by a
+        number, and added to or subtracted from another such map with the same pixels.
 
     See Also
     --------

@@ -22,8 +22,11 @@ from .._optics.base import optic_with
 from .._poppy.names import printable
 from .._poppy.state import OpticState
 from .._types import FileName, Number, Outline, Unit
+from ..chromatic import ChromaticWFE
 from ..optics import FastZernikeWFE
 from . import _stacks
+
+_CLASSES = {"field": "FieldWFE", "segments": "SegmentedWFE"}  # for each kind of `Stack`
 
 
 def read_coefficients(
@@ -102,7 +105,7 @@ def read_coefficients(
     with opening.about(path, coefficients.ADVICE_FOR_BAD_TEXT):
         record = coefficients.parse(path, modes_along, columns, names, first_index, guess, hdu)
         if isinstance(record, Stack):
-            whole = "FieldWFE" if record.header["kind"] == "field" else "SegmentedWFE"
+            whole = _CLASSES.get(record.header["kind"], "ChromaticWFE")
             raise ValueError(
                 f"it contains a {whole}, whose coefficients are meaningless without their pupils. "
                 "Use read_wfe."
@@ -193,8 +196,9 @@ def read_wfe(
     Returns
     -------
     FastZernikeWFE
-        The optic, named after the file unless `write_wfe` stored a name. A saved `SegmentedWFE` or
-        `FieldWFE` is returned as such.
+        The optic, named after the file unless `write_wfe` stored a name. A table with a
+        wavefront for each of several wavelengths gives a `ChromaticWFE`, unless `row` is given. A
+        saved `SegmentedWFE`, `FieldWFE` or `ChromaticWFE` is returned as such.
 
     See Also
     --------
@@ -224,8 +228,12 @@ def read_wfe(
                 row=row,
                 first_index=first_index,
             )
-            return optic_with(_stacks.state(record))
-        _keep_row(record, row)
+            return _stacks.restore(record)
+        wavelengths = _take_wavelengths(record, wavelength) if row is None else None
+        if wavelengths is None:
+            _keep_row(record, row)
+        else:
+            wavelength = None  # the record now has the unit of its wavelengths
         region, noll_values = _settle(
             record, unit, wavelength, convention, obscuration, outline, first_index
         )
@@ -237,9 +245,35 @@ def read_wfe(
             x, y, share = facts["subaperture"]  # in radii of the whole pupil
             facts |= {"shift_x": x * size, "shift_y": y * size}
             size = share * size
-        wfe = optic_with(OpticState(_stacks.geometry(facts, size, region), noll_values.ravel()))
+        geometry = _stacks.geometry(facts, size, region)
+        optics = [optic_with(OpticState(geometry, each)) for each in np.atleast_2d(noll_values)]
     _warn(path, record)
-    return wfe
+    if wavelengths is None:
+        return optics[0]
+    return ChromaticWFE(optics, wavelengths, name=geometry.name)
+
+
+def _take_wavelengths(record: Record, wavelength: Any) -> u.Quantity | None:
+    """Return the wavelength of each wavefront if they differ, and give the record their unit.
+
+    `wavelength` is the user's argument, which may state that unit.
+    """
+    if not record.waves or record.waves.values.ndim != 2:
+        return None
+    column = record.waves.values
+    distinct = len(np.unique(column))
+    if distinct == 1:
+        return None
+    lengths = indexing.own_wavelengths(record.waves, wavelength, record.notes)
+    if distinct < len(column):
+        raise ValueError(
+            f"the file contains {len(column)} wavefronts at {distinct} wavelengths. If they are at "
+            "several field positions, read them with read_coefficients, and pass a FieldWFE.fit "
+            "for each wavelength to ChromaticWFE, as in the manual's recipe for a field and "
+            f"wavelengths. To read one wavefront, pass row= from 0 to {len(column) - 1}."
+        )
+    record.waves = record.waves._replace(values=lengths.value, unit=lengths.unit)
+    return lengths.ravel()
 
 
 def _keep_row(record: Record, row: int | None) -> None:

@@ -1,7 +1,8 @@
-"""Format version 2, for optics with a table of coefficients: `SegmentedWFE` and `FieldWFE`.
+"""Format versions 2 and 3, for the optics with a table of coefficients.
 
-The file repeats the rows of version 1 for each segment or field mode, with a first column that says
-which. A segment's geometry is repeated on each of its rows.
+Version 2 repeats the rows of version 1 for each segment or field mode, with a first column that
+says which. A segment's geometry is repeated on each of its rows. Version 3 repeats the rows of one
+pupil or of a field for each wavelength, in the same way.
 """
 
 from collections.abc import Mapping
@@ -17,9 +18,11 @@ from .._numerics.arrays import Array
 from .._numerics.geometry.placement import xy
 from .._numerics.geometry.region import Region
 from .._numerics.zernike.modes import noll
+from .._optics.base import optic_with
 from .._poppy.classes import PUPIL_KEYWORDS
 from .._poppy.placement import placement, pupil_of
 from .._poppy.state import CoefficientAxes, FieldSettings, OpticGeometry, OpticState
+from ..chromatic import ChromaticWFE
 from ..pupil import Pupil
 
 _PLACE = {"radius": u.m, "x": u.m, "y": u.m, "angle": u.deg}  # the columns that place a segment
@@ -56,9 +59,37 @@ def describe(wfe: OpticGeometry, count: int) -> tuple[dict[str, Any], dict[str, 
     return keys, meta
 
 
-def state(stack: Stack) -> OpticState:
-    """Return the state of the optic in a file of version 2."""
-    return _field(stack) if stack.header["kind"] == "field" else _segments(stack)
+def describe_wavelengths(table: ChromaticWFE, has_field: bool) -> dict[str, Any]:
+    """Return the header that version 3 adds."""
+    return {
+        "format_version": 3,
+        "kind": "field and wavelengths" if has_field else "wavelengths",
+        "nwavelengths": len(table.wavelengths),
+        "extrapolate_wavelength": table.extrapolate,
+    }
+
+
+def restore(stack: Stack) -> Any:
+    """Return the optic in a file of version 2 or 3."""
+    header = stack.header
+    if header["kind"] == "segments":
+        return optic_with(_segments(stack))
+    if header["kind"] == "field":
+        return optic_with(_on_one_pupil(stack))
+
+    # Each wavelength's rows are read as a file of their own.
+    blocks = {
+        name: np.split(column, header["nwavelengths"]) for name, column in stack.columns.items()
+    }
+    optics, wavelengths = [], []
+    for columns in zip(*blocks.values(), strict=True):
+        entry = Stack(dict(zip(blocks, columns, strict=True)), header)
+        optics.append(optic_with(_on_one_pupil(entry)))
+        column = _column(entry, "wavelength", u.m)
+        _check("wavelength", column, column[0, 0])
+        wavelengths.append(column[0, 0])
+    extrapolate = header["extrapolate_wavelength"]
+    return ChromaticWFE(optics, wavelengths, extrapolate=extrapolate, name=header["name"])
 
 
 def geometry(header: Mapping[str, Any], radius: u.Quantity, region: Region) -> OpticGeometry:
@@ -84,28 +115,26 @@ def _segments(stack: Stack) -> OpticState:
     return OpticState(segments, coefficients, CoefficientAxes.SEGMENT_AND_MODE)
 
 
-def _field(stack: Stack) -> OpticState:
-    """Restore a `FieldWFE` from a file of version 2."""
+def _on_one_pupil(stack: Stack) -> OpticState:
+    """Return the state of a field, or of one wavelength's entry, which need not have a field."""
     header = stack.header
+    region = inputs.region(header["obscuration"], header["outline"])
+    placed = geometry(header, header["radius"], region)
+    if "field" not in header:
+        return OpticState(placed, _coefficients(stack)[0])
     table = _coefficients(stack, "field_index", first=1)
     field_radius, center_x, center_y, x, y = header["field"]
     circle = Field(field_radius, complex(center_x, center_y), header["field_unit"])
     field = FieldSettings(circle, complex(x, y), header["extrapolate"])
-    region = inputs.region(header["obscuration"], header["outline"])
-    with_field = geometry(header, header["radius"], region)._replace(field=field)
-    return OpticState(with_field, table, CoefficientAxes.FIELD_MODE_AND_MODE)
+    return OpticState(placed._replace(field=field), table, CoefficientAxes.FIELD_MODE_AND_MODE)
 
 
-def _coefficients(stack: Stack, key: str, first: int) -> u.Quantity:
-    """Return the values (segment or field mode, mode). The column `key` counts from `first`."""
+def _coefficients(stack: Stack, key: str = "", first: int = 0) -> u.Quantity:
+    """Return the values (segment or field mode, mode). Any column `key` counts from `first`."""
     coefficients = _column(stack, "value", u.m)
     modes = noll(coefficients.shape[1])
-    expected = {
-        key: first + np.arange(len(coefficients))[:, None],
-        "index": modes.index + 1,
-        "n": modes.n,
-        "m": modes.m,
-    }
+    expected = {key: first + np.arange(len(coefficients))[:, None]} if key else {}
+    expected |= {"index": modes.index + 1, "n": modes.n, "m": modes.m}
     for name, numbers in expected.items():
         _check(name, _column(stack, name), numbers)
     return coefficients
@@ -121,7 +150,7 @@ def _column(stack: Stack, name: str, like: u.UnitBase | None = None) -> Any:
             f"the column {name!r} needs a unit such as {like}, which is missing. Write the file "
             "again."
         )
-    return column.reshape(stack.header["count"], stack.header["nterms"])
+    return column.reshape(stack.header.get("count", 1), stack.header["nterms"])
 
 
 def _check(name: str, column: Array, expected: Array) -> None:

@@ -17,6 +17,7 @@ from .._files.formats import ecsv, fits
 from .._numerics.zernike.modes import noll
 from .._poppy import input_optics
 from .._types import FileName, Number, Source
+from ..chromatic import ChromaticWFE
 from . import _stacks
 
 _FORMATS = {".ecsv": ecsv, ".fits": fits, ".fit": fits, ".fts": fits}
@@ -27,12 +28,12 @@ def write_wfe(
 ) -> None:
     """Save an optic to an ECSV or FITS file, from which `read_wfe` restores it exactly.
 
-    The file holds the coefficients, unit, pupil, placement, name and `pupil_diam`, and the segments
-    or field if there are any. Every later release can read it.
+    The file holds the coefficients, unit, pupil, placement, name and `pupil_diam`, and any
+    segments, field or wavelengths. Every later release can read it.
 
     Parameters
     ----------
-    wfe : poppy.ZernikeWFE or similar, SegmentedWFE or FieldWFE
+    wfe : poppy.ZernikeWFE or similar, SegmentedWFE, FieldWFE or ChromaticWFE
         The optic to save.
     path : str or path-like
         The file name, which must end in ``.ecsv`` or ``.fits``.
@@ -41,7 +42,7 @@ def write_wfe(
         is False.
     wavelength : Quantity or float, optional
         Wavelength at which to take the coefficients, in meters if no unit is given. It is needed
-        only for an optic whose coefficients depend on wavelength.
+        only for an optic whose coefficients depend on wavelength, other than a `ChromaticWFE`.
 
     See Also
     --------
@@ -58,22 +59,33 @@ def write_wfe(
     path = Path(path).expanduser()
     if path.suffix.lower() not in _FORMATS:
         raise ValueError(f"path must end in .ecsv or .fits, which {path.name!r} does not.")
-    state = input_optics.read_over_field(wfe, wavelength, segmented=True)
+    advice = "Save a map or any other optic with its method to_fits, or a fit to it from fit_wfe."
+    input_optics.refuse_map(wfe, "wfe", advice)
+    table = wfe if isinstance(wfe, ChromaticWFE) and wavelength is None else None
+    if table is None:
+        state = input_optics.read_over_field(wfe, wavelength, segmented=True)
+        coefficients = _storable(state.coefficients)
+    else:
+        state, *_ = states = input_optics.read_each_wavelength(table)
+        coefficients = _storable(np.stack([each.coefficients for each in states]))
     input_optics.check_mask(state.geometry, state.pupil)
-    coefficients = _storable(state.coefficients)
     radius = None if state.pupil.shape else _storable(state.geometry.radius)
     meta = metadata.describe(state, radius)
 
     # The value is not last in its row, so a file that is cut off cannot pass for a whole one.
     modes = noll(coefficients.shape[-1])
     columns = {"index": modes.index + 1, "value": coefficients, "n": modes.n, "m": modes.m}
+    # Each segment, field mode or wavelength repeats the rows, with its keys before them.
     if state.geometry.field or state.pupil.shape:
-        keys, entries = _stacks.describe(state.geometry, len(coefficients))
+        keys, entries = _stacks.describe(state.geometry, len(state.coefficients))
         meta |= entries
-        # Each segment or field mode repeats the rows, with its keys before them.
         columns = {name: key[:, None] for name, key in keys.items()} | columns
-        for name, column in columns.items():
-            columns[name] = np.broadcast_to(column, coefficients.shape, subok=True).ravel()
+    if table is not None:
+        meta |= _stacks.describe_wavelengths(table, has_field=bool(state.geometry.field))
+        wavelengths = _storable(table.wavelengths).reshape(-1, *[1] * state.coefficients.ndim)
+        columns = {"wavelength": wavelengths} | columns
+    for name, column in columns.items():
+        columns[name] = np.broadcast_to(column, coefficients.shape, subok=True).ravel()
     file_format = _FORMATS[path.suffix.lower()]
     _save(file_format.to_bytes(Table(columns, meta=meta)), path, overwrite)
 

@@ -146,8 +146,7 @@ def over_pixels(
     means.weight[used] = sums[2] / k**2
 
     # Step 4: both the samples and the bins spread a pixel's mean about its center.
-    area = (grid.right.conjugate() * grid.up).imag
-    of_bins = binning.variance_of_steps(size) / area**2
+    of_bins = binning.variance_of_steps(size) / grid.area**2
     variance_x = binning.variance_of_steps(k) + of_bins * abs(grid.up) ** 2
     variance_y = binning.variance_of_steps(k) + of_bins * abs(grid.right) ** 2
     result = binning.central_values(means, variance_x, variance_y)

@@ -19,6 +19,16 @@ class Lattice(NamedTuple):
     right: complex  # to the next column
     up: complex  # to the next row
 
+    @classmethod
+    def unit(cls) -> "Lattice":
+        """Return one pixel of size 1 at the origin."""
+        return cls(np.zeros((1, 1)), np.zeros((1, 1)), 1, 1j)
+
+    @property
+    def area(self) -> float:
+        """The area of a pixel, which is negative if the grid is mirrored."""
+        return (self.right.conjugate() * self.up).imag
+
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.y), self.x.shape[1]
@@ -38,6 +48,12 @@ class Lattice(NamedTuple):
             x, y = x + along_y.real * self.y, y + along_x.imag * self.x
         right, up = (step.real * along_x + step.imag * along_y for step in (self.right, self.up))
         return Lattice(x, y, right, up)
+
+    def inverse(self) -> tuple[complex, complex, complex]:
+        """Return the arguments of `mapped` that take the plane to this grid's column + i row."""
+        along_x = complex(self.up.imag, -self.right.imag) / self.area
+        along_y = complex(-self.up.real, self.right.real) / self.area
+        return complex(-self.x[0, 0] * along_x - self.y[0, 0] * along_y), along_x, along_y
 
     def part(self, columns: Array, rows: Array, step: float = 1.0) -> "Lattice":
         """Return the grid at these fractional indices, which are `step` apart."""

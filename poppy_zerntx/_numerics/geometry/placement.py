@@ -10,6 +10,7 @@
   on the same side as in poppy. It is used only for evaluation on pixels.
 """
 
+import cmath
 import math
 from typing import Any, Literal, NamedTuple
 
@@ -155,6 +156,27 @@ class Geometry(NamedTuple):
             rotation = rotation * (1 + ratio) / 2
         place = Affine(center, radius, rotation, skew, flip_x != flip_y)
         return cls(place, Region(obscuration, outline == "hexagon"), angle, shape_options)
+
+    @classmethod
+    def of_affine(
+        cls, center: complex, along_x: complex, along_y: complex, region: Region
+    ) -> "Geometry":
+        """Return the pupil that puts the disk's point (x, y) at center + x along_x + y along_y.
+
+        With q = x + iy, or its conjugate if the map is mirrored, that point is center + a q + b q*
+        and |a| > |b|. The semi-axes are then |a| ± |b|, the rotation is the argument of a, and the
+        long axis lies at half the argument of b / a.
+        """
+        a, b = (along_x - 1j * along_y) / 2, (along_x + 1j * along_y) / 2
+        is_mirrored = abs(b) > abs(a)
+        if is_mirrored:
+            a, b = -b, -a  # reversing x is conjugation and a rotation by 180°
+        radius, ratio = abs(a) + abs(b), (abs(a) - abs(b)) / (abs(a) + abs(b))
+        axis = math.degrees(cmath.phase(b / a)) / 2
+        if 1 - ratio <= 1e-12:  # a circle, but for rounding
+            radius, ratio, axis = abs(a), 1.0, 0.0
+        shape = ShapeOptions(is_mirrored, False, ratio, axis, region.obscuration, region.outline)
+        return cls.of(radius, center, math.degrees(cmath.phase(a)), shape)
 
     @classmethod
     def unit(cls, region: Region) -> "Geometry":

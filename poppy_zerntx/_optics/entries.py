@@ -1,0 +1,117 @@
+"""The entries of a `ChromaticWFE`, one for each wavelength: their checks, table and sums."""
+
+from itertools import pairwise
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import inputs
+from .._checks.warning import warn
+from .._poppy import input_optics
+from .._poppy.state import OpticGeometry, OpticState, WavelengthTable
+from . import arithmetic
+
+SAME = 1e-12  # wavelengths or pupils that differ by this fraction were only converted between units
+
+
+def tabulate(optics: Any, wavelengths: Any) -> tuple[u.Quantity, OpticGeometry, u.Quantity]:
+    """Validate the arguments of `ChromaticWFE`.
+
+    Return the sorted wavelengths, the geometry that the optics share, and their coefficients
+    (wavelength, [field mode,] mode) in the unit of the first optic.
+    """
+    optics = list(optics) if isinstance(optics, np.ndarray) else input_optics.optics_of(optics)
+    wavelengths = inputs.lengths(inputs.as_printed(wavelengths), "wavelengths")
+    meters = inputs.positive(wavelengths, "wavelengths", u.m)
+    if len(optics) < 2 or wavelengths.shape != (len(optics),):
+        raise ValueError(
+            f"There are {len(optics)} optics and {wavelengths.size} wavelengths. Pass a list of "
+            "two or more optics, and a list with one wavelength for each."
+        )
+    order = np.argsort(meters, kind="stable")
+    for i, j in pairwise(order):
+        if meters[j] / meters[i] - 1 <= 2 * SAME:
+            raise ValueError(
+                f"wavelengths[{j}] repeats wavelengths[{i}], {wavelengths[i]:g}. Pass one optic "
+                "for each wavelength. For several field positions, make it with FieldWFE.fit."
+            )
+
+    states = [_entry(optic, wavelengths[i], f"optics[{i}]") for i, optic in enumerate(optics)]
+    geometries = [state.geometry for state in states]
+    for i, geometry in enumerate(geometries):
+        _check_matches(geometry, geometries[0], f"optics[{i}]")
+    shared = geometries[0]._replace(
+        aperture_stop=any(each.aperture_stop for each in geometries),
+        pupil_diam=max(each.pupil_diam or 0 for each in geometries) or None,
+    )
+
+    shape = np.max([state.coefficients.shape for state in states], axis=0)
+    table = np.zeros((len(states), *shape)) << states[0].coefficients.unit
+    for row, state in zip(table, states, strict=True):
+        row[tuple(map(slice, state.coefficients.shape))] = state.coefficients
+    return wavelengths[order], shared, table[order]
+
+
+def _entry(optic: Any, wavelength: u.Quantity, name: str) -> OpticState:
+    state = input_optics.read_over_field(optic, wavelength, name)
+    input_optics.check_mask(state.geometry, state.pupil)
+    return state
+
+
+def _check_matches(entry: OpticGeometry, first: OpticGeometry, name: str) -> None:
+    """Raise unless the entry in the argument `name` has the pupil and the field of the first."""
+    corners = np.array([0, 1, 1j])  # which determine an affine map
+    gap = np.abs(entry.pupil.affine.forward(corners) - first.pupil.affine.forward(corners)).max()
+    own, shared = entry.pupil.region, first.pupil.region
+    is_alike = own.hexagon == shared.hexagon and abs(own.obscuration - shared.obscuration) <= SAME
+    if not is_alike or gap > SAME * first.pupil.width:
+        raise ValueError(
+            f"{name} lies on {entry.pupil}, but optics[0] on {first.pupil}. The pupil cannot "
+            "depend on wavelength. Choose one Pupil that lies inside them all, and pass "
+            "[transform_wfe(optic, pupil) for optic in optics]."
+        )
+    if not (entry.field or first.field):
+        return
+    if not (entry.field and first.field and first.field.circle.matches(entry.field.circle)):
+        own_field, first_field = (g.field.circle if g.field else "no field" for g in (entry, first))
+        raise ValueError(
+            f"{name} has {own_field}, but optics[0] has {first_field}. Define all of them on the "
+            "same field, or evaluate each FieldWFE at one position first, with .at()."
+        )
+    if not first.field.has_position_of(entry.field):
+        warn(
+            f"{name} is at another field position than optics[0]. The result has that of the "
+            f"first, {first.field.shown_position}. Assign them all the same field_position."
+        )
+
+
+def tables_among(*operands: Any) -> list[Any]:
+    """Return the operands that are a `ChromaticWFE`."""
+    return [each for each in operands if isinstance(each, WavelengthTable)]
+
+
+def totals(left: Any, right: Any, sign: int) -> list[OpticState]:
+    """Compute left + sign × right at each wavelength, where one or both are a `ChromaticWFE`."""
+    wavelengths, *others = (each.wavelengths for each in tables_among(left, right))
+    for other in others:
+        if other.shape != wavelengths.shape or not u.allclose(other, wavelengths, rtol=SAME):
+            raise ValueError(
+                f"One optic in the sum has the wavelengths {wavelengths}, and the other has "
+                f"{other}. Tabulate b at those of a, with ChromaticWFE([b.at(w) for w in "
+                "a.wavelengths], a.wavelengths), or add both to the optical system as planes."
+            )
+
+    def at_each_wavelength(operand: Any) -> list[OpticState]:
+        if isinstance(operand, WavelengthTable):
+            return input_optics.read_each_wavelength(operand)
+        state = arithmetic.operand(operand)
+        if state.pupil.shape:
+            raise ValueError(
+                "A SegmentedWFE cannot depend on wavelength. Add both optics to the optical system "
+                "as planes, or evaluate the ChromaticWFE at one wavelength first, with .at()."
+            )
+        return [state] * len(wavelengths)
+
+    pairs = zip(at_each_wavelength(left), at_each_wavelength(right), strict=True)
+    return [arithmetic.total(one, other, sign) for one, other in pairs]

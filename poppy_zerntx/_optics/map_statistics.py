@@ -1,0 +1,138 @@
+"""The RMS and the peak-to-valley of an `ApertureTransform`, from its OPD at points.
+
+By default those points are the pixels of the finest map in its input, however that map is rotated
+or scaled. Interpolating between the pixels would smooth away part of their variance.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from .._checks import inputs, limits
+from .._fitting import from_optics, layouts, solving
+from .._fitting.layouts import Layout, Request
+from .._fitting.parts import parts_of
+from .._fitting.samples import Samples, mask_of, weights_of
+from .._measured.measurement import Measurement
+from .._numerics.arrays import Array
+from .._numerics.geometry.lattice import Lattice
+from .._numerics.geometry.placement import Geometry
+from .._numerics.zernike.modes import order_of
+from .._poppy import input_optics, sampling
+from .._poppy.classes import is_ours, is_poppys
+from .._poppy.points import Points
+from . import resampling
+from .resampling import Resampler
+
+_FEWEST = 128  # points across the pupil. With fewer, its jagged edge changes an RMS by over 0.3%.
+
+
+class Statistics(NamedTuple):
+    """The statistics of a wavefront in nanometers, after the removed modes are subtracted."""
+
+    rms: float
+    peak_to_valley: float
+    removed: Array  # the Noll coefficients that were subtracted, on the optic's pupil
+
+
+def measure(optic: Any, request: Request, removed: tuple[int, ...]) -> Statistics:
+    """Measure the valid part of an optic's pupil. `removed` has zero-based Noll indices."""
+    samples, pupil = _sample(optic, request)
+    columns = np.union1d(removed, 0).astype(int)
+    order = order_of(columns[-1] + 1)
+    limits.check_fit_order(order, "remove", pupil.region.hexagon)
+    (part,) = parts_of(samples, pupil, order)
+    if not part.size:
+        raise ValueError(
+            f"The optic has no data, or transmits nothing, within {optic.pupil}. Check the center "
+            "and the size of its pupil, and of any aperture."
+        )
+    task = solving.Task(columns, "the optic", advice="Remove fewer modes.")
+    solution = solving.solve(part, task, "the pupil")
+    coefficients = np.zeros(columns[-1] + 1)
+    coefficients[columns] = solution.coefficients * np.isin(columns, removed)
+    rms = math.sqrt(part.mean_square(solution.residual))
+    return Statistics(rms, float(np.ptp(solution.residual[part.valid])), coefficients)
+
+
+def wavelength_for(optic: Any, request: Request) -> u.Quantity:
+    """Return the user's wavelength, or poppy's default if the optic does not depend on it."""
+    if request.wavelength is not None:
+        return inputs.length_quantity(request.wavelength, "wavelength")
+    if input_optics.is_chromatic(optic):
+        raise ValueError(
+            f"{request.name} depends on wavelength. Pass wavelength=, such as 1 * u.um."
+        )
+    methods = (part.get_opd for part in sampling.with_inputs(optic))
+    if not all(is_ours(method) or is_poppys(method) for method in methods):
+        from_optics.warn_if_chromatic(optic, None, sampling.width(optic), request)
+    return 1 * u.um
+
+
+def _sample(optic: Any, request: Request) -> tuple[Samples, Geometry]:
+    """Return the OPD in nanometers with its weights, and the pupil in the same plane."""
+    wavelength = wavelength_for(optic, request)
+    aperture = input_optics.optic_of(request.aperture)
+    request = request._replace(aperture=aperture)
+    pupil = optic._read_geometry().pupil  # noqa: SLF001
+
+    # Step 1: the points. The arguments may choose a grid in the plane of the beam.
+    mask = mask_of(aperture)
+    layout = layouts.given_layout(None, mask, request)
+    finest = min(_map_grids(optic), key=lambda grid: abs(grid.area), default=None)
+    is_chosen = bool(layout) or request.npix is not None or request.pixelscale is not None
+    if finest and not is_chosen:
+        layout, pupil, pixels = _on_a_map(finest, pupil)
+    else:
+        layout = layout or layouts.around_pupils(pupil, 0, request)
+        assert layout.scale
+        pixels = Lattice(layout.x[None], layout.y[:, None], layout.scale, 1j * layout.scale)
+
+    # Step 2: the values and their weights.
+    points = Points(pixels, wavelength, supersample=1)
+    opd, transmission = resampling.evaluate(optic, resampling.BOTH, points).values()
+    weights = np.abs(transmission)
+    if aperture is not None and is_chosen:
+        weights *= weights_of(aperture, mask, layout, wavelength, request.name, (layout.shape,))
+    elif aperture is not None:
+        sampling.check(aperture, "aperture")
+        (light,) = resampling.evaluate(aperture, ["get_transmission"], points).values()
+        weights *= np.abs(light)
+    return Samples(Measurement(request.name, 1e9 * opd, u.nm), layout, weights), pupil
+
+
+def _map_grids(optic: Any) -> Iterator[Lattice]:
+    """Yield the first pixel of each map in an optic or its input, in the plane of that optic."""
+    pixels = sampling.own_pixels(optic, "the optic")
+    if pixels and pixels.scale:
+        y, x = (1 - np.reshape(pixels.shape, (2, 1, 1))) / 2 * pixels.scale
+        yield Lattice(x, y, pixels.scale, 1j * pixels.scale)
+    for part in sampling.parts(optic):
+        if isinstance(part, Resampler):
+            to_beam = part._on_input(Lattice.unit()).inverse()  # noqa: SLF001
+            for grid in _map_grids(input_optics.optic_of(part.source)):
+                yield grid.mapped(*to_beam)
+
+
+def _on_a_map(first_pixel: Lattice, pupil: Geometry) -> tuple[Layout, Geometry, Lattice]:
+    """Choose a square of a map's pixels that covers the pupil.
+
+    Return their layout and the pupil, both in the map's indices, and the same pixels in the beam.
+    """
+    origin, along_x, along_y = first_pixel.inverse()
+    center, right, up = (
+        origin + z.real * along_x + z.imag * along_y
+        for z in pupil.affine.forward(np.array([0, 1, 1j])).tolist()
+    )
+    on_map = Geometry.of_affine(center, right - center, up - center, pupil.region)
+    narrowest = 2 * on_map.radius * on_map.shape_options.axis_ratio
+    step = 1 / math.ceil(_FEWEST / narrowest)
+    half = math.ceil(on_map.radius / step) + 1
+    limits.check_grid(2 * half + 1, 2 * half + 1)
+    x, y = (
+        step * (round(c / step) + np.arange(-half, half + 1)) for c in (center.real, center.imag)
+    )
+    return Layout(x, y, (len(y), len(x)), step), on_map, first_pixel.part(x, y, step)
