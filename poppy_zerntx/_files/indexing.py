@@ -126,13 +126,8 @@ def _first_by_a_remark(record: Record, start: Start, pistons_index: int) -> int:
                 "first as first_index=, and use columns= to leave out any that are not "
                 "coefficients."
             )
-        if not start.is_stated:
-            if not record.notes.may_guess:
-                return pistons_index
-            record.notes.report_guess(
-                f"{start.quote}, so the first number was taken to be mode {start.first}"
-            )
-        return start.first
+        guess = f"{start.quote}, so the first number was taken to be mode {start.first}"
+        return start.first if start.is_stated or record.notes.report_guess(guess) else pistons_index
 
     denies_piston = start.first is None and record.values[..., 0].any()
     may_skip_piston = start.first == 1 and pistons_index == 0
@@ -242,13 +237,17 @@ def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
     if units.is_phase(unit) and record.waves:
         return units.size(unit, own_wavelengths(record.waves, wavelength, record.notes))
+    if record.waves and isinstance(wavelength, u.UnitBase):  # lengths do not need that column
+        wavelength = None
     wavelength = record.settle("wavelength", wavelength, inputs.length_quantity)
     return units.size(unit, wavelength)
 
 
 def own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
     """A table's column of wavelengths. The user's `wavelength` may be its unit, or its lengths."""
-    name, column, unit = waves
+    name, column, unit, check_cells = waves
+    if not np.isfinite(column).all():
+        check_cells()
     inputs.positive(column, f"the column {name!r}")
     if isinstance(wavelength, u.UnitBase):
         unit = unit or units.checked(wavelength, "wavelength")
@@ -269,7 +268,7 @@ def own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
 
 def _matching(waves: Waves, wavelength: Any) -> u.Quantity:
     """The user's wavelengths, which the column must match in its own unit or in a usual one."""
-    name, column, unit = waves
+    name, column, unit, _ = waves
     meters = np.ravel(inputs.positive(wavelength, "wavelength", u.m))
     if column.ndim == 2:
         meters = meters[:, None]

@@ -70,4 +70,5 @@ def read(
             f"a plain text grid does not say which way is up. {advice} first_row='top' or "
             f"'bottom', with unit= and pixelscale=. {grids.FOR_COEFFICIENTS}"
         )
-    return Measurement(name, values[::-1] if first_row == "top" else values)
+    is_flipped = first_row == "top"
+    return Measurement(name, values[::-1] if is_flipped else values, is_flipped=is_flipped)

@@ -21,6 +21,7 @@ _FOREIGN = {
     rb"MATLAB \d\.\d|\x89HDF": "a MATLAB or HDF5 file",
     rb"BZh\d1AY|\xfd7zXZ": "compressed with bzip2 or xz",
     rb"\s*[{\[].*[}\]]\s*$": "JSON",
+    rb"(\xef\xbb\xbf)?Zygo (ASCII|XYZ) Data File": "a text export of Zygo's binary .dat file",
     rb"---\r?\n|%YAML": "YAML",
     rb"\s*<[?!a-zA-Z][^\n]*>": "XML or HTML",
 }
@@ -75,4 +76,5 @@ def _refuse_foreign(start: bytes, name: str, advice: str) -> None:
     if name.lower().endswith((".yaml", ".yml")):
         kinds.append("YAML")
     if kinds:
+        advice = "Save the .dat file, and pass that to read_map." if "Zygo" in kinds[0] else advice
         raise ValueError(f"this is {kinds[0]}, which is not supported. {advice}")

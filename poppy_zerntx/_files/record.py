@@ -18,9 +18,10 @@ class Notes:
     may_guess: bool = True
     warnings: list[str] = field(default_factory=list)
 
-    def report_guess(self, what: str) -> None:
-        """Tell the user what was taken for what. The caller acts on it only if `may_guess`."""
+    def report_guess(self, what: str) -> bool:
+        """Tell the user what was taken for what, and return whether the caller may act on it."""
         self.caution(f"{what}. That is a guess, which guess=False turns off.")
+        return self.may_guess
 
     def caution(self, message: str) -> None:
         """Warn of a suspicion that leaves the result as it is, unless guesses are off."""
@@ -47,11 +48,12 @@ class Start(NamedTuple):
 
 
 class Waves(NamedTuple):
-    """A table's column of wavelengths."""
+    """A table's column or row of wavelengths."""
 
     name: str
     values: Array  # broadcasting with the record's
     unit: u.UnitBase | None
+    check_cells: Callable[[], object]  # raises for one that is no number, and names its line
 
 
 class StackHeader(TypedDict, total=False):
@@ -140,6 +142,11 @@ class Record:
             self.notes.report_guess(f"{clue.quote}, so the unit was taken to be {clue.value}")
             return clue.value
         return None
+
+
+def of_circle_polynomials(ordering: str) -> dict[str, Any]:
+    """Return the `facts` of a format that always has the circle polynomials in this ordering."""
+    return {"convention": ResolvedConvention.of(ordering), "obscuration": 0.0, "outline": "circle"}
 
 
 def _same(fact: Any, argument: Any) -> bool:

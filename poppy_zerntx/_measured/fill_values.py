@@ -50,7 +50,8 @@ def warn_of_a_fill(
     is_same = np.array_equal(is_valid, is_used)
     suspects = dict.fromkeys(outliers(data, used, levels), OUTLIER)
     for value in _repeated(*((levels, counts) if is_same else _levels(values[is_valid], data))):
-        if _is_an_unfitted_patch(value, data, used, residual, np.abs(levels).max(initial=0)):
+        peak = np.abs(levels).max(initial=0)
+        if _is_an_unfitted_patch(value, data, used, residual, peak) and _is_a_spike(value, data):
             suspects.setdefault(value, "measured values seldom repeat so often")
 
     # If other samples are masked and most of the valid ones are zero, that is a flat mirror.
@@ -123,6 +124,14 @@ def _repeated(levels: Array, counts: Array) -> list[float]:
     neighbors = np.maximum(padded[:-2], padded[2:])
     spikes = np.flatnonzero(counts > _COMMON * neighbors + _CHANCE)
     return levels[spikes[np.argsort(-counts[spikes])[:3]]].tolist()
+
+
+def _is_a_spike(value: float, data: Measurement) -> bool:
+    """Confirm on all the valid samples that a value repeats. A subsample has spikes by chance."""
+    levels, counts = _levels(data.values[data.valid() & np.isfinite(data.values)], data)
+    at = int(np.searchsorted(levels, value))
+    around = np.s_[max(0, at - 1) : at + 2]
+    return value in _repeated(levels[around], counts[around])
 
 
 def _is_an_unfitted_patch(

@@ -35,6 +35,7 @@ class Measurement(NamedTuple):
     scale: float | None = None  # meters a pixel
     scale_hint: str = ""  # what to tell the user if the file only suggests a scale
     center: complex = 0j  # of the array, in meters
+    is_flipped: bool = False  # whether the rows are in the reverse order of a text file's
     radius: float | None = None  # of the pupil in pixels, if the format fixes it
     exit_radius: float = 0.0  # in meters, if such a file names its exit pupil
 

@@ -27,12 +27,8 @@ def check_is_a_map(data: Measurement) -> None:
             "taken as a narrow map. If it is a list, load it as an array, and pass the column of "
             "values to fit_wfe with the columns of x and y as points=."
         )
-    elif _has_axes(data.values):
-        warn(
-            f"The first row and column of {data.name} look like its axes, but were taken as "
-            "pixels. If they are axes, leave the corner cell of the file empty, or pass "
-            "array[1:, 1:]."
-        )
+    elif min(rows, columns) >= 4:
+        _warn_of_axes(data.values[::-1] if data.is_flipped else data.values, data.name)
 
 
 def are_columns_of_points(shape: tuple[int, ...]) -> bool:
@@ -40,19 +36,37 @@ def are_columns_of_points(shape: tuple[int, ...]) -> bool:
     return len(shape) == 2 and shape[1] == 3 and shape[0] >= 10
 
 
-def _has_axes(values: Array) -> bool:
-    """Return whether the first row and column are evenly spaced, and do not continue the map."""
-    if min(values.shape) < 4:
-        return False
-    is_continuous = True
-    for edge in (values[:3, 1:], values[1:, :3].T):
-        step = (float(edge[0, -1]) - float(edge[0, 0])) / (edge.shape[1] - 1)
-        if not 0 < abs(step) < np.inf:
-            return False
-        first, second, third = edge.astype(float)
-        # The tolerance allows for labels that were rounded to a few digits.
-        if not (np.abs(np.diff(first) - step) < abs(step) / 4).all():
-            return False
-        with np.errstate(invalid="ignore", over="ignore"):
-            is_continuous &= bool((np.abs(2 * second - third - first) < abs(step)).all())
-    return not is_continuous
+def _warn_of_axes(values: Array, name: str) -> None:
+    """Warn if the first row or column holds coordinates. `values` is in the order of its file."""
+    # Each edge has the first three rows or columns, without the corner, which may be anything.
+    edges = {"row": values[:3, 1:], "column": values[1:, :3].T}
+    with np.errstate(invalid="ignore", over="ignore"):
+        even = [line for line, edge in edges.items() if _is_even(edge[0])]
+        apart = [line for line in even if not _continues_the_map(edges[line].astype(float))]
+        # One edge alone is weaker evidence, so its corner must fit too, and the next line must not.
+        whole = {"row": values, "column": values.T}
+        alone = [k for k in apart if _is_even(whole[k][0]) and not _is_even(whole[k][1])]
+    if len(alone) == 1:
+        warn(
+            f"The first {alone[0]} counts like pixel numbers or like the coordinates on one of the "
+            f"axes of {name}, but was taken as data. If it is labels, delete it, or pass "
+            f"array{'[1:]' if alone == ['row'] else '[:, 1:]'} to fit_wfe."
+        )
+    elif len(even) == 2 and apart:
+        warn(
+            f"The first row and column of {name} look like its axes, but were taken as pixels. If "
+            "they are axes, leave the corner cell of the file empty, or pass array[1:, 1:]."
+        )
+
+
+def _is_even(line: Array) -> bool:
+    """Return whether numbers have equal steps, to within the quarter that rounding may leave."""
+    step = (float(line[-1]) - float(line[0])) / (len(line) - 1)
+    return bool((np.abs(np.diff(line.astype(float)) - step) < abs(step) / 4).all())
+
+
+def _continues_the_map(edge: Array) -> bool:
+    """Return whether the first of three lines is within one step of the others' extrapolation."""
+    first, second, third = edge
+    step = (first[-1] - first[0]) / (len(first) - 1)
+    return bool((np.abs(2 * second - third - first) < abs(step)).all())

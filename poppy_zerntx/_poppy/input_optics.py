@@ -36,7 +36,8 @@ FOR_A_TRANSFORM = (
     "another ApertureTransform as its input. For its coefficients there, use fit_wfe."
 )
 FOR_A_SUM = (
-    "Put a map or any other optic on a pupil first, as in ApertureTransform(optic, radius=r) + wfe."
+    "Put a map or any other optic on a pupil first, as in ApertureTransform(optic, radius=r) + "
+    "wfe. For a sum of coefficients, add its fit from fit_wfe."
 )
 _FIT_IT = "Fit coefficients to a map or any other optic with fit_wfe, and pass that fit."
 

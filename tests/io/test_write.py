@@ -81,10 +81,10 @@ def test_version_1_files_open(path):
 def test_a_newer_version_is_refused(path):
     write_wfe(PLAIN, path)
     if path.suffix == ".fits":
-        fits.setval(path, "FORMVERS", value=3, ext=1)
+        fits.setval(path, "FORMVERS", value=4, ext=1)
     else:
-        path.write_text(path.read_text().replace("format_version: 1", "format_version: 3"))
-    with pytest.raises(ValueError, match="format version 3.*Upgrade"):
+        path.write_text(path.read_text().replace("format_version: 1", "format_version: 4"))
+    with pytest.raises(ValueError, match="format version 4.*Upgrade"):
         read_wfe(path)
 
 

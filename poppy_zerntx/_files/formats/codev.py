@@ -14,10 +14,9 @@ import numpy as np
 
 from ..._checks import inputs, units
 from ..._checks.warning import warn
-from ..._conventions import ResolvedConvention
 from ..._measured.measurement import Measurement
 from .. import text as _text
-from ..record import Record
+from ..record import Record, of_circle_polynomials
 from ..text import Line
 
 KIND = "a CODE V file"
@@ -56,13 +55,8 @@ def read(lines: list[Line]) -> Record:
     places = [place for place, text in below for _ in text.split()]
     indices = [float(index) for index in range(1, len(values) + 1)]
     record = Record(values / header.positive("SSZ"), places, indices)
-    record.facts = {
-        "convention": ResolvedConvention.of("fringe"),
-        "obscuration": 0.0,
-        "outline": "circle",
-        "unit": units.WAVES,
-        "wavelength": header.positive("WVL") * u.um,
-    }
+    record.facts = of_circle_polynomials("fringe")
+    record.facts |= {"unit": units.WAVES, "wavelength": header.positive("WVL") * u.um}
     record.notes.warnings += header.warnings()
     return record
 

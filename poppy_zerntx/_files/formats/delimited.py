@@ -12,8 +12,8 @@ from ..._checks import units
 from .. import indexing
 from .. import text as _text
 from ..record import Notes
-from ..tables import headings
-from ..tables.guesses import is_count, is_numbering, runs
+from ..tables import headings, pandas_index
+from ..tables.guesses import as_indices, is_count, is_numbering
 from ..tables.headings import Heading
 from ..tables.table import Table
 from ..text import Line
@@ -30,7 +30,7 @@ _LONGEST_UNIT = 7  # letters, as in "degrees"
 def read(lines: list[Line], names: Sequence[str] | None, first_index: Any, notes: Notes) -> Table:
     """Parse delimited text. `names` and `first_index` are the user's arguments."""
     whole_lines = rows.whole_rows(_without_spreadsheet_lines(lines[:HEAD]) + lines[HEAD:])
-    lines = rows.with_empty_corner([rows.without_remark(line) for line in whole_lines])
+    lines = pandas_index.with_empty_corner(list(map(rows.without_remark, whole_lines)), HEAD)
 
     # Step 1: the columns' names, and the lines above and below them.
     parts = _find_header(lines)
@@ -196,13 +196,17 @@ def _take_first_row_as_header(
     cells = first[len(labels) :]
     numbers = np.array([_text.number_or_nan(cell) for cell in cells])
 
+    below = np.array([list(map(_text.number_or_nan, row)) for row in others])
+    role = headings.parse(labels[0]).role if labels else ""
+    if role == "index" and others and is_numbering(np.sort(below[:, 0]), least=1):
+        return True  # as for "Noll" above 4, 5 and 6, whatever the other names are
+
     # Step 1: it must be of rising whole numbers, after any labels. From 0, 1 or 2, it takes three.
     least = 2 if labels or (numbers[:1] > 2).all() else 3
-    if not others or not is_numbering(numbers, least):
+    if not others or role == "wavelength" or not is_numbering(numbers, least):
         return False
 
     # Step 2: a lost or damaged number must not pass for a label.
-    below = np.array([list(map(_text.number_or_nan, row)) for row in others])
     with np.errstate(invalid="ignore"):  # an infinity is refused later, with its line
         has_fractions = (below % 1 > 0).any(axis=0)
     if any(map(_DAMAGED.search, labels)):
@@ -218,14 +222,11 @@ def _take_first_row_as_header(
         return False
 
     # Step 4: it is a header if it names its first column as one does, and otherwise by a guess.
-    if labels and (not labels[0] or headings.parse(labels[0]).role == "index"):
+    if labels and (not labels[0] or role == "index"):
         return True
-    place = lines[0][0]
     if is_count(numbers):
-        notes.report_guess(f"{place} only counts the columns, so it was left out")
-    else:
-        notes.report_guess(f"{runs(place, numbers)} and was taken to be the mode indices")
-    return notes.may_guess
+        return notes.report_guess(f"{lines[0][0]} only counts the columns, so it was left out")
+    return as_indices(notes, lines[0][0], numbers)
 
 
 def _column_names(line: Line, delimiter: str) -> list[Heading]:

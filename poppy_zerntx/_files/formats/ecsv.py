@@ -26,6 +26,11 @@ def read(lines: list[Line], notes: Notes) -> Table:
     if not body:
         raise ValueError(f"the file is cut off in its ECSV header, after {lines[-1][0]}.")
     header = [text.strip() for _, text in lines[: lines.index(body[0]) + 1]]
+    if any(re.search(r"subtype: *['\"]?\w+\[[\d,]+\]", text) for text in header):
+        raise ValueError(
+            "a column holds an array in each row, which is not supported. Read it with "
+            "astropy.table.QTable.read, and pass each array to FastZernikeWFE."
+        )
     try:
         with without_astropy_warnings():  # about units and types that we do not use
             empty = table.Table.read(header, format="ascii.ecsv")

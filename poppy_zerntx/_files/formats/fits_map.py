@@ -73,6 +73,12 @@ def _chosen(hdus: list[Any], choice: Any, is_read_map: bool) -> Any:
             "it has no two-dimensional image. For a table of coefficients, use read_wfe."
         )
     how = "hdu=" if is_read_map else "read_map(path, hdu=...), or pass that HDU itself"
+    if any(hdus[i].name == "MASK" for i in images[1:]):  # which may mark good pixels or bad ones
+        how += (
+            ". The MASK was not applied. If astropy's CCDData wrote it, keep it with "
+            "data = CCDData.read(path), and pass that to fit_wfe, or save "
+            "np.where(data.mask, np.nan, data.data) for read_map"
+        )
     return choose(hdus, images, choice, "image", how)
 
 

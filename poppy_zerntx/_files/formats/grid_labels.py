@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from ..._checks.warning import warn
-from ..._numerics.arrays import Array
 from .. import text as _text
 from ..tables.guesses import is_count
 
@@ -26,19 +25,6 @@ def are_consecutive(cells: list[str]) -> bool:
     if len(cells) < 3 or not all(re.fullmatch(r"-?[0-9]{1,9}", cell) for cell in cells):
         return False
     return set(np.diff(list(map(int, cells))).tolist()) in ({1}, {-1})
-
-
-def warn_of_a_count(pixels: Array) -> None:
-    """Warn if the first row or column counts from 0 or 1, unless the next one is a ramp too."""
-    for lines, line, others in ((pixels, "row", "[1:]"), (pixels.T, "column", "[:, 1:]")):
-        if len(lines) < 2 or not is_count(lines[0], least=4):
-            continue
-        if not np.allclose(np.diff(lines[1], 2), 0):
-            warn(
-                f"The first {line} counts like pixel numbers, but is written like the other values "
-                f"and was taken as data. If it is labels, delete it, or pass array{others} to "
-                "fit_wfe."
-            )
 
 
 def check_direction(cells: list[str], axis: str, first_row: str | None) -> None:

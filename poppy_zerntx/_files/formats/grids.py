@@ -9,11 +9,12 @@ from ..._measured.not_a_map import are_columns_of_points
 from ..._numerics.arrays import Array
 from .. import text as _text
 from ..record import Notes
+from ..tables import pandas_index
 from ..tables.headings import Heading
 from ..tables.table import Table
 from ..text import Line
 from . import rows, zemax_map
-from .grid_labels import are_consecutive, check_direction, could_be_labels, warn_of_a_count
+from .grid_labels import are_consecutive, check_direction, could_be_labels
 
 FOR_COEFFICIENTS = "For a file of coefficients, use read_wfe."
 _LONGEST_TITLE = 3  # lines. More are some program's header, and its grid may not be a wavefront.
@@ -22,7 +23,7 @@ _LONGEST_TITLE = 3  # lines. More are some program's header, and its grid may no
 def read(lines: list[Line], encoding: str, first_row: str | None) -> Array:
     """Return the grid's pixels in the order of the file. `first_row` is the user's argument."""
     text = [rows.without_remark(line) for line in lines if not rows.is_comment(line)] or lines
-    text = rows.with_empty_corner(text)
+    text = pandas_index.with_empty_corner(text, rows.HEAD)
 
     # Step 1: leave out a title.
     delimiter = _delimiter(text)
@@ -66,8 +67,7 @@ def _between_labels(body: list[Line], delimiter: str, first_row: str | None) -> 
     """Read a grid whose first row and column must be labels: names, or evenly spaced numbers."""
     corner, *top = rows.trimmed(rows.split(body[0], delimiter))
     table = _table(body[1:], delimiter, 1 + len(top), has_labels=True)
-    # Each time that pandas saves a table again, it adds a column of row numbers.
-    index = sum(label.startswith("Unnamed: 0") for label in top)
+    index = sum(map(pandas_index.is_name, top))  # pandas adds one each time that it saves again
     side = [cell for _, (cell,) in table.rows([index])]
     for labels, axis in ((top[index:], "x"), (side, "y")):
         if not could_be_labels(labels):
@@ -100,9 +100,7 @@ def _without_pixel_numbers(
     if has_side:
         check_direction(side[has_top:], "y", first_row)
     values = _table(body[has_top:], delimiter, width, has_labels=has_side).values
-    pixels = values[:, has_side:]
-    warn_of_a_count(pixels)
-    return pixels
+    return values[:, has_side:]
 
 
 def _first_cell(line: Line, delimiter: str) -> str:

@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from ..._numerics.arrays import Array, chunks
 from .. import text as _text
 from ..record import Notes
-from ..tables.headings import COUNTER, Heading
+from ..tables.headings import Heading
 from ..tables.table import Table
 from ..text import Line
 
@@ -119,21 +118,6 @@ def trimmed(cells: list[str]) -> list[str]:
     while end and not cells[end - 1]:
         end -= 1
     return cells[:end]
-
-
-def with_empty_corner(lines: list[Line]) -> list[Line]:
-    """Write pandas' index in the header as an empty cell, however it was printed or saved."""
-    for i, ((place, text), (_, below)) in enumerate(pairwise(lines[:HEAD])):
-        # A printed header is as long as its rows, and blank above their index.
-        index = re.match(r"\w+ ", below)
-        if index and len(text) == len(below) and text[: index.end()].isspace():
-            text = '"" ' + re.sub(COUNTER, r'"\g<0>"', text)
-        elif re.match(rf"({COUNTER})[,;\t]", text):
-            text = re.sub(COUNTER, "", text, count=1)
-        else:
-            continue
-        return [*lines[:i], (place, text), *lines[i + 1 :]]
-    return lines
 
 
 def has_empty_corner(lines: list[Line], delimiter: str) -> bool:

@@ -7,9 +7,8 @@ import astropy.units as u
 import numpy as np
 
 from ..._checks import inputs, units
-from ..._conventions import ResolvedConvention
 from .. import text as _text
-from ..record import Record
+from ..record import Record, of_circle_polynomials
 from ..text import Line
 
 KIND = "a Thorlabs export"
@@ -30,11 +29,7 @@ def read(lines: list[Line]) -> Record:
         )
     modes = [(n, m) for _, n, m, _ in export.terms]
     record = Record(np.array(export.terms)[:, 3], export.places, modes=modes)
-    record.facts = {
-        "obscuration": 0.0,
-        "outline": "circle",
-        "convention": ResolvedConvention.of("ansi"),
-    }
+    record.facts = of_circle_polynomials("ansi")
     _add_unit(record, export)
     _add_pupil(record, export)
     return record

@@ -91,12 +91,9 @@ def _around_the_center(grid: Array, row: int, column: int, radius: float) -> Arr
     half = max(int(np.ceil(radius)), int(np.abs(offsets).max(initial=0)))
 
     # Where the square reaches past the grid, it has no data.
-    square = np.full((2 * half + 1, 2 * half + 1), np.nan)
-    top, left = max(row - half, 0), max(column - half, 0)
-    part = grid[top : row + half + 1, left : column + half + 1]
-    down, across = top - (row - half), left - (column - half)
-    square[down : down + part.shape[0], across : across + part.shape[1]] = part
-    return square
+    margin = max(0, half - min(row, column), half + max(row, column) + 1 - len(grid))
+    padded = np.pad(grid, margin, constant_values=np.nan)
+    return padded[row + margin - half :, column + margin - half :][: 2 * half + 1, : 2 * half + 1]
 
 
 def _from_header(header: list[Line]) -> tuple[u.Quantity | None, float]:

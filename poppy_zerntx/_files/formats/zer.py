@@ -1,15 +1,13 @@
 """Aberrometers' .zer files: a header of # lines, then rows of n, m and an orthonormal value."""
 
 import re
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from ..._checks import inputs
-from ..._conventions import ResolvedConvention
 from .. import text as _text
-from ..record import Record
+from ..record import Record, of_circle_polynomials
 from ..text import Line
 
 KIND = "a .zer file"
@@ -37,11 +35,7 @@ def read(lines: list[Line]) -> Record:
     if not rows:
         raise ValueError("the file ends before its first coefficient. Export it again.")
 
-    facts: dict[str, Any] = {
-        "convention": ResolvedConvention.of("ansi"),
-        "obscuration": 0.0,
-        "outline": "circle",
-    }
+    facts = of_circle_polynomials("ansi")
     place, radius = header.get("rfit", ("", ""))
     if radius:
         facts["radius"] = inputs.positive(_text.number(radius, place), f"{place}: RFIT") * u.mm

@@ -34,6 +34,8 @@ def read(data: bytes, name: str) -> Measurement:
     (obliquity,) = struct.unpack_from(">f", data, 176)
     (pixel,) = struct.unpack_from(">f", data, 184)  # 0 if the instrument was not calibrated
     (resolution,) = struct.unpack_from(">h", data, 218)
+    # Gwyddion and SurfaceTopography negate the phase if this flag is set. prysm ignores it.
+    (is_negated,) = struct.unpack_from(">h", data, 232)
 
     # Step 2: the sizes must agree with each other and with the file before anything is allocated.
     start = header_bytes + intensity_bytes
@@ -42,7 +44,7 @@ def read(data: bytes, name: str) -> Measurement:
     _require(phase_bytes == 4 * width * height, f"its phase is not {width} × {height} pixels")
     _require(len(data) >= end, f"it has {len(data)} of {end} bytes")
     _require(resolution in _COUNTS_PER_WAVE, f"its phase resolution is {resolution}")
-    nm_per_wave = 1e9 * scale_factor * obliquity * wavelength
+    nm_per_wave = 1e9 * scale_factor * obliquity * wavelength * (-1 if is_negated else 1)
     _require(1 < abs(nm_per_wave) < 1e7, f"one fringe would be {nm_per_wave:g} nm")
     _require(0 <= pixel < 10, f"one pixel would be {pixel:g} m")
     if not phase_bytes:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._conventions import ResolvedConvention
 from ..record import Record
-from . import guesses, headings
+from . import guesses, headings, pandas_index
 from .found import Found, number_by_names, number_by_numbers, one_in_each_column
 from .guesses import are_indices, is_count, is_numbering
 from .headings import Heading
@@ -36,7 +36,7 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
         keys += reversed(_numbering_columns(table, users_columns, n_and_m + keys))
     # pandas' index is a key only if no other column is named as one. Resetting it calls it "index".
     named = [i for i in keys if i in labels or table.headings[i].role in ("index", "value")]
-    if len(named) > 1 and table.headings[min(named)].name == "index":
+    if len(named) > 1 and pandas_index.is_name(table.headings[min(named)].name, may_be_reset=True):
         first, second, *_ = sorted(named)
         keys.remove(first)
         if is_count(table.values[:, second]) and table.values[:, first].min() > 1:
@@ -44,7 +44,8 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
     if rows_are_modes and counters and not (named or n_and_m):
         index = table.values[:, counters[-1]]
         is_guess = not (is_one_vector or modes_along or is_count(index))
-        if are_indices(index) and (not is_guess or _guess_a_key(table, counters[-1])):
+        where = table.title(counters[-1])
+        if are_indices(index) and (not is_guess or guesses.as_indices(table.notes, where, index)):
             keys.append(counters[-1])
     if not (keys or n_and_m):
         return None
@@ -108,18 +109,11 @@ def _numbering_columns(table: Table, users_columns: list[int], known_keys: list[
             is_key = is_numbering(column) and bool(stands_out)
             # A count changes nothing where it is known which columns hold the values.
             if is_key and not ((users_columns or table.having("value")) and is_count(column)):
-                is_key = _guess_a_key(table, i)
+                is_key = guesses.as_indices(table.notes, table.title(i), column)
         if not is_key:
             break
         found.append(i)
     return found
-
-
-def _guess_a_key(table: Table, i: int) -> bool:
-    """Report that a column is taken to number the modes, and return whether guesses are allowed."""
-    evidence = guesses.runs(table.title(i), table.values[:, i])
-    table.notes.report_guess(f"{evidence} and was taken to be the mode indices")
-    return table.notes.may_guess
 
 
 def _value_columns(table: Table, keys: list[int], modes_along: str | None) -> list[int]:

@@ -101,9 +101,6 @@ def number_by_the_header(
     """Give the record the mode indices in the header, which `numbered` lists by column."""
     numbers = np.array([numbered[i] for i in value_columns])
     # If the whole header is only a count, a subset of its numbers need not be mode indices.
-    if _only_counts(numbered) and not is_count(numbers):
-        if not record.notes.may_guess:
-            return
-        evidence = guesses.runs("the header", numbers)
-        record.notes.report_guess(f"{evidence} and was taken to be the mode indices")
-    number_by_numbers(record, numbers, "the header")
+    is_guess = _only_counts(numbered) and not is_count(numbers)
+    if not is_guess or guesses.as_indices(record.notes, "the header", numbers):
+        number_by_numbers(record, numbers, "the header")

@@ -87,6 +87,11 @@ def runs(where: str, numbers: Array) -> str:
     return f"{where} runs {', '.join(f'{number:g}' for number in numbers[:3])}, …"
 
 
+def as_indices(notes: Notes, where: str, numbers: Array) -> bool:
+    """Report that the numbers at `where` are taken as mode indices, and return whether they may."""
+    return notes.report_guess(f"{runs(where, numbers)} and was taken to be the mode indices")
+
+
 def pair_of_modes(table: Table, free: list[int]) -> list[int]:
     """Two neighboring columns whose numbers could be the n and m of different modes."""
     if len(table.values) < 3 or not table.notes.may_guess:

@@ -10,7 +10,6 @@ from ..._checks import units
 from .. import text as _text
 
 ORDERINGS = {"noll": "noll", "ansi": "ansi", "osa": "ansi", "fringe": "fringe"}
-COUNTER = r"Unnamed: 0(\.\d+)?|level_0"  # pandas' index, once it is read again or reset twice
 _VALUE = {"value", "values", "coefficient", "coefficients", "coeff", "coeffs", "coef", "amplitude"}
 # Each role, and the pattern of a whole name that has it.
 _ROLES = {

@@ -4,7 +4,7 @@ A table identifies its modes by its column names (`by_name`), by labels around a
 (`by_labels`), or by a key column (`by_key`). Otherwise they are taken `by_position`.
 """
 
-import re
+from functools import partial
 from typing import Any
 
 import astropy.units as u
@@ -13,9 +13,9 @@ import numpy as np
 from ..._checks import units
 from ..._conventions import ResolvedConvention
 from ..record import Record, Waves
-from . import by_key, by_labels, by_name, by_position, guesses, remarks
+from . import by_key, by_labels, by_name, by_position, guesses, pandas_index, remarks, row_labels
 from .found import Found
-from .headings import COUNTER, Heading
+from .headings import Heading
 from .table import Table
 
 
@@ -23,7 +23,12 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     """Interpret a table. The user's `modes_along` and `columns` settle what it leaves open."""
     table = guesses.without_summary_rows(table)
     users_columns = [] if columns is None else table.choose(columns)
-    table = _with_counters_marked(table, modes_along)
+    names = [heading.name for heading in table.headings]
+    count = pandas_index.count(names, may_be_reset=modes_along == "columns")
+    counters = [Heading(name, "counter") for name in names[:count]]
+    table = table._replace(headings=counters + table.headings[count:])
+    table, wavelength_row, start = row_labels.select(table, modes_along)
+    modes_along = "rows" if wavelength_row else modes_along
 
     # Step 1: the values and their modes.
     found = (
@@ -33,13 +38,14 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
         or by_position.find(table, users_columns, modes_along)
     )
     record = found.record
+    record.start = start or record.start
     record.facts = table.facts | record.facts | {"modes_along": found.modes_along}
     record.settle("modes_along", modes_along)  # raises if the argument contradicts the table
 
     # Step 2: what the headings state.
     used = [table.headings[i] for i in found.value_columns]
     _add_unit(found, table, used[0])
-    _add_wavelengths(found, table, used)
+    _add_wavelengths(found, table, wavelength_row)
     for heading in used:
         if heading.ordering:
             record.facts.setdefault("convention", ResolvedConvention.of(heading.ordering))
@@ -68,18 +74,6 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     return record
 
 
-def _with_counters_marked(table: Table, modes_along: str | None) -> Table:
-    """Give the role "counter" to the first columns, as far as they are pandas' own."""
-    marked = list(table.headings)
-    for i, (name, *_) in enumerate(marked[:-1]):
-        is_unnamed_index = i == 0 and not name and marked[-1].name
-        is_reset_index = name == "index" and modes_along == "columns"
-        if not (is_unnamed_index or is_reset_index or re.fullmatch(COUNTER, name)):
-            break
-        marked[i] = Heading(name, "counter")
-    return table._replace(headings=marked)
-
-
 def _add_unit(found: Found, table: Table, first_heading: Heading) -> None:
     """The values' unit, on which the rows' labels, the heading and a unit column must agree."""
     stated: list[Any] = list({label.unit for label in found.row_labels})
@@ -103,21 +97,22 @@ def _add_unit(found: Found, table: Table, first_heading: Heading) -> None:
         found.record.facts["unit"] = unit
 
 
-def _add_wavelengths(found: Found, table: Table, used: list[Heading]) -> None:
-    """The wavelengths in a column of their own, or else in the value columns' names.
+def _add_wavelengths(found: Found, table: Table, row: Table | None) -> None:
+    """Give the record the wavelengths in a row or a column, or else in the value columns' names.
 
-    They are shaped to broadcast with the record's values, ([wavefront,] mode).
+    `row` is a row of wavelengths as a table of its own, with the row's label as every heading.
     """
-    columns = table.having("wavelength")
+    used = [table.headings[i] for i in found.value_columns]
+    source, columns = (row, found.value_columns) if row else (table, table.having("wavelength")[:1])
+    is_of_wavefronts = found.modes_along == "rows" and len(used) > 1  # rather than of modes
     if columns:
-        heading = table.headings[columns[0]]
-        values = table.values[:, columns[0]].copy()
-        if found.modes_along == "columns":
-            values = values[:, None]
-        found.record.waves = Waves(heading.name, values, heading.unit)
+        name, _, unit, *_ = source.headings[columns[0]]
+        values = source.values[:, columns].ravel()
+        is_of_wavefronts = is_of_wavefronts if row else found.modes_along == "columns"
     elif all(heading.wavelength is not None for heading in used):
         lengths = u.Quantity([heading.wavelength for heading in used])
-        values = lengths.value
-        if found.modes_along == "rows" and len(used) > 1:
-            values = values[:, None]
-        found.record.waves = Waves(used[0].name, values, lengths.unit)
+        name, values, unit = used[0].name, lengths.value, lengths.unit
+    else:
+        return
+    values = values[:, None] if is_of_wavefronts else values  # to broadcast with the coefficients
+    found.record.waves = Waves(name, values, unit, partial(source.numbers, columns))

@@ -45,7 +45,7 @@ class Table(NamedTuple):
     def has_numbers(self, column: int) -> bool:
         return bool(np.isfinite(self.values[:, column]).any())
 
-    def only(self, rows: Array) -> "Table":
+    def only(self, rows: Array | list[int]) -> "Table":
         """The table of these rows alone."""
 
         def cells(row: int, columns: Sequence[int]) -> tuple[str, list[str]]:

@@ -172,11 +172,13 @@ class Geometry(NamedTuple):
         if is_mirrored:
             a, b = -b, -a  # reversing x is conjugation and a rotation by 180°
         radius, ratio = abs(a) + abs(b), (abs(a) - abs(b)) / (abs(a) + abs(b))
-        axis = math.degrees(cmath.phase(b / a)) / 2
+        # Rounding keeps errors of 1e-15 degrees out of the repr of an upright pupil.
+        angle = round(math.degrees(cmath.phase(a)), 12) + 0.0
+        axis = round(math.degrees(cmath.phase(b / a)) / 2, 12) + 0.0
         if 1 - ratio <= 1e-12:  # a circle, but for rounding
             radius, ratio, axis = abs(a), 1.0, 0.0
         shape = ShapeOptions(is_mirrored, False, ratio, axis, region.obscuration, region.outline)
-        return cls.of(radius, center, math.degrees(cmath.phase(a)), shape)
+        return cls.of(radius, center, angle, shape)
 
     @classmethod
     def unit(cls, region: Region) -> "Geometry":

@@ -1,0 +1,39 @@
+"""Recognition of the index that pandas saves before a table's columns. It holds no data.
+
+pandas writes its index with no name. That name becomes "Unnamed: 0" when the file is read and saved
+again, "index" when the index is reset, and "level_0" when it is reset twice.
+"""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise, takewhile
+
+from ..text import Line
+
+_NAME = r"Unnamed: 0(\.\d+)?|level_0"
+
+
+def is_name(name: str, may_be_reset: bool = False) -> bool:
+    """Recognize a column's name. "index" needs `may_be_reset`, since it may also number modes."""
+    return bool(re.fullmatch(_NAME, name)) or (may_be_reset and name == "index")
+
+
+def count(names: Sequence[str], may_be_reset: bool = False) -> int:
+    """Return how many of the first columns are such an index. The last column never is."""
+    blank = int(not names[0] and bool(names[-1]))
+    return blank + len(list(takewhile(lambda name: is_name(name, may_be_reset), names[blank:-1])))
+
+
+def with_empty_corner(lines: list[Line], head: int) -> list[Line]:
+    """Write the index's name as an empty cell, in a header among the first `head` lines."""
+    for i, ((place, text), (_, below)) in enumerate(pairwise(lines[:head])):
+        # A printed header is as long as its rows, and blank above their index.
+        index = re.match(r"\w+ ", below)
+        if index and len(text) == len(below) and text[: index.end()].isspace():
+            text = '"" ' + re.sub(_NAME, r'"\g<0>"', text)
+        elif re.match(rf"({_NAME})[,;\t]", text):
+            text = re.sub(_NAME, "", text, count=1)
+        else:
+            continue
+        return [*lines[:i], (place, text), *lines[i + 1 :]]
+    return lines

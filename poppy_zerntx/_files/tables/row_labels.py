@@ -1,0 +1,62 @@
+"""Rows that are labeled with their modes, such as Z4. Such labels outrank a row's position.
+
+Beside them, a row is treated as a column is beside columns named like Z4: one that is named as the
+wavelength gives the wavelengths, and one that names no mode is left out.
+"""
+
+import re
+
+from .. import indexing
+from ..record import Start
+from . import headings
+from .headings import Heading
+from .table import Table
+
+_FIRST_ROWS = 50  # these must show that there are such labels, since parsing them all is slow
+
+
+def select(table: Table, modes_along: str | None) -> tuple[Table, Table | None, Start | None]:
+    """Return the rows that hold coefficients, and any row of wavelengths as a table of its own.
+
+    If only some of the labels have a number, as in "focus, Z5, Z6", also return where they start.
+    """
+    labels = [] if modes_along == "columns" else _labels(table)
+    terms = headings.terms(labels)
+    waves = [i for i, label in enumerate(labels) if label.role == "wavelength"]
+    if len(labels) < 2 or not (terms or len(waves) == 1):
+        return table, None, None
+    row = table.only(waves)._replace(headings=[labels[i] for i in waves[:1]] * len(table.headings))
+    # Where the last number equals its position, as in "bias, tx, ty, Z4", earlier rows are modes.
+    counted = terms[-1] if terms and labels[terms[-1]].number == terms[-1] + 1 else 0
+    kept = [i for i in range(len(labels)) if i not in waves]
+    kept = [i for i in kept if not terms or i < counted or _may_be_a_mode(labels[i])]
+    return table.only(kept), row if waves else None, _start([labels[i] for i in kept])
+
+
+def _labels(table: Table) -> list[Heading]:
+    """Parse a leading column of text, unless the other columns say where the modes are."""
+    column = min(table.text_columns(), default=len(table.headings))
+    has_a_key = any(map(table.has_numbers, set(table.having("index", "n")) - {column}))
+    if has_a_key or headings.terms(table.headings) or column > len(table.having("counter")):
+        return []
+    cells = [cell for _, (cell,) in table.rows([column])]
+    roles = {headings.parse(cell).role for cell in cells[:_FIRST_ROWS]}
+    return list(map(headings.parse, cells)) if roles & {"term", "wavelength"} else []
+
+
+def _may_be_a_mode(label: Heading) -> bool:
+    """Return whether a label has a mode's number or name, is a misspelled one, or is missing."""
+    is_like_a_term = label.role == "term" or re.match(r"(?i)z?[\W_]*(\d|$)", label.name)
+    return bool(is_like_a_term) or indexing.names_a_mode(label.name)
+
+
+def _start(labels: list[Heading]) -> Start | None:
+    """Return the range of modes that the numbered labels imply, if others have no number."""
+    firsts = {labels[i].number - i for i in headings.terms(labels)}
+    unnumbered = [label.name for label in labels if label.role != "term"]
+    if not (firsts and unnumbered):
+        return None
+    first = firsts.pop()
+    if firsts or first < 0:
+        raise ValueError(f"which mode is {unnumbered[0]!r:.40}? Label it like Z4, or delete it.")
+    return Start(first, first + len(labels) - 1, f"the labels count from {first}", is_stated=True)
