@@ -9,7 +9,7 @@ import numpy as np
 
 from ._checks import inputs
 from ._numerics.arrays import Batch, anywhere
-from ._numerics.geometry.placement import Geometry, phasor, xy
+from ._numerics.geometry.placement import Geometry, unit_vector, xy
 from ._poppy.segments import segments
 from ._types import Number, Numbers, Optic
 from .fitting import fit_segments  # released under this path too
@@ -116,7 +116,7 @@ def beam_footprint(
 def _on_a_tilted_surface(footprint: Geometry, incidence: Any, azimuth: Any) -> Geometry:
     """Project footprints along the optical axis, from a plane across it onto a tilted surface."""
     tilt = inputs.single(inputs.real(incidence, "incidence", u.deg), "incidence")
-    direction = phasor(inputs.single(inputs.real(azimuth, "azimuth", u.deg), "azimuth"))
+    direction = unit_vector(inputs.single(inputs.real(azimuth, "azimuth", u.deg), "azimuth"))
     if abs(tilt) >= 90:
         raise ValueError(
             f"incidence must be less than 90°, not {tilt:g}°. It is measured from the surface's "
@@ -133,7 +133,7 @@ def _on_a_tilted_surface(footprint: Geometry, incidence: Any, azimuth: Any) -> G
 
     def stretched(z: Batch) -> Batch:
         along_azimuth = (z / direction).real * direction
-        return z + (1 / phasor(tilt).real - 1) * along_azimuth
+        return z + (1 / unit_vector(tilt).real - 1) * along_azimuth
 
     # The shape follows from the images of the axes of a pupil of radius 1.
     unit = Geometry.of(1.0, 0j, float(angles[0]), footprint.shape_options)

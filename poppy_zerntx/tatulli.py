@@ -11,7 +11,7 @@ from ._checks import inputs
 from ._checks.containment import ROUNDING, PupilOverflowError
 from ._conventions import ConventionLike
 from ._numerics.arrays import Array, anywhere
-from ._numerics.geometry.placement import phasor, xy
+from ._numerics.geometry.placement import unit_vector, xy
 from ._numerics.zernike.modes import count, noll_index
 from ._types import Numbers
 from .pupil import Pupil
@@ -167,4 +167,4 @@ def _target(beta: Any, t: Any, alpha_t: Any, theta_r: Any) -> Pupil:
             f"largest radius that fits is 1 / beta = 1 - t = {max(1 - np.max(t), 0):.6g}. To go "
             "further, use transform_matrix with extrapolate=True."
         )
-    return Pupil(1 / beta, xy(t * phasor(alpha_t)), -theta_r)
+    return Pupil(1 / beta, xy(t * unit_vector(alpha_t)), -theta_r)

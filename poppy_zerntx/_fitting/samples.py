@@ -148,7 +148,7 @@ def weights_of(
             )
         _, amplitude = sampling.sample(aperture, pixels.shape, layout.scale, wavelength, "aperture")
         weights = as_illumination(amplitude)
-    elif mask.is_wrapped and mask.illumination is not None:  # a field, whose amplitude counts
+    elif mask.is_wrapped and mask.illumination is not None:  # phasors, whose amplitude counts
         weights = mask.illumination
     elif mask.illumination is not None:
         weights = np.where(mask.illumination, mask.values, False)

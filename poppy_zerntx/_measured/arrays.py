@@ -18,15 +18,15 @@ ANY_MAP = "a poppy optic, a file's name or an array of real numbers"
 def from_array(value: Any, name: str, expected: str = ANY_MAP) -> Measurement:
     """An array, a list, a Quantity, an NDData or a pandas table, with its unit and its mask.
 
-    A complex array is a field. `expected` says in an error what the argument `name` may be.
+    Complex values are phasors. `expected` says in an error what the argument `name` may be.
     """
     values, unit, mask = _unpacked(value, name)
-    # A complex length is not a field, but more likely the result of a Fourier transform.
-    is_field = values.dtype.kind == "c" and not (unit and units.is_length(unit))
-    if not values.ndim or not (is_field or values.dtype.kind in "biuf"):
+    # A complex length is not a phasor, but more likely the result of a Fourier transform.
+    are_phasors = values.dtype.kind == "c" and not (unit and units.is_length(unit))
+    if not values.ndim or not (are_phasors or values.dtype.kind in "biuf"):
         raise TypeError(f"{name} must be {expected}, not {value!r:.60}.")
-    if is_field:
-        return _of_a_field(np.where(mask, 0, values) if np.any(mask) else values, name)
+    if are_phasors:
+        return _of_phasors(np.where(mask, 0, values) if np.any(mask) else values, name)
     data = Measurement(name, values, unit)
     if np.any(mask):
         # An NDData's mask may be of any type, and counts wherever it is not zero.
@@ -36,8 +36,8 @@ def from_array(value: Any, name: str, expected: str = ANY_MAP) -> Measurement:
 
 def from_wavefront(wave: Any, name: str) -> Measurement:
     """Return the phase of a poppy wavefront, with its amplitude as the illumination."""
-    field, scale, center = grids.field_of(wave, name)
-    return _of_a_field(field, name)._replace(
+    phasors, scale, center = grids.phasors_of(wave, name)
+    return _of_phasors(phasors, name)._replace(
         wavelength=wave.wavelength,
         sphere=grids.reference_sphere(wave),
         scale=scale,
@@ -45,10 +45,10 @@ def from_wavefront(wave: Any, name: str) -> Measurement:
     )
 
 
-def _of_a_field(field: Array, name: str) -> Measurement:
-    illumination = as_illumination(np.abs(field))
+def _of_phasors(phasors: Array, name: str) -> Measurement:
+    illumination = as_illumination(np.abs(phasors))
     return Measurement(
-        name, np.angle(field), u.rad, is_wrapped=True, field=field, illumination=illumination
+        name, np.angle(phasors), u.rad, is_wrapped=True, phasors=phasors, illumination=illumination
     )
 
 

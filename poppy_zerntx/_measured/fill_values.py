@@ -64,8 +64,8 @@ def warn_of_a_fill(
 def report(data: Measurement, used: Array, value: Any, evidence: str, other_fix: str = "") -> bool:
     """Give the warning for a suspect value, unless it is the phase of unequal complex values."""
     has_it = data.holding(value) & used
-    if data.field is not None:
-        value, *others = np.unique(data.field[has_it].astype(np.complex64)).tolist()
+    if data.phasors is not None:
+        value, *others = np.unique(data.phasors[has_it].astype(np.complex64)).tolist()
         if others:
             return False
     fills = [_as_typed(each) for each in (*data.user_fills, value)]

@@ -28,7 +28,7 @@ class Measurement(NamedTuple):
     wavelength: u.Quantity | None = None
     is_phase: bool = False  # whether they were a phase before poppy made lengths of them
     is_wrapped: bool = False  # whether they are known only up to whole waves
-    field: Array | None = None  # the complex values, if `values` is their phase
+    phasors: Array | None = None  # the complex values, if `values` is their phase
     sphere: float | None = None  # in meters, the radius of a Fresnel wave's reference sphere
 
     # Where they lie.
@@ -98,7 +98,7 @@ class Measurement(NamedTuple):
             if fill:
                 raise TypeError("fill must be the value that means no data, or False, not True.")
             return self._replace(is_all_data=True)
-        if self.field is not None:
+        if self.phasors is not None:
             return self if fill is None else self._without_complex_values(fill)
         data = self
         if self.format_fill is not None:
@@ -173,17 +173,17 @@ class Measurement(NamedTuple):
         return own or told
 
     def _without_complex_values(self, fill: Any) -> "Measurement":
-        """Mask the samples of a complex field that equal one of the user's fill values."""
-        assert self.field is not None
+        """Mask the complex samples that equal one of the user's fill values."""
+        assert self.phasors is not None
         values = np.ravel(fill)
         if inputs.has_unit(fill) or values.dtype.kind not in "iufc":
             raise TypeError(
                 f"{self.name} is a complex field, so fill must be a plain real or complex number, "
                 f"not {fill!r:.60}."
             )
-        amplitude = np.abs(self.field)
+        amplitude = np.abs(self.phasors)
         for value in values.tolist():
-            amplitude[np.isclose(self.field, value, rtol=SIX_DIGITS, atol=0)] = 0
+            amplitude[np.isclose(self.phasors, value, rtol=SIX_DIGITS, atol=0)] = 0
         return self._replace(
             illumination=as_illumination(amplitude), user_fills=tuple(values.tolist())
         )

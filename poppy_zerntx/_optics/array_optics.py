@@ -160,7 +160,7 @@ def _stored_arrays(
         from_array(array[window] if np.ndim(array) == 2 else np.ravel(array), NAME)
         for array in (optic.opd, optic.amplitude)
     )
-    if heights.field is not None or light.field is not None:
+    if heights.phasors is not None or light.phasors is not None:
         raise ValueError(NOT_REAL)
     amplitude = light.values
     for mask in (heights.illumination, light.illumination):

@@ -46,19 +46,19 @@ def axes(shape: tuple[int, ...], scale: float) -> tuple[Array, Array]:
     return x, y
 
 
-def field_of(wave: poppy.Wavefront, name: str) -> tuple[Array, float, complex]:
-    """Return a wavefront's complex field (y, x), its pixel scale, and the center of its array."""
+def phasors_of(wave: poppy.Wavefront, name: str) -> tuple[Array, float, complex]:
+    """Return a wavefront's complex values (y, x), its pixel scale, and the center of its array."""
     if wave.planetype in (PlaneType.image, PlaneType.detector):
         raise ValueError(
             f"{name} is a wavefront at an image plane. Pass the wavefront at a pupil plane."
         )
-    field = np.asarray(to_host(wave.wavefront))
-    if field.ndim != 2:
+    phasors = np.asarray(to_host(wave.wavefront))
+    if phasors.ndim != 2:
         raise ValueError(f"{name} is a polarized wavefront. Pass the phase of one component.")
     scale = pixel_size(wave.pixelscale, f"{name}.pixelscale")
     # The center is on the optical axis, or half a pixel off it for a Fresnel grid.
     x, y = (round(2 * axis.mean() / scale) * scale / 2 for axis in pixels(wave))
-    return field, scale, complex(x, y)
+    return phasors, scale, complex(x, y)
 
 
 def reference_sphere(wave: poppy.Wavefront) -> float | None:
@@ -72,7 +72,7 @@ def reference_sphere(wave: poppy.Wavefront) -> float | None:
 
 
 def on_grid(shape: tuple[int, ...], scale: float, wavelength: u.Quantity | None) -> poppy.Wavefront:
-    """Create a wavefront of any shape on which to sample an optic. Its field takes no memory."""
+    """Create a wavefront of any shape on which to sample an optic. Its array takes no memory."""
     wave = poppy.Wavefront(1 * u.um if wavelength is None else wavelength, npix=1, diam=scale * u.m)
     # One of poppy's optics needs a writable array, which a broadcast array is not.
     wave.wavefront = accel_math.xp.lib.stride_tricks.as_strided(wave.wavefront, shape, (0, 0))

@@ -8,7 +8,7 @@ import astropy.units as u
 
 from .._checks import inputs
 from .._numerics.arrays import Batch
-from .._numerics.geometry.placement import Geometry, PlacedRegion, ShapeOptions, phasor
+from .._numerics.geometry.placement import Geometry, PlacedRegion, ShapeOptions, unit_vector
 from .._numerics.geometry.region import DISK, Region
 
 # poppy shifts an optic, rotates it about its own center, and then inclines it.
@@ -56,7 +56,7 @@ def pupil_of(
         return Geometry.of(radius, at + 0j)
     _, _, shift_x, shift_y, _, factor_x, factor_y, *_ = place_region(placed, radius, region)
     angle = placed.get("rotation", 0.0)
-    offset = (at.real * factor_x + 1j * at.imag * factor_y) * phasor(angle)
+    offset = (at.real * factor_x + 1j * at.imag * factor_y) * unit_vector(angle)
     across, along = sorted([abs(factor_x), abs(factor_y)])
     shape_options = ShapeOptions(
         flip_x=factor_x < 0,

@@ -13,7 +13,7 @@ from scipy.optimize import leastsq
 
 from ..arrays import Array
 from ..cache import tables
-from ..geometry.placement import Geometry, RelativeGeometry, ShapeOptions, phasor, xy
+from ..geometry.placement import Geometry, RelativeGeometry, ShapeOptions, unit_vector, xy
 from ..transform import routes
 from ..zernike import series
 from ..zernike.modes import order_of
@@ -112,7 +112,7 @@ class Misfit:
 
         # The strain's length sets the axis ratio and the major axis, and its direction their angle.
         ratio = pupil.shape_options.axis_ratio
-        direction = phasor(2 * pupil.shape_options.axis_angle)
+        direction = unit_vector(2 * pupil.shape_options.axis_angle)
         along, across = xy(direction), xy(1j * direction)
         derivatives[0, ELLIPSE] = self.is_radius_free * pupil.radius * along
         derivatives[4, ELLIPSE] = -2 * ratio * along
@@ -151,7 +151,7 @@ def strain(shape: ShapeOptions) -> complex:
 
     Its length is half the log of the ratio of the axes, and its phase is twice the axis angle.
     """
-    return -math.log(shape.axis_ratio) / 2 * phasor(2 * shape.axis_angle)
+    return -math.log(shape.axis_ratio) / 2 * unit_vector(2 * shape.axis_angle)
 
 
 def _motions(coefficients: Array, shape_options: ShapeOptions, is_shape_fixed: bool) -> Array:

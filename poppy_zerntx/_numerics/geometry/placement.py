@@ -88,8 +88,8 @@ class Affine(NamedTuple):
         return Affine(shift, scale, rotation, skew, self.mirror)
 
 
-def phasor(degrees: Batch) -> Batch:
-    """Return exp(iθ), which is exact at multiples of 90°."""
+def unit_vector(degrees: Batch) -> Batch:
+    """Return the direction at this angle as exp(iθ), which is exact at multiples of 90°."""
     degrees = degrees % 360
     if isinstance(degrees, float):
         return complex(cosdg(degrees), sindg(degrees)) if degrees else 1 + 0j
@@ -149,10 +149,10 @@ class Geometry(NamedTuple):
                 radius, center, angle = float(radius), complex(center), float(angle)
         flip_x, flip_y, ratio, axis, obscuration, outline = shape_options
         # Reversing x is the same as reversing y and then rotating by 180°.
-        rotation = -phasor(angle) if flip_x else phasor(angle)
+        rotation = -unit_vector(angle) if flip_x else unit_vector(angle)
         skew = None
         if ratio != 1:
-            skew = rotation * (1 - ratio) / 2 * phasor(2 * axis)
+            skew = rotation * (1 - ratio) / 2 * unit_vector(2 * axis)
             rotation = rotation * (1 + ratio) / 2
         place = Affine(center, radius, rotation, skew, flip_x != flip_y)
         return cls(place, Region(obscuration, outline == "hexagon"), angle, shape_options)
