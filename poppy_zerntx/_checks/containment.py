@@ -41,23 +41,29 @@ def edge_margin(rows: Array, pupils: Geometry) -> float:
     """Return the fraction of the radius by which points (point, 2) may lie outside an edge.
 
     Rays at the edge of a pupil are often saved in single precision or to six decimals, which moves
-    some of them outward.
+    some of them outward. The margin is a millionth of half the pupils' width, or a millionth of the
+    points' unit if that is larger and they have only six decimals. It is at most `_WIDEST_MARGIN`.
+    `rows` are the points, as a Quantity or in meters.
     """
     error = _SAVED_DIGITS * pupils.width / 2  # in meters
-    some = rows[:: 1 + len(rows) // _LOOKED_AT]
-    inputs.real(some, "points", u.m)  # raises unless they are lengths
-    millionths = 1e6 * np.asarray(some, float)
+    subsample = rows[:: 1 + len(rows) // _LOOKED_AT]
+    inputs.real(subsample, "points", u.m)  # raises unless they are lengths
+    millionths = 1e6 * np.asarray(subsample, float)
     if np.abs(millionths - millionths.round()).max(initial=0) < 1e-4:
         unit = getattr(rows, "unit", None) or u.m
         error = max(error, _SAVED_DIGITS * unit.to(u.m))
     # The margin is a fraction of each edge's own radius, so the smallest radius determines it.
-    smallest = np.min(pupils.radius) * min(1, pupils.shape_options.axis_ratio)
-    smallest *= pupils.region.obscuration or APOTHEM
-    return float(min(error / smallest, _WIDEST_MARGIN))
+    smallest_radius = np.min(pupils.radius) * min(1, pupils.shape_options.axis_ratio)
+    smallest_radius *= pupils.region.obscuration or APOTHEM
+    return float(min(error / smallest_radius, _WIDEST_MARGIN))
 
 
 def relate(source: Geometry, target: Geometry, extrapolate: bool) -> RelativeGeometry:
-    """Express the output pupil in the input's coordinates, and check that it lies inside."""
+    """Express the output pupil in the input's coordinates, and check that it lies inside.
+
+    `source` is the input pupil and `target` the output pupil; either may be a batch. The user's
+    `extrapolate` skips the check.
+    """
     if source.shape and target.shape:
         inputs.batch_shape(source=source.shape, target=target.shape)
     relative = RelativeGeometry.of(source, target)
@@ -98,6 +104,7 @@ def _may_leave(relative: RelativeGeometry) -> bool:
 
 
 def _overhang(relative: RelativeGeometry) -> Batch:
+    """Return how far each output pupil extends past the input's outer edge, in input radii."""
     return containment.overhang(relative.affine, relative.source, relative.target)
 
 
@@ -110,7 +117,11 @@ def _excess(relative: RelativeGeometry) -> Batch:
 
 
 def _refuse(relative: RelativeGeometry, source: Geometry) -> None:
-    """Raise for the pupil that extends farthest outside, unless that is only rounding."""
+    """Raise for the pupil that extends farthest outside, unless that is only rounding.
+
+    `source` is the input pupil, which gives the sizes in meters. The error names the largest radius
+    that would fit.
+    """
     shape = relative.affine.shape
     # Far from the origin, the centers themselves are rounded more coarsely.
     distance = np.broadcast_to(abs(source.affine.shift) / source.affine.scale, shape).ravel()
@@ -118,9 +129,9 @@ def _refuse(relative: RelativeGeometry, source: Geometry) -> None:
     if excess.max() <= ROUNDING:
         return
     worst = int(excess.argmax())
-    place = relative.affine.flat().part(np.s_[worst : worst + 1])
+    worst_affine = relative.affine.flat().part(np.s_[worst : worst + 1])
     source_radius = np.broadcast_to(source.radius, shape).flat[worst]
-    is_obscured = _overhang(relative._replace(affine=place))[0] < excess[worst]
+    is_obscured = _overhang(relative._replace(affine=worst_affine))[0] < excess[worst]
 
     who = "The output pupil"
     if shape:
@@ -133,7 +144,7 @@ def _refuse(relative: RelativeGeometry, source: Geometry) -> None:
             "overlaps the input pupil's central obscuration (ratio "
             f"{source.region.obscuration:.6g})"
         )
-    largest = _largest_scale(relative, place) * source_radius
+    largest = _largest_scale(relative, worst_affine) * source_radius
     if largest:
         advice = f"The largest radius that fits at this center is {rounded_down(largest)} m."
     elif is_obscured:
@@ -143,7 +154,7 @@ def _refuse(relative: RelativeGeometry, source: Geometry) -> None:
     if (
         relative.source.hexagon
         and relative.target.hexagon
-        and abs(place.rotation[0] ** 6 - 1) > 1e-9
+        and abs(worst_affine.rotation[0] ** 6 - 1) > 1e-9
     ):
         rotated = np.broadcast_to(source.angle, shape).flat[worst]
         advice += (
@@ -157,7 +168,10 @@ def _refuse(relative: RelativeGeometry, source: Geometry) -> None:
 
 
 def _largest_scale(relative: RelativeGeometry, place: Affine) -> float:
-    """Return the largest scale at which this output pupil fits, or 0."""
+    """Return the largest radius at which one output pupil fits, in input radii, or 0 if none does.
+
+    `place` is that pupil's entry of `relative.affine`, as a batch of one. Only its scale varies.
+    """
 
     def sized(scale: float) -> RelativeGeometry:
         return relative._replace(affine=place._replace(scale=np.array([scale])))
@@ -177,10 +191,11 @@ def _largest_scale(relative: RelativeGeometry, place: Affine) -> float:
     for _ in range(50):
         middle = (low + high) / 2
         low, high = (middle, high) if fits(middle) else (low, middle)
+    # A size near the rounding tolerance fits only because of that tolerance.
     return low if low > 1e3 * ROUNDING and _excess(sized(low))[0] <= ROUNDING else 0.0
 
 
 def rounded_down(value: float) -> str:
-    """Six digits, rounded down so that a pupil of the advised size really fits."""
+    """Format a positive size to six digits, rounded down so that the advised size really fits."""
     step = 10.0 ** (math.floor(math.log10(value)) - 5)
     return f"{math.floor(value / step) * step:.6g}"

@@ -26,7 +26,7 @@ class Field(NamedTuple):
 
     @classmethod
     def of(cls, radius: Any, center: Any) -> "Field":
-        """The field that the arguments field_radius and field_center describe."""
+        """Validate the user's `field_radius` and `field_center`, where None means (0, 0)."""
         unit = getattr(radius, "unit", None) or u.one
         size = inputs.single(inputs.positive(radius, "field_radius", unit), "field_radius")
         field = cls(size, 0j, unit)
@@ -44,7 +44,10 @@ class Field(NamedTuple):
         return bool(self.unit.is_equivalent(u.deg))
 
     def points(self, value: Any, name: str) -> Batch:
-        """A user's positions (..., 2) as complex numbers. Bare ones are degrees or meters."""
+        """Return a user's positions (..., 2) as x + iy in the field's unit.
+
+        Plain numbers are in `bare_unit`. `name` is the argument's name, for the errors.
+        """
         if inputs.has_unit(value):
             z = inputs.pair(value, name, self.unit if self.unit != u.one else None)
         else:
@@ -67,7 +70,10 @@ class Field(NamedTuple):
         return complex(z)
 
     def check_inside(self, z: Batch, name: str, is_bare: bool = False) -> None:
-        """Raise for points outside the field. `is_bare` means that the user gave no unit."""
+        """Raise for points outside the field. `z` holds them as x + iy in the field's unit.
+
+        `name` is the argument's name, and `is_bare` means that the user gave it no unit.
+        """
         z = np.asarray(z)
         # Off axis, a circle in angles is not exactly a circle in their tangents. A point may be in
         # either.
@@ -89,7 +95,7 @@ class Field(NamedTuple):
         )
 
     def on_disk(self, z: Batch) -> Array:
-        """Where points lie on the unit disk of the field's series."""
+        """Map points, as x + iy in the field's unit, to the unit disk of the field's series."""
         return (self.flat(np.asarray(z)) - self.flat(self.center)) / self.flat(self.radius).real
 
     def on_plain_disk(self, z: Batch) -> Array:
@@ -97,20 +103,25 @@ class Field(NamedTuple):
         return (np.asarray(z) - self.center) / self.radius
 
     def flat(self, z: Batch) -> Batch:
-        """The coordinates in which the series is a polynomial: for angles, their tangents."""
+        """Return x + iy in the coordinates in which the series is a polynomial.
+
+        For angles those are tan x + i tan y. Any other positions are unchanged.
+        """
         if not self.is_angle:
             return z
         radians = z * self.unit.to(u.rad)
         return np.tan(radians.real) + 1j * np.tan(radians.imag)
 
     def quantity(self, value: Any) -> Any:
-        """A number or an array in the field's unit, or bare if the field is."""
+        """Attach the field's unit to a number or an array, unless the field is dimensionless."""
         return value if self.unit == u.one else value * self.unit
 
     def pair(self, z: complex) -> Any:
+        """Return the position x + iy as a pair (x, y) in the field's unit."""
         return self.quantity(xy(z))
 
     def matches(self, other: "Field") -> bool:
+        """Return whether another field is the same circle, apart from its unit and rounding."""
         if not self.unit.is_equivalent(other.unit):
             return False
         factor = other.unit.to(self.unit)

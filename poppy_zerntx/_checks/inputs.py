@@ -1,4 +1,7 @@
-"""Validation of users' numbers, flags, coefficients and pupils."""
+"""Validation of users' numbers, flags, coefficients and pupils.
+
+Throughout, `value` is what the user passed, and `name` is what an error calls that argument.
+"""
 
 import math
 from collections.abc import Mapping
@@ -25,7 +28,11 @@ class HoldsGeometry:
 
 
 def real(value: Any, name: str, unit: u.UnitBase | None = None, finite: bool = True) -> Batch:
-    """Real numbers in `unit`, as a float or a new array. Bare numbers are taken to be in it."""
+    """Return real numbers in `unit` as a float or a new array, without the unit.
+
+    Plain numbers are taken to be in `unit` already, and None means dimensionless. NaN and infinity
+    raise unless `finite` is False.
+    """
     if type(value) is u.Quantity:
         value = _strip(value, name, unit)
     if isinstance(value, float) and math.isfinite(value):
@@ -71,7 +78,7 @@ def positive(value: Any, name: str, unit: u.UnitBase | None = None) -> Batch:
 
 
 def ratio(value: Any, name: str) -> Batch:
-    """Check the argument `scale`, for which a length is a likely mistake."""
+    """Validate the positive ratio of radii `scale`, for which a length is a likely mistake."""
     if any(unit is not None and is_length(unit) for unit in _units_in(value)):
         raise u.UnitsError(
             f"{name} is the output radius divided by the input radius, so it has no unit. Pass a "
@@ -81,19 +88,19 @@ def ratio(value: Any, name: str) -> Batch:
 
 
 def single(number: Batch, name: str) -> float:
-    """Raise for an array where one number is needed."""
+    """Return a result of `real` if it is one number, and raise if it is an array."""
     if not isinstance(number, float):
         raise ValueError(f"{name} must be one number, not an array of shape {number.shape}.")
     return number
 
 
 def length(value: Any, name: str) -> float:
-    """One positive length, in meters."""
+    """Return one positive length in meters, which is also the unit of a plain number."""
     return single(positive(value, name, u.m), name)
 
 
 def length_quantity(value: Any, name: str) -> u.Quantity:
-    """One positive length, as a new Quantity in the unit that the user chose."""
+    """Return one positive length as a new Quantity, in the user's unit or else in meters."""
     meters = length(value, name)
     if isinstance(value, u.Quantity):
         return as_printed(value).astype(float)
@@ -101,7 +108,7 @@ def length_quantity(value: Any, name: str) -> u.Quantity:
 
 
 def pair(value: Any, name: str, unit: u.UnitBase | None) -> Batch:
-    """Points (x, y) on the last axis, as complex numbers."""
+    """Return points (..., 2) as x + iy in `unit`, which is as in `real`. One gives a scalar."""
     if type(value) in (tuple, list) and len(value) == 2:
         x, y = real(value[0], name, unit), real(value[1], name, unit)
         if type(x) is float and type(y) is float:
@@ -116,12 +123,15 @@ def pair(value: Any, name: str, unit: u.UnitBase | None) -> Batch:
 
 
 def center(value: Any, name: str) -> Batch:
-    """The centers of pupils, as complex numbers in meters."""
+    """Return the centers of pupils (..., 2) as x + iy, in meters."""
     return pair(as_printed(value), name, u.m)
 
 
 def point_array(value: Any, name: str) -> Array:
-    """Points (..., 2) as an array or a Quantity in their own unit. It is no copy, and unchecked."""
+    """Return points (..., 2) as a Quantity in their own unit, or as an array in meters.
+
+    An array of that shape is returned as it is, without a copy or any check of its values.
+    """
     if isinstance(value, np.ndarray) and value.shape[-1:] == (2,):
         return value
     pair(value, name, u.m)  # raises unless these are points
@@ -132,12 +142,12 @@ def point_array(value: Any, name: str) -> Array:
 
 
 def has_unit(value: Any) -> bool:
-    """Whether a value, or any in a nested list, has a unit."""
+    """Return whether a value, or any item of a nested list, has a unit."""
     return any(unit is not None for unit in _units_in(value))
 
 
 def flag(value: Any, name: str) -> bool:
-    """A truth value; the string "False" is not one."""
+    """Return True or False, for which 1 and 0 may stand. Anything else, such as "False", raises."""
     if value is True or value is False:
         return value
     if isinstance(value, Integral | np.bool_) and value in (0, 1):
@@ -146,7 +156,7 @@ def flag(value: Any, name: str) -> bool:
 
 
 def whole(value: Any, name: str, least: int = 1) -> int:
-    """A whole number of at least `least`."""
+    """Return an integer of at least `least`. A float or a bool raises."""
     if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{name} must be a whole number, not {value!r:.60}.")
     if value < least:
@@ -155,7 +165,10 @@ def whole(value: Any, name: str, least: int = 1) -> int:
 
 
 def coefficients(value: Any, name: str, finite: bool = True) -> tuple[Array, u.UnitBase | None]:
-    """An array with modes on its last axis, and its unit if it has one."""
+    """Return a plain array (..., mode), and its unit, or None if it has none.
+
+    NaN and infinity raise unless `finite` is False.
+    """
     unit = _common_unit(value, name)
     array = real(value, name, unit, finite)
     if not np.ndim(array) or not array.shape[-1]:
@@ -164,9 +177,10 @@ def coefficients(value: Any, name: str, finite: bool = True) -> tuple[Array, u.U
 
 
 def lengths(value: Any, name: str, batch: tuple[int, ...] = ()) -> u.Quantity:
-    """Coefficients as a new Quantity. Bare numbers are meters, as in poppy.
+    """Return coefficients (..., mode) as a new Quantity. Plain numbers are meters, as in poppy.
 
-    A dict takes Noll indices to values, each of which is spread over the shape `batch`.
+    `value` may also be a dict of Noll indices to values, each of which is broadcast to the shape
+    `batch`.
     """
     if value is None:
         raise ValueError(
@@ -190,7 +204,11 @@ def by_index(
     first: int = 1,
     ordering: str = "Noll ",
 ) -> tuple[Array, u.UnitBase | None]:
-    """Convert a dict whose keys count from `first` to an array, with zero gaps, and its unit."""
+    """Convert a dict {index: coefficient} to an array (*batch, mode), and its unit or else None.
+
+    The keys count from `first`, and the modes that are left out are zero. Each coefficient is one
+    number, or has the shape `batch`. `ordering` is the word before "index" in an error.
+    """
     indices = [whole(index, f"each {ordering}index in {name}", first) for index in value]
     nterms = max(indices, default=first) - first + 1
     check_order(order_of(nterms), name)
@@ -206,7 +224,10 @@ def by_index(
 
 
 def noll_vector(value: Any, name: str, hexagon: bool = False) -> u.Quantity:
-    """Validate the Noll coefficients of one wavefront, as `lengths` does."""
+    """Validate the Noll coefficients of one wavefront, as `lengths` does.
+
+    `hexagon` selects the lower limit on the radial order of hexikes.
+    """
     values = lengths(value, name)
     if values.ndim != 1:
         raise ValueError(
@@ -232,7 +253,11 @@ def removed(value: Any, name: str = "remove") -> tuple[int, ...]:
 
 
 def covariance(value: Any) -> tuple[Array, u.UnitBase | None]:
-    """Covariance matrices on the last two axes, and their unit if they have one."""
+    """Return covariance matrices (..., mode, mode), and their unit, or None if they have none.
+
+    They must be symmetric with no negative variance, to within a millionth of the largest entry,
+    which allows for single precision.
+    """
     values, unit = coefficients(value, "covariance")
     if values.ndim < 2 or values.shape[-1] != values.shape[-2]:
         raise ValueError(
@@ -248,7 +273,7 @@ def covariance(value: Any) -> tuple[Array, u.UnitBase | None]:
 
 
 def mode(n: float, m: float, name: str) -> tuple[int, int]:
-    """A Zernike mode within the limit."""
+    """Return (n, m) as integers, and raise unless it is a Zernike mode within the order limit."""
     if n % 1 or abs(m) > n or (n - m) % 2:
         raise ValueError(
             f"{name} has (n, m) = ({n:g}, {m:g}), which is not a Zernike mode: "
@@ -259,7 +284,7 @@ def mode(n: float, m: float, name: str) -> tuple[int, int]:
 
 
 def obscuration(value: Any) -> float:
-    """Inner over outer radius."""
+    """Validate the ratio of the inner radius to the outer, which is at least 0 and less than 1."""
     obscuration = single(real(as_printed(value), "obscuration"), "obscuration")
     if not 0 <= obscuration < 1:
         raise ValueError(
@@ -270,7 +295,7 @@ def obscuration(value: Any) -> float:
 
 
 def region(fraction: Any, outline: Any) -> Region:
-    """The region that the arguments obscuration and outline describe."""
+    """Return the region for the user's `obscuration`, here `fraction`, and `outline`."""
     fraction = obscuration(fraction)
     if not isinstance(outline, str) or outline not in ("circle", "hexagon"):
         raise ValueError(f"outline must be 'circle' or 'hexagon', not {outline!r:.60}.")
@@ -285,7 +310,10 @@ def region(fraction: Any, outline: Any) -> Region:
 def shape_options(
     flip_x: Any, flip_y: Any, ratio: Any, axis: Any, obscuration: Any, outline: Any
 ) -> ShapeOptions:
-    """Validate the flip and shape keywords of a `Pupil`."""
+    """Validate the flip and shape keywords of a `Pupil`.
+
+    `ratio` is the user's `axis_ratio`, and `axis` is `axis_angle`, in degrees if it has no unit.
+    """
     # The defaults need no checks, which would slow a loop over new pupils.
     is_unflipped = flip_x is False and flip_y is False
     are_floats = type(ratio) is type(axis) is type(obscuration) is float
@@ -302,7 +330,7 @@ def shape_options(
 
 
 def pupil(value: Any, name: str) -> Geometry:
-    """The plain numbers in a `Pupil`."""
+    """Return the geometry of a `Pupil`, which holds its plain numbers. Any other type raises."""
     if not isinstance(value, HoldsGeometry):
         raise TypeError(f"{name} must be a Pupil, such as Pupil(radius), not {value!r:.60}.")
     return value._geometry  # noqa: SLF001
@@ -319,7 +347,10 @@ def one_pupil(value: Any, name: str) -> Geometry:
 def geometry(
     radius: Batch, center: Batch, angle: Batch, shape_options: ShapeOptions = CIRCLE
 ) -> Geometry:
-    """The pupils at these checked numbers, which must broadcast."""
+    """Return the pupils at these validated numbers, and raise unless their shapes broadcast.
+
+    `radius` is in meters, `center` is x + iy in meters, and `angle` is in degrees.
+    """
     try:
         return Geometry.of(radius, center, angle, shape_options)
     except ValueError:
@@ -328,14 +359,17 @@ def geometry(
 
 
 def refuse(kind: str, **arguments: Any) -> None:
-    """Raise for any of these arguments that was given, because it would be ignored."""
+    """Raise for any of these arguments that is not None, because it would be ignored.
+
+    `kind` is what they do not apply to, such as "a FITS file".
+    """
     for name, value in arguments.items():
         if value is not None:
             raise ValueError(f"{name} does not apply to {kind}. Leave it out.")
 
 
 def batch_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
-    """The shape to which the named arguments broadcast."""
+    """Return the shape to which the arguments' shapes broadcast, or raise an error naming each."""
     try:
         return np.broadcast_shapes(*shapes.values())
     except ValueError:
@@ -347,6 +381,10 @@ def batch_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _strip(value: Any, name: str, unit: u.UnitBase | None) -> Any:
+    """Return a value, or a nested list of them, as plain numbers in `unit` and off the GPU.
+
+    None means dimensionless. An incompatible unit or a masked entry raises.
+    """
     # numpy would silently drop units and masks, even inside a list.
     if type(value) is u.Quantity and value.unit is unit:
         return value.value
@@ -367,7 +405,10 @@ def _strip(value: Any, name: str, unit: u.UnitBase | None) -> Any:
 
 
 def _units_in(value: Any) -> list[u.UnitBase | None]:
-    """The units throughout nested lists; None for a bare number other than zero."""
+    """Return the unit of each item in nested lists, with None for a plain number.
+
+    A plain zero suits any unit, so it has no entry.
+    """
     if isinstance(value, list | tuple):
         return [unit for item in value for unit in _units_in(item)]
     if isinstance(value, int | float) and value == 0:
@@ -376,6 +417,10 @@ def _units_in(value: Any) -> list[u.UnitBase | None]:
 
 
 def _common_unit(value: Any, name: str) -> u.UnitBase | None:
+    """Return the first unit in a value or nested list, or None if it has only plain numbers.
+
+    A mix of units and nonzero plain numbers raises.
+    """
     units = _units_in(value)
     unit = next(filter(None, units), None)
     if unit is not None and any(each is None for each in units):

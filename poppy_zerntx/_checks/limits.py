@@ -1,4 +1,8 @@
-"""Limits on sizes, which are checked before anything is allocated."""
+"""Limits on sizes, which are checked before anything is allocated.
+
+Throughout, `order` is a radial order, `name` is the argument that an error blames, and `hexagon` is
+whether the pupil is one.
+"""
 
 import math
 
@@ -39,6 +43,7 @@ def check_fit_modes(modes: Modes, hexagon: bool) -> None:
 
 
 def _check_fit(order: int, name: str, hexagon: bool, advice: str) -> None:
+    """Raise for a fit above the limit on its radial order. `advice` ends the error."""
     limit = _fit_limit(hexagon)
     if order > limit:
         where = " on a hexagon" if hexagon else ""
@@ -49,7 +54,7 @@ def _check_fit(order: int, name: str, hexagon: bool, advice: str) -> None:
 
 
 def _fit_limit(hexagon: bool) -> int:
-    """A fit needs the region's polynomials to twice its order."""
+    """Return the highest radial order of a fit, which needs the polynomials to twice that order."""
     return MAX_HEXIKE_ORDER // 2 if hexagon else MAX_FIT_ORDER
 
 
@@ -72,7 +77,7 @@ def check_grid(rows: float, columns: float) -> None:
 
 
 def check_supersample(count: int, npix: int = 1) -> None:
-    """Raise for too many samples across a pixel, or across a grid of `npix` pixels."""
+    """Raise if `count` samples across each pixel are too many, alone or over `npix` pixels."""
     most = max(1, min(MOST_SAMPLES, MAX_GRID // npix))
     if count > most:
         grid = f" on {npix} pixels" if npix > 1 else ""
@@ -83,7 +88,7 @@ def check_supersample(count: int, npix: int = 1) -> None:
 
 
 def check_size(shape: tuple[int, ...], advice: str) -> None:
-    """Raise for a dense result above the limit, before it is allocated."""
+    """Raise if a float64 array of this shape would exceed `MAX_BYTES`. `advice` ends the error."""
     size = 8 * math.prod(shape)
     if size > MAX_BYTES:
         raise ValueError(

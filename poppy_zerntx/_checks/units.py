@@ -31,7 +31,10 @@ def spelled(word: str) -> u.UnitBase | None:
 
 
 def checked(unit: Any, name: str = "unit", phase: bool = False) -> u.UnitBase:
-    """Validate a unit of length or waves. If `phase` is true, also accept radians and degrees."""
+    """Parse a unit or its name, and raise unless it is a length or waves.
+
+    If `phase` is true, radians and degrees are accepted too. `name` is what the error calls it.
+    """
     try:
         found = spelled(str(unit)) or (u.deg if str(unit).casefold() in _DEGREES else u.Unit(unit))
     except (TypeError, ValueError):
@@ -60,7 +63,7 @@ def readable(unit: u.UnitBase) -> u.UnitBase:
 
 
 def size(unit: u.UnitBase, wavelength: u.Quantity | None) -> u.Quantity:
-    """Return the length that corresponds to one of a validated unit."""
+    """Return the length that one `unit` stands for. Only a phase needs the `wavelength`."""
     if is_length(unit):
         return 1.0 * unit
     if wavelength is None:

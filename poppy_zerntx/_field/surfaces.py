@@ -1,4 +1,8 @@
-"""The exact sum, over a field, of the wavefronts in a beam's footprints on several surfaces."""
+"""The exact sum, over a field, of the wavefronts in a beam's footprints on several surfaces.
+
+Field positions and radii are given as the tangents of their angles, with a position as
+tan x + i tan y. A "table" holds the coefficients (field mode, pupil mode) of the double series.
+"""
 
 from typing import Any, NamedTuple
 
@@ -21,7 +25,7 @@ from .._poppy.state import OpticState
 from ..footprints import beam_footprint
 from ..pupil import Pupil
 
-_EDGE = np.exp(2j * np.pi * np.arange(720) / 720)
+_EDGE = np.exp(2j * np.pi * np.arange(720) / 720)  # the directions in which the field is tested
 _NO_ROOM = 1e-6  # a footprint with less clearance than this fraction of its radius cannot move
 _FOR_MAPS = (
     "For maps, add their footprints at each field angle: sum(ApertureTransform(surface, "
@@ -39,23 +43,28 @@ class _MovingFootprint(NamedTuple):
     footprint: Geometry  # the axial beam on the surface itself
 
     def at(self, tangents: Array) -> Geometry:
-        """The footprints for field angles with these tangents.
+        """Return the footprints on the surface for the field positions `tangents`.
 
         On the conjugate plane the beam moves by the distance times the tangent. The surface is an
         image of that plane, so there the footprint moves as far, if each is measured in its own
         radii and along its own axes.
         """
-        own = self.footprint
+        beam = self.footprint
         return Geometry.of(
-            own.radius, own.affine.forward(self.step(tangents)), own.angle, own.shape_options
+            beam.radius, beam.affine.forward(self.step(tangents)), beam.angle, beam.shape_options
         )
 
     def step(self, tangents: Any) -> Any:
-        """How far the footprint moves on its own unit disk."""
+        """Return the footprint's decenter at these positions, in its own radii and axes."""
         return self.axial.affine.linear.backward(self.distance * tangents)
 
     def series(self, tangent: float) -> Array:
-        """The table (field mode, pupil mode) for a field of this radius, in the surface's unit."""
+        """Return the table for a field of radius `tangent`, in the unit of the surface.
+
+        One transform to the meta-pupil, the circle around all the footprints, gives the whole
+        table. Where that would be inexact, the surface is transformed at each node of a quadrature
+        over the field instead.
+        """
         coefficients = trimmed(self.surface.coefficients.value)
         surface = self.surface.pupil
         if not self.distance:  # the beam does not move, so only the constant field mode remains
@@ -63,11 +72,11 @@ class _MovingFootprint(NamedTuple):
 
         # The meta-pupil contains all the footprints. It has their shape, but is unobscured
         # and has no corners.
-        own = self.footprint
+        beam = self.footprint
         step = self.step(complex(tangent))
         growth = 1 + abs(step)
-        outline = own.shape_options._replace(obscuration=0.0, outline="circle")
-        meta_pupil = Geometry.of(growth * own.radius, own.center, own.angle, outline)
+        outline = beam.shape_options._replace(obscuration=0.0, outline="circle")
+        meta_pupil = Geometry.of(growth * beam.radius, beam.center, beam.angle, outline)
         order = order_of(len(coefficients))
         if not self._is_exact_through(meta_pupil, order):
             at_nodes = transformed(coefficients, surface, self.at(tangent * moving.nodes(order)))
@@ -76,12 +85,15 @@ class _MovingFootprint(NamedTuple):
         # On the meta-pupil's unit disk, the footprint is a circle that orbits the center.
         on_meta_pupil = transformed(coefficients, surface, meta_pupil)
         of_circles = moving.series(on_meta_pupil, step / growth, 1 / growth)
-        if own.region == DISK:
+        if beam.region == DISK:
             return of_circles
-        return transformed(of_circles, Geometry.unit(DISK), Geometry.unit(own.region))
+        return transformed(of_circles, Geometry.unit(DISK), Geometry.unit(beam.region))
 
     def _is_exact_through(self, meta_pupil: Geometry, order: int) -> bool:
-        """Return whether the transform can go via the meta-pupil without losing precision."""
+        """Return whether the transform can go via the meta-pupil without losing precision.
+
+        `order` is the radial order of the surface's coefficients.
+        """
         if self.axial.affine.skew is not None or self.axial.affine.mirror:
             return False  # the footprint's center does not follow a circle as the field point does
         if self.surface.pupil.region == DISK and not self.footprint.region.hexagon:
@@ -89,20 +101,20 @@ class _MovingFootprint(NamedTuple):
         return is_accurate_via_circles(RelativeGeometry.of(self.surface.pupil, meta_pupil), order)
 
     def fits(self, tangent: float) -> bool:
-        """Whether the beam stays on the surface throughout a field of this radius."""
+        """Return whether the beam stays on the surface throughout a field of radius `tangent`."""
         # The beam is farthest out at the edge of the field. It may also cross an obscuration at an
         # inner field point, so also try the one that puts the beam on the obscuration's center.
         tried = np.r_[0, tangent * _EDGE]
         if self.surface.pupil.region.obscuration and self.distance:
             in_the_beam = self.footprint.region.point(np.array(0.5), np.array(0.0))
-            share = self.footprint.affine.backward(self.surface.pupil.center) - in_the_beam
-            crossing = self.axial.affine.linear.forward(share) / self.distance
+            decenter = self.footprint.affine.backward(self.surface.pupil.center) - in_the_beam
+            crossing = self.axial.affine.linear.forward(decenter) / self.distance
             if abs(crossing) <= tangent:
                 tried = np.append(tried, crossing)
         return containment.holds(RelativeGeometry.of(self.surface.pupil, self.at(tried)))
 
     def widest(self, tangent: float) -> float:
-        """The largest field that fits, given one that does not."""
+        """Bisect for the largest field radius that fits, given a `tangent` that does not."""
         low, high = 0.0, tangent
         for _ in range(30):
             middle = (low + high) / 2
@@ -120,23 +132,26 @@ def table(
     extrapolate: bool,
     wavelength: Any,
 ) -> u.Quantity:
-    """The double series (field mode, pupil mode). The arguments are those of `from_surfaces`."""
-    walks = _walks(surfaces, distances, pupil, source_height, footprints, wavelength)
+    """Return the table summed over the surfaces, in the unit of the first.
+
+    The arguments are those of `FieldWFE.from_surfaces`, and `field` is its validated field of view.
+    """
+    beams = _moving_footprints(surfaces, distances, pupil, source_height, footprints, wavelength)
     tangent = field.flat(field.radius).real
     if not extrapolate:
-        _check(walks, field, tangent)
-    unit = walks[0].surface.coefficients.unit
-    size = count(max(order_of(len(walk.surface.coefficients)) for walk in walks))
+        _check(beams, field, tangent)
+    unit = beams[0].surface.coefficients.unit
+    size = count(max(order_of(len(beam.surface.coefficients)) for beam in beams))
     total = np.zeros((size, size))
-    for walk in walks:
-        warn_if_truncated(walk.surface, walk.footprint)
-        own = walk.series(tangent)
-        own *= walk.surface.coefficients.unit.to(unit)
-        total[: own.shape[0], : own.shape[1]] += own
+    for beam in beams:
+        warn_if_truncated(beam.surface, beam.footprint)
+        contribution = beam.series(tangent)
+        contribution *= beam.surface.coefficients.unit.to(unit)
+        total[: contribution.shape[0], : contribution.shape[1]] += contribution
     return total << unit
 
 
-def _walks(
+def _moving_footprints(
     surfaces: Any,
     distances: Any,
     pupil: Pupil,
@@ -144,6 +159,11 @@ def _walks(
     footprints: Any,
     wavelength: Any,
 ) -> list[_MovingFootprint]:
+    """Validate the arguments of `FieldWFE.from_surfaces`, and return each surface's footprint.
+
+    Where the user gave no footprint, the surface lies in its conjugate plane, so the footprint is
+    the axial beam there. One that the user gave takes the obscuration and the outline of `pupil`.
+    """
     surfaces = surfaces if isinstance(surfaces, list | tuple) else [surfaces]
     meters = np.atleast_1d(inputs.real(distances, "distances", u.m))
     if footprints is None:
@@ -159,7 +179,7 @@ def _walks(
         raise ValueError(
             "source_height must be a single length, because it applies to the whole field."
         )
-    walks = []
+    beams = []
     for i, (optic, distance, own) in enumerate(zip(surfaces, meters.tolist(), given, strict=True)):
         input_optics.refuse_map(optic, f"surfaces[{i}]", _FOR_MAPS)
         surface = input_optics.read(optic, wavelength, name=f"surfaces[{i}]")
@@ -177,31 +197,38 @@ def _walks(
             obscuration=axial.shape_options.obscuration, outline=axial.shape_options.outline
         )
         footprint = Geometry.of(footprint.radius, footprint.center, footprint.angle, shape_options)
-        walks.append(_MovingFootprint(surface, axial, distance, footprint))
-    return walks
+        beams.append(_MovingFootprint(surface, axial, distance, footprint))
+    return beams
 
 
-def _check(walks: list[_MovingFootprint], field: Field, tangent: float) -> None:
-    """Raise if the beam leaves a surface, and name the surface that limits the field most."""
-    leaving = [i for i, walk in enumerate(walks) if not walk.fits(tangent)]
+def _check(beams: list[_MovingFootprint], field: Field, tangent: float) -> None:
+    """Raise if the beam leaves a surface, and name the surface that limits the field most.
+
+    `tangent` is the radius of `field`. The beam is also checked against any mask of each surface,
+    on the axis and at 36 points around the edge of the field.
+    """
+    leaving = [i for i, beam in enumerate(beams) if not beam.fits(tangent)]
     if leaving:
-        widest = {i: walks[i].widest(tangent) if walks[i].fits(0) else -np.inf for i in leaving}
+        widest = {i: beams[i].widest(tangent) if beams[i].fits(0) else -np.inf for i in leaving}
         worst = min(leaving, key=widest.__getitem__)
-        advice = _advice(walks[worst], widest[worst], field)
-        name = walks[worst].surface.geometry.name
+        advice = _advice(beams[worst], widest[worst], field)
+        name = beams[worst].surface.geometry.name
         raise PupilOverflowError(
             f"The beam leaves surfaces[{worst}], {name!r}, within {field}. "
             f"{advice}, or pass extrapolate=True to continue the surface's polynomial."
         )
-    for walk in walks:
-        input_optics.check_mask(walk.surface.geometry, walk.at(np.r_[0, tangent * _EDGE[::20]]))
+    for beam in beams:
+        input_optics.check_mask(beam.surface.geometry, beam.at(np.r_[0, tangent * _EDGE[::20]]))
 
 
-def _advice(walk: _MovingFootprint, widest: float, field: Field) -> str:
-    """The advice for a beam that fits a surface up to the tangent `widest`."""
+def _advice(beam: _MovingFootprint, widest: float, field: Field) -> str:
+    """Return the advice for a beam that stays on a surface only up to the field radius `widest`.
+
+    `widest` is negative if even the axial beam leaves the surface.
+    """
     if widest < 0:
         return "This happens even on the optical axis, so use a smaller pupil"
-    if abs(walk.step(complex(widest))) < _NO_ROOM:
+    if abs(beam.step(complex(widest))) < _NO_ROOM:
         return (
             "It fits only on the optical axis, where it already reaches the edge of the surface. "
             "Give that surface the distance 0 if it is the stop. Otherwise use a smaller pupil"

@@ -39,12 +39,17 @@ class FittedTable(NamedTuple):
 
 
 def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any) -> Rows:
-    """Validate the arguments of `FieldWFE.fit`, and select the rows that have data."""
-    given = from_array(positions, "positions", "an array of pairs (x, y)")
-    if given.values.ndim < 2 or given.values.shape[-1] != 2:
+    """Validate the arguments of `FieldWFE.fit`, and select the rows that have data.
+
+    `radius` and `center` are its `field_radius` and `field_center`, and are None if left out. A row
+    is left out if it has a NaN, a masked value or a nonzero `fill` value. `fill=0` leaves out the
+    rows that are entirely zero.
+    """
+    points = from_array(positions, "positions", "an array of pairs (x, y)")
+    if points.values.ndim < 2 or points.values.shape[-1] != 2:
         raise ValueError("positions must have the shape (N, 2), with a pair (x, y) for each row.")
     data = from_array(coefficients, "coefficients", "an array of real numbers")
-    if data.is_wrapped or given.is_wrapped:
+    if data.is_wrapped or points.is_wrapped:
         raise TypeError("positions and coefficients must be real numbers, not complex ones.")
     unit = data.unit or u.m
     if not units.is_length(unit):
@@ -52,7 +57,7 @@ def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any)
             f"coefficients must have units of length, not '{unit}'. Multiply waves by the "
             "wavelength."
         )
-    shape = given.values.shape[:-1]
+    shape = points.values.shape[:-1]
     if data.values.shape[:-1] != shape or not data.values.size:
         raise ValueError(
             f"coefficients must have a row for each of the {np.prod(shape)} positions, not the "
@@ -64,10 +69,10 @@ def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any)
     data = data._replace(unit=unit)
     fills = [] if isinstance(fill, bool | np.bool_) else data.fill_values(fill)
     data = data.with_fill([value for value in fills if value] if fills else fill)
-    has_term = data.valid()
-    is_valid: Any = has_term.all(axis=-1) & given.valid().all(axis=-1)
+    has_value = data.valid()
+    is_valid: Any = has_value.all(axis=-1) & points.valid().all(axis=-1)
     if not is_valid.all():
-        _check_gaps(has_term & (data.values != 0), is_valid)
+        _check_gaps(has_value & (data.values != 0), is_valid)
     if 0 in fills:
         is_valid &= data.values.any(axis=-1)
     if not is_valid.any():
@@ -78,15 +83,21 @@ def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any)
     if np.isinf(values).any():
         raise ValueError("coefficients has infinite values. Set the rows with no data to NaN.")
 
-    pairs = given.values[is_valid].astype(float)
-    field, z = _field_around(pairs if given.unit is None else pairs << given.unit, radius, center)
+    pairs = points.values[is_valid].astype(float)
+    field, z = _field_around(pairs if points.unit is None else pairs << points.unit, radius, center)
     return Rows(z, values << unit, is_valid, field, (*data.user_fills, *[0] * (0 in fills)))
 
 
 def fit(
     rows: Rows, nterms: int, pupil: Geometry, symmetric: bool, is_center_given: bool, fill: Any
 ) -> FittedTable:
-    """Fit the table, and warn of suspect data. `fill` is the user's argument."""
+    """Fit `nterms` field modes to the rows, and warn of suspect data.
+
+    `symmetric` and `fill` are the user's arguments. `pupil` is that of the coefficients, and
+    matters only for a symmetric system. `is_center_given` is whether the user passed
+    `field_center`, which confirms one that is far from the positions. The fit is called poorly
+    determined if it amplifies noise in a coefficient over `POOR_GAIN` times.
+    """
     if symmetric and (pupil.region.hexagon or pupil.shape_options.axis_ratio != 1):
         raise ValueError(
             "symmetric=True is for a rotationally symmetric system, but pupil is not a circle or "
@@ -135,11 +146,15 @@ def fit(
 class _Solver(NamedTuple):
     """The fit of fixed coefficients, for any mapping of their positions to the unit disk."""
 
-    coefficients: Array
-    nterms: int
+    coefficients: Array  # (row, pupil mode)
+    nterms: int  # the number of field modes
     rotation: complex | None  # the direction of the pupil's x axis, if the system is symmetric
 
     def solve(self, disk: Array) -> tuple[Array, float]:
+        """Return the table (field mode, pupil mode) and its noise gain, or raise `Undetermined`.
+
+        `disk` (row,) holds the positions on the unit disk, as x + iy.
+        """
         if self.rotation is None:
             return series_fit.fit(disk, self.coefficients, self.nterms)
         return series_fit.fit_symmetric(disk, self.coefficients, self.nterms, self.rotation)
@@ -153,6 +168,7 @@ class _Solver(NamedTuple):
         return self.nterms
 
     def residual(self, table: Array, disk: Array) -> Array:
+        """Return the coefficients (row, pupil mode) minus the series at the points `disk`."""
         return self.coefficients - moving.evaluate(table, disk)[:, : self.coefficients.shape[1]]
 
     def rms_at(self, disk: Array) -> float:
@@ -164,13 +180,17 @@ class _Solver(NamedTuple):
 
 
 def _rms(residual: Array) -> float:
-    """Return the RMS of the residual wavefront over the positions."""
+    """Return the RMS over the pupil and the positions of a residual (row, pupil mode)."""
     return float(np.linalg.norm(residual) / len(residual) ** 0.5)
 
 
-def _check_gaps(has_term: Array, is_whole: Array) -> None:
-    """Warn of rows with only some NaNs, which are left out although they contain data."""
-    is_partial = has_term.any(axis=-1) & ~is_whole
+def _check_gaps(has_value: Array, is_whole: Array) -> None:
+    """Warn of rows with only some NaNs, which are left out although they contain data.
+
+    `has_value` (..., pupil mode) is true for the valid nonzero coefficients. `is_whole` (...) is
+    true for the rows that have their position and every value. If no row does, raise.
+    """
+    is_partial = has_value.any(axis=-1) & ~is_whole
     if not is_partial.any():
         return
     advice = "If a mode is missing from every row, remove its column or set it to 0."
@@ -183,7 +203,11 @@ def _check_gaps(has_term: Array, is_whole: Array) -> None:
 
 
 def _field_around(positions: Array, radius: Any, center: Any) -> tuple[Field, Array]:
-    """The field of a fit, and the positions in its unit."""
+    """Return the field of a fit, and the positions (row, 2) as x + iy in its unit.
+
+    `radius` and `center` are the user's. A center of None is (0, 0), and a radius of None is the
+    smallest that contains the positions.
+    """
     unit = getattr(positions, "unit", None)
     if radius is not None:
         if unit is not None and not isinstance(radius, u.Quantity):
@@ -192,14 +216,18 @@ def _field_around(positions: Array, radius: Any, center: Any) -> tuple[Field, Ar
         return field, field.points(positions, "positions")
     field = Field.of(1 * (unit or u.one), center)
     z = field.points(positions, "positions")
-    reach = float(np.abs(z - field.center).max())
-    if not reach:
+    farthest = float(np.abs(z - field.center).max())
+    if not farthest:
         raise ValueError("All positions lie at the center of the field. Pass field_radius=.")
-    return field._replace(radius=reach), z
+    return field._replace(radius=farthest), z
 
 
 def _advice_if_off_center(rows: Rows) -> str:
-    """Return the advice to move a field center that lies far from the positions' middle, if so."""
+    """Return the advice to move a field center that is far from the positions, or else "".
+
+    It is far if it lies over `_OFF_CENTER` of their radius from the middle of their bounding box,
+    as it does for detector pixels that are counted from a corner.
+    """
     z, field = rows.positions, rows.field
     center = complex(z.real.max() + z.real.min(), z.imag.max() + z.imag.min()) / 2
     radius = np.abs(z - center).max()
@@ -219,7 +247,10 @@ def _advice_if_off_center(rows: Rows) -> str:
 
 
 def _too_few(rows: Rows, determined: int, solver: _Solver, off_center: str) -> str:
-    """Return the error for positions that do not determine the modes."""
+    """Return the error for positions that determine only `determined` of the field modes.
+
+    `off_center` is the advice from `_advice_if_off_center`, which may be empty.
+    """
     finding = (
         f"The {len(rows.positions)} positions determine only {determined} of the {solver.nterms} "
         "field modes."
@@ -237,7 +268,11 @@ def _too_few(rows: Rows, determined: int, solver: _Solver, off_center: str) -> s
 
 
 def _warn_of_an_outlier(rows: Rows, residual: Array) -> bool:
-    """Warn of an outlier, unless the fit reproduces it, as it does a large constant defocus."""
+    """Warn of an outlier among the coefficients, and return whether there was one.
+
+    A value is exempt if the fit reproduces it to a millionth, as it does a large constant defocus.
+    `residual` has the shape (row, pupil mode).
+    """
     data = Measurement(
         "coefficients", rows.coefficients.value, rows.coefficients.unit, user_fills=rows.fills
     )
@@ -249,7 +284,11 @@ def _warn_of_an_outlier(rows: Rows, residual: Array) -> bool:
 
 
 def _warn_of_missing_rows(coefficients: u.Quantity, residual: Array) -> None:
-    """Warn of rows of zeros, unless the fit reproduces them as nodes of the field."""
+    """Warn of `_MANY_ZEROS` or more rows of zeros, unless the fit reproduces them as nodes.
+
+    Both arrays have the shape (row, pupil mode). A residual below a millionth of the largest
+    coefficient counts as zero.
+    """
     is_zero = ~coefficients.value.any(axis=1)
     if np.count_nonzero(is_zero) < _MANY_ZEROS or is_zero.all():
         return
@@ -262,7 +301,12 @@ def _warn_of_missing_rows(coefficients: u.Quantity, residual: Array) -> None:
 
 
 def _warn_of_another_axis(rows: Rows, solver: _Solver, rms: float) -> None:
-    """Warn if a symmetric system fits much better with other positions or another axis."""
+    """Warn if a symmetric system fits much better with other positions or another axis.
+
+    `rms` is the residual of the user's fit, and "much better" is less than half of that. The
+    alternatives are an axis at (0, 0), and positions rotated by 90°, as when a scan along y was
+    given along x. A fit that is exact to rounding is not checked.
+    """
     if rms <= 1e-9 * np.abs(solver.coefficients).max():
         return
     field = rows.field

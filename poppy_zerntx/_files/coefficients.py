@@ -29,7 +29,11 @@ def parse(
     guess: Any,
     hdu: Any,
 ) -> Record | Stack:
-    """Parse a file of coefficients. The other arguments are those of `read_coefficients`."""
+    """Parse a file of coefficients. The other arguments are those of `read_coefficients`.
+
+    Return a `Stack` for a file that `write_wfe` wrote in format version 2 or 3, and a `Record` for
+    any other.
+    """
     if modes_along not in (None, "rows", "columns"):
         raise ValueError(f"modes_along must be 'rows' or 'columns', not {modes_along!r:.40}.")
     if isinstance(names, str) or not all(isinstance(name, str) for name in names or []):
@@ -55,27 +59,35 @@ def parse(
         raise ValueError(
             f"this is a grid, not coefficients. For {zemax_map.KIND} use read_map, or fit_wfe."
         )
-    of_a_table = {"modes_along": modes_along, "columns": columns, "names": names}
-    vendor = _vendor(lines, is_told_how=any(value is not None for value in of_a_table.values()))
+    table_arguments = {"modes_along": modes_along, "columns": columns, "names": names}
+    has_table_arguments = any(value is not None for value in table_arguments.values())
+    vendor = _vendor(lines, has_table_arguments)
     if vendor is None:
         return _of_a_table(delimited.read(lines, names, first_index, notes), modes_along, columns)
-    inputs.refuse(vendor.KIND, **of_a_table)
+    inputs.refuse(vendor.KIND, **table_arguments)
     record: Record = vendor.read(lines)
     record.notes.may_guess = notes.may_guess
     return record
 
 
-def _vendor(lines: list[Line], is_told_how: bool) -> Any:
-    """The module that reads these lines, if they are in a vendor's format."""
+def _vendor(lines: list[Line], has_table_arguments: bool) -> Any:
+    """Return the module that reads these lines, or None if they are in no vendor's format.
+
+    `has_table_arguments` is whether the user passed `modes_along`, `columns` or `names`.
+    """
     for vendor in _VENDORS:
         if vendor.recognizes(lines):
             return vendor
     # Zemax rows without a title are read as a plain table if the user says how.
-    return zemax if zemax.is_pasted(lines) and not is_told_how else None
+    return zemax if zemax.is_pasted(lines) and not has_table_arguments else None
 
 
 def _of_a_table(table: Table, modes_along: str | None, columns: Any) -> Record | Stack:
-    """Our own files of versions 2 and 3 name every column, so nothing about them is inferred."""
+    """Return the coefficients in a table. `modes_along` and `columns` are the user's, or None.
+
+    Only our own files of versions 2 and 3 have a "kind" in their header. They name every column, so
+    they are returned as a `Stack` and nothing about them is inferred.
+    """
     if "kind" not in table.facts:
         return layout.to_record(table, modes_along, columns)
     own_columns = {}

@@ -29,11 +29,17 @@ _PHASE = re.compile(r"(?<![a-z])(sin|cos)(?:e|ine)?(?![a-z])")
 
 
 def names_a_mode(name: str) -> bool:
+    """Return whether a name contains the word for an aberration, such as "coma" or "tilt"."""
     return re.search("|".join(_FAMILIES), name, re.IGNORECASE) is not None
 
 
 def to_noll(record: Record, resolved: ResolvedConvention | None, first_index: int | None) -> Array:
-    """Orthonormal Noll coefficients, with zeros in the gaps. `resolved` is already settled."""
+    """Return the record's values as orthonormal Noll coefficients, with zeros for unlisted modes.
+
+    The result has the shape ([wavefront,] Noll mode) and the record's unit. `resolved` is the
+    convention that the file or the user gave, or None if neither did. `first_index` is the user's
+    argument, or None.
+    """
     if first_index is not None:
         _renumber(record, resolved, first_index)
     if record.modes is not None:
@@ -59,22 +65,27 @@ def to_noll(record: Record, resolved: ResolvedConvention | None, first_index: in
             f"the modes were assumed to have unit RMS, but {record.clues['normalized'].quote}. If "
             f"they have unit peak, pass convention={resolved._replace(normalized=False)}."
         )
+    # The number of modes up to radial order n is at most (n + 2)² / 2.
     limits.check_size((*record.values.shape[:-1], (modes.order + 2) ** 2 // 2), "Split the file.")
     return resolved.to_shortest_noll(record.values, modes)
 
 
 def _renumber(record: Record, resolved: ResolvedConvention | None, first_index: int) -> None:
-    """Apply `first_index` to a file with its own indices, where it can only say that 0 means 1."""
+    """Apply the user's `first_index`, in place, to a record that identifies its own modes.
+
+    Its only use there is to say that the file's 0 is mode 1, in a convention that counts from 1. It
+    may also repeat the file's lowest index. Any other value raises.
+    """
     if record.indices is None and record.modes is None:
         return
-    own_first = None if record.indices is None else min(record.indices)
-    counts_from = None if resolved is None else resolved.first_index
-    if record.indices and own_first == 0 and first_index == 1 and counts_from != 0:
+    lowest_index = None if record.indices is None else min(record.indices)
+    pistons_index = None if resolved is None else resolved.first_index
+    if record.indices and lowest_index == 0 and first_index == 1 and pistons_index != 0:
         record.indices = [index + 1 for index in record.indices]
         return
     # With ANSI's 0, a 1 may mean "this file counts from 1", which would shift every mode.
-    is_unclear = first_index == 1 and counts_from == 0
-    if own_first != first_index or is_unclear:
+    is_unclear = first_index == 1 and pistons_index == 0
+    if lowest_index != first_index or is_unclear:
         raise ValueError(
             "first_index is for an unnumbered list or for modes numbered from 0, but this file "
             "numbers its modes otherwise. Leave it out. If the file uses its own numbering, pass "
@@ -87,6 +98,8 @@ def _by_position(record: Record, resolved: ResolvedConvention, first_index: int 
 
     `first_index` tells otherwise, and so may a remark such as "from Z4". A remark's indices mean
     nothing in a convention that is a list of modes.
+
+    `first_index` is None if the user did not pass it.
     """
     count = record.values.shape[-1]
     start = record.start if isinstance(resolved.ordering, str) else None
@@ -111,13 +124,19 @@ def _spans(start: Start, count: int) -> bool:
 
 
 def _check_first_index(first_index: int, start: Start, count: int) -> None:
+    """Raise if the user's `first_index` contradicts a stated range of `count` modes, as "Z4-Z9"."""
     # A range from 0 or 1 may only count the numbers, so it contradicts nothing.
     if start.is_stated and _spans(start, count) and start.first not in (0, 1, first_index):
         raise ValueError(f"first_index={first_index} contradicts the file: {start.quote}.")
 
 
 def _first_by_a_remark(record: Record, start: Start, pistons_index: int) -> int:
-    """The index of the first number, as far as the remark `start` can be trusted with it."""
+    """Return the index of the first value of an unnumbered list, given what a remark says.
+
+    `start` is the remark's range of modes, and `pistons_index` is the convention's first index, 0
+    or 1. Only a range that starts above 1 moves the first value away from piston, and it must match
+    the number of values. Any other remark that conflicts with the list gives a warning.
+    """
     count = record.values.shape[-1]
     if start.first is not None and start.first > 1:
         if not _spans(start, count):
@@ -129,10 +148,10 @@ def _first_by_a_remark(record: Record, start: Start, pistons_index: int) -> int:
         guess = f"{start.quote}, so the first number was taken to be mode {start.first}"
         return start.first if start.is_stated or record.notes.report_guess(guess) else pistons_index
 
-    denies_piston = start.first is None and record.values[..., 0].any()
+    says_no_piston = start.first is None and record.values[..., 0].any()
     may_skip_piston = start.first == 1 and pistons_index == 0
     is_another_length = start.last is not None and not _spans(start, count)
-    if denies_piston or may_skip_piston or is_another_length:
+    if says_no_piston or may_skip_piston or is_another_length:
         record.notes.warnings.append(
             f"{start.quote}, but the {count} numbers were read starting with piston. Pass "
             "first_index= to confirm or change that, and use columns= to leave out any that are "
@@ -142,7 +161,10 @@ def _first_by_a_remark(record: Record, start: Start, pistons_index: int) -> int:
 
 
 def _indexed(indices: Sequence[float], places: list[str], resolved: ResolvedConvention) -> Modes:
-    """The modes that have these indices in this convention."""
+    """Return the modes that have these indices in the convention, or raise for an invalid index.
+
+    `places` says where each index is in the file, as in "line 7", for the errors.
+    """
     first = resolved.first_index
     for index, place in zip(indices, places, strict=True):
         if index % 1 or index < first:
@@ -156,15 +178,21 @@ def _indexed(indices: Sequence[float], places: list[str], resolved: ResolvedConv
     _check_unique([int(index) for index in indices], places, "index")
     highest = max(indices)
     its_place = places[indices.index(highest)]
-    every = resolved.modes(int(highest) - first + 1, f"{its_place}: index {highest:g}")
+    up_to_highest = resolved.modes(int(highest) - first + 1, f"{its_place}: index {highest:g}")
     positions = [int(index) - first for index in indices]
-    return Modes(every.n[positions], every.m[positions])
+    return Modes(up_to_highest.n[positions], up_to_highest.m[positions])
 
 
 def _beside_modes(
     record: Record, modes: Modes, resolved: ResolvedConvention | None
 ) -> ResolvedConvention:
-    """Check that any indices next to (n, m) agree with the convention."""
+    """Return the convention of a record that lists the (n, m) of each value as `modes`.
+
+    `resolved` is the convention that the file or the user gave. Any indices beside (n, m) must
+    agree with it. If it is None, only the normalization is needed, and that is unit RMS unless the
+    header says otherwise. Indices in Fringe order then raise, since Fringe modes usually have unit
+    peak.
+    """
     if resolved is not None:
         reason = _mismatch(record, modes, resolved) if record.indices else None
         if reason:
@@ -184,7 +212,7 @@ def _beside_modes(
 
 
 def _mismatch(record: Record, modes: Modes, resolved: ResolvedConvention) -> str | None:
-    """Why the record's indices do not give these modes in this convention, or None if they do."""
+    """Return why the record's indices do not give `modes` in this convention, or else None."""
     try:
         differs = _indexed(record.indices or [], record.places, resolved).index != modes.index
     except ValueError as error:
@@ -215,6 +243,11 @@ def _check_names(record: Record, modes: Modes, resolved: ResolvedConvention) -> 
 
 
 def _check_unique(labels: list[Any], places: list[str], kind: str) -> None:
+    """Raise if a mode is listed twice.
+
+    `labels` are indices or pairs (n, m), `places` says where each is in the file, and `kind` is
+    what the error calls them.
+    """
     seen: dict[Any, str] = {}
     for label, place in zip(labels, places, strict=True):
         if label in seen:
@@ -230,7 +263,11 @@ _LIKELY = ((u.m, 1e-8, 1e-4), (u.um, 0.1, 30), (u.nm, 100, 3000))
 
 
 def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
-    """The length of one of the file's units, to multiply its values by."""
+    """Return the length of one of the file's units, by which its values are to be multiplied.
+
+    `unit` and `wavelength` are the user's arguments, or None. The result is an array that
+    broadcasts with the values if they are phases and the table has its own wavelengths.
+    """
     unit = record.settle("unit", unit, partial(units.checked, phase=True))
     unit = unit or record.facts.get("usual_unit")
     if unit is None:
@@ -244,7 +281,11 @@ def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
 
 
 def own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
-    """A table's column of wavelengths. The user's `wavelength` may be its unit, or its lengths."""
+    """Return a table's row or column of wavelengths as lengths, in the shape of `waves.values`.
+
+    `wavelength` is the user's argument: None, the unit of the column, or lengths that must match
+    it. If no unit is known, it is guessed from the size of the numbers.
+    """
     name, column, unit, check_cells = waves
     if not np.isfinite(column).all():
         check_cells()
@@ -267,7 +308,11 @@ def own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
 
 
 def _matching(waves: Waves, wavelength: Any) -> u.Quantity:
-    """The user's wavelengths, which the column must match in its own unit or in a usual one."""
+    """Return the user's `wavelength`, and raise unless it matches the table's wavelengths.
+
+    It may be one length, or one for each entry. A column without a unit may match in any usual one.
+    The tolerance of 0.1% allows for rounding, as of 632.8 nm to 633 nm.
+    """
     name, column, unit, _ = waves
     meters = np.ravel(inputs.positive(wavelength, "wavelength", u.m))
     if column.ndim == 2:

@@ -18,12 +18,12 @@ _HEAD = 40  # the lines in which a vendor's header is looked for
 
 
 def is_file(value: Any) -> bool:
-    """Whether an argument is a file's name, or the HDUs of an open one."""
+    """Return whether an argument is a file's name, or the HDUs of an open FITS file."""
     return isinstance(value, str | os.PathLike | astropy_fits.HDUList | fits_map.IMAGE_HDU)
 
 
 def from_argument(value: Any, name: str) -> Measurement:
-    """The map in the file or the HDUs that the argument `name` of a fit holds."""
+    """Return the map in `value`, a file's name or FITS HDUs. `name` is the argument's name."""
     if isinstance(value, str | os.PathLike):
         with opening.about(f"{name}, {os.fspath(value)}", ADVICE_FOR_BAD_TEXT):
             return read(value, name)

@@ -46,7 +46,11 @@ FITS_KEYWORDS = {
 
 
 def describe(wfe: OpticState, radius: u.Quantity | None) -> dict[str, Any]:
-    """Build the header. Real numbers are text, because a FITS card cannot hold all their digits."""
+    """Return the header of format version 1 for an optic, by the keys of `FITS_KEYWORDS`.
+
+    `radius` is in the unit in which to save it, or None for segments, which each have their own.
+    Real numbers are written as text, because a FITS card cannot hold all their digits.
+    """
     entries = {
         "format": _FORMAT,
         "format_version": 1,
@@ -68,7 +72,12 @@ def describe(wfe: OpticState, radius: u.Quantity | None) -> dict[str, Any]:
 
 
 def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
-    """Parse a header: everything in our own files, and only unambiguous entries in others."""
+    """Return the parsed entries of an ECSV or FITS header, by the keys of `FITS_KEYWORDS`.
+
+    A header that `write_wfe` wrote must be complete, and must agree with `nrows`, the number of
+    rows in the table. In any other header only the entries in `_ANYONES` count, and those that
+    cannot be parsed are ignored.
+    """
     names = {keyword: name for name, keyword in FITS_KEYWORDS.items()}
     entries: dict[str, Any] = {
         names.get(key, str(key).lower()): value
@@ -102,7 +111,10 @@ def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
 
 
 def _our_entries(entries: dict[str, Any]) -> tuple[dict[str, Any], set[str]]:
-    """The parser of each entry that a header of ours may have, and those that it must have."""
+    """Return the parser of each entry that our own header may have, and the required names.
+
+    Both depend on the format version and the kind of optic in the unparsed `entries`.
+    """
     parsers = _OURS | _ANYONES
     needed = set(_NEEDED)
     if entries["format_version"] == 1:
@@ -134,6 +146,7 @@ def check_version(meta: Mapping[Any, Any]) -> bool:
 
 
 def _length(value: Any) -> u.Quantity:
+    """Parse one positive length, such as "1200.0 mm", and keep its unit."""
     quantity = u.Quantity(value)
     inputs.length(quantity, "length")
     return quantity
@@ -148,13 +161,16 @@ def _flag(value: Any) -> bool:
 
 
 def _field(text: Any) -> tuple[float, ...]:
-    """The field's radius, then the x and y of its center and of the position."""
+    """Parse five numbers: the field's radius, then x and y of its center and of the position."""
     radius, center_x, center_y, x, y = map(float, str(text).split())
     return radius, center_x, center_y, x, y
 
 
 def _placed(text: Any) -> dict[str, float]:
-    """What `to_table` writes, as in "shift_x=0.1, rotation=30.0", in meters and degrees."""
+    """Parse the placement that `to_table` writes, as in "shift_x=0.1, rotation=30.0".
+
+    The values are in meters and degrees.
+    """
     pairs = (item.strip().split("=") for item in str(text).split(","))
     return placement({name: float(value) for name, value in pairs})
 

@@ -42,21 +42,28 @@ def about(path: Any, advice: str = "") -> Iterator[None]:
 
 
 def load(path: Any, limit: int, advice: str) -> bytes:
-    """Return a file's bytes, decompressed if gzipped. `advice` is for an unsupported format."""
+    """Return a file's bytes, decompressed if it is gzipped.
+
+    `limit` is the most bytes allowed after decompression. `advice` ends the error for an
+    unsupported format.
+    """
     too_large = f"the file is over the limit of {limit // 10**6} MB"
     with Path(path).expanduser().open("rb") as file:
-        is_packed = file.peek(2).startswith(_GZIP)
-        if not is_packed and os.fstat(file.fileno()).st_size > limit:
+        is_gzipped = file.peek(2).startswith(_GZIP)
+        if not is_gzipped and os.fstat(file.fileno()).st_size > limit:
             raise ValueError(f"{too_large}. Split it.")
-        pieces = _pieces(gzip.GzipFile(fileobj=file) if is_packed else file, limit)
+        pieces = _pieces(gzip.GzipFile(fileobj=file) if is_gzipped else file, limit)
     if sum(map(len, pieces)) > limit:
-        raise ValueError(f"{too_large}{' once unpacked' if is_packed else ''}. Split it.")
+        raise ValueError(f"{too_large}{' once unpacked' if is_gzipped else ''}. Split it.")
     _refuse_foreign(pieces[0] if pieces else b"", os.fspath(path), advice)
     return b"".join(pieces)
 
 
 def _pieces(stream: Any, limit: int) -> list[bytes]:
-    """Read until past the limit, since neither a pipe nor a packed file tells its size."""
+    """Read a binary stream in pieces of 1 MiB, until it ends or exceeds `limit` bytes.
+
+    Neither a pipe nor a gzipped file tells its size in advance.
+    """
     pieces = []
     size = 0
     try:
@@ -72,6 +79,10 @@ def _pieces(stream: Any, limit: int) -> list[bytes]:
 
 
 def _refuse_foreign(start: bytes, name: str, advice: str) -> None:
+    """Raise if a file's first bytes, `start`, or its `name` show an unsupported format.
+
+    `advice` ends the error. YAML need not have a signature, so its file extension counts too.
+    """
     kinds = [kind for pattern, kind in _FOREIGN.items() if re.match(pattern, start, re.DOTALL)]
     if name.lower().endswith((".yaml", ".yml")):
         kinds.append("YAML")

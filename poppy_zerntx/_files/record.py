@@ -19,7 +19,7 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
 
     def report_guess(self, what: str) -> bool:
-        """Tell the user what was taken for what, and return whether the caller may act on it."""
+        """Warn of a guess, which `what` describes, and return whether guesses are allowed."""
         self.caution(f"{what}. That is a guess, which guess=False turns off.")
         return self.may_guess
 
@@ -109,7 +109,13 @@ class Record:
     def settle(
         self, name: str, argument: Any, check: Callable[[Any, str], Any] | None = None
     ) -> Any:
-        """Return the file's value or else the argument, and raise if the two differ."""
+        """Return the value of one setting, such as "unit", from the file and the user's argument.
+
+        `argument` is None if the user left it out, and `check(argument, name)` validates and
+        converts it. The file's `facts` come first, and an argument that contradicts them raises.
+        The argument comes next, with a warning if a remark contradicts it. The remarks, in `clues`,
+        come last. The result is None if nothing gives a value.
+        """
         if check and argument is not None:
             argument = check(argument, name)
         fact = self.facts.get(name)
@@ -135,7 +141,10 @@ class Record:
         return used
 
     def _from_a_clue(self, name: str, clue: Clue) -> Any:
-        """A statement sets any value. Prose may give a unit, but no other."""
+        """Return the value that a remark gives for the setting `name`, or None if it is unsure.
+
+        A statement sets any value. Prose may give only the unit, as a guess with a warning.
+        """
         if clue.is_stated:
             return clue.value
         if name == "unit" and self.notes.may_guess:
@@ -150,11 +159,12 @@ def of_circle_polynomials(ordering: str) -> dict[str, Any]:
 
 
 def _same(fact: Any, argument: Any) -> bool:
+    """Return whether a value from the file agrees with the user's argument, to within rounding."""
     if isinstance(fact, u.Quantity):
         return math.isclose(fact.to_value(u.m), argument.to_value(u.m))
     if isinstance(fact, float):
         return math.isclose(fact, argument)
-    if isinstance(fact, str) and isinstance(argument, ResolvedConvention):  # prose names no norm
+    if isinstance(fact, str) and isinstance(argument, ResolvedConvention):  # only an ordering
         return str(argument.ordering).startswith(fact)
     return fact == argument
 

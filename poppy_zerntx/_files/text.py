@@ -42,31 +42,35 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 
 
 def lines(data: bytes) -> list[Line]:
-    """The lines of a text file that are not blank, nor the fence around something pasted."""
+    """Return the lines of a text file, without blank ones and Markdown's ``` fences."""
     return [line for block in blocks(data) for line in block]
 
 
 def blocks(data: bytes) -> Iterator[list[Line]]:
-    """Yield the lines in nonempty blocks, so that the whole text is never in memory."""
+    """Yield the lines of a text file in nonempty blocks, so that they are never all in memory.
+
+    Characters such as the Unicode minus become their ASCII look-alikes. Lines of nothing but white
+    space, delimiters and backticks are skipped, but still count in the line numbers.
+    """
     # The stream turns every kind of line end into \n. str.splitlines would also break lines at
     # characters that Latin-1 makes of other scripts' letters.
     stream = io.TextIOWrapper(io.BytesIO(data), encoding(data))
     first_number = 1
     is_empty = True
-    following = _next_block(stream)
-    while following:
-        text = following
-        following = _next_block(stream)
-        if not following:
+    next_text = _next_block(stream)
+    while next_text:
+        text = next_text
+        next_text = _next_block(stream)
+        if not next_text:
             text = text.rstrip("\x1a")  # the mark with which DOS ends a file
         for lookalike, plain in _LOOKALIKES.items():
             if lookalike in text:
                 text = text.replace(lookalike, plain)
         _refuse_controls(text, first_number)
-        every = text.split("\n")
-        numbered = enumerate(every, start=first_number)
+        all_lines = text.split("\n")
+        numbered = enumerate(all_lines, start=first_number)
         block = [(f"line {number}", line) for number, line in numbered if line.strip(" \t,;`")]
-        first_number += len(every) - 1
+        first_number += len(all_lines) - 1
         if block:
             is_empty = False
             yield block
@@ -75,12 +79,15 @@ def blocks(data: bytes) -> Iterator[list[Line]]:
 
 
 def line_number(line: Line) -> int:
-    """Counted from 1, as in an editor."""
+    """Return a line's number, counted from 1 as in an editor."""
     return int(line[0].removeprefix("line "))
 
 
 def encoding(data: bytes) -> str:
-    """The encoding that a file marks or shows, and Latin-1 if that is no Unicode."""
+    """Return the name of a file's encoding, from its byte order mark or else from its content.
+
+    Text that is neither UTF-16 nor valid UTF-8 is taken to be Latin-1.
+    """
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
@@ -111,17 +118,17 @@ def numbers(block: list[Line]) -> Array:
 
 
 def loose_cells(text: str) -> list[str]:
-    """A line's cells, whatever its delimiter."""
+    """Split a line at every usual delimiter at once, and drop quotes and empty cells."""
     return re.findall(r'[^\s,;"]+', text)
 
 
 def is_number(cell: str, grouped: bool = True) -> bool:
-    """Whether a cell is a number, which may have its thousands set off if `grouped`."""
+    """Return whether a cell is a number. If `grouped`, one such as 1,035.75 counts too."""
     return bool(_NUMBER.fullmatch(cell) or (grouped and _THOUSANDS.fullmatch(cell)))
 
 
 def number_or_nan(cell: str) -> float:
-    """A number with a decimal point or comma, or NaN for any other text."""
+    """Parse a number such as 1.5, 1,5, 1.5D-3 or 1,035.75, and return NaN for any other text."""
     cell = cell.strip()
     if _NUMBER.fullmatch(cell):
         return float(cell.translate(_PLAIN))
@@ -130,7 +137,7 @@ def number_or_nan(cell: str) -> float:
 
 
 def number(cell: str, place: str) -> float:
-    """A finite number."""
+    """Parse a finite number, or raise an error that begins with `place`, such as "line 7"."""
     if not cell:
         raise ValueError(f"{place}: a cell is empty or cut off. Write 0 for a mode that is absent.")
     value = number_or_nan(cell)
@@ -140,7 +147,7 @@ def number(cell: str, place: str) -> float:
 
 
 def length_or_none(cell: str, word: str) -> u.Quantity | None:
-    """The length that a number with a decimal point and the word after it give, if they are one."""
+    """Return the length that a number and a unit give, as "633" and "nm" do, or else None."""
     unit = units.spelled(word)
     if unit and units.is_length(unit) and is_number(cell):
         return number_or_nan(cell) * unit
@@ -148,12 +155,12 @@ def length_or_none(cell: str, word: str) -> u.Quantity | None:
 
 
 def stated_unit(word: str) -> u.UnitBase | None:
-    """The unit that a word in a table states. In capitals, PM is as likely a primary mirror."""
+    """Return the unit that a word names, or None. "PM" is none: it may mean a primary mirror."""
     return None if word == "PM" else units.spelled(word)
 
 
 def of_a_surface(quote: str) -> str:
-    """The warning for values that may be heights."""
+    """Return the warning for values that may be heights. `quote` is the evidence from the file."""
     return (
         f"{quote}, so the values are surface heights, not a wavefront. Multiply them by 2 for a "
         "mirror at normal incidence, or by the step in refractive index for a lens."
@@ -161,7 +168,11 @@ def of_a_surface(quote: str) -> str:
 
 
 def length_unit(word: str, what: str) -> u.UnitBase:
-    """The unit that a program wrote. A change of code page can turn µ into any non-letter."""
+    """Parse the unit of length that a program wrote, or raise an error that calls it `what`.
+
+    A change of code page can replace µ with "?" or other non-ASCII characters, so those before an m
+    mean micrometers.
+    """
     is_mangled_micrometer = re.fullmatch(r"(\?|[^\x00-\x7f])+m", word, re.IGNORECASE)
     unit = u.um if is_mangled_micrometer else units.spelled(word)
     if unit is None or not unit.is_equivalent(u.m):
@@ -207,7 +218,7 @@ def check_marks(cells: Iterable[Line], may_mix: bool = True) -> None:
 
 
 def _next_block(stream: io.TextIOWrapper) -> str:
-    """Some whole lines, or nothing at the end of the file."""
+    """Return about `_BLOCK` characters that end with a whole line, or "" at the end of the file."""
     try:
         return stream.read(_BLOCK) + stream.readline()
     except UnicodeError:
@@ -217,6 +228,7 @@ def _next_block(stream: io.TextIOWrapper) -> str:
 
 
 def _refuse_controls(text: str, first_number: int) -> None:
+    """Raise for a control character in `text`, whose first line has the number `first_number`."""
     positions = [text.find(control) for control in _CONTROLS if control in text]
     if positions:
         first = min(positions)

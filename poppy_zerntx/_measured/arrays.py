@@ -16,9 +16,10 @@ ANY_MAP = "a poppy optic, a file's name or an array of real numbers"
 
 
 def from_array(value: Any, name: str, expected: str = ANY_MAP) -> Measurement:
-    """An array, a list, a Quantity, an NDData or a pandas table, with its unit and its mask.
+    """Return the measurement in an array, a list, a Quantity, an NDData or a pandas table.
 
-    Complex values are phasors. `expected` says in an error what the argument `name` may be.
+    It keeps the unit and the mask. Complex values are phasors. `expected` says in an error what the
+    argument `name` may be.
     """
     values, unit, mask = _unpacked(value, name)
     # A complex length is not a phasor, but more likely the result of a Fourier transform.
@@ -46,6 +47,7 @@ def from_wavefront(wave: Any, name: str) -> Measurement:
 
 
 def _of_phasors(phasors: Array, name: str) -> Measurement:
+    """Return the wrapped phase of complex phasors, in radians, with their amplitude as weights."""
     illumination = as_illumination(np.abs(phasors))
     return Measurement(
         name, np.angle(phasors), u.rad, is_wrapped=True, phasors=phasors, illumination=illumination
@@ -73,7 +75,11 @@ def _unpacked(value: Any, name: str) -> tuple[Array, Any, Any]:
 
 
 def _from_list(items: Any, name: str) -> tuple[Array, Any, Any]:
-    """A list of numbers, of rows or of frames. Each array in it keeps its mask."""
+    """Return the array, the unit and the mask, as `_unpacked` does, of a list or a tuple.
+
+    Its items may be numbers, rows or frames. They are converted to the first unit among them, and
+    each keeps its mask.
+    """
     if len(items) and isinstance(items[0], complex):
         return np.array(items), None, False
     if not len(items) or not (isinstance(items[0], NDData) or np.iterable(items[0])):
@@ -83,13 +89,13 @@ def _from_list(items: Any, name: str) -> tuple[Array, Any, Any]:
     parts = [_unpacked(item, name) for item in items]
     if len({values.shape for values, _, _ in parts}) > 1:
         raise ValueError(f"{name} has rows of unequal length; make it rectangular.")
-    unit = next((own for _, own, _ in parts if own is not None), None)
+    unit = next((item_unit for _, item_unit, _ in parts if item_unit is not None), None)
     arrays, masks = [], []
-    for values, own, mask in parts:
-        if own is None and unit is not None and values.any():
+    for values, item_unit, mask in parts:
+        if item_unit is None and unit is not None and values.any():
             raise u.UnitsError(
                 f"{name} mixes plain numbers with {unit}. Give every nonzero value a unit."
             )
-        arrays.append(values if own in (None, unit) else values * own.to(unit))
+        arrays.append(values if item_unit in (None, unit) else values * item_unit.to(unit))
         masks.append(np.broadcast_to(mask, values.shape))
     return np.array(arrays), unit, np.array(masks)

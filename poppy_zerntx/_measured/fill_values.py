@@ -1,7 +1,10 @@
 """Warn when a value that probably marks missing data, such as 0 or -9999, was taken as data.
 
 A fill value shows in one of two ways: it is an outlier, however rarely it occurs, or it repeats far
-more often than measured values do. docs/fitting.md states the rule.
+more often than measured values do. `outliers` and `_repeated` state the two rules.
+
+Throughout, `used` is a boolean array in the shape of `data.values`, true for the samples that were
+taken as data. "Levels" are the sorted distinct values of some samples.
 """
 
 import math
@@ -28,7 +31,10 @@ def warn_of_a_fill(
 ) -> bool:
     """Warn if the samples that were `used` seem to include a fill value, and return whether so.
 
-    `residual` is that of the fit, if there was one. `other_fix` is added to the advice.
+    `residual` is that of the fit, in the shape and the unit of the values, or None if there was no
+    fit. `other_fix` is added to the advice. A repeated value is suspect only if it occurs in
+    adjacent samples that the fit does not reproduce. Zero is exempt in data that have masked
+    samples and are mostly zero, such as a segmented mirror with one segment moved.
     """
     if data.is_all_data or data.values.dtype == bool:
         return False
@@ -47,9 +53,9 @@ def warn_of_a_fill(
     # Repeats are counted outside the pupil too, so that a thin ring of them inside it is found.
     if data.illumination is not None:
         is_valid &= _subsample(np.broadcast_to(data.illumination, used.shape)) > 0
-    is_same = np.array_equal(is_valid, is_used)
+    all_used = np.array_equal(is_valid, is_used)
     suspects = dict.fromkeys(outliers(data, used, levels), OUTLIER)
-    for value in _repeated(*((levels, counts) if is_same else _levels(values[is_valid], data))):
+    for value in _repeated(*((levels, counts) if all_used else _levels(values[is_valid], data))):
         peak = np.abs(levels).max(initial=0)
         if _is_an_unfitted_patch(value, data, used, residual, peak) and _is_a_spike(value, data):
             suspects.setdefault(value, "measured values seldom repeat so often")
@@ -62,7 +68,11 @@ def warn_of_a_fill(
 
 
 def report(data: Measurement, used: Array, value: Any, evidence: str, other_fix: str = "") -> bool:
-    """Give the warning for a suspect value, unless it is the phase of unequal complex values."""
+    """Warn that `value` may be a fill value, and return whether the warning was given.
+
+    `evidence` is the reason, such as `OUTLIER`, and `other_fix` is added to the advice. For
+    phasors, `value` is a phase, and there is no warning unless all those with that phase are equal.
+    """
     has_it = data.holding(value) & used
     if data.phasors is not None:
         value, *others = np.unique(data.phasors[has_it].astype(np.complex64)).tolist()
@@ -81,9 +91,11 @@ def report(data: Measurement, used: Array, value: Any, evidence: str, other_fix:
 
 
 def outliers(data: Measurement, used: Array, levels: Array | None = None) -> list[float]:
-    """Return the lowest and the highest value, if its gap exceeds the range of all the others.
+    """Return the lowest and the highest used value, each only if it is an outlier.
 
-    `levels` are the sorted distinct values of a subsample, which usually rule outliers out.
+    An outlier's gap to the next value is wider than the range of all the values between the two
+    extremes. If those have fewer than `_FEW_LEVELS` levels, the gap must be `_FAR_FROM_FEW` times
+    wider. `levels` are those of a subsample, which usually rule outliers out; None computes them.
     """
     if levels is None:
         levels, _ = _levels(_subsample(data.values)[_subsample(used)], data)
@@ -100,6 +112,7 @@ def outliers(data: Measurement, used: Array, levels: Array | None = None) -> lis
     are_few = len(_levels(_subsample(others), data)[0]) < _FEW_LEVELS
     least_gap = (high - low) * (_FAR_FROM_FEW if are_few else 1)
     gaps = {lowest: low - lowest, highest: highest - high}
+    # Interpolation noise around zero is reported as 0, and adding 0.0 changes -0.0 to 0.0.
     return [value * (abs(value) > data.rounding) + 0.0 for value in gaps if gaps[value] > least_gap]
 
 
@@ -116,7 +129,12 @@ def _any_far_from(low: float, high: float, values: Array, used: Array) -> bool:
 
 
 def _repeated(levels: Array, counts: Array) -> list[float]:
-    """Return the three most common of the values that are far more common than their neighbors."""
+    """Return the three most common of the values that are far more common than their neighbors.
+
+    `counts` says how often each of the `levels` occurs. A value's count must exceed `_COMMON` times
+    that of the next level above and of the next below, plus `_CHANCE`. A fill value with few
+    samples, or among coarsely rounded data, can therefore go unnoticed.
+    """
     # A histogram of measured values is smooth, even if they were rounded. A fill value is a spike.
     if len(levels) < 2:
         return []
@@ -137,13 +155,19 @@ def _is_a_spike(value: float, data: Measurement) -> bool:
 def _is_an_unfitted_patch(
     value: float, data: Measurement, used: Array, residual: Array | None, peak: float
 ) -> bool:
-    """Rule out a value that single pixels have by chance, or that the fit has on a nodal line."""
+    """Return whether adjacent samples have this value, and the fit does not reproduce it.
+
+    This rules out a value that single pixels have by chance, or that the wavefront has on a nodal
+    line. `residual` is None if there was no fit. One below a millionth of `peak`, the largest
+    magnitude in the data, counts as zero.
+    """
     has_it = data.holding(value)
     taken = has_it & used
     if not taken.any() or (residual is not None and np.abs(residual[taken]).max() <= 1e-6 * peak):
         return False
     if has_it.shape[-2] == 1:  # scattered points form one row, and have no neighbors
         return True
+    # Slices i and i ^ 1 pair each sample with its neighbor on one of the four sides.
     sides = np.s_[..., 1:], np.s_[..., :-1], np.s_[..., :-1, :], np.s_[..., 1:, :]
     return any((taken[sides[i]] & has_it[sides[i ^ 1]]).any() for i in range(4))
 
@@ -166,14 +190,17 @@ def _subsample(array: Array) -> Array:
 
 
 def _flat_range(data: Measurement) -> float:
+    """Return `_FLAT` in the unit of the data, or 0 if that unit is unknown."""
     return float((_FLAT / data.size).to_value(u.one)) if data.has_unit else 0.0
 
 
 def _exactly(data: Measurement, value: complex) -> str:
+    """Return the start of a warning, as in "the file is exactly -9999 nm"."""
     # A scaled unit, such as CODE V's, would read as a second number.
     has_unit = data.unit and getattr(data.unit, "scale", 1) == 1 and not isinstance(value, complex)
     return f"{data.name} is exactly {_as_typed(value)} {data.unit if has_unit else ''}".strip()
 
 
 def _as_typed(value: complex) -> str:
+    """Format a value as the user would type it in `fill=`."""
     return f"{value if value.imag else value.real:.7g}".replace("inf", "np.inf")

@@ -51,12 +51,12 @@ class Measurement(NamedTuple):
 
     @property
     def size(self) -> u.Quantity:
-        """The length that one unit of the values stands for. `with_unit` comes first."""
+        """The length that one unit of the values stands for. Call `with_unit` first."""
         return units.size(self.unit, self.wavelength)
 
     @property
     def wave(self) -> float | None:
-        """One wave in the values' unit, if they are a phase. `with_unit` comes first."""
+        """One wave in the values' unit, or None if they are no phase. Call `with_unit` first."""
         if self.is_wrapped or self.is_phase or not units.is_length(self.unit):
             return float((self.wavelength / self.size).to_value(u.one))
         return None
@@ -71,15 +71,19 @@ class Measurement(NamedTuple):
         return self.wavelength is not None and units.is_phase(self.unit)
 
     def with_unit(self, unit: Any, wavelength: u.Quantity | None, wrapped: bool) -> "Measurement":
-        """Apply the user's unit, wavelength and wrapping, which must agree with the data's."""
+        """Apply the user's unit, wavelength and wrapping, which must agree with the data's.
+
+        `unit` and `wavelength` are None if the user left them out. The result has a parsed unit,
+        and a wavelength if it needs one.
+        """
         is_wrapped = wrapped or self.is_wrapped
         unit = self._settled_unit(unit)
         if self.wavelength is not None:
             # An optic holds lengths, so it may be used at any wavelength unless it is unwrapped.
-            is_free = self.is_optic and not is_wrapped
+            allows_any_wavelength = self.is_optic and not is_wrapped
             if (
                 wavelength is not None
-                and not is_free
+                and not allows_any_wavelength
                 and not u.isclose(wavelength, self.wavelength)
             ):
                 raise ValueError(
@@ -93,7 +97,11 @@ class Measurement(NamedTuple):
         return self._replace(unit=unit, wavelength=wavelength, is_wrapped=is_wrapped)
 
     def with_fill(self, fill: Any) -> "Measurement":
-        """Mask the samples that equal the format's fill value or the user's `fill`."""
+        """Mask the samples that equal the format's fill value or the user's `fill`.
+
+        `fill` is a value or a list of them, None if the user gave none, or False to confirm that
+        every value is data.
+        """
         if isinstance(fill, bool | np.bool_):
             if fill:
                 raise TypeError("fill must be the value that means no data, or False, not True.")
@@ -111,13 +119,16 @@ class Measurement(NamedTuple):
         return data
 
     def masked(self, illumination: Array) -> "Measurement":
-        """Apply a further mask or amplitude."""
+        """Return the data with a further mask or amplitude, which is zero for missing samples."""
         if self.illumination is not None:
             illumination = self.illumination * illumination
         return self._replace(illumination=illumination)
 
     def with_readable_unit(self) -> "Measurement":
-        """Ignore a file's unit if it cannot be parsed, for a use that needs no unit."""
+        """Parse a file's word for the unit if possible, for a use that does not need the unit.
+
+        A word that cannot be parsed stays a string, so that `has_unit` is false.
+        """
         if not isinstance(self.unit, str):
             return self
         try:
@@ -126,7 +137,7 @@ class Measurement(NamedTuple):
             return self
 
     def first_frame(self) -> "Measurement":
-        """The first frame of a cube, or a map itself."""
+        """Return the first frame of a cube, or a single map unchanged."""
         if self.values.ndim < 3:
             return self
         illumination = self.illumination
@@ -154,26 +165,31 @@ class Measurement(NamedTuple):
         return SIX_DIGITS * abs(value) + self.rounding
 
     def _settled_unit(self, argument: Any) -> u.UnitBase:
-        told = None if argument is None else units.checked(argument, "unit", phase=True)
-        own = None
+        """Return the unit from the data or the user's `argument`, and raise if they differ.
+
+        `argument` is None if the user left it out. It overrides a file's word that cannot be
+        parsed.
+        """
+        passed = None if argument is None else units.checked(argument, "unit", phase=True)
+        stated = None
         if self.unit:
             try:
-                own = units.checked(self.unit, f"the unit of {self.name}", phase=True)
+                stated = units.checked(self.unit, f"the unit of {self.name}", phase=True)
             except u.UnitsError as error:
                 if not isinstance(self.unit, str):
                     raise
-                if told is None:
+                if passed is None:
                     raise u.UnitsError(f"{error} Pass unit= to override it.") from None
-        if own is None and told is None:
+        if stated is None and passed is None:
             raise u.UnitsError(f"{self.name} has no unit. Pass unit=, such as u.nm.")
-        if own is not None and told is not None and own != told:
+        if stated is not None and passed is not None and stated != passed:
             raise ValueError(
-                f"unit={told} contradicts {self.name}, which is in {own}. Leave unit out."
+                f"unit={passed} contradicts {self.name}, which is in {stated}. Leave unit out."
             )
-        return own or told
+        return stated or passed
 
     def _without_complex_values(self, fill: Any) -> "Measurement":
-        """Mask the complex samples that equal one of the user's fill values."""
+        """Mask the phasors that equal one of the user's fill values, to six digits."""
         assert self.phasors is not None
         values = np.ravel(fill)
         if inputs.has_unit(fill) or values.dtype.kind not in "iufc":
@@ -189,7 +205,7 @@ class Measurement(NamedTuple):
         )
 
     def fill_values(self, fill: Any) -> list[float]:
-        """The user's fill values, in the unit of the data."""
+        """Return the user's `fill` as a list of numbers in the unit of the data, or [] for None."""
         if fill is None:
             return []
         if isinstance(fill, u.Quantity) and fill.unit == self.unit:

@@ -10,7 +10,11 @@ _MOST_COLUMNS = 12  # a table with more columns than this is not taken for a lis
 
 
 def check_is_a_map(data: Measurement) -> None:
-    """Raise for three columns of x, y and z, and warn of other arrays that look like tables."""
+    """Raise for three columns of x, y and z, and warn of other arrays that look like tables.
+
+    A narrow array that is at least four times as long as it is wide may be a list of points. Any
+    other is checked for axes in its first row and column, if it has three more of each.
+    """
     if data.values.ndim != 2:
         return
     rows, columns = data.values.shape
@@ -37,22 +41,26 @@ def are_columns_of_points(shape: tuple[int, ...]) -> bool:
 
 
 def _warn_of_axes(values: Array, name: str) -> None:
-    """Warn if the first row or column holds coordinates. `values` is in the order of its file."""
+    """Warn if the first row or column holds coordinates. `values` is in the order of its file.
+
+    Coordinates are evenly spaced, and do not continue the rows or columns beside them, as the edge
+    of a tilted map would. `name` is what the warning calls the map.
+    """
     # Each edge has the first three rows or columns, without the corner, which may be anything.
     edges = {"row": values[:3, 1:], "column": values[1:, :3].T}
     with np.errstate(invalid="ignore", over="ignore"):
         even = [line for line, edge in edges.items() if _is_even(edge[0])]
-        apart = [line for line in even if not _continues_the_map(edges[line].astype(float))]
+        distinct = [line for line in even if not _continues_the_map(edges[line].astype(float))]
         # One edge alone is weaker evidence, so its corner must fit too, and the next line must not.
         whole = {"row": values, "column": values.T}
-        alone = [k for k in apart if _is_even(whole[k][0]) and not _is_even(whole[k][1])]
+        alone = [k for k in distinct if _is_even(whole[k][0]) and not _is_even(whole[k][1])]
     if len(alone) == 1:
         warn(
             f"The first {alone[0]} counts like pixel numbers or like the coordinates on one of the "
             f"axes of {name}, but was taken as data. If it is labels, delete it, or pass "
             f"array{'[1:]' if alone == ['row'] else '[:, 1:]'} to fit_wfe."
         )
-    elif len(even) == 2 and apart:
+    elif len(even) == 2 and distinct:
         warn(
             f"The first row and column of {name} look like its axes, but were taken as pixels. If "
             "they are axes, leave the corner cell of the file empty, or pass array[1:, 1:]."
@@ -66,7 +74,10 @@ def _is_even(line: Array) -> bool:
 
 
 def _continues_the_map(edge: Array) -> bool:
-    """Return whether the first of three lines is within one step of the others' extrapolation."""
+    """Return whether the first of three rows or columns is what the other two extrapolate to.
+
+    `edge` has the shape (3, pixel). The tolerance is the step between the numbers in the first.
+    """
     first, second, third = edge
     step = (first[-1] - first[0]) / (len(first) - 1)
     return bool((np.abs(2 * second - third - first) < abs(step)).all())

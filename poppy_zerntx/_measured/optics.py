@@ -58,10 +58,15 @@ class MapOptic(Arithmetic["MapOptic"], poppy.ArrayOpticalElement):
         return data.masked(as_illumination(np.abs(to_host(self.amplitude))))
 
     def _multiple(self, factor: float, divisor: float) -> "MapOptic":
+        """Return a new map with the OPD × factor / divisor."""
         data = self._measurement("the map")
         return _with_opd(data, _meters(data) * factor / divisor, self.name)
 
     def _total(self, left: Any, right: Any, sign: int) -> "MapOptic":
+        """Return the map `left` + `sign` × `right`, which has data only where both do.
+
+        Both must be maps from `read_map`, with the same pixels. `sign` is 1 or -1.
+        """
         if not (isinstance(left, MapOptic) and isinstance(right, MapOptic)):
             raise TypeError(
                 f"A map from read_map can only be added to another. {input_optics.FOR_A_SUM}"
@@ -98,6 +103,7 @@ class MapOptic(Arithmetic["MapOptic"], poppy.ArrayOpticalElement):
 
 
 def _meters(data: Measurement) -> Array:
+    """Return the values of a measurement in meters."""
     return data.values * data.size.to_value(u.m)
 
 
@@ -108,14 +114,18 @@ def _with_opd(data: Measurement, meters: Array, name: str) -> MapOptic:
 
 
 def from_map_optic(optic: MapOptic, name: str) -> Measurement:
-    """The data that one of our own array optics holds now, in the unit in which they came."""
+    """Return the current data of a map from `read_map`, in the unit of its file."""
     return optic._measurement(name)  # noqa: SLF001
 
 
 def from_array_optic(
     optic: Any, shape: tuple[int, ...], scale: float, wavelength: u.Quantity | None, name: str
 ) -> Measurement:
-    """Sample any other array optic on its own pixels."""
+    """Return the OPD and the transmission of a poppy array optic, sampled on its own pixels.
+
+    `shape` and `scale`, in meters per pixel, describe those pixels. `wavelength` is the user's, or
+    None, and `name` is what messages call the optic.
+    """
     opd, amplitude = sampling.sample(optic, shape, scale, wavelength, name)
     largest = float(np.abs(opd).max(where=np.isfinite(opd), initial=0))
     data = Measurement(

@@ -172,7 +172,10 @@ class _Listing(NamedTuple):
 def _plain_listing(
     coefficients: Any, input_convention: Any, wanted: ResolvedConvention
 ) -> _Listing:
-    """List an array or a dict, which does not record its own convention."""
+    """Return the listing of an array or a dict, which does not record its own convention.
+
+    `input_convention` is the user's argument, where None means Noll's. `wanted` is the table's.
+    """
     if input_convention is None:
         if wanted != NOLL:
             warn(
@@ -193,7 +196,11 @@ def _listing(
     wavelength: Any,
     aperture: Any,
 ) -> _Listing:
-    """List an optic or a fit. `fitted` holds the fit's own record of its modes, if it is a fit."""
+    """Return the Noll coefficients of an optic or a fit, with the labels of their leading axes.
+
+    `fitted` is the fit's record of its modes, or None for an optic. `wanted` is the table's
+    convention, which must suit the pupil. `wavelength` and `aperture` are the user's, or None.
+    """
     if fitted and fitted.is_series:
         first_frame = _listing(wfe.wfe[0], None, wanted, wavelength, aperture)
         coefficients = wfe.orthonormal_coefficients
@@ -217,6 +224,7 @@ def _listing(
 
 
 def _about_the_pupil(geometry: OpticGeometry) -> dict[str, Any]:
+    """Return the table's `meta` entries for the pupil's shape, placement and field position."""
     meta: dict[str, Any] = {}
     if geometry.field:
         meta["position"] = geometry.field.shown_position
@@ -243,7 +251,11 @@ def _as_far_as_fitted(modes: Modes, fitted: FittedCoefficients) -> Modes:
 def _marked(
     names: list[str], indices: Array, modes: Modes, fitted: FittedCoefficients
 ) -> list[str]:
-    """Mark the names of the modes that were not fitted, and warn of those not requested."""
+    """Return the `names` with "(not fitted)" after each mode that the fit did not determine.
+
+    `names`, `indices` and `modes` have an entry for each mode of the table, in its convention.
+    Those that the user did not ask to fit also give a warning.
+    """
     is_unasked = ~np.isin(modes.index, fitted.asked)
     if is_unasked.any():
         unasked = indices[is_unasked].tolist()
@@ -259,11 +271,16 @@ def _marked(
 
 
 def _segment_numbers(pupils: Geometry, aperture: Any) -> Array:
+    """Return the number of each segment in the batch `pupils`, as the poppy `aperture` has it.
+
+    Segments are matched by their centers, to a millionth of their radius. If `aperture` is None,
+    they are numbered from 0.
+    """
     if aperture is None:
         return np.arange(pupils.shape[0])
-    theirs, _, numbers = segments(aperture)
-    order = nearest(pupils, theirs)
-    if np.any(abs(theirs.center[order] - pupils.center) > 1e-6 * pupils.radius):
+    aperture_segments, _, numbers = segments(aperture)
+    order = nearest(pupils, aperture_segments)
+    if np.any(abs(aperture_segments.center[order] - pupils.center) > 1e-6 * pupils.radius):
         raise ValueError(
             "aperture has no segment at some of the pupils of wfe. Pass the aperture from which "
             "wfe was made."

@@ -114,7 +114,11 @@ def read_map(
 
 
 def _scale(data: Measurement, pixelscale: Any, radius: Any) -> float | None:
-    """The size of a pixel, by the file or by one of the user's two arguments."""
+    """Return the size of a pixel in meters, from the file or the user's `pixelscale` or `radius`.
+
+    Either argument may be None. `radius` is the pupil's as a length, whereas `data.radius` is in
+    pixels, and only Zemax's format gives it.
+    """
     if radius is not None:
         if pixelscale is not None or data.scale:
             raise ValueError("radius is only for a map whose pixel size is unknown. Leave it out.")

@@ -256,7 +256,8 @@ def read_wfe(
 def _take_wavelengths(record: Record, wavelength: Any) -> u.Quantity | None:
     """Return the wavelength of each wavefront if they differ, and give the record their unit.
 
-    `wavelength` is the user's argument, which may state that unit.
+    Return None if the wavefronts have no wavelengths of their own, or all have the same. Raise if
+    only some are repeated. `wavelength` is the user's argument, which may state that unit.
     """
     if not record.waves or record.waves.values.ndim != 2:
         return None
@@ -277,7 +278,7 @@ def _take_wavelengths(record: Record, wavelength: Any) -> u.Quantity | None:
 
 
 def _keep_row(record: Record, row: int | None) -> None:
-    """Narrow the record to one of its wavefronts."""
+    """Narrow the record, in place, to the wavefront `row`, which may be None if it has only one."""
     values = np.atleast_2d(record.values)
     rows = len(values)
     is_one_of_them = rows <= 1 if row is None else inputs.whole(row, "row", -rows) < rows
@@ -300,7 +301,11 @@ def _settle(
     outline: Any,
     first_index: Any,
 ) -> tuple[Region, u.Quantity]:
-    """The region and its orthonormal Noll coefficients, by the file and the user's arguments."""
+    """Return the pupil's region, and the orthonormal Noll coefficients ([wavefront,] mode) on it.
+
+    The arguments after `record` are the user's, and are None if left out. Each is reconciled with
+    what the file states. The record's values are scaled in place, and it collects the warnings.
+    """
     if convention is not None and "normalized" in record.clues:
         _let_the_argument_normalize(record, resolve(convention, "convention"))
     resolved = record.settle("convention", convention, resolve)
@@ -319,17 +324,17 @@ def _settle(
         resolved.check_region(region, "convention")
 
     first = None if first_index is None else inputs.whole(first_index, "first_index", 0)
-    size = indexing.unit_size(record, unit, wavelength)
+    unit_length = indexing.unit_size(record, unit, wavelength)
     with np.errstate(over="ignore", invalid="ignore"):
-        record.values = record.values * size.value
+        record.values = record.values * unit_length.value
         noll_values = indexing.to_noll(record, resolved, first)
     if not np.isfinite(noll_values).all():
         raise ValueError(
             "each value must be finite, but one overflows. Check the file and the unit."
         )
     if "rms_of_rays" in record.facts:
-        _check_rms(record, math.hypot(*noll_values[1:]) / size.value)
-    return region, noll_values << size.unit
+        _check_rms(record, math.hypot(*noll_values[1:]) / unit_length.value)
+    return region, noll_values << unit_length.unit
 
 
 def _let_the_argument_normalize(record: Record, argument: ResolvedConvention) -> None:
@@ -341,18 +346,24 @@ def _let_the_argument_normalize(record: Record, argument: ResolvedConvention) ->
         del record.clues["normalized"]
 
 
-def _check_rms(record: Record, waves: float) -> None:
-    """Warn if the RMS differs from Zemax's, which fits only the rays that are not vignetted."""
-    rays = record.facts["rms_of_rays"]
-    if waves > 1.25 * rays + 0.001:
+def _check_rms(record: Record, rms: float) -> None:
+    """Warn if the coefficients have a much larger RMS than the rays in a Zemax listing.
+
+    `rms` is that of the coefficients over the whole pupil, in waves and without piston. Zemax fits
+    only the rays that are not vignetted, so its polynomial may diverge elsewhere. The margins of
+    25% and 0.001 waves keep small differences of sampling and rounding from warning.
+    """
+    ray_rms = record.facts["rms_of_rays"]
+    if rms > 1.25 * ray_rms + 0.001:
         record.notes.warnings.append(
-            f"its rays have an RMS of {rays:.3g} waves, but its coefficients give {waves:.3g} over "
-            "the whole pupil. The beam is vignetted or obscured, so the coefficients are valid "
-            "only where it is illuminated. Use them with the real aperture, as in "
+            f"its rays have an RMS of {ray_rms:.3g} waves, but its coefficients give {rms:.3g} "
+            "over the whole pupil. The beam is vignetted or obscured, so the coefficients are "
+            "valid only where it is illuminated. Use them with the real aperture, as in "
             "rms(aperture=...)."
         )
 
 
 def _warn(path: FileName, record: Record) -> None:
+    """Issue the warnings that the record has collected, each with the file's name in front."""
     for message in record.notes.warnings:
         warn(f"{os.fspath(path)}: {message}")

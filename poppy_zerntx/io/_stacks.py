@@ -70,7 +70,7 @@ def describe_wavelengths(table: ChromaticWFE, has_field: bool) -> dict[str, Any]
 
 
 def restore(stack: Stack) -> Any:
-    """Return the optic in a file of version 2 or 3."""
+    """Return the `SegmentedWFE`, `FieldWFE` or `ChromaticWFE` in a file of version 2 or 3."""
     header = stack.header
     if header["kind"] == "segments":
         return optic_with(_segments(stack))
@@ -93,7 +93,11 @@ def restore(stack: Stack) -> Any:
 
 
 def geometry(header: Mapping[str, Any], radius: u.Quantity, region: Region) -> OpticGeometry:
-    """Return the geometry of an optic on one pupil, from the parsed header of either version."""
+    """Return the geometry of an optic on one pupil, from the parsed header of any version.
+
+    The header gives the name, and any of poppy's placement keywords, `aperture_stop` and
+    `pupil_diam`.
+    """
     placed = placement(header)
     pupil = pupil_of(placed, inputs.length(radius, "radius"), region)
     stop = header.get("aperture_stop", False)
@@ -101,6 +105,7 @@ def geometry(header: Mapping[str, Any], radius: u.Quantity, region: Region) -> O
 
 
 def _segments(stack: Stack) -> OpticState:
+    """Return the state of a `SegmentedWFE`, with each segment's pupil from the columns `_PLACE`."""
     header = stack.header
     coefficients = _coefficients(stack, "segment", first=0)
     place = {}
@@ -130,7 +135,11 @@ def _on_one_pupil(stack: Stack) -> OpticState:
 
 
 def _coefficients(stack: Stack, key: str = "", first: int = 0) -> u.Quantity:
-    """Return the values (segment or field mode, mode). Any column `key` counts from `first`."""
+    """Return the values (segment or field mode, mode), and check that the rows are in order.
+
+    `key` names the column that numbers the segments or field modes from `first`, or is "" if there
+    is none.
+    """
     coefficients = _column(stack, "value", u.m)
     modes = noll(coefficients.shape[1])
     expected = {key: first + np.arange(len(coefficients))[:, None]} if key else {}
@@ -141,7 +150,11 @@ def _coefficients(stack: Stack, key: str = "", first: int = 0) -> u.Quantity:
 
 
 def _column(stack: Stack, name: str, like: u.UnitBase | None = None) -> Any:
-    """Return a column as (segment or field mode, mode), in a unit equivalent to `like`."""
+    """Return a column in the shape (segment or field mode, mode), or raise if it is missing.
+
+    Unless `like` is None, the column must have a unit that is equivalent to it. It is not
+    converted.
+    """
     if name not in stack.columns:
         raise ValueError(f"the column {name!r} is missing. Write the file again.")
     column = stack.columns[name]
@@ -154,11 +167,13 @@ def _column(stack: Stack, name: str, like: u.UnitBase | None = None) -> Any:
 
 
 def _check(name: str, column: Array, expected: Array) -> None:
+    """Raise unless the column `name` equals `expected`, which broadcasts with it."""
     if (column != expected).any():
         raise ValueError(f"the column {name!r} is out of order, cut off or edited. Write it again.")
 
 
 def _name(unit: u.UnitBase) -> str:
+    """Return the text for a field's unit in a header, and raise if it would not read back."""
     name = unit.to_string() or "1"
     if not name.isascii() or u.Unit(name, parse_strict="silent") != unit:
         raise ValueError(

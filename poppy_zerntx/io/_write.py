@@ -100,6 +100,11 @@ def _storable(length: u.Quantity) -> u.Quantity:
 
 
 def _save(data: bytes, path: Path, overwrite: bool) -> None:
+    """Write a file atomically, so that a failure leaves any existing file intact.
+
+    The data go to a temporary file in the same folder, which then replaces `path` and keeps its
+    permissions. Unless `overwrite` is true, an existing file raises.
+    """
     if not path.parent.is_dir():
         raise FileNotFoundError(f"path is in the folder {path.parent}, which does not exist.")
     path = path.resolve()  # write through a link rather than over it
@@ -124,7 +129,10 @@ def _save(data: bytes, path: Path, overwrite: bool) -> None:
 
 
 def _claim(path: Path) -> None:
-    """Check and create in one step, so that only one of two writers gets a new name."""
+    """Reserve `path` by creating an empty file, and raise if it exists.
+
+    Checking and creating are one step, so that only one of two writers gets a new name.
+    """
     try:
         path.open("xb").close()
     except FileExistsError:

@@ -38,6 +38,7 @@ _REFUSED = {
 
 
 def recognizes(lines: list[Line]) -> bool:
+    """Return whether the first lines include a header, such as "ZFR 37 WFR WVL 0.6328 SSZ 1"."""
     return any(_is_header(line) for line in _without_remarks(lines[:_HEAD]))
 
 
@@ -46,6 +47,7 @@ def is_map(lines: list[Line]) -> bool:
 
 
 def read(lines: list[Line]) -> Record:
+    """Return the Fringe coefficients of a ZFR file, in waves."""
     header = _Header.of(lines)
     header.refuse("GRD", "ZRN", "ZFE", "FIL")
     count = header.positive("ZFR")
@@ -62,7 +64,12 @@ def read(lines: list[Line]) -> Record:
 
 
 def read_map(head: list[Line], later_blocks: Iterable[list[Line]], name: str) -> Measurement:
-    """The values run along x, from the top row down, as NASA's CODE V toolkit writes them."""
+    """Return the map in a GRD file, with its bottom row first.
+
+    `head` has the first lines, with the header, and `later_blocks` has the rest. `name` is what
+    messages call the map. The file's values run along x, from the top row down, as NASA's CODE V
+    toolkit writes them. That order has not been confirmed with the vendor's manual.
+    """
     header = _Header.of(head)
     header.refuse("FIL")
     if "XSC" in header.words and header.positive("XSC") != 1:
@@ -85,24 +92,28 @@ def read_map(head: list[Line], later_blocks: Iterable[list[Line]], name: str) ->
 
 
 class _Header(NamedTuple):
+    """The header line, split into uppercase words."""
+
     place: str
     words: list[str]
     position: int  # among the file's lines
 
     @classmethod
     def of(cls, lines: list[Line]) -> "_Header":
+        """Return the header of a file. The last match is used, since a title may look like one."""
         head = _without_remarks(lines[:_HEAD])
         position = max(i for i, line in enumerate(head) if _is_header(line))
         place, text = head[position]
         return cls(place, text.upper().split(), position)
 
     def refuse(self, *kinds: str) -> None:
+        """Raise if the header has one of these keys of `_REFUSED`."""
         for kind in kinds:
             if kind in self.words:
                 raise ValueError(f"{self.place}: a CODE V {kind} file contains {_REFUSED[kind]}.")
 
     def number(self, word: str, offset: int = 1) -> float:
-        """The number that stands `offset` places after this word."""
+        """Return the number `offset` places after a keyword, such as 0.6328 in "WVL 0.6328"."""
         if word not in self.words[:-offset]:
             raise ValueError(f"{self.place}: the CODE V header has no {word}. Export it again.")
         return _text.number(self.words[self.words.index(word) + offset], self.place)
@@ -111,6 +122,7 @@ class _Header(NamedTuple):
         return inputs.positive(self.number(word, offset), f"{self.place}: {word}")
 
     def check_count(self, found: int, announced: float, what: str) -> None:
+        """Raise unless the file has as many numbers as announced. The error calls them `what`."""
         if found != announced:
             raise ValueError(
                 f"{self.place} announces {announced:.0f} {what} but {found} follow. "
@@ -118,6 +130,7 @@ class _Header(NamedTuple):
             )
 
     def warnings(self) -> list[str]:
+        """Return a warning that the values are surface heights, unless the header says WFR."""
         if "WFR" in self.words:
             return []
         kind = "SUR" if "SUR" in self.words else "neither WFR nor SUR"
@@ -129,5 +142,5 @@ def _is_header(line: Line) -> bool:
 
 
 def _without_remarks(lines: list[Line]) -> list[Line]:
-    """A remark begins with !, and a spreadsheet may have put semicolons between the words."""
+    """Return the lines without remarks, which begin with !, or a spreadsheet's semicolons."""
     return [(place, text.partition("!")[0].replace(";", " ")) for place, text in lines]

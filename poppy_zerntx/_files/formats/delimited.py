@@ -28,7 +28,10 @@ _LONGEST_UNIT = 7  # letters, as in "degrees"
 
 
 def read(lines: list[Line], names: Sequence[str] | None, first_index: Any, notes: Notes) -> Table:
-    """Parse delimited text. `names` and `first_index` are the user's arguments."""
+    """Parse delimited text as a table.
+
+    `names` and `first_index` are the user's arguments, or None. `notes` collects the warnings.
+    """
     whole_lines = rows.whole_rows(_without_spreadsheet_lines(lines[:HEAD]) + lines[HEAD:])
     lines = pandas_index.with_empty_corner(list(map(rows.without_remark, whole_lines)), HEAD)
 
@@ -80,7 +83,11 @@ def _without_spreadsheet_lines(lines: list[Line]) -> list[Line]:
 
 
 def _check_the_first_is_piston(body: list[Line], whole_lines: list[Line], table: Table) -> None:
-    """Warn if the first number of a single column may be a later mode, or a header."""
+    """Warn if the first number of a single column may be a later mode, or a header.
+
+    `body` has the rows without their remarks, and `whole_lines` has all the lines with them. The
+    evidence is a remark such as "0.25  # focus", or the "0" with which pandas heads a Series.
+    """
     (place, number), *others = body
     remark = next(text for at, text in whole_lines if at == place)[len(number) :]
     if _LATER_TERM.search(remark):
@@ -97,8 +104,8 @@ def _check_the_first_is_piston(body: list[Line], whole_lines: list[Line], table:
 def _find_header(lines: list[Line]) -> _Parts | None:
     """Split the file at the first line whose names say where the modes are.
 
-    A header must fit the row below it. If none does, the last that looks like one is returned, so
-    that the error falls on the row which does not fit.
+    Return None if there is no such line. A header must fit the row below it. If none does, the last
+    that looks like one is returned, so that the error falls on the row which does not fit.
     """
     misfit: _Parts | None = None
     for i, line in enumerate(lines[:HEAD]):
@@ -109,44 +116,53 @@ def _find_header(lines: list[Line]) -> _Parts | None:
         below = next((row for row in rest if not (is_comment(row) or _is_units(row))), ("", ""))
         for delimiter in _DELIMITERS:
             # Step 1: split this way, do the names give a layout?
-            found = _as_header(line, delimiter)
-            if not found:
+            header = _as_header(line, delimiter)
+            if not header:
                 continue
             # Step 2: has the next row as many cells, and a number among them?
             row = split(below, delimiter)
-            if _lines_up(row, found) and any(map(_text.is_number, row)):
-                return _Parts(lines[:i], delimiter, found, lines[i + 1 :])
+            if _lines_up(row, header) and any(map(_text.is_number, row)):
+                return _Parts(lines[:i], delimiter, header, lines[i + 1 :])
             # Step 3: if not, remember it, unless it may be a remark, or a title split at spaces.
-            is_prose = is_comment(line) or (delimiter == " " and len(row) >= len(found))
-            if len(found) > 1 and not is_prose and (misfit is None or len(misfit.above) < i):
-                misfit = _Parts(lines[:i], delimiter, found, lines[i + 1 :], fits_the_rows=False)
+            is_prose = is_comment(line) or (delimiter == " " and len(row) >= len(header))
+            if len(header) > 1 and not is_prose and (misfit is None or len(misfit.above) < i):
+                misfit = _Parts(lines[:i], delimiter, header, lines[i + 1 :], fits_the_rows=False)
     return misfit
 
 
-def _lines_up(cells: list[str], found: list[Heading]) -> bool:
-    """Whether there is a cell for each heading, and any further ones are empty."""
-    return len(trimmed(cells)) <= len(found) <= len(cells)
+def _lines_up(cells: list[str], header: list[Heading]) -> bool:
+    """Return whether a row has a cell for each heading, and any further cells are empty."""
+    return len(trimmed(cells)) <= len(header) <= len(cells)
 
 
 def _as_header(line: Line, delimiter: str) -> list[Heading]:
-    """The line's headings if they give a layout, and otherwise nothing."""
+    """Return the line's headings if they say where the modes are, and otherwise [].
+
+    A line with a number or with words such as "the" is no header. A comment is one only if it
+    begins with an index, or if two of its names, or half of them, have a known meaning.
+    """
     names = _names(line, delimiter)
-    found = list(map(headings.parse, names))
-    if not headings.give_a_layout(found) or any(map(_text.is_number, names)):
+    header = list(map(headings.parse, names))
+    if not headings.give_a_layout(header) or any(map(_text.is_number, names)):
         return []
     if len(names) == 1 and re.search("[,;\t]", names[0]):
         return []  # several names, which another delimiter will split
     if delimiter == " " and any(map(_PROSE.fullmatch, names[1:])):
         return []
-    known = sum(heading.role not in ("", "numbered") for heading in found)
-    is_remark = is_comment(line) and known < min(2, len(names) / 2) and found[0].role != "index"
-    return [] if is_remark else found  # such as "# Z4 means defocus"
+    known = sum(heading.role not in ("", "numbered") for heading in header)
+    is_remark = is_comment(line) and known < min(2, len(names) / 2) and header[0].role != "index"
+    return [] if is_remark else header  # such as "# Z4 means defocus"
 
 
 def _without_header(
     lines: list[Line], names: Sequence[str] | None, first_index: Any, notes: Notes
 ) -> _Parts:
-    """The parts of a file in which no names say where the modes are."""
+    """Split a file in which no names say where the modes are into its titles and its rows.
+
+    The columns may still have names: the user's `names`, labels beside an empty corner cell, a
+    first row of mode indices, or the last line above the numbers. `names` and `first_index` are
+    None if the user left them out.
+    """
     body = [line for line in lines if not is_comment(line)]
     if not body:
         raise ValueError("the file has only comments.")
@@ -166,28 +182,33 @@ def _without_header(
         return _Parts(top, delimiter, _column_names(rest[0], delimiter), rest[1:])
 
     # The last line above the numbers may name the columns, or the one before a row of units.
-    at = len(top) - 1
+    header_row = len(top) - 1
     if top and _is_units(top[-1]):
-        at -= 1
-    if at >= 0:
-        found = _column_names(top[at], delimiter)
-        are_names = not is_comment(top[at]) or _name_terms(found)
-        if are_names and len(found) == width > 1:
-            return _Parts(top[:at], delimiter, found, lines[at + 1 :])
+        header_row -= 1
+    if header_row >= 0:
+        header = _column_names(top[header_row], delimiter)
+        are_names = not is_comment(top[header_row]) or _name_terms(header)
+        if are_names and len(header) == width > 1:
+            return _Parts(top[:header_row], delimiter, header, lines[header_row + 1 :])
     return _Parts(top, delimiter, [], rest)
 
 
-def _name_terms(found: list[Heading]) -> bool:
-    """Whether the words of a comment are names such as c4, c5 or focus, coma, rather than prose."""
-    numbered = sum(heading.role == "numbered" for heading in found)
-    named = sum(indexing.names_a_mode(heading.name) for heading in found)
+def _name_terms(header: list[Heading]) -> bool:
+    """Return whether a comment has two names such as c4, c5 or focus, coma, and so is no prose."""
+    numbered = sum(heading.role == "numbered" for heading in header)
+    named = sum(indexing.names_a_mode(heading.name) for heading in header)
     return numbered > 1 or named > 1
 
 
 def _take_first_row_as_header(
     lines: list[Line], delimiter: str, first_index: Any, notes: Notes
 ) -> bool:
-    """Decide whether a first row of whole numbers numbers the columns, and report any guess."""
+    """Decide whether a first row of whole numbers numbers the columns, and report any guess.
+
+    An example is "4, 5, 6" above "0.12, -0.30, 0.05". `lines` begin with that row, and the first 20
+    are examined. `first_index` is the user's argument, or None; a header must count from it. A
+    wrong yes would drop a wavefront, so the row stays data whenever it could be one.
+    """
     first, *others = (
         trimmed(split(line, delimiter)) for line in lines[:20] if not is_comment(line)
     )
@@ -201,7 +222,8 @@ def _take_first_row_as_header(
     if role == "index" and others and is_numbering(np.sort(below[:, 0]), least=1):
         return True  # as for "Noll" above 4, 5 and 6, whatever the other names are
 
-    # Step 1: it must be of rising whole numbers, after any labels. From 0, 1 or 2, it takes three.
+    # Step 1: it must be of rising whole numbers, after any labels. It takes three if they start at
+    # 0, 1 or 2 with no label, since a row such as "1, 5" may be a mode's index and its value.
     least = 2 if labels or (numbers[:1] > 2).all() else 3
     if not others or role == "wavelength" or not is_numbering(numbers, least):
         return False
@@ -212,7 +234,9 @@ def _take_first_row_as_header(
     if any(map(_DAMAGED.search, labels)):
         return False
 
-    # Step 3: nor must it look like a wavefront of round values.
+    # Step 3: nor must it look like a wavefront of round values. It does if the next row is within
+    # 30% of it, as in a series of measurements; if it is written like "4, 5.0"; or if most columns
+    # have only whole numbers below it too, so that being whole does not set it apart.
     is_like_the_next_row = (abs(below[0, len(labels) :] - numbers) < 0.3 * numbers).all()
     is_partly_decimal = len({cell.isdigit() for cell in cells}) > 1
     are_others_round = has_fractions[len(labels) :].mean() < 0.5
@@ -230,6 +254,7 @@ def _take_first_row_as_header(
 
 
 def _column_names(line: Line, delimiter: str) -> list[Heading]:
+    """Return the parsed names in a header line."""
     found = []
     for name in _names(line, delimiter):
         number = _text.number_or_nan(name)
@@ -239,7 +264,7 @@ def _column_names(line: Line, delimiter: str) -> list[Heading]:
 
 
 def _names(line: Line, delimiter: str) -> list[str]:
-    """The cells of a line that may be a header."""
+    """Split a line that may be a header into names, without any leading #."""
     place, text = line
     text = re.sub(r"^\s*#+(?![,;])\s*", "", text)
     # z(2,0) is one name. Its comma hides as a control character, which no line may have.
@@ -256,7 +281,11 @@ def _names(line: Line, delimiter: str) -> list[str]:
 
 
 def _is_units(line: Line) -> bool:
-    """Whether a line is a row of units, such as "-, nm" or "-, -". Its other words are short."""
+    """Return whether a line is a row of units, such as "-, nm" or "-, -".
+
+    It must have only dashes, or else a known unit and no number. Its other words must be short
+    enough to be unknown units, and be neither a column's name nor the "in" of "values in nm".
+    """
     words = [cell.strip("#()[]") for cell in _text.loose_cells(line[1])]
     if len(words) > 1 and not "".join(words).strip("-–—"):
         return True
@@ -270,7 +299,7 @@ def _is_units(line: Line) -> bool:
 
 
 def _with_a_row_of_units(parts: _Parts) -> _Parts:
-    """Give the headings the units in the first row below them."""
+    """Remove the row of units below the headings, and return the parts with those units set."""
     line, *below = parts.below
     place, text = line
     cells = [cell.strip("()[] ") for cell in split((place, text.lstrip("# ")), parts.delimiter)]
@@ -284,34 +313,44 @@ def _with_a_row_of_units(parts: _Parts) -> _Parts:
 
 
 def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
-    """The delimiter of a file with no header, judged by the rows of numbers at its end."""
+    """Return the delimiter of a file with no header, where " " stands for any white space.
+
+    It is judged by the last rows that end in a number, since the first lines may be titles. A
+    semicolon is never part of a number, so it decides first. Tabs decide only if there are no
+    spaces, which may separate cells too. A comma may be a decimal mark, so it needs other evidence,
+    and "4,25" raises without any. `names` is the user's argument, or None.
+    """
     ends = [(text.strip(), _text.loose_cells(text)[-1:]) for _, text in lines[-HEAD:]]
-    sample = [text for text, last_cell in ends if any(map(_text.is_number, last_cell))]
-    last = sample[-1] if sample else ""
-    if ";" in last:
+    number_rows = [text for text, last_cell in ends if any(map(_text.is_number, last_cell))]
+    last_row = number_rows[-1] if number_rows else ""
+    if ";" in last_row:
         return ";"
-    if "\t" in last and all(" " not in text for text in sample):
+    if "\t" in last_row and all(" " not in text for text in number_rows):
         return "\t"
-    if _has_a_comma_between_cells(last, names):
+    if _has_a_comma_between_cells(last_row, names):
         return ","
-    if "," not in last or len(last.split()) > 1 or '"' in last:
+    if "," not in last_row or len(last_row.split()) > 1 or '"' in last_row:
         return " "
 
     # One comma in a row of digits: two columns of whole numbers, or one with decimal commas.
     if names is not None:
         return "," if len(names) > 1 else " "
-    if any("." in text for text in sample):
+    if any("." in text for text in number_rows):  # the decimal mark is a point
         return ","
-    if any(re.fullmatch(r"-0,.*|.*,0\d.*", text) for text in sample):  # no whole number is so
+    # Whole numbers are not written as -0 or 05, so "-0,5" and "1,05" have decimal commas.
+    if any(re.fullmatch(r"-0,.*|.*,0\d.*", text) for text in number_rows):
         return " "
     raise ValueError(
-        f"{lines[-1][0]}: the comma in {last!r:.40} may separate cells or mark decimals. "
+        f"{lines[-1][0]}: the comma in {last_row!r:.40} may separate cells or mark decimals. "
         "Pass names=['j', 'value'] for two columns, or names=['value'] for one."
     )
 
 
 def _has_a_comma_between_cells(row: str, names: Sequence[str] | None) -> bool:
-    """Whether a row has a comma that cannot be part of a number."""
+    """Return whether a row has a comma that cannot be part of a number, as in "4, 5" or "4,0.5".
+
+    `names` is the user's argument, or None.
+    """
     if re.search(r",\s", row):
         return True
     words = row.replace('"', "").split()
@@ -323,7 +362,11 @@ def _has_a_comma_between_cells(row: str, names: Sequence[str] | None) -> bool:
 
 
 def _is_title(line: Line, delimiter: str, width: int) -> bool:
-    """Words above the numbers. A line that might be a damaged row must not pass as one."""
+    """Return whether a line above the numbers is a title, rather than a row that may be damaged.
+
+    `width` is the number of cells in a row. A title has words, and does not begin with a number. If
+    some of its cells are numbers, it must have at least as many words, and another width.
+    """
     text = line[1]
     cells = trimmed(split(line, delimiter))
     words = re.findall(r"[^\W\d_]+", text)

@@ -19,7 +19,10 @@ def recognizes(lines: list[Line]) -> bool:
 
 
 def read(lines: list[Line], notes: Notes) -> Table:
-    """Parse the header with astropy, and the rows as plain text so that errors name their line."""
+    """Return the table in an ECSV file. `notes` collects the warnings.
+
+    astropy parses the header. The rows are parsed as plain text, so that errors name their line.
+    """
     start = next(i for i, (_, text) in enumerate(lines) if _is_signature(text))
     lines = lines[start:]
     body = [line for line in rows.whole_rows(lines) if not rows.is_comment(line)]
@@ -33,24 +36,25 @@ def read(lines: list[Line], notes: Notes) -> Table:
         )
     try:
         with without_astropy_warnings():  # about units and types that we do not use
-            empty = table.Table.read(header, format="ascii.ecsv")
+            no_rows = table.Table.read(header, format="ascii.ecsv")
     except Exception as error:  # YAML and astropy raise many kinds
         raise ValueError(f"the ECSV header, up to {body[0][0]}, is damaged: {error}") from error
-    metadata.check_version(empty.meta)
+    metadata.check_version(no_rows.meta)
     commas = any(re.fullmatch(r"# delimiter: *['\"]?,['\"]?", text) for text in header)
     delimiter = "," if commas else " "
-    given = {name: getattr(column, "unit", None) for name, column in empty.columns.items()}
+    units = {name: getattr(column, "unit", None) for name, column in no_rows.columns.items()}
     names = rows.split(body[0], delimiter)
-    found = [headings.parse(name, given.get(name)) for name in names]
-    comments = empty.meta.get("comments")
+    parsed_names = [headings.parse(name, units.get(name)) for name in names]
+    comments = no_rows.meta.get("comments")
     remarks = [("a comment", str(text)) for text in comments] if isinstance(comments, list) else []
-    result = rows.to_table(body[1:], delimiter, found, remarks, notes)
-    return result._replace(facts=metadata.facts(empty.meta, len(result.values)), is_text=False)
+    result = rows.to_table(body[1:], delimiter, parsed_names, remarks, notes)
+    return result._replace(facts=metadata.facts(no_rows.meta, len(result.values)), is_text=False)
 
 
-def to_bytes(terms: table.Table) -> bytes:
+def to_bytes(coefficients: table.Table) -> bytes:
+    """Return the content of an ECSV file for a table."""
     text = io.StringIO()
-    terms.write(text, format="ascii.ecsv")
+    coefficients.write(text, format="ascii.ecsv")
     return text.getvalue().encode()
 
 

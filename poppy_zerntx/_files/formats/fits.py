@@ -25,7 +25,7 @@ def recognizes(data: bytes) -> bool:
 
 
 def read(data: bytes, choice: Any, notes: Notes) -> Table:
-    """The table or image of coefficients in a file. `choice` is the user's `hdu`."""
+    """Return a file's table or image of coefficients. `choice` is the user's `hdu`, if any."""
     with reading("this FITS file cannot be read"):
         hdus = list(fits.open(io.BytesIO(data)))
         candidates = _candidates(hdus, is_chosen=choice is not None)
@@ -49,9 +49,10 @@ def read(data: bytes, choice: Any, notes: Notes) -> Table:
     return Table(found, values, cells, remarks, facts, notes)
 
 
-def to_bytes(terms: table.Table) -> bytes:
-    keywords = {metadata.FITS_KEYWORDS[name]: value for name, value in terms.meta.items()}
-    hdu = fits.table_to_hdu(table.Table(terms.columns, meta=keywords))
+def to_bytes(coefficients: table.Table) -> bytes:
+    """Return the content of a FITS file with the table as its extension ZERNIKE, and checksums."""
+    keywords = {metadata.FITS_KEYWORDS[name]: value for name, value in coefficients.meta.items()}
+    hdu = fits.table_to_hdu(table.Table(coefficients.columns, meta=keywords))
     hdu.name = "ZERNIKE"
     data = io.BytesIO()
     fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(data, checksum=True)
@@ -59,19 +60,25 @@ def to_bytes(terms: table.Table) -> bytes:
 
 
 def _candidates(hdus: list[Any], is_chosen: bool) -> list[int]:
-    """The positions of the HDUs that could hold coefficients, with the tables first."""
+    """Return the positions of the HDUs that could hold coefficients, with the tables first.
+
+    Images that look like maps are left out, unless the user chose an HDU (`is_chosen`).
+    """
     tables = [i for i, hdu in enumerate(hdus) if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
     images = [i for i, hdu in enumerate(hdus) if hdu.size and i not in tables]
     if not (tables or images):
         raise ValueError("it has no table or image, or is cut off.")
     if is_chosen or len(tables + images) == 1:
         return tables + images
-    lists = [i for i in images if not _is_a_map(hdus[i], {**hdus[0].header, **hdus[i].header})]
-    return tables + lists or images[:1]  # if there are only maps, reading one says so
+    not_maps = [i for i in images if not _is_a_map(hdus[i], {**hdus[0].header, **hdus[i].header})]
+    return tables + not_maps or images[:1]  # if there are only maps, reading one says so
 
 
 def _keywords_if_intact(primary: Any, hdu: Any, file_size: int) -> dict[str, Any]:
-    """Check that an HDU is intact, and return its keywords with the primary header's."""
+    """Check that `hdu` is intact, and return its keywords added to those of the `primary` HDU.
+
+    `file_size` is in bytes. astropy's checksum methods return 0 for a mismatch.
+    """
     if isinstance(hdu, fits.CompImageHDU):
         raise ValueError("its image is compressed. Unpack it first, or for a map use fit_wfe.")
     if hdu.fileinfo()["datLoc"] + hdu.size > file_size:
@@ -91,6 +98,11 @@ def _keywords_if_intact(primary: Any, hdu: Any, file_size: int) -> dict[str, Any
 
 
 def _is_a_map(image: Any, meta: dict[str, Any], may_guess: bool = True) -> bool:
+    """Return whether an image HDU is a map, rather than a list of coefficients.
+
+    It is one if it is a cube, or if it is two-dimensional and its keywords, `meta`, give a pixel
+    scale. If `may_guess`, smooth values are enough.
+    """
     dimensions = len(image.shape)
     has_scale = dimensions > 1 and {"PUPLSCAL", "PIXELSCL", "PIXSCALE"} & meta.keys()
     return bool(has_scale) or dimensions > 2 or (may_guess and looks_like_a_map(image.data))
@@ -99,6 +111,10 @@ def _is_a_map(image: Any, meta: dict[str, Any], may_guess: bool = True) -> bool:
 def _image(
     hdu: Any, meta: dict[str, Any], notes: Notes
 ) -> tuple[list[headings.Heading], list[Any]]:
+    """Return unnamed headings and the columns of an image HDU, and raise if it is a map.
+
+    `meta` has its keywords. A one-dimensional image is one column.
+    """
     if _is_a_map(hdu, meta, notes.may_guess):
         raise ValueError("its image is a map, not a list of coefficients. Use read_map or fit_wfe.")
     columns = list(hdu.data.reshape(len(hdu.data), -1).T)
@@ -106,12 +122,13 @@ def _image(
 
 
 def _columns(hdu: Any) -> tuple[list[headings.Heading], list[Any]]:
+    """Return the parsed headings and the columns of a table HDU."""
     columns = list(table.Table.read(hdu, unit_parse_strict="silent").columns.values())
     return [headings.parse(column.name, column.unit) for column in columns], columns
 
 
 def _numbers(columns: list[Any]) -> Array:
-    """(row, column), with NaN for what is masked or no number. Only text goes through Python."""
+    """Return the columns as floats (row, column), with NaN where a cell is masked or no number."""
     values = np.full((len(columns), len(columns[0])), np.nan)
     for out, column in zip(values, columns, strict=True):
         if column.ndim == 1 and column.dtype.kind in "iuf":

@@ -21,7 +21,7 @@ _SQUARE = 1e-4  # pixels that are this near to square and upright count as such
 
 
 def read(data: bytes, name: str, hdu: Any, is_read_map: bool) -> Measurement:
-    """The map in a file. `hdu` is the user's."""
+    """Return the map in the bytes of a FITS file. The other arguments are as in `from_hdus`."""
     with reading(_UNREADABLE):
         hdus = fits.open(io.BytesIO(data), lazy_load_hdus=False)
     with hdus:
@@ -29,7 +29,11 @@ def read(data: bytes, name: str, hdu: Any, is_read_map: bool) -> Measurement:
 
 
 def from_hdus(hdus: Any, name: str, hdu: Any = None, is_read_map: bool = False) -> Measurement:
-    """The map in some HDUs, or in one. poppy gives the scale as PUPLSCAL, or PIXELSCL in meters."""
+    """Return the map in a list of HDUs, or in one HDU. Its unit is BUNIT, or else UNITS.
+
+    `name` is what messages call the map, and `hdu` is the user's argument, or None. `is_read_map`
+    is whether the caller is `read_map`, the only one that has that argument.
+    """
     hdus = [hdus] if isinstance(hdus, IMAGE_HDU) else list(hdus)
     image = _chosen(hdus, hdu, is_read_map)
     values = _values(image)
@@ -42,29 +46,36 @@ def from_hdus(hdus: Any, name: str, hdu: Any = None, is_read_map: bool = False) 
 
 
 def _pixel_scale(header: dict[str, Any]) -> tuple[float | None, str]:
-    """Return the pixel scale in meters, or None and advice if the header leaves it in doubt."""
-    other = header.get("PIXELSCL")
+    """Return the pixel scale in meters or else None, and advice if the header leaves it in doubt.
+
+    PUPLSCAL is always in meters, and comes first. poppy also writes PIXELSCL in arcseconds, so that
+    counts only if PIXUNIT says meters.
+    """
+    pixelscl = header.get("PIXELSCL")
     if header.get("PUPLSCAL") is not None:
         scale = inputs.length(header["PUPLSCAL"], "PUPLSCAL")
-        if isinstance(other, int | float) and not math.isclose(other, scale, rel_tol=1e-4):
+        if isinstance(pixelscl, int | float) and not math.isclose(pixelscl, scale, rel_tol=1e-4):
             warn(
-                f"The header has PUPLSCAL = {scale} and PIXELSCL = {other}. PUPLSCAL was used, "
+                f"The header has PUPLSCAL = {scale} and PIXELSCL = {pixelscl}. PUPLSCAL was used, "
                 "but poppy's add_pupil would use PIXELSCL. Set both keywords to the true pixel "
                 "scale in meters."
             )
         return scale, ""
-    if other is None:
+    if pixelscl is None:
         return None, ""
     if units.spelled(str(header.get("PIXUNIT"))) is u.m:
-        return inputs.length(other, "PIXELSCL"), ""
+        return inputs.length(pixelscl, "PIXELSCL"), ""
     return None, (
-        f"Its header has PIXELSCL = {other}, but no PIXUNIT says that this is in meters. If it is, "
-        f"pass pixelscale={other}. Otherwise pass the true scale in the pupil plane."
+        f"Its header has PIXELSCL = {pixelscl}, but no PIXUNIT says that this is in meters. If it "
+        f"is, pass pixelscale={pixelscl}. Otherwise pass the true scale in the pupil plane."
     )
 
 
 def _chosen(hdus: list[Any], choice: Any, is_read_map: bool) -> Any:
-    """The image that the user chose, or else the first, with a warning if there are several."""
+    """Return the image HDU that the user chose, or else the first, with a warning of any others.
+
+    `choice` is the user's `hdu`, or None. `is_read_map` only selects the advice in that warning.
+    """
     images = [
         i for i, each in enumerate(hdus) if isinstance(each, IMAGE_HDU) and len(each.shape) > 1
     ]
@@ -83,6 +94,7 @@ def _chosen(hdus: list[Any], choice: Any, is_read_map: bool) -> Any:
 
 
 def _values(image: Any) -> Array:
+    """Return the data of an image HDU, with NaN where an integer equals its BLANK keyword."""
     with reading(_UNREADABLE):
         values = image.data
     blank = image.header.get("BLANK")
@@ -96,7 +108,10 @@ def _values(image: Any) -> Array:
 
 
 def _inherited(first: Any, image: Any) -> dict[str, Any]:
-    """The keywords of the first HDU that hold for the image too."""
+    """Return the keywords of the `first` HDU that apply to the HDU `image` too.
+
+    All of them do if the first HDU has no image of its own.
+    """
     if not isinstance(first, IMAGE_HDU) or not first.shape:
         return dict(first.header)
     # Another image has its own unit, but if it has the same pixels then it has their size too.
@@ -106,7 +121,10 @@ def _inherited(first: Any, image: Any) -> dict[str, Any]:
 
 
 def _warn_of_other_axes(header: dict[str, Any]) -> None:
-    """Warn if the header's world coordinates are flipped, rotated or stretched."""
+    """Warn if the header's world coordinates are flipped, rotated or stretched.
+
+    The map is never reoriented. The warning gives the `Pupil` keywords for a fit along those axes.
+    """
     steps, keywords = _steps(header)
     lengths = np.linalg.norm(steps, axis=0)
     if not lengths.all():
@@ -137,10 +155,18 @@ def _warn_of_other_axes(header: dict[str, Any]) -> None:
 
 
 def _steps(header: dict[str, Any]) -> tuple[Array, list[str]]:
-    """The world's step (world axis, pixel axis) for each of the array's, and its keywords."""
+    """Return the header's world coordinate matrix, and the keywords from which it came.
+
+    The matrix has the shape (world axis, pixel axis): column j is the change in world (x, y) for a
+    step of one pixel along axis j. It is the identity if the header has no such keywords.
+    """
     numbers = {key: value for key, value in header.items() if isinstance(value, int | float)}
 
     def matrix(prefix: str, diagonal: float) -> tuple[Array, list[str]]:
+        """Return the 2 × 2 matrix of keywords such as CD1_2, and those of them that are present.
+
+        A missing entry is `diagonal` on the diagonal, and 0 elsewhere.
+        """
         keys = [f"{prefix}{row}_{column}" for row in (1, 2) for column in (1, 2)]
         defaults = [diagonal, 0, 0, diagonal]
         entries = [numbers.get(key, default) for key, default in zip(keys, defaults, strict=True)]
@@ -165,7 +191,11 @@ def _steps(header: dict[str, Any]) -> tuple[Array, list[str]]:
 
 
 def _pupil_keywords(directions: Array, lengths: Array) -> str:
-    """Return the `Pupil` keywords of a circle that is upright in world coordinates."""
+    """Return the `Pupil` keywords of a circle that is upright in world coordinates.
+
+    `directions` is the matrix from `_steps` with its columns scaled to unit length, and `lengths`
+    (2,) are their original lengths. The result is text, such as "flip_x=True, angle=30".
+    """
     world_x, world_y = directions  # each world axis's direction on the array
     keywords = []
     if np.linalg.det(directions) < 0:

@@ -10,7 +10,11 @@ from ..tables.guesses import is_count
 
 
 def could_be_labels(cells: list[str]) -> bool:
-    """Whether these are names, or numbers in even steps to within the digits that they show."""
+    """Return whether the cells are names, or evenly spaced numbers.
+
+    To allow for rounding, a number may be off by a quarter of a step, or by one in the last
+    decimal.
+    """
     numbers = np.array(list(map(_text.number_or_nan, cells)))
     if len(numbers) < 2 or np.isnan(numbers).all():
         return True
@@ -21,14 +25,18 @@ def could_be_labels(cells: list[str]) -> bool:
 
 
 def are_consecutive(cells: list[str]) -> bool:
-    """Whether these are three or more integers, with no decimal point, that count up or down."""
+    """Return whether these are three or more integers without points that count up or down by 1."""
     if len(cells) < 3 or not all(re.fullmatch(r"-?[0-9]{1,9}", cell) for cell in cells):
         return False
     return set(np.diff(list(map(int, cells))).tolist()) in ({1}, {-1})
 
 
 def check_direction(cells: list[str], axis: str, first_row: str | None) -> None:
-    """Warn if coordinates run against the direction in which the grid is read."""
+    """Warn if coordinates run against the direction in which the grid is read.
+
+    `cells` are the labels of the `axis` "x" or "y", in the order of the file. `first_row` is the
+    user's "top" or "bottom", or None.
+    """
     labels = np.array(list(map(_text.number_or_nan, cells)))
     sign = -1 if axis == "y" and first_row == "top" else 1
     # Names, and pixel numbers from 0 or 1, give no direction.

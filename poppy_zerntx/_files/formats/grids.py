@@ -21,7 +21,11 @@ _LONGEST_TITLE = 3  # lines. More are some program's header, and its grid may no
 
 
 def read(lines: list[Line], encoding: str, first_row: str | None) -> Array:
-    """Return the grid's pixels in the order of the file. `first_row` is the user's argument."""
+    """Return the grid's pixels (row, column) in the order of the file, without a title or labels.
+
+    `first_row` is the user's argument, or None, and serves only to check the direction of any
+    labels. `encoding` is the file's, for the `np.loadtxt` call that the errors suggest.
+    """
     text = [rows.without_remark(line) for line in lines if not rows.is_comment(line)] or lines
     text = pandas_index.with_empty_corner(text, rows.HEAD)
 
@@ -38,7 +42,8 @@ def read(lines: list[Line], encoding: str, first_row: str | None) -> Array:
     if not (_is_row(body[0]) or _is_meant_as_a_row(body[0], body[-1])):
         raise ValueError(_advice_under_a_title(text, encoding))
     width = _width(body)
-    if title_lines and _is_row(body[0]) and 2 * width < _width(body[-1:]):  # a part of the title
+    # Under a title, numbers that fill less than half of a row are part of some program's header.
+    if title_lines and _is_row(body[0]) and 2 * width < _width(body[-1:]):
         raise ValueError(_advice_under_a_title(text, encoding))
     if are_columns_of_points((len(body), width)):
         raise ValueError(_advice_for_points(body, encoding))
@@ -47,16 +52,19 @@ def read(lines: list[Line], encoding: str, first_row: str | None) -> Array:
     return _without_pixel_numbers(body, delimiter, width, first_row)
 
 
-def _is_title(line: Line, model: Line, delimiter: str) -> bool:
-    """Whether a line is words that can be neither a damaged row nor the columns' names."""
+def _is_title(line: Line, last: Line, delimiter: str) -> bool:
+    """Return whether a line is words that can be neither a damaged row nor the columns' names.
+
+    Names would begin with an empty cell, or have as many cells as `last`, the last row.
+    """
     cells = rows.trimmed(rows.split(line, delimiter))
-    if _is_row(line) or _is_meant_as_a_row(line, model) or _text.is_number(cells[0]):
+    if _is_row(line) or _is_meant_as_a_row(line, last) or _text.is_number(cells[0]):
         return False
-    return len(cells) == 1 or (cells[0] != "" and len(cells) != len(rows.split(model, delimiter)))
+    return len(cells) == 1 or (cells[0] != "" and len(cells) != len(rows.split(last, delimiter)))
 
 
 def _has_a_corner(body: list[Line], delimiter: str) -> bool:
-    """Whether the first cell is empty, or is a name before numbers."""
+    """Return whether the first cell is empty, or is a name before numbers, as in "y/x, 0, 1"."""
     corner, *top = rows.trimmed(rows.split(body[0], delimiter))
     is_name = corner.lower() != "nan" and re.match(r"\W*[^\W\d]", corner)
     is_named = is_name and len(top) > 1 and len(body) > 1 and all(map(_text.is_number, top))
@@ -64,12 +72,16 @@ def _has_a_corner(body: list[Line], delimiter: str) -> bool:
 
 
 def _between_labels(body: list[Line], delimiter: str, first_row: str | None) -> Array:
-    """Read a grid whose first row and column must be labels: names, or evenly spaced numbers."""
+    """Return the pixels of a grid whose first row and column are labels.
+
+    The labels must be names or evenly spaced numbers. `first_row` is the user's argument, or None.
+    """
     corner, *top = rows.trimmed(rows.split(body[0], delimiter))
     table = _table(body[1:], delimiter, 1 + len(top), has_labels=True)
-    index = sum(map(pandas_index.is_name, top))  # pandas adds one each time that it saves again
-    side = [cell for _, (cell,) in table.rows([index])]
-    for labels, axis in ((top[index:], "x"), (side, "y")):
+    # pandas adds a column of row numbers each time that it reads and saves a table.
+    extra_indices = sum(map(pandas_index.is_name, top))
+    side = [cell for _, (cell,) in table.rows([extra_indices])]
+    for labels, axis in ((top[extra_indices:], "x"), (side, "y")):
         if not could_be_labels(labels):
             raise ValueError(
                 f"{body[0][0]}: the corner cell, {corner!r:.40}, is no number, but the {axis} "
@@ -77,13 +89,18 @@ def _between_labels(body: list[Line], delimiter: str, first_row: str | None) -> 
                 "the corner. If they are coordinates, pass them to fit_wfe as points=."
             )
         check_direction(labels, axis, first_row)
-    return table.values[:, 1 + index :]
+    return table.values[:, 1 + extra_indices :]
 
 
 def _without_pixel_numbers(
     body: list[Line], delimiter: str, width: int, first_row: str | None
 ) -> Array:
-    """Read a grid whose first row, first column or both may be consecutive bare integers."""
+    """Return the pixels of a grid, without a first row or column that only numbers them.
+
+    Those are consecutive integers without decimal points, in a grid whose other values have
+    decimals. `width` is the number of cells in a row, and `first_row` is the user's argument, or
+    None.
+    """
     top = rows.split(body[0], delimiter)[:width]
     side = [_first_cell(line, delimiter) for line in body]
     has_both = are_consecutive(top[1:]) and are_consecutive(side[1:])
@@ -91,8 +108,8 @@ def _without_pixel_numbers(
     has_side = has_both or are_consecutive(side)
 
     # Among other integers, such a row or column may as well be data.
-    mark = r"\.|\de" if delimiter == "," else r"[.,]|\de"
-    decimals = (re.search(mark, text, re.IGNORECASE) for _, text in body[1:])
+    decimal_pattern = r"\.|\de" if delimiter == "," else r"[.,]|\de"
+    decimals = (re.search(decimal_pattern, text, re.IGNORECASE) for _, text in body[1:])
     if (has_top or has_side) and not any(decimals):
         has_top = has_side = False
     if has_top:
@@ -104,12 +121,15 @@ def _without_pixel_numbers(
 
 
 def _first_cell(line: Line, delimiter: str) -> str:
-    """As `rows.split` gives it, without the time to split a long row."""
+    """Return the first cell of a line, without taking the time to split all of a long row."""
     return line[1].split(None if delimiter == " " else delimiter, 1)[0].strip('" ')
 
 
 def _table(body: list[Line], delimiter: str, width: int, has_labels: bool) -> Table:
-    """Parse the rows. A cell without data must say nan, or be empty if the rows have labels."""
+    """Parse rows of `width` cells. `has_labels` is whether the first column holds labels.
+
+    A cell without data must say nan, or it may be empty if the rows have labels.
+    """
     table = rows.to_table(body, delimiter, [Heading()] * width, [], Notes())
     is_gap = np.isnan(table.values)
     is_gap[:, 0] &= not has_labels
@@ -130,28 +150,40 @@ def _table(body: list[Line], delimiter: str, width: int, has_labels: bool) -> Ta
 
 
 def _is_row(line: Line) -> bool:
+    """Return whether every cell of a line is a number or nan."""
     cells = _text.loose_cells(line[1])
     return all(_text.is_number(cell) or cell.lower() == "nan" for cell in cells)
 
 
-def _is_meant_as_a_row(line: Line, model: Line) -> bool:
-    """Whether a line has numbers in most of the `model` row's cells, as no title does."""
+def _is_meant_as_a_row(line: Line, typical_row: Line) -> bool:
+    """Return whether a line is a row of the grid, even if a damaged one.
+
+    Three or more of its cells must begin like numbers, since a title such as "Flat 3" may have one
+    or two. They must also be over half of its cells, and over half as many as `typical_row` has.
+    """
     cells = _text.loose_cells(line[1])
     numbers = sum(bool(re.match(r"\W*(\d|nan$)", cell, re.IGNORECASE)) for cell in cells)
-    return numbers >= 3 and 2 * numbers > max(len(cells), len(_text.loose_cells(model[1])))
+    return numbers >= 3 and 2 * numbers > max(len(cells), len(_text.loose_cells(typical_row[1])))
 
 
 def _delimiter(body: list[Line]) -> str:
-    middle = body[len(body) // 2][1].strip(" ")
+    """Return the delimiter of a grid, where " " stands for any white space.
+
+    It is judged by the middle line, which is no title, and where a round pupil has the fewest empty
+    cells. Semicolons and tabs come first, since they are never part of a number. A tab at the end
+    of that line may be only padding, so it counts only if the first line begins with one.
+    """
+    middle_row = body[len(body) // 2][1].strip(" ")
     for mark in ";\t":
-        if mark in middle.strip() or (mark in middle and body[0][1].startswith(mark)):
+        if mark in middle_row.strip() or (mark in middle_row and body[0][1].startswith(mark)):
             return mark
-    # Between numbers that spaces part, a comma marks decimals.
-    has_commas = "," in middle and (len(middle.split()) == 1 or ", " in middle)
+    # Commas separate the cells in "1,2" and "1, 2", but mark decimals in "1,5 2,5".
+    has_commas = "," in middle_row and (len(middle_row.split()) == 1 or ", " in middle_row)
     return "," if has_commas else " "
 
 
 def _width(body: list[Line]) -> int:
+    """Return the number of cells in the first row, not counting a delimiter that ends every row."""
     delimiter = _delimiter(body)
     width = len(rows.split(body[0], delimiter))
     each_ends_in_a_delimiter = all(not rows.split(line, delimiter)[-1] for line in body)
@@ -162,7 +194,10 @@ def _width(body: list[Line]) -> int:
 
 
 def _advice_under_a_title(body: list[Line], encoding: str) -> str:
-    """Say what the file is not, and how to load its numbers by hand."""
+    """Return the error for text that is no plain grid, with a way to load any numbers at its end.
+
+    `body` has the file's lines, including its title, and `encoding` is the file's.
+    """
     place, title = body[0]
     refusal = (
         f"this is not a FITS image, Zygo file, Zemax Wavefront Map or CODE V GRD file, and its "
@@ -170,34 +205,35 @@ def _advice_under_a_title(body: list[Line], encoding: str) -> str:
     )
     if zemax_map.has_a_grid(body):
         refusal += " Zemax's other grid listings, such as those of intensity, are not wavefronts."
-    numbers = _last_rows(body)
-    if len(numbers) < 2:
+    number_rows = _last_rows(body)
+    if len(number_rows) < 2:
         return f"{refusal} {FOR_COEFFICIENTS}"
-    above = body[-len(numbers) - 1]
-    if _is_meant_as_a_row(above, numbers[0]):  # and skipping it would lose a part of the map
+    above = body[-len(number_rows) - 1]
+    if _is_meant_as_a_row(above, number_rows[0]):  # and skipping it would lose a part of the map
         return (
             f"{refusal} Its {above[0]} is a damaged row, or has another length. Correct that first."
         )
-    if are_columns_of_points((len(numbers), _width(numbers))):
-        return _advice_for_points(numbers, encoding)
+    if are_columns_of_points((len(number_rows), _width(number_rows))):
+        return _advice_for_points(number_rows, encoding)
     return (
         f"{refusal} If its numbers are a wavefront or heights, load them with "
-        f"{_loadtxt(numbers, encoding)}, and pass that array to fit_wfe with unit= and "
+        f"{_loadtxt(number_rows, encoding)}, and pass that array to fit_wfe with unit= and "
         "pixelscale=. If the first row is the top, reverse the array with [::-1]. "
         f"{FOR_COEFFICIENTS}"
     )
 
 
-def _advice_for_points(numbers: list[Line], encoding: str) -> str:
+def _advice_for_points(lines: list[Line], encoding: str) -> str:
+    """Return the error for three columns of x, y and z, with a way to load and fit them."""
     return (
-        f"it has {len(numbers)} rows of 3 numbers, like a list of x, y and z, so it is not a map. "
-        f"Load it with {_loadtxt(numbers, encoding)}. Pass fit_wfe the last column with unit=, and "
+        f"it has {len(lines)} rows of 3 numbers, like a list of x, y and z, so it is not a map. "
+        f"Load it with {_loadtxt(lines, encoding)}. Pass fit_wfe the last column with unit=, and "
         f"the first two, in meters or as a Quantity, as points=. {FOR_COEFFICIENTS}"
     )
 
 
 def _last_rows(body: list[Line]) -> list[Line]:
-    """The rows of numbers with which the file ends, as far as they are of one length."""
+    """Return the rows of numbers with which the file ends, as far back as they have one length."""
     length = len(_text.loose_cells(body[-1][1]))
     start = len(body)
     while start and _is_row(body[start - 1]):
@@ -207,18 +243,18 @@ def _last_rows(body: list[Line]) -> list[Line]:
     return body[start:]
 
 
-def _loadtxt(numbers: list[Line], encoding: str) -> str:
-    """The call that loads these rows."""
+def _loadtxt(number_rows: list[Line], encoding: str) -> str:
+    """Return the text of the `np.loadtxt` call that loads these last rows of a file."""
     arguments = ["path"]
-    skipped = _text.line_number(numbers[0]) - 1
+    skipped = _text.line_number(number_rows[0]) - 1
     if skipped:
         arguments.append(f"skiprows={skipped}")
-    delimiter = _delimiter(numbers)
+    delimiter = _delimiter(number_rows)
     if delimiter in ",;":
         arguments.append(f"delimiter={delimiter!r}")
-        if numbers[0][1].rstrip().endswith(delimiter):
-            arguments.append(f"usecols=range({_width(numbers)})")
-    if delimiter != "," and any("," in text for _, text in numbers):
+        if number_rows[0][1].rstrip().endswith(delimiter):
+            arguments.append(f"usecols=range({_width(number_rows)})")
+    if delimiter != "," and any("," in text for _, text in number_rows):
         arguments.append("converters=lambda cell: float(cell.replace(',', '.'))")
     arguments.append(f"encoding={encoding!r}")
     return f"np.loadtxt({', '.join(arguments)})"

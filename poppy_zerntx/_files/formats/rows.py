@@ -32,9 +32,10 @@ def to_table(
     notes: Notes,
     advice: str = "",
 ) -> Table:
-    """The rows under these headings, all of one length. Without headings, the first row sets it.
+    """Parse lines as the rows of a table, and raise unless they all have the same length.
 
-    `advice` begins the advice for a row of another length.
+    `headings` set that length, or the first row does if they are empty. `remarks` and `notes` are
+    stored in the table. `advice` is added to the error for a row of another length.
     """
     if not lines:
         raise ValueError("the table has no rows of numbers.")
@@ -51,10 +52,12 @@ def to_table(
             values[part] = _by_numpy(texts, first_row, delimiter, width)
         except ValueError:
             marks |= {",", "."}  # a quoted cell or a grouped number may hold either
+            # An error for a row of another length names the line that set the width.
             model = "the header" if headings else lines[0][0]
             values[part] = [_by_cell(line, delimiter, width, model, advice) for line in lines[part]]
 
     def cells(row: int, columns: Sequence[int]) -> tuple[str, list[str]]:
+        """Return a row's place, as in "line 7", and the text of its cells in these columns."""
         place, text = lines[row]
         if '"' in text or delimiter == " ":
             every = split(lines[row], delimiter)
@@ -67,7 +70,7 @@ def to_table(
 
 
 def whole_rows(lines: list[Line]) -> list[Line]:
-    """The lines, with those of one quoted cell joined."""
+    """Return the lines, with those of a quoted cell that runs over several joined into one."""
     if not any('"' in text for _, text in lines):
         return lines
     rows: list[Line] = []
@@ -101,7 +104,7 @@ def without_remark(line: Line) -> Line:
 
 
 def split(line: Line, delimiter: str) -> list[str]:
-    """The cells of a row. A space as the delimiter stands for any run of white space."""
+    """Return the cells of a row. A space as the delimiter stands for any run of white space."""
     place, text = line
     if delimiter == " ":
         text = text.replace("\t", " ").strip()
@@ -113,7 +116,7 @@ def split(line: Line, delimiter: str) -> list[str]:
 
 
 def trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells that a spreadsheet leaves at the end."""
+    """Return the cells without the empty ones that a spreadsheet leaves at the end of a row."""
     end = len(cells)
     while end and not cells[end - 1]:
         end -= 1
@@ -133,7 +136,11 @@ def is_comment(line: Line) -> bool:
 
 
 def _by_numpy(texts: list[str], first: list[str], delimiter: str, width: int) -> Array:
-    """Columns in which the first row has no number are taken to hold labels."""
+    """Parse lines quickly as an array (row, `width`), or raise ValueError if numpy cannot.
+
+    `first` has the cells of the first line. Columns in which it has no number may hold text, which
+    becomes NaN. The error needs no message, since the caller then parses cell by cell.
+    """
     converters: dict[Any, Any] = {
         i: _text.number_or_nan for i, cell in enumerate(first) if not _text.is_number(cell)
     }
@@ -155,8 +162,11 @@ def _by_numpy(texts: list[str], first: list[str], delimiter: str, width: int) ->
     return block[:, :width]
 
 
-def _by_cell(line: Line, delimiter: str, width: int, model: str, advice: str) -> list[float]:
-    """One row's numbers. `model` is what an error calls the line that set the width."""
+def _by_cell(line: Line, delimiter: str, width: int, set_by: str, advice: str) -> list[float]:
+    """Return the `width` numbers in one row, with NaN for text, or raise if it has another length.
+
+    `set_by` is what the error calls the line that set the width, and `advice` ends the error.
+    """
     place, text = line
     row = split(line, delimiter)
     if len(row) < width and text.count('"') % 2:
@@ -164,7 +174,7 @@ def _by_cell(line: Line, delimiter: str, width: int, model: str, advice: str) ->
     if len(row) < width or any(row[width:]):
         fault = "is cut off or lacks a cell" if len(row) < width else "has a cell too many"
         raise _text.BadText(
-            f"{place}: the row {fault}; {text.strip()!r:.60} has {len(trimmed(row))} where {model} "
-            f"has {width}. {advice}".rstrip()
+            f"{place}: the row {fault}; {text.strip()!r:.60} has {len(trimmed(row))} where "
+            f"{set_by} has {width}. {advice}".rstrip()
         )
     return [_text.number_or_nan(cell) for cell in row[:width]]

@@ -15,11 +15,16 @@ KIND = "a Thorlabs export"
 
 
 def recognizes(lines: list[Line]) -> bool:
+    """Return whether the file has a section title such as "*** ZERNIKE FIT ***"."""
     head = "\n".join(text for _, text in lines[:300])
     return re.search(r"(?im)^\W*\*\*\* (zernike fit|pupil) \*\*\*", head) is not None
 
 
 def read(lines: list[Line]) -> Record:
+    """Return the coefficients in an export, with the unit and the pupil radius that it states.
+
+    No axis is flipped, although the coefficients may be mirrored in y relative to the export's map.
+    """
     export = _Export.of(lines)
     announced = export.number("zernike fit", "zernike modes")
     if not export.terms or (announced and announced != len(export.terms)):
@@ -42,6 +47,7 @@ class _Export(NamedTuple):
 
     @classmethod
     def of(cls, lines: list[Line]) -> "_Export":
+        """Collect the coefficients and the settings, such as "Pupil Diameter X [mm], 3.0"."""
         export = cls({}, [], [])
         section = ""
         for place, text in lines:
@@ -63,7 +69,7 @@ class _Export(NamedTuple):
         return export
 
     def number(self, section: str, label: str) -> float | None:
-        """A setting that must be positive, or None if it is not there."""
+        """Return a setting as a positive number, or None if the export lacks it."""
         if (section, label) not in self.settings:
             return None
         place, text = self.settings[section, label]
@@ -71,11 +77,13 @@ class _Export(NamedTuple):
 
 
 def _cells(text: str) -> list[str]:
+    """Split a line at semicolons or tabs if it has any, and otherwise at commas."""
     delimiter = next((mark for mark in ";\t" if mark in text), ",")
     return [cell.strip(' "') for cell in text.strip().split(delimiter)]
 
 
 def _add_unit(record: Record, export: _Export) -> None:
+    """Put any stated unit into the record's facts, with the wavelength if that unit is waves."""
     if ("zernike fit", "unit") not in export.settings:
         return
     place, word = export.settings["zernike fit", "unit"]
@@ -89,13 +97,14 @@ def _add_unit(record: Record, export: _Export) -> None:
 
 
 def _add_pupil(record: Record, export: _Export) -> None:
-    across = export.number("pupil", "pupil diameter x [mm]")
-    down = export.number("pupil", "pupil diameter y [mm]")
-    if across and down and across != down:
+    """Put any stated pupil radius into the record's facts, or warn if the pupil is an ellipse."""
+    width = export.number("pupil", "pupil diameter x [mm]")
+    height = export.number("pupil", "pupil diameter y [mm]")
+    if width and height and width != height:
         record.notes.warnings.append(
-            f"the pupil is an ellipse of {across:g} by {down:g} mm. The coefficients are defined "
-            f"on a Pupil with axis_ratio={down / across:.6g}, but an optic applies them over a "
+            f"the pupil is an ellipse of {width:g} by {height:g} mm. The coefficients are defined "
+            f"on a Pupil with axis_ratio={height / width:.6g}, but an optic applies them over a "
             "circle."
         )
-    elif across:
-        record.facts["radius"] = across / 2 * u.mm
+    elif width:
+        record.facts["radius"] = width / 2 * u.mm

@@ -37,17 +37,19 @@ class _TermLine(NamedTuple):
 
 
 def recognizes(lines: list[Line]) -> bool:
+    """Return whether the file has a Zemax title, which in other languages needs a term below it."""
     head = [text for _, text in lines[:80] if not text.lstrip().startswith("#")]
     is_titled = any(map(_TITLE.match, head[:10])) or _is_vs_field(lines)
     return is_titled or (_kind(lines) is not None and any(map(_PASTED.match, head)))
 
 
 def is_pasted(lines: list[Line]) -> bool:
-    """Whether the file ends in term lines, with nothing that says which analysis made them."""
+    """Return whether the file ends in a line such as "Z 4  0.1124", as a pasted listing does."""
     return _PASTED.match(lines[-1][1]) is not None
 
 
 def read(lines: list[Line]) -> Record:
+    """Return the coefficients of a listing, in waves, with what its title and header state."""
     kind = _kind(lines)
     if kind not in ("standard", "fringe", "annular", None):
         raise ValueError(f"a Zernike {kind} listing is not supported; export a Standard one.")
@@ -76,7 +78,7 @@ def read(lines: list[Line]) -> Record:
 
 
 def _kind(lines: list[Line]) -> str | None:
-    """The word for the polynomials in the title, such as "standard"."""
+    """Return the title's word for the polynomials, such as "standard", or None if it has none."""
     for _, text in lines[:30]:
         if title := _TITLE.match(text):
             return title[1].lower()
@@ -87,13 +89,17 @@ def _kind(lines: list[Line]) -> str | None:
 
 
 def _is_vs_field(lines: list[Line]) -> bool:
+    """Return whether the file has a title like "Zernike vs. Field", and a row of mode indices."""
     head = [text for _, text in lines[:30]]
     is_titled = any(re.match(r"[^#]*zernike.{0,30}\bvs\.\s", t, re.IGNORECASE) for t in head[:3])
     return is_titled and any(map(_TERM_NUMBERS.match, head))
 
 
 def _listing(lines: list[Line], is_whole: bool) -> tuple[Record, list[Line]]:
-    """The terms, and the other lines. `is_whole` is False for lines pasted without their title."""
+    """Return a record of the lines like "Z 4  0.1124 : 3^(1/2) * (2p^2 - 1)", and the others.
+
+    `is_whole` is False for lines that were pasted without their title, which may skip modes.
+    """
     terms: list[_TermLine] = []
     other_lines = []
     for place, line in lines:
@@ -125,24 +131,31 @@ def _listing(lines: list[Line], is_whole: bool) -> tuple[Record, list[Line]]:
 
 
 def _vs_field(lines: list[Line]) -> tuple[Record, list[Line]]:
-    """The terms at each field point, and the lines above their numbers."""
-    at = max(i for i, (_, text) in enumerate(lines[:30]) if _TERM_NUMBERS.match(text))
-    heading_place, heading = lines[at]
+    """Return the record (field point, mode) of "Zernike vs. Field", and the lines of its header.
+
+    A row of mode indices heads the table. Each row below begins with its field point, which is
+    dropped.
+    """
+    heading_row = max(i for i, (_, text) in enumerate(lines[:30]) if _TERM_NUMBERS.match(text))
+    heading_place, heading = lines[heading_row]
     indices = [float(number) for number in re.findall(r"[\s;](\d+)", heading)]
     expected = f"expected the field and {len(indices)} coefficients. Export it again."
-    body = lines[at + 1 :]
+    body = lines[heading_row + 1 :]
     if not body:
         raise ValueError(f"{heading_place}: {expected}")
     rows = [_text.numbers([line]) for line in body]
     for (place, _), row in zip(body, rows, strict=True):
         if len(row) != 1 + len(indices):
             raise ValueError(f"{place}: {expected}")
-    terms = np.array(rows)[:, 1:]
-    return Record(terms, [heading_place] * len(indices), indices), lines[:at]
+    coefficients = np.array(rows)[:, 1:]
+    return Record(coefficients, [heading_place] * len(indices), indices), lines[:heading_row]
 
 
 def _check_none_is_missing(indices: list[float], places: list[str]) -> None:
-    """Zemax lists every term, from 1 on."""
+    """Raise unless the indices run 1, 2, 3 and so on, as in every whole listing.
+
+    `places` says where each index is in the file.
+    """
     for due, (index, place) in enumerate(zip(indices, places, strict=True), start=1):
         if index != due:
             limits.check_order(order_of(max(1, int(index))), f"{place}: mode {index:g}")
@@ -151,7 +164,12 @@ def _check_none_is_missing(indices: list[float], places: list[str]) -> None:
 
 
 def _check_none_is_truncated(terms: list[_TermLine], is_whole: bool) -> None:
-    """Raise for a truncated value. Zemax writes all its values with the same decimals."""
+    """Raise for a value that is split by a space, or for a last value that is cut off.
+
+    Zemax writes all its values with the same decimals, so a shorter last one with no formula after
+    it is cut off. `is_whole` is False for lines without a title, which someone may have typed.
+    Those are checked only if they have more than six decimals.
+    """
     for term in terms:
         if re.match(r"[\s;]*[-+.,\d]", term.formula):
             raise ValueError(f"{term.place}: the value is broken in two. Export the listing again.")
@@ -165,7 +183,7 @@ def _check_none_is_truncated(terms: list[_TermLine], is_whole: bool) -> None:
 
 
 def _header(lines: list[Line]) -> dict[str, Line]:
-    """The place and the value of each line "label : value", by its label in lower case."""
+    """Return the place and the value of each line "label : value", by its label, in lowercase."""
     header: dict[str, Line] = {}
     for place, line in lines:
         label, _, value = line.casefold().replace("：", ":").partition(":")
@@ -175,6 +193,7 @@ def _header(lines: list[Line]) -> dict[str, Line]:
 
 
 def _first_number(line: Line) -> float:
+    """Return the number with which a header's value begins, as in "0.55 µm"."""
     place, text = line
     words = text.split()
     return _text.number(words[0] if words else "", place)
@@ -207,7 +226,10 @@ def _add_settings(record: Record, header: dict[str, Line], kind: str | None) -> 
 
 
 def _add_subaperture(record: Record, header: dict[str, Line]) -> None:
-    """Its x, y and radius, whose labels end in Sx, Sy and Sr in any language."""
+    """Put any sub-aperture into the record's facts, as (x, y, radius) in radii of the full pupil.
+
+    Its lines in the header have labels that end in Sx, Sy and Sr in any language.
+    """
     lines = []
     for ending in ("sx", "sy", "sr"):
         lines += [line for label, line in header.items() if label.endswith(ending) and line[1]]
@@ -221,7 +243,11 @@ def _add_subaperture(record: Record, header: dict[str, Line]) -> None:
 
 
 def _add_rms_of_rays(record: Record, header: dict[str, Line]) -> None:
-    """The first RMS in a whole header is that of the rays, to the chief ray."""
+    """Put the RMS of the traced rays, in waves, into the record's facts if the header has it.
+
+    It is the first RMS in a whole header, and refers to the chief ray. With fewer than three RMS
+    lines the header may be partial, so the English label must then confirm it.
+    """
     lines = [line for label, line in header.items() if "rms" in label and re.match(r"\d", line[1])]
     if lines and (len(lines) > 2 or "rms (to chief)" in header):
         record.facts["rms_of_rays"] = _first_number(lines[0])

@@ -31,11 +31,15 @@ _EXIT_PUPIL = re.compile(r"\s*exit pupil diameter:[\s;]*([^\s;]+)[\s;]+(\w+)", r
 
 
 def has_a_grid(lines: list[Line]) -> bool:
-    """Whether this is one of Zemax's listings of a grid, of whatever quantity."""
+    """Return whether this is one of Zemax's listings of a grid, of whatever quantity."""
     return _first_row(lines) is not None
 
 
 def is_wavefront_map(lines: list[Line]) -> bool:
+    """Return whether this is a Zemax grid, and its header shows that it holds a wavefront.
+
+    The title must say so. In a language that is not known here, a line with "RMS =" is enough.
+    """
     first_row = _first_row(lines)
     if first_row is None:
         return False
@@ -48,7 +52,12 @@ def is_wavefront_map(lines: list[Line]) -> bool:
 
 
 def read(head: list[Line], later_blocks: Iterable[list[Line]], name: str) -> Measurement:
-    """Read the map around its center pixel. Its zeros are missing data."""
+    """Return the map in waves, bottom row first, around the center pixel that its header names.
+
+    `head` has the first lines, with the header, and `later_blocks` has the rest. `name` is what
+    messages call the map. Its zeros are missing data, and the pupil of an N × N grid has a radius
+    of N/2 - 1 pixels.
+    """
     first_row = _first_row(head)
     assert first_row
     size_line, center_line = head[first_row - 2], head[first_row - 1]
@@ -84,7 +93,10 @@ def read(head: list[Line], later_blocks: Iterable[list[Line]], name: str) -> Mea
 
 
 def _around_the_center(grid: Array, row: int, column: int, radius: float) -> Array:
-    """Return the square around the center pixel that contains the pupil and every valid pixel."""
+    """Return the square around the center pixel that contains the pupil and every valid pixel.
+
+    `row` and `column` locate that pixel, counted from 0, and `radius` is the pupil's, in pixels.
+    """
     valid_rows = np.flatnonzero(grid.any(axis=1))
     valid_columns = np.flatnonzero(grid.any(axis=0))
     offsets = np.r_[valid_rows - row, valid_columns - column]
@@ -97,7 +109,7 @@ def _around_the_center(grid: Array, row: int, column: int, radius: float) -> Arr
 
 
 def _from_header(header: list[Line]) -> tuple[u.Quantity | None, float]:
-    """The wavelength, and the exit pupil's radius in meters, or 0 if it is not stated."""
+    """Return the wavelength or else None, and the exit pupil's radius in meters or else 0."""
     wavelength, exit_radius = None, 0.0
     for place, text in header:
         if found := _WAVELENGTH.match(text):
@@ -110,7 +122,11 @@ def _from_header(header: list[Line]) -> tuple[u.Quantity | None, float]:
 
 
 def _first_row(lines: list[Line]) -> int | None:
-    """Where the numbers begin, if the two lines above them give a grid's size and center."""
+    """Return the position of the grid's first row among the lines, or None if there is no grid.
+
+    That is the first line to begin with four numbers, the fewest that a grid has. The two lines
+    above it must give the grid's size and its center.
+    """
     for i in range(2, min(40, len(lines))):
         cells = lines[i][1].replace(";", " ").split()
         if len(cells) >= 4 and all(map(_text.is_number, cells[:4])):
@@ -120,7 +136,7 @@ def _first_row(lines: list[Line]) -> int | None:
 
 
 def _two_numbers(line: Line) -> tuple[str, int, int]:
-    """The words before the first of a line's two numbers, and the numbers."""
+    """Parse a line such as "Center point is: Col 17, Row 16", which gives (" Col ", 17, 16)."""
     found = _TWO_NUMBERS.match(line[1])
     assert found
     return found["words"], int(found["first"]), int(found["second"])

@@ -14,10 +14,15 @@ KIND = "a .zer file"
 
 
 def recognizes(lines: list[Line]) -> bool:
+    """Return whether one of the first lines begins with "#ZER" or "#RFIT"."""
     return any(re.match(r"\s*#\s*(zer|rfit)\b", line, re.IGNORECASE) for _, line in lines[:30])
 
 
 def read(lines: list[Line]) -> Record:
+    """Return the coefficients in a .zer file, which are in µm unless the user says otherwise.
+
+    The header's RFIT is the pupil radius in millimeters.
+    """
     header: dict[str, Line] = {}
     places, rows = [], []
     for place, line in lines:
@@ -39,7 +44,7 @@ def read(lines: list[Line]) -> Record:
     place, radius = header.get("rfit", ("", ""))
     if radius:
         facts["radius"] = inputs.positive(_text.number(radius, place), f"{place}: RFIT") * u.mm
-    # Despite its name, ORDER counts the terms.
+    # Despite its name, ORDER counts the coefficients.
     place, count = header.get("order", ("", ""))
     if count and len(rows) < _text.number(count, place):
         raise ValueError(

@@ -23,8 +23,14 @@ def recognizes(data: bytes) -> bool:
 
 
 def read(data: bytes, name: str) -> Measurement:
-    """Read the phase in nanometers, as MetroPro shows it."""
-    # Step 1: the header's fields, at their offsets in bytes. The lengths are in meters.
+    """Return the phase in nanometers, as MetroPro shows it. `name` is what messages call the map.
+
+    Each count is S × O × λ / R, where S is the interferometric scale factor, O the obliquity
+    factor, and R the number of counts per fringe. The file does not record which test was made, so
+    nothing converts heights to a wavefront. The layout agrees with the readers of Gwyddion and
+    prysm, but has not been checked against Zygo's manual.
+    """
+    # Step 1: the header's entries, at their offsets in bytes. The lengths are in meters.
     header_bytes = _HEADER_BYTES[data[:4]]
     _require(len(data) >= header_bytes, "it ends within its header")
     (stated_header_bytes,) = struct.unpack_from(">I", data, 6)
@@ -45,6 +51,7 @@ def read(data: bytes, name: str) -> Measurement:
     _require(len(data) >= end, f"it has {len(data)} of {end} bytes")
     _require(resolution in _COUNTS_PER_WAVE, f"its phase resolution is {resolution}")
     nm_per_wave = 1e9 * scale_factor * obliquity * wavelength * (-1 if is_negated else 1)
+    # These bounds are far from any real instrument, and only catch a damaged header.
     _require(1 < abs(nm_per_wave) < 1e7, f"one fringe would be {nm_per_wave:g} nm")
     _require(0 <= pixel < 10, f"one pixel would be {pixel:g} m")
     if not phase_bytes:
@@ -58,5 +65,6 @@ def read(data: bytes, name: str) -> Measurement:
 
 
 def _require(is_true: bool, fault: str) -> None:
+    """Raise the error for a damaged file, with `fault` as its reason, unless `is_true`."""
     if not is_true:
         raise ValueError(f"this Zygo file is cut off or damaged: {fault}. Save or copy it again.")

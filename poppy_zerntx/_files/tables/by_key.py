@@ -18,19 +18,24 @@ from .table import Table
 
 
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found | None:
-    """Return the wavefronts, or None if no column is a key."""
+    """Return the wavefronts, one in each column of values, or None if no column is a key.
+
+    `users_columns` are the positions of the user's `columns`, and are empty if there are none.
+    `modes_along` is the user's argument, or None. A "counter" is the index that pandas saves.
+    """
     counters = [i for i in table.having("counter") if i not in users_columns]
-    free = [i for i in range(len(table.headings)) if i not in users_columns + counters]
+    others = [i for i in range(len(table.headings)) if i not in users_columns + counters]
     is_one_vector = len(users_columns) == 1 or table.headings[-1].role == "value"
-    is_series = bool(counters) and len(free) == 1 and not users_columns
+    # A pandas Series is saved as its index and one column of values.
+    is_series = bool(counters) and len(others) == 1 and not users_columns
     rows_are_modes = modes_along == "rows" or (not modes_along and (is_one_vector or is_series))
 
     # Step 1: the keys that their names or their cells show, and then those that only number rows.
-    labels = _label_columns(table, counters + free)
+    labels = _label_columns(table, counters + others)
     keys = [i for i in table.having("index") if table.has_numbers(i)] + list(labels)
     n_and_m = table.having("n")[:1] + table.having("m")[:1]
     if len(n_and_m) < 2:
-        n_and_m = guesses.pair_of_modes(table, free) if rows_are_modes and len(keys) < 2 else []
+        n_and_m = guesses.pair_of_modes(table, others) if rows_are_modes and len(keys) < 2 else []
     if rows_are_modes or keys or n_and_m:
         # Of these, the one nearest to the values is best.
         keys += reversed(_numbering_columns(table, users_columns, n_and_m + keys))
@@ -67,6 +72,12 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
 
 
 def _number_the_rows(record: Record, table: Table, key: int, row_labels: list[Heading]) -> None:
+    """Set which mode each row holds, in `record`, from the column at the position `key`.
+
+    `row_labels` are that column's parsed cells if they are labels such as Z4, and are otherwise
+    empty. Labels, and a column with a name such as "j", are always used. Any other column of
+    numbers may only count the rows, so it is used only if the record has no (n, m).
+    """
     ordering = table.headings[key].ordering
     if row_labels:
         number_by_names(record, row_labels)
@@ -79,10 +90,13 @@ def _number_the_rows(record: Record, table: Table, key: int, row_labels: list[He
         record.facts["convention"] = table.facts.get("convention", ResolvedConvention.of(ordering))
 
 
-def _label_columns(table: Table, free: list[int]) -> dict[int, list[Heading]]:
-    """The columns in which every cell is named like a term, each with its cells."""
+def _label_columns(table: Table, candidates: list[int]) -> dict[int, list[Heading]]:
+    """Return the parsed cells of each column that has only labels such as Z4, by its position.
+
+    Only the columns at the positions `candidates` are tried.
+    """
     found = {}
-    for column in sorted(set(table.text_columns()) & set(free)):
+    for column in sorted(set(table.text_columns()) & set(candidates)):
         cells = (headings.parse(cell) for _, (cell,) in table.rows([column]))
         labels = list(takewhile(lambda label: label.role == "term", cells))
         if len(labels) == len(table.values):
@@ -91,7 +105,12 @@ def _label_columns(table: Table, free: list[int]) -> dict[int, list[Heading]]:
 
 
 def _numbering_columns(table: Table, users_columns: list[int], known_keys: list[int]) -> list[int]:
-    """The first columns, as far as they number the rows. The last column never does."""
+    """Return the positions of the leading columns of increasing integers that may be mode indices.
+
+    `users_columns` hold coefficients, and `known_keys` are keys already, so neither is returned.
+    The search ends at the first column of numbers that is no key. The last column never is one,
+    since no values would follow it.
+    """
     found = []
     for i, (heading, next_heading) in enumerate(pairwise(table.headings)):
         column = table.values[:, i]
@@ -117,7 +136,12 @@ def _numbering_columns(table: Table, users_columns: list[int], known_keys: list[
 
 
 def _value_columns(table: Table, keys: list[int], modes_along: str | None) -> list[int]:
-    """Those that are called so, or else the other columns of numbers if there is no doubt."""
+    """Return the positions of the columns of coefficients, given the positions of the `keys`.
+
+    They are the columns with a name such as "value". Otherwise they are all the other columns of
+    numbers, provided that there is only one, or they are named like run1 and run2, or the user
+    passed `modes_along`.
+    """
     named = [i for i in table.having("value") if i not in keys]
     if named:
         return named
@@ -135,7 +159,11 @@ def _value_columns(table: Table, keys: list[int], modes_along: str | None) -> li
 
 
 def _check_signed(table: Table, m_column: int) -> None:
-    """Raise for rows that each combine a cosine and a sine, which would all be read as cosines."""
+    """Raise for rows that each combine a cosine and a sine, which would all be read as cosines.
+
+    Such a table has no negative m in the column at `m_column`. It gives the sine in a second
+    column, or gives an amplitude and an angle.
+    """
     m = table.values[:, m_column]
     if m.min() < 0 or m.max() == 0:
         return

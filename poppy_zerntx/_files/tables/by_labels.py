@@ -16,7 +16,11 @@ from .table import Table
 
 
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found | None:
-    """Return the wavefronts, or None if the table has another form."""
+    """Return the wavefronts, or None if the table has another form.
+
+    `users_columns` are the positions of the user's `columns`, and are empty if there are none.
+    `modes_along` is the user's argument, or None.
+    """
     corner, *others = table.headings
     top = np.array([_text.number_or_nan(heading.name) for heading in others])
     if corner.name or not top.size or np.isnan(top).any():
@@ -44,9 +48,14 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
     return found
 
 
-def _only_layout(top: Array, side: Array, value_columns: int) -> str:
-    """Return the axis whose labels number the modes, if that is clear."""
-    if value_columns == 1 or not are_indices(top):
+def _only_layout(top: Array, side: Array, ncolumns: int) -> str:
+    """Return "rows" if each row is a mode or "columns" if each column is, and raise if in doubt.
+
+    `top` and `side` are the labels in the first row and column, with NaN for text, and `ncolumns`
+    is the number of columns of values. A top row that only counts may be pandas' default names, so
+    it numbers the modes only if the side has numbers that cannot.
+    """
+    if ncolumns == 1 or not are_indices(top):
         return "rows"
     if not is_count(top) or (np.isfinite(side).all() and not are_indices(side)):
         return "columns"
@@ -57,6 +66,10 @@ def _only_layout(top: Array, side: Array, value_columns: int) -> str:
 
 
 def _check_are_indices(labels: Array, where: str, other_layout: str) -> None:
+    """Raise unless the `labels` at `where`, such as "the first row", can be mode indices.
+
+    `other_layout` is the value of `modes_along` that the error suggests.
+    """
     if not are_indices(labels):
         raise ValueError(
             f"the corner cell is empty, so {where} labels the modes, but its labels are not mode "

@@ -10,7 +10,11 @@ from .table import Table
 
 
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found | None:
-    """Return the wavefronts, or None if the columns are not named after modes."""
+    """Return a wavefront for each row, or None if the columns are not named after modes.
+
+    `users_columns` are the positions of the user's `columns`, and are empty if there are none.
+    `modes_along` is the user's argument, or None.
+    """
     terms = headings.terms(table.headings)
     # H1 and H2 may be the names of wavefronts, if the user says that the modes lie elsewhere.
     is_overruled = modes_along == "rows" and all(table.headings[i].is_hexike for i in terms)
@@ -29,15 +33,19 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
     return found
 
 
-def _term_columns(every: list[Heading], terms: list[int]) -> list[int]:
-    """Those among the columns `terms` that hold the wavefront: Z4, and not Z4_err beside it."""
-    plain = [i for i in terms if not every[i].group and not every[i].mode]
+def _term_columns(header: list[Heading], terms: list[int]) -> list[int]:
+    """Return the positions of the columns that hold the wavefront: Z4, and not Z4_err beside it.
+
+    `terms` are the positions of all the columns that are named after a mode. A heading's `group` is
+    the rest of its name, such as "err". Several groups raise, unless one of them is empty.
+    """
+    plain = [i for i in terms if not header[i].group and not header[i].mode]
     if plain:
-        _refuse_misspelled_terms(every, {every[i].number for i in plain})
+        _refuse_misspelled_terms(header, {header[i].number for i in plain})
         return plain
 
     # Words that name a mode, as in "Z4 focus", do not tell one set of terms from another.
-    groups = {every[i].group for i in terms if not indexing.names_a_mode(every[i].group)}
+    groups = {header[i].group for i in terms if not indexing.names_a_mode(header[i].group)}
     if len(groups) <= 1:
         return terms
     if "" not in groups:
@@ -45,12 +53,15 @@ def _term_columns(every: list[Heading], terms: list[int]) -> list[int]:
             f"the columns contain several sets of coefficients: {sorted(groups)!r:.200}. Pass the "
             "names of one set as columns=[...]."
         )
-    return [i for i in terms if not every[i].group]
+    return [i for i in terms if not header[i].group]
 
 
-def _refuse_misspelled_terms(every: list[Heading], plain_numbers: set[int]) -> None:
-    """Raise for Z4_err or Z4x without a Z4, since it may be the coefficient itself."""
-    for heading in every:
+def _refuse_misspelled_terms(header: list[Heading], plain_numbers: set[int]) -> None:
+    """Raise for Z4_err or Z4x without a Z4, since it may be the coefficient itself.
+
+    `plain_numbers` are the mode indices of the columns with a plain name, such as 4 for Z4.
+    """
+    for heading in header:
         if heading.role == "term":
             number = heading.number
             renaming = ""

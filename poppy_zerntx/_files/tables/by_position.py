@@ -15,9 +15,13 @@ _DEFAULT_NAMES = {"col", "column", "unnamed", "f", "v", "x", "var"}
 
 
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found:
-    """Return the wavefronts. The last two arguments are the user's."""
+    """Return the wavefronts in a table that no other rule recognizes, or raise if in doubt.
+
+    `users_columns` are the positions of the user's `columns`, and are empty if there are none.
+    `modes_along` is the user's argument, or None.
+    """
     if len(table.headings) > 1 and not table.having("numbered"):
-        # A column that is called an index was no key, so it holds no numbers, and this says so.
+        # A column that is called an index but was no key has a bad cell, for which this raises.
         table.numbers(table.having("index")[:1])
 
     # Step 1: the layout. Names that are plain numbers, other than a count, are mode indices.
@@ -50,9 +54,10 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
 
 
 def _numbered_columns(table: Table) -> dict[int, int]:
-    """The largest set of columns that are named alike but for a number, each with that number.
+    """Return {position: number} for the largest set of columns that are named like c4, c5, c6.
 
-    Names that a program gave by counting the columns say nothing, and are not among them.
+    The result is empty if there are fewer than two, or if they are a program's default names, such
+    as col1 and col2, which say nothing about the modes.
     """
     candidates = {i: table.headings[i] for i in table.having("numbered")}
     if not candidates:
@@ -66,11 +71,12 @@ def _numbered_columns(table: Table) -> dict[int, int]:
 
 
 def _only_counts(numbered: dict[int, int]) -> bool:
+    """Return whether the numbers in {position: number} run 0, 1, 2, ... or 1, 2, 3, ...."""
     return is_count(np.array(list(numbered.values())))
 
 
 def _only_layout(table: Table, value_columns: list[int]) -> str:
-    """What `modes_along` must be for one column or one row. For any other shape it is an error."""
+    """Return `modes_along` for one column of values or one unnamed row, and otherwise raise."""
     is_named = any(heading.name for heading in table.headings)
     if len(value_columns) == 1:
         return "rows"
@@ -88,6 +94,7 @@ def _only_layout(table: Table, value_columns: list[int]) -> str:
 
 
 def _refuse_a_count_of_rows(table: Table) -> None:
+    """Raise if column 0, about to be read as piston, only counts three or more rows."""
     if table.notes.may_guess and is_count(table.values[:, 0], least=3):
         raise ValueError(
             "column 0 only counts the rows. Pass the columns that contain coefficients as "
@@ -98,7 +105,10 @@ def _refuse_a_count_of_rows(table: Table) -> None:
 def number_by_the_header(
     record: Record, numbered: dict[int, int], value_columns: list[int]
 ) -> None:
-    """Give the record the mode indices in the header, which `numbered` lists by column."""
+    """Give the record the numbers in the names of the `value_columns` as its mode indices.
+
+    `numbered` maps each column's position to the number in its name, such as 4 for c4.
+    """
     numbers = np.array([numbered[i] for i in value_columns])
     # If the whole header is only a count, a subset of its numbers need not be mode indices.
     is_guess = _only_counts(numbered) and not is_count(numbers)

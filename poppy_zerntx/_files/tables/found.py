@@ -45,7 +45,11 @@ def one_in_each_column(table: Table, value_columns: list[int]) -> Found:
 
 
 def number_by_names(record: Record, labels: list[Heading]) -> None:
-    """Set the record's modes from labels such as Z4 or z(2,0)."""
+    """Set the record's modes from labels such as Z4 or z(2,0).
+
+    Labels such as H4 also state that the pupil is a hexagon. An H0 suggests JWST's WSS polynomials,
+    which count from 0.
+    """
     if all(label.mode for label in labels):
         record.modes = [label.mode for label in labels if label.mode]
     else:
@@ -60,7 +64,11 @@ def number_by_names(record: Record, labels: list[Heading]) -> None:
 
 
 def number_by_numbers(record: Record, numbers: Array, where: str) -> None:
-    """Take increasing integers as mode indices, unless they are only a count."""
+    """Take increasing integers as the record's mode indices, unless they are only a count.
+
+    A count from 0 or 1 may merely number the rows, so it is kept only as a clue to the first mode.
+    `where` says where the numbers are, such as "the header", for the warnings.
+    """
     if guesses.is_count(numbers):
         record.start = Start(int(numbers[0]), None, guesses.runs(where, numbers))
     else:

@@ -65,40 +65,49 @@ _POWER_OF_TEN = r"\b(1e\W?|10\^-?)\d"
 
 
 def are_indices(values: Array) -> bool:
+    """Return whether all the values are whole numbers of at least 0."""
     return bool(np.isfinite(values).all() and (values >= 0).all() and not (values % 1).any())
 
 
 def is_numbering(values: Array, least: int = 3) -> bool:
-    """Whether these are enough whole numbers, rising, to be more than chance."""
+    """Return whether these are increasing indices, and there are at least `least` of them.
+
+    Fewer than three often increase by chance.
+    """
     return len(values) >= least and are_indices(values) and bool((np.diff(values) > 0).all())
 
 
 def is_count(values: Array, least: int = 1) -> bool:
-    """Whether these only count, from 0 or 1."""
+    """Return whether at least `least` values run 0, 1, 2, ... or 1, 2, 3, ...."""
     return is_numbering(values, least) and values[0] <= 1 and has_no_gaps(values)
 
 
 def has_no_gaps(numbering: Array) -> bool:
+    """Return whether increasing integers are consecutive."""
     return bool(np.ptp(numbering) == len(numbering) - 1)
 
 
 def runs(where: str, numbers: Array) -> str:
-    """The evidence for a row or column of numbers."""
+    """Return a quotation of some numbers for a warning, as in "the header runs 4, 5, 6, …"."""
     return f"{where} runs {', '.join(f'{number:g}' for number in numbers[:3])}, …"
 
 
 def as_indices(notes: Notes, where: str, numbers: Array) -> bool:
-    """Report that the numbers at `where` are taken as mode indices, and return whether they may."""
+    """Warn that the numbers at `where` are taken as mode indices, and return whether to do so."""
     return notes.report_guess(f"{runs(where, numbers)} and was taken to be the mode indices")
 
 
-def pair_of_modes(table: Table, free: list[int]) -> list[int]:
-    """Two neighboring columns whose numbers could be the n and m of different modes."""
+def pair_of_modes(table: Table, candidates: list[int]) -> list[int]:
+    """Guess which two adjacent columns hold n and m, and return their positions, or else [].
+
+    `candidates` are the positions of the columns to try. Keys come before the values, so only the
+    first six are tried as n. Fewer than three rows could match by chance.
+    """
     if len(table.values) < 3 or not table.notes.may_guess:
         return []
-    for i in free[:6]:
+    for i in candidates[:6]:
         pair = table.values[:, i : i + 2]
-        if i + 1 in free and _could_be_modes(pair):
+        if i + 1 in candidates and _could_be_modes(pair):
             n, m = pair[0]
             table.notes.report_guess(
                 f"columns {i} and {i + 1} begin {n:g}, {m:g} and were taken to be n and m"
@@ -108,6 +117,10 @@ def pair_of_modes(table: Table, free: list[int]) -> list[int]:
 
 
 def _could_be_modes(pairs: Array) -> bool:
+    """Return whether the rows of `pairs` (row, 2) are the (n, m) of distinct Zernike modes.
+
+    Some m must be nonzero, since a column of zeros would fit beside any even numbers.
+    """
     if not np.isfinite(pairs).all():
         return False
     n, m = pairs.T
@@ -118,7 +131,11 @@ def _could_be_modes(pairs: Array) -> bool:
 
 
 def refuse_several_wavefronts(table: Table) -> None:
-    """Raise for rows whose count restarts wherever their label changes."""
+    """Raise if the rows list several wavefronts, one after another.
+
+    The evidence is a column that counts and restarts, as in 1, 2, 3, 1, 2, 3, while the label in
+    the first column of text changes at its last restart.
+    """
     label_column = table.text_columns()[:1]
     if not (label_column and table.notes.may_guess):
         return
@@ -138,7 +155,11 @@ def refuse_several_wavefronts(table: Table) -> None:
 
 
 def without_summary_rows(table: Table) -> Table:
-    """Drop the rows that are labeled as summaries of the others."""
+    """Return the table without the rows that are labeled as summaries, such as "Total" or "Mean".
+
+    The label must be in the first two columns, or come before any number in its row. Each row that
+    is left out gives a warning, and the doubtful ones that stay give one together.
+    """
     if not table.notes.may_guess:
         return table
     is_text = np.isnan(table.values)
@@ -173,7 +194,10 @@ def without_summary_rows(table: Table) -> Table:
 
 
 def _summary_cells(table: Table, is_text: Array) -> list[tuple[int, int, str]]:
-    """The row, the column and a quotation of each cell such as "Total" or "Std Dev"."""
+    """Return the row, the column and a quotation of each cell such as "Total" or "Std Dev".
+
+    `is_text` (row, column) is true for the cells that are not numbers.
+    """
     columns = np.flatnonzero(is_text.any(axis=0)).tolist()
     found = []
     for row in np.flatnonzero(is_text.any(axis=1)).tolist():
@@ -187,7 +211,11 @@ def _summary_cells(table: Table, is_text: Array) -> list[tuple[int, int, str]]:
 
 
 def without_summary_columns(table: Table, columns: list[int]) -> list[int]:
-    """A total follows what it sums up. Elsewhere, "RMS" or "mean" may well head the values."""
+    """Return the positions `columns`, without those that are named like "Total" or "Mean".
+
+    A summary follows at least two columns that it sums up. Any earlier, "RMS" or "mean" may well be
+    the name of the values themselves.
+    """
     totals = [i for i in columns if _is_summary(table.headings[i].name)]
     if not (totals and table.notes.may_guess) or columns.index(totals[0]) < 2:
         return columns
@@ -198,8 +226,13 @@ def without_summary_columns(table: Table, columns: list[int]) -> list[int]:
 
 
 def from_prose(record: Record, text: str, quote: str) -> None:
-    """What a remark with no fixed form suggests."""
-    words = text.casefold()[:500]
+    """Add to the record's clues and warnings what a remark with no fixed form suggests.
+
+    An example of `text` is "the terms from Z4 to Z9 are in nm". It may suggest the first mode, the
+    convention, the unit or the wavelength. Words for a scale factor, unit peak, PV normalization,
+    an annular pupil or surface heights lead only to warnings. `quote` is how those cite the remark.
+    """
+    words = text.casefold()[:500]  # bounds the time that the patterns can take
     record.start = record.start or _start(words, quote)
 
     orderings = {ORDERINGS[word] for word in re.findall(r"[a-z]+", words) if word in ORDERINGS}
@@ -222,7 +255,11 @@ def from_prose(record: Record, text: str, quote: str) -> None:
 
 
 def from_a_name(record: Record, heading: Heading) -> None:
-    """What the name of a column of values suggests beyond what it states."""
+    """Add to the record's clues and warnings what the name of a column of values suggests.
+
+    "PM" or "M" suggests a unit. Names such as "P-V", "nm/K", "value x1000" and "surface figure"
+    only warn that the values may not be wavefront coefficients as they stand.
+    """
     quote = f"a column is named {heading.name!r:.60}"
     words = heading.name.casefold()
     if heading.likely_unit:
@@ -238,7 +275,11 @@ def from_a_name(record: Record, heading: Heading) -> None:
 
 
 def caution_if_the_last_sums_up(notes: Notes, wavefronts: Array, is_labeled: bool) -> None:
-    """Warn if the last wavefront is the sum or the mean of the others, whatever it is called."""
+    """Warn if the last wavefront is the sum or the mean of the others, whatever it is called.
+
+    `wavefronts` has the shape ([wavefront,] mode). `is_labeled` is whether the last has a name or
+    other text beside it. It takes two others to make a sum, and they must differ in two modes.
+    """
     if wavefronts.ndim < 2 or len(wavefronts) < 3:
         return
     others, last = wavefronts[:-1], wavefronts[-1]
@@ -257,7 +298,12 @@ def caution_if_the_last_sums_up(notes: Notes, wavefronts: Array, is_labeled: boo
 
 
 def looks_like_a_map(values: Array) -> bool:
-    """Return whether neighboring values are alike, as pixels are and coefficients are not."""
+    """Return whether neighboring values are alike, as pixels are and coefficients are not.
+
+    A map has at least 16 rows and columns, and at least 64 pairs of adjacent nonzero values, so
+    that a small table does not pass by chance. Its median step along a row is under a quarter of
+    its median value. At most 200 rows are sampled, for speed.
+    """
     if values.ndim != 2 or min(values.shape) < 16:
         return False
     rows = np.nan_to_num(values[:: 1 + len(values) // 200])
@@ -269,13 +315,19 @@ def looks_like_a_map(values: Array) -> bool:
 
 
 def _is_summary(label: str) -> bool:
-    """True of "Total RMS" and "Mean [nm]", but not of "max field"."""
+    """Return whether a label names a statistic, as "Total RMS" and "Mean [nm]" do.
+
+    Any last word that `_SUMMARY` does not know must be a unit, so "max field" is no summary.
+    """
     found = _SUMMARY.fullmatch(label)
     return found is not None and (not found["unit"] or units.spelled(found["unit"]) is not None)
 
 
 def _start(words: str, quote: str) -> Start | None:
-    """The terms that a list holds, as in "from Z4 to Z9"."""
+    """Return the range of modes in lowercase prose, as in "from z4 to z9", or None if it has none.
+
+    "No piston" gives a range without indices. `quote` is how warnings cite the remark.
+    """
     if found := re.search(_RANGE, words):
         return Start(int(found[1]), int(found[2]), quote)
     if found := re.search(_FIRST, words) or re.search(_LIST, words):
@@ -286,7 +338,10 @@ def _start(words: str, quote: str) -> Start | None:
 
 
 def _unit(words: str) -> u.UnitBase | None:
-    """As in "the terms are given in nm", but not "radius in mm"."""
+    """Return the unit of the values in lowercase prose, or None if it gives none.
+
+    "The terms are given in nm" gives one, but "radius in mm" is about another length.
+    """
     for found in re.finditer(rf"(?=({_UNIT}))", words):  # the lookahead lets matches overlap
         unit = units.spelled(found[2])
         its_clause = re.split("[,;]", words[: found.end(2)])[-1]
@@ -296,7 +351,10 @@ def _unit(words: str) -> u.UnitBase | None:
 
 
 def _note_peaks_and_surfaces(record: Record, words: str, quote: str) -> None:
-    """Note words which suggest that the values have unit peak, or are heights."""
+    """Note in the record any `words` which suggest that the values have unit peak, or are heights.
+
+    Examples are "unnormalized" and "surface figure". `quote` is how warnings cite them.
+    """
     if re.search(_UNIT_PEAK, words):
         record.clues["normalized"] = Clue(False, quote)
     speaks_of_a_wavefront = re.search("wavefront|opd|wfe|(image|focal) surface", words)

@@ -51,7 +51,11 @@ _POWER = re.compile(r"[^\W\d_]+(?:\^|\*\*)2")  # as in the nm^2 of a variance
 
 
 class Heading(NamedTuple):
-    """`role` is one of `_ROLES`, "value", "term" (Z4), "numbered" (c4 or 4), "counter" or ""."""
+    """What a column's name or a row's label says, as `parse` finds it.
+
+    `role` is a key of `_ROLES`, "value" (coefficients), "term" (Z4), "numbered" (c4 or 4),
+    "counter" (pandas' index), or "" if the name is unknown.
+    """
 
     name: str = ""
     role: str = ""
@@ -66,9 +70,9 @@ class Heading(NamedTuple):
 
 
 def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
-    """Understand names such as "j", "Noll index", "Z04", "H4 (Focus)" and "value [nm]".
+    """Return the meaning of a name such as "j", "Noll index", "Z04", "H4 (Focus)" or "value [nm]".
 
-    A `unit` that the format stores apart from the name goes before one in the name.
+    `unit` is one that the format stores apart from the name, or None. It overrides any in the name.
     """
     text = unicodedata.normalize("NFKC", name).casefold().strip()  # full-width brackets and digits
     mode = _MODE.fullmatch(text)
@@ -116,14 +120,21 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
 
 
 def terms(headings: list[Heading]) -> list[int]:
-    """The columns that are named like terms. It takes two to be sure of names such as M8_Z5."""
+    """Return the positions of the headings that name a mode, such as Z4.
+
+    One name such as M8_Z5 or H1 may mean something else, so it takes two of those.
+    """
     found = [i for i, heading in enumerate(headings) if heading.role == "term"]
     has_a_plain_name = any(not (headings[i].group or headings[i].is_hexike) for i in found)
     return found if len(found) > 1 or has_a_plain_name else []
 
 
 def give_a_layout(headings: list[Heading]) -> bool:
-    """Whether these names say where the modes are."""
+    """Return whether the names in a header say where the modes are.
+
+    They do if they include an index beside other columns, n and m, or names such as Z4, or if the
+    only name is one such as "value".
+    """
     roles = [heading.role for heading in headings]
     has_a_key = "index" in roles or ("n" in roles and "m" in roles)
     is_one_list = [heading.role for heading in headings if heading.name] == ["value"]
@@ -131,7 +142,10 @@ def give_a_layout(headings: list[Heading]) -> bool:
 
 
 def _without_a_factor(text: str) -> tuple[str, u.UnitBase | None]:
-    """The name less any factor before its unit, and that unit with its factor."""
+    """Return a name without the factor before its unit, and the scaled unit or else None.
+
+    For "value [1e-3 waves]" or "value milliwaves", that unit is 0.001 waves.
+    """
     found = _SCALED.search(text)
     unit = found and units.spelled(found["word"])
     if not (found and unit):
@@ -141,9 +155,11 @@ def _without_a_factor(text: str) -> tuple[str, u.UnitBase | None]:
 
 
 def _without_lengths(text: str) -> tuple[str, u.Quantity | None]:
-    """Keep "value [waves @ 633 nm]" from being read as nanometers, and return its wavelength.
+    """Return a name without the units of any lengths in it, and the wavelength or else None.
 
-    The "nm" of every such length is deleted. The number stays, since it may tell columns apart.
+    This keeps "value [waves @ 633 nm]" from being read as nanometers. The number stays, since it
+    may tell columns apart. Only a length from the ultraviolet to the mid-infrared, 100 nm to 30 µm,
+    is taken to be a wavelength.
     """
     wavelength = None
     for found in reversed(list(_LENGTH.finditer(text))):  # so that deletions shift no later match
@@ -157,7 +173,11 @@ def _without_lengths(text: str) -> tuple[str, u.Quantity | None]:
 
 
 def _title_and_asides(text: str) -> tuple[list[str], list[str]]:
-    """The words before any bracket, and those after. A unit at the title's end is an aside."""
+    """Split a name into the words before any bracket, its title, and those after, its asides.
+
+    A unit at the end of the title is an aside too, so "value in nm" and "value [nm]" both give
+    (["value"], ["nm"]).
+    """
     title, _, aside = text.replace("[", "(").partition("(")
     words = _WORD.findall(title)
     asides = _WORD.findall(aside)
@@ -170,7 +190,11 @@ def _title_and_asides(text: str) -> tuple[list[str], list[str]]:
 
 
 def _unit_in_capitals(name: str, asides: list[str], unit: u.UnitBase | None) -> str:
-    """The word "m" or "pm", if the name has it in capitals and it gave the unit. Or else ""."""
+    """Return "m" or "pm" if the name's unit came from that word in capitals, and otherwise "".
+
+    In "Z4_M" or "PM Z4" the word may mean a mirror. `asides` are from `_title_and_asides`, and
+    `unit` is the one that was found among them.
+    """
     capitals = _CAPITALS.search(name)
     if not capitals:
         return ""

@@ -20,7 +20,11 @@ from .table import Table
 
 
 def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
-    """Interpret a table. The user's `modes_along` and `columns` settle what it leaves open."""
+    """Return the coefficients in a table, with what its headings and remarks say about them.
+
+    `modes_along` and `columns` are the user's arguments, or None. They settle what the table leaves
+    open.
+    """
     table = guesses.without_summary_rows(table)
     users_columns = [] if columns is None else table.choose(columns)
     names = [heading.name for heading in table.headings]
@@ -75,7 +79,11 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
 
 
 def _add_unit(found: Found, table: Table, first_heading: Heading) -> None:
-    """The values' unit, on which the rows' labels, the heading and a unit column must agree."""
+    """Set the values' unit in the record, and raise if the table states different ones.
+
+    It may be in the row labels, in a column of units, or in `first_heading`, which is that of the
+    first column of values.
+    """
     stated: list[Any] = list({label.unit for label in found.row_labels})
     if len(stated) > 1:
         raise ValueError("the row labels' units differ, or some have none. Give all the same one.")
@@ -100,19 +108,21 @@ def _add_unit(found: Found, table: Table, first_heading: Heading) -> None:
 def _add_wavelengths(found: Found, table: Table, row: Table | None) -> None:
     """Give the record the wavelengths in a row or a column, or else in the value columns' names.
 
-    `row` is a row of wavelengths as a table of its own, with the row's label as every heading.
+    `row` is a row of wavelengths as a table of its own, with the row's label as every heading, or
+    None. The wavelengths get the shape (wavefront, 1) if each wavefront has one, and (mode,) if
+    each mode has.
     """
     used = [table.headings[i] for i in found.value_columns]
     source, columns = (row, found.value_columns) if row else (table, table.having("wavelength")[:1])
-    is_of_wavefronts = found.modes_along == "rows" and len(used) > 1  # rather than of modes
+    is_per_wavefront = found.modes_along == "rows" and len(used) > 1  # rather than of modes
     if columns:
         name, _, unit, *_ = source.headings[columns[0]]
         values = source.values[:, columns].ravel()
-        is_of_wavefronts = is_of_wavefronts if row else found.modes_along == "columns"
+        is_per_wavefront = is_per_wavefront if row else found.modes_along == "columns"
     elif all(heading.wavelength is not None for heading in used):
         lengths = u.Quantity([heading.wavelength for heading in used])
         name, values, unit = used[0].name, lengths.value, lengths.unit
     else:
         return
-    values = values[:, None] if is_of_wavefronts else values  # to broadcast with the coefficients
+    values = values[:, None] if is_per_wavefront else values  # to broadcast with the coefficients
     found.record.waves = Waves(name, values, unit, partial(source.numbers, columns))

@@ -14,18 +14,28 @@ _NAME = r"Unnamed: 0(\.\d+)?|level_0"
 
 
 def is_name(name: str, may_be_reset: bool = False) -> bool:
-    """Recognize a column's name. "index" needs `may_be_reset`, since it may also number modes."""
+    """Return whether a column has a name that pandas gives to its index.
+
+    "index" counts only if `may_be_reset`, since such a column may also number the modes.
+    """
     return bool(re.fullmatch(_NAME, name)) or (may_be_reset and name == "index")
 
 
 def count(names: Sequence[str], may_be_reset: bool = False) -> int:
-    """Return how many of the first columns are such an index. The last column never is."""
+    """Return how many of the first columns are pandas' index. The last column never is.
+
+    The first counts if it has no name while the last has one. `may_be_reset` is as in `is_name`.
+    """
     blank = int(not names[0] and bool(names[-1]))
     return blank + len(list(takewhile(lambda name: is_name(name, may_be_reset), names[blank:-1])))
 
 
 def with_empty_corner(lines: list[Line], head: int) -> list[Line]:
-    """Write the index's name as an empty cell, in a header among the first `head` lines."""
+    """Return the lines with the header's name for pandas' index replaced by an empty cell.
+
+    This gives "Unnamed: 0,Z4" and the output of `DataFrame.to_string()` the form that `to_csv`
+    writes, ",Z4". The header is looked for in the first `head` lines.
+    """
     for i, ((place, text), (_, below)) in enumerate(pairwise(lines[:head])):
         # A printed header is as long as its rows, and blank above their index.
         index = re.match(r"\w+ ", below)

@@ -28,7 +28,10 @@ _FORMS = [
 
 
 def statements(text: str) -> list[tuple[str, Any]]:
-    """What a remark states, as names and values. It is nothing unless each clause has a form."""
+    """Return what a remark such as "# units: nm, convention: noll" states, as (name, value) pairs.
+
+    If any clause has none of the `_FORMS`, the whole remark is prose, and the list is empty.
+    """
     found: list[tuple[str, Any]] = []
     for clause in re.split("[,;]", text.strip("#. \t,;")):
         stated = _stated(" ".join(clause.split()))
@@ -39,7 +42,11 @@ def statements(text: str) -> list[tuple[str, Any]]:
 
 
 def add_statement(record: Record, name: str, value: Any, quote: str) -> None:
-    """Put one of the `statements` into the record. Of two that differ, the first counts."""
+    """Put one of the `statements` into the record. Of two that differ, the first counts.
+
+    `name` is "range" for the first and last mode index, or else the name of an argument, such as
+    "unit". `quote` is how warnings cite the remark.
+    """
     if name == "range":
         first, last = value
         record.start = record.start or Start(first, last, quote, is_stated=True)
@@ -50,7 +57,10 @@ def add_statement(record: Record, name: str, value: Any, quote: str) -> None:
 
 
 def _stated(clause: str) -> dict[str, Any]:
-    """The values in the first form that the clause has, and whose words can all be read."""
+    """Return {name: value} for a clause such as "wavelength: 633 nm", or {} if it is prose.
+
+    The first of the `_FORMS` that matches, and whose words can all be parsed, is used.
+    """
     for form in _FORMS:
         found = re.fullmatch(form, clause, re.IGNORECASE)
         if not found:
@@ -62,7 +72,10 @@ def _stated(clause: str) -> dict[str, Any]:
 
 
 def _values(clause: str, parts: dict[str, Any]) -> dict[str, Any]:
-    """The meaning of a form's named parts, with None for any that has none."""
+    """Return {name: value} for the named groups, `parts`, of the form that `clause` matched.
+
+    A value is None if it cannot be parsed, as for an unknown unit. A diameter becomes a radius.
+    """
     stated: dict[str, Any] = {}
     if parts.get("unit"):
         # Alone, these words are more likely to head a column than to name a unit.

@@ -16,9 +16,11 @@ _FIRST_ROWS = 50  # these must show that there are such labels, since parsing th
 
 
 def select(table: Table, modes_along: str | None) -> tuple[Table, Table | None, Start | None]:
-    """Return the rows that hold coefficients, and any row of wavelengths as a table of its own.
+    """Return the table's rows of coefficients, its row of wavelengths, and its range of modes.
 
-    If only some of the labels have a number, as in "focus, Z5, Z6", also return where they start.
+    The row of wavelengths is a table of its own, or None. The range is None unless only some of the
+    labels have a number, as in "focus, Z5, Z6". A table without such labels is returned whole, as
+    is any for which the user's `modes_along` is "columns".
     """
     labels = [] if modes_along == "columns" else _labels(table)
     terms = headings.terms(labels)
@@ -27,14 +29,17 @@ def select(table: Table, modes_along: str | None) -> tuple[Table, Table | None, 
         return table, None, None
     row = table.only(waves)._replace(headings=[labels[i] for i in waves[:1]] * len(table.headings))
     # Where the last number equals its position, as in "bias, tx, ty, Z4", earlier rows are modes.
-    counted = terms[-1] if terms and labels[terms[-1]].number == terms[-1] + 1 else 0
+    last_mode_row = terms[-1] if terms and labels[terms[-1]].number == terms[-1] + 1 else 0
     kept = [i for i in range(len(labels)) if i not in waves]
-    kept = [i for i in kept if not terms or i < counted or _may_be_a_mode(labels[i])]
+    kept = [i for i in kept if not terms or i < last_mode_row or _may_be_a_mode(labels[i])]
     return table.only(kept), row if waves else None, _start([labels[i] for i in kept])
 
 
 def _labels(table: Table) -> list[Heading]:
-    """Parse a leading column of text, unless the other columns say where the modes are."""
+    """Return each row's parsed label, if a leading column of text has one like Z4 or "wavelength".
+
+    The list is empty if it has none, or if the other columns already say where the modes are.
+    """
     column = min(table.text_columns(), default=len(table.headings))
     has_a_key = any(map(table.has_numbers, set(table.having("index", "n")) - {column}))
     if has_a_key or headings.terms(table.headings) or column > len(table.having("counter")):
@@ -51,12 +56,16 @@ def _may_be_a_mode(label: Heading) -> bool:
 
 
 def _start(labels: list[Heading]) -> Start | None:
-    """Return the range of modes that the numbered labels imply, if others have no number."""
-    firsts = {labels[i].number - i for i in headings.terms(labels)}
+    """Return the range of modes that partly numbered labels imply: 4 to 6 for "focus, Z5, Z6".
+
+    Return None if all the labels have a number, or none has. Raise if the numbers do not match the
+    rows' positions.
+    """
+    first_indices = {labels[i].number - i for i in headings.terms(labels)}
     unnumbered = [label.name for label in labels if label.role != "term"]
-    if not (firsts and unnumbered):
+    if not (first_indices and unnumbered):
         return None
-    first = firsts.pop()
-    if firsts or first < 0:
+    first = first_indices.pop()
+    if first_indices or first < 0:
         raise ValueError(f"which mode is {unnumbered[0]!r:.40}? Label it like Z4, or delete it.")
     return Start(first, first + len(labels) - 1, f"the labels count from {first}", is_stated=True)

@@ -14,39 +14,39 @@ from .headings import Heading
 
 
 class Table(NamedTuple):
-    """Without a header, the headings have no names."""
+    """The cells and the metadata of a table. Without a header, the headings have no names."""
 
     headings: list[Heading]
     values: Array  # (row, column), with NaN where a cell is no number
     # Takes a row and some columns. Gives the row's place, as in "line 7", and those cells' text.
     cells: Callable[[int, Sequence[int]], tuple[str, list[str]]]
-    remarks: list[Line]
-    facts: dict[str, Any]
+    remarks: list[Line]  # its comments and titles
+    facts: dict[str, Any]  # what an ECSV or FITS header states
     notes: Notes
     marks: frozenset[str] = frozenset()  # "," and ".", if they occur within cells
     is_text: bool = False  # whether it is plain text, which can be given names
 
     def title(self, column: int) -> str:
-        """What a message calls this column."""
+        """Return what a message calls this column, as in "column 2 (value)"."""
         return f"column {column} ({self.headings[column].name or 'unnamed'})"
 
     def rows(self, columns: Sequence[int]) -> Iterator[tuple[str, list[str]]]:
-        """Each row's place, and the text of its cells in these columns."""
+        """Yield each row's place, as in "line 7", and the text of its cells in these columns."""
         return (self.cells(row, columns) for row in range(len(self.values)))
 
     def having(self, *roles: str) -> list[int]:
-        """The columns whose headings have one of these roles."""
+        """Return the positions of the columns whose headings have one of these roles."""
         return [i for i, heading in enumerate(self.headings) if heading.role in roles]
 
     def text_columns(self) -> list[int]:
-        """The columns that begin with something other than a number."""
+        """Return the positions of the columns whose first cell is not a number."""
         return np.flatnonzero(np.isnan(self.values[0])).tolist()
 
     def has_numbers(self, column: int) -> bool:
         return bool(np.isfinite(self.values[:, column]).any())
 
     def only(self, rows: Array | list[int]) -> "Table":
-        """The table of these rows alone."""
+        """Return the table of the rows at these positions."""
 
         def cells(row: int, columns: Sequence[int]) -> tuple[str, list[str]]:
             return self.cells(rows[row], columns)
@@ -54,7 +54,11 @@ class Table(NamedTuple):
         return self._replace(values=self.values[rows], cells=cells)
 
     def numbers(self, chosen: list[int]) -> Array:
-        """These columns as a new array, all in the unit of the first. Each cell must be one."""
+        """Return the columns at the positions `chosen` as a new array, in the unit of the first.
+
+        The shape is (row, column). A cell that is not a finite number raises, and so does one whose
+        comma may separate thousands.
+        """
         values = self.values[:, chosen]
         is_number = np.isfinite(values)
         if not is_number.all():
@@ -77,7 +81,7 @@ class Table(NamedTuple):
         return values
 
     def choose(self, columns: Any) -> list[int]:
-        """The positions of a user's `columns`."""
+        """Return the positions of the user's `columns`, which are names, positions or a slice."""
         if isinstance(columns, slice):
             columns = range(len(self.headings))[columns]
         elif isinstance(columns, str) or not np.iterable(columns):
@@ -90,7 +94,10 @@ class Table(NamedTuple):
 
 
 def _position(column: Any, names: list[str]) -> int:
-    """Of a column that the user gave by its name or its number. `names` are in lower case."""
+    """Return the position from 0 of a column that the user gave by its name or its position.
+
+    `names` are those of all the columns, in lowercase.
+    """
     if isinstance(column, str) and column.casefold() in names:
         return names.index(column.casefold())
     if isinstance(column, Integral) and -len(names) <= int(column) < len(names):
