@@ -1,4 +1,9 @@
-"""The implementation of `Convention`: its modes, their names, and conversion to and from Noll's."""
+"""The implementation of `Convention`: its modes, their names, and conversion to and from Noll's.
+
+A mode has radial order n and azimuthal frequency m, with m < 0 for a sine. `values` are
+coefficients, with the modes on the last axis unless stated otherwise. `name` is the user's argument
+to which an error message refers.
+"""
 
 from collections.abc import Sequence
 from math import isqrt
@@ -21,6 +26,8 @@ Ordering: TypeAlias = str | tuple[tuple[int, int], ...]
 
 
 class _Convention(Protocol):
+    """The attributes of the public `Convention`, whose module imports this one."""
+
     @property
     def ordering(self) -> Ordering: ...
     @property
@@ -40,6 +47,10 @@ class ResolvedConvention(NamedTuple):
     def of(
         cls, ordering: Any, normalized: Any = None, name: str = "ordering"
     ) -> "ResolvedConvention":
+        """Validate a user's ordering and normalization, as given to `Convention`.
+
+        If `normalized` is None, use the usual choice for that ordering.
+        """
         checked = _checked_ordering(ordering, name)
         if normalized is None:
             normalized = checked not in ("fringe", "fringe-extended", "wss")
@@ -57,6 +68,7 @@ class ResolvedConvention(NamedTuple):
 
     @property
     def first_index(self) -> int:
+        """The number by which this convention calls its first mode."""
         return 0 if self.ordering in ("ansi", "wss") else 1
 
     def check_region(self, region: Region, name: str) -> None:
@@ -93,7 +105,12 @@ class ResolvedConvention(NamedTuple):
         return modes
 
     def output_modes(self, given: Modes, preserves_circles: bool = True) -> Modes:
-        """Return the modes that a transform of `given` can produce, as far as they exist here."""
+        """Return the modes that a transform of the modes `given` can produce, in this convention.
+
+        They extend to the end of a radial order or Fringe group, or as far as the convention goes.
+        An explicit list of modes is returned whole. `preserves_circles` is False if the transform
+        stretches the pupil into an ellipse or involves a hexagon.
+        """
         if not isinstance(self.ordering, str):
             return self.modes(len(self.ordering), "output_convention")
         if self.ordering in ("noll", "ansi"):
@@ -108,13 +125,16 @@ class ResolvedConvention(NamedTuple):
         return _NAMED_MODES[self.ordering](nterms)
 
     def to_noll(self, values: Array, modes: Modes) -> Array:
-        """Convert to orthonormal Noll coefficients of complete orders. This may not be a copy."""
+        """Convert the coefficients of `modes` to orthonormal Noll coefficients of complete orders.
+
+        The result may be `values` itself, not a copy.
+        """
         if self.normalized and modes == noll(len(modes)):
             return padded(values)
         result = np.zeros((*values.shape[:-1], count(modes.order)))
         if self.ordering == "wss":
-            mixture = wss.hexikes()[: result.shape[-1], wss.positions(modes)]
-            result[..., : len(mixture)] = values @ mixture.T
+            to_hexikes = wss.hexikes()[: result.shape[-1], wss.positions(modes)]
+            result[..., : len(to_hexikes)] = values @ to_hexikes.T
         else:
             result[..., modes.index] = values if self.normalized else values / norms(modes)
         return result
@@ -132,7 +152,13 @@ class ResolvedConvention(NamedTuple):
         noise: Any = None,
         advice: str = f"Pass output_convention={HOLD_ALL}.",
     ) -> Array:
-        """Convert Noll coefficients to these modes, and raise if one above `noise` is lost."""
+        """Convert orthonormal Noll coefficients along `axis` to `modes` in this convention.
+
+        Raise a ValueError, which ends with `advice`, if a mode that is not in `modes` has a
+        coefficient above `noise`. That is in the unit of `values`, and broadcasts against them with
+        the modes last. None allows only rounding errors, and infinity allows any loss. For the
+        orthonormal Noll convention, `values` itself is returned, whatever `modes` is.
+        """
         if self.ordering == "noll" and self.normalized:
             return values
         self._check_holds(np.moveaxis(values, axis, -1), modes, noise, advice)
@@ -149,20 +175,29 @@ class ResolvedConvention(NamedTuple):
         return result
 
     def converted(self, values: Array, modes: Modes, name: str, truncate: Any) -> Array:
-        """Call `from_noll` for a public function with the arguments `name` and `truncate`."""
+        """Return `from_noll` of the values, for a public function that has a `truncate` argument.
+
+        `truncate` is the user's unchecked flag, which allows modes to be dropped. `name` is the
+        argument with which the user chose this convention.
+        """
         noise = np.inf if inputs.flag(truncate, "truncate") else None
         advice = f"Pass {name}={HOLD_ALL}, or truncate=True to drop such modes."
         return self.from_noll(values, modes, noise=noise, advice=advice)
 
     def _check_holds(self, values: Array, modes: Modes, noise: Any, advice: str) -> None:
+        """Raise if the Noll coefficients `values` need a mode that is not in `modes`.
+
+        A coefficient counts if it exceeds `noise`. None stands for the rounding error of each
+        wavefront's largest coefficient. `advice` is the last sentence of the message.
+        """
         every = noll(values.shape[-1])
         left_out = np.delete(np.arange(len(every)), modes.index[modes.index < len(every)])
         if not (left_out.size and values.size):
             return
         if noise is None:
             # Hexikes come from a recurrence, so they have larger rounding errors than circle modes.
-            share = 100 * _ROUNDING if self.ordering == "wss" else _ROUNDING
-            noise = share * np.abs(values).max(axis=-1, keepdims=True)
+            fraction = 100 * _ROUNDING if self.ordering == "wss" else _ROUNDING
+            noise = fraction * np.abs(values).max(axis=-1, keepdims=True)
         lost = (np.abs(values[..., left_out]) > noise).reshape(-1, left_out.size).any(axis=0)
         if lost.any():
             first = left_out[lost][0]
@@ -183,6 +218,7 @@ def resolve(convention: Any, name: str) -> ResolvedConvention:
 
 
 def _checked_ordering(ordering: Any, name: str) -> str | tuple[tuple[int, int], ...]:
+    """Validate a user's ordering, and return its lowercase name or a tuple of distinct (n, m)."""
     choices = f"Use {', '.join(map(repr, _NAMED_MODES))} or a sequence of (n, m)."
     if isinstance(ordering, str):
         if ordering.lower() == "osa":
@@ -195,7 +231,7 @@ def _checked_ordering(ordering: Any, name: str) -> str | tuple[tuple[int, int], 
     pairs = inputs.real(list(ordering), name)
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise ValueError(f"{name} cannot be {ordering!r:.60}. {choices}")
-    modes: dict[tuple[int, int], None] = {}
+    modes: dict[tuple[int, int], None] = {}  # an ordered set
     for n, m in pairs.tolist():
         mode = inputs.mode(n, m, name)
         if mode in modes:
@@ -211,27 +247,34 @@ def norms(modes: Modes) -> Array:
 
 @tables
 def _ansi(nterms: int) -> Modes:
+    """Return the first `nterms` OSA/ANSI modes, sorted by n and then by m from -n to n."""
     n, column = triangle(nterms)
     return Modes(n, 2 * column - n)
 
 
 @tables
 def _extended_fringe(nterms: int) -> Modes:
-    """List the Fringe modes by group, (n + |m|) / 2, then by decreasing |m|, cosine first."""
+    """Return the first `nterms` Fringe modes, continued beyond the standard set.
+
+    They are sorted by group g = (n + |m|) / 2, then by decreasing |m|, with the cosine first. Group
+    g has 2g + 1 modes, and so starts at the index g².
+    """
     groups = np.arange(isqrt(nterms) + 1)
     group = np.repeat(groups, 2 * groups + 1)[:nterms]
-    within = np.arange(nterms) - group**2
-    size = group - within // 2
-    return Modes(2 * group - size, np.where(within % 2, -size, size))
+    index_in_group = np.arange(nterms) - group**2
+    abs_m = group - index_in_group // 2
+    return Modes(2 * group - abs_m, np.where(index_in_group % 2, -abs_m, abs_m))
 
 
 @tables
 def _fringe(nterms: int) -> Modes:
+    """Return the first `nterms` of the 37 standard Fringe modes, of which the last is (12, 0)."""
     regular = _extended_fringe(_FRINGE_MODES - 1)
     return Modes(np.append(regular.n, 12)[:nterms], np.append(regular.m, 0)[:nterms])
 
 
 def _wss(nterms: int) -> Modes:
+    """Return the leading Zernike mode of each of the first `nterms` JWST WSS polynomials."""
     return Modes(wss.MODES.n[:nterms], wss.MODES.m[:nterms])
 
 

@@ -19,38 +19,47 @@ _T = TypeVar("_T")
 class Plan(NamedTuple):
     """A validated transform between two pupils and two conventions."""
 
-    relative: RelativeGeometry
-    given: ResolvedConvention
-    modes: Modes
-    wanted: ResolvedConvention
-    output: Modes
-    extrapolate: bool
+    relative: RelativeGeometry  # the output pupil in the input pupil's coordinates
+    given: ResolvedConvention  # of the input coefficients
+    modes: Modes  # of the input coefficients, in their own sequence
+    wanted: ResolvedConvention  # of the result
+    output: Modes  # the modes of the result
+    extrapolate: bool  # whether the output pupil may extend beyond the input pupil
 
     @property
     def rows(self) -> int:
+        """The most output modes held at any stage, in Noll's convention or the wanted one."""
         return max(len(self.output), count(self.modes.order))
 
     def matrix(self) -> Array:
+        """Return the matrices (..., output mode, input mode) between the two conventions.
+
+        The leading axes are those of the batch of pupils.
+        """
         limits.check_size(
             (*self.relative.affine.shape, self.rows, len(self.modes)),
             "Use transform_coefficients, which needs no matrix, or fewer modes or pupils.",
         )
         # A WSS polynomial is a combination of hexikes. Any other mode is a rescaled Noll mode.
-        is_mixed = self.given.ordering == "wss"
-        columns = noll(count(self.modes.order)) if is_mixed else self.modes
+        is_wss = self.given.ordering == "wss"
+        columns = noll(count(self.modes.order)) if is_wss else self.modes
         # Inside the input pupil no entry can overflow, so skip the cost of checking them all.
         if self.extrapolate:
             matrix = self.finite(routes.matrix, columns)
         else:
             matrix = routes.matrix(columns, self.relative)
-        if is_mixed:
+        if is_wss:
             matrix = matrix @ self.given.to_noll(np.eye(len(self.modes)), self.modes).T
         elif not self.given.normalized:
             matrix /= norms(self.modes)
         return self.wanted.from_noll(matrix, self.output, axis=-2)
 
     def apply(self, values: Array) -> Array:
-        """Return the orthonormal Noll coefficients on the output pupil."""
+        """Return the orthonormal Noll coefficients (..., mode) on the output pupil.
+
+        `values` (..., mode) are in the given convention, and broadcast with the batch of pupils.
+        The caller converts the result to the wanted convention.
+        """
         shape = self.relative.affine.shape
         if values.ndim > 1:
             shape = inputs.batch_shape(coefficients=values.shape[:-1], pupils=shape)
@@ -58,6 +67,7 @@ class Plan(NamedTuple):
         return self.finite(routes.transform, self.given.to_noll(values, self.modes))
 
     def finite(self, compute: Callable[[_T, RelativeGeometry], Array], argument: _T) -> Array:
+        """Return ``compute(argument, self.relative)``, and raise a ValueError if it overflows."""
         with np.errstate(over="ignore", invalid="ignore"):
             result = compute(argument, self.relative)
         if not np.isfinite(result).all():
@@ -77,7 +87,12 @@ def plan(
     output_convention: ConventionLike | None,
     extrapolate: bool,
 ) -> Plan:
-    """Validate a transform of `nterms` coefficients, which messages call `name`."""
+    """Validate a transform of `nterms` coefficients, and return its plan.
+
+    `name` is the user's argument that set `nterms`, for error messages. `source` and `target` are
+    the input and output pupils. The other arguments are the user's own, as in `transform_matrix`,
+    so an `output_convention` of None means `convention`.
+    """
     given = wanted = resolve(convention, "convention")
     if output_convention is not None:
         wanted = resolve(output_convention, "output_convention")
@@ -91,10 +106,10 @@ def plan(
 
 
 def transformed(coefficients: Array, source: Geometry, target: Geometry) -> Array:
-    """Transform orthonormal Noll coefficients to any pupil, and return a new array.
+    """Transform orthonormal Noll coefficients (..., mode) from the pupil `source` to `target`.
 
-    This is b = M a, Eq. (17) of Tatulli's paper. The caller checks that the output pupil lies
-    inside the input pupil.
+    This is b = M a, Eq. (17) of Tatulli's paper. The result is a new array of complete radial
+    orders. The caller checks that the output pupil lies inside the input pupil.
     """
     # This is `plan` without resolving conventions, which costs as much as a small transform.
     relative = relate(source, target, extrapolate=True)

@@ -144,6 +144,7 @@ def tatulli_element(
 
 
 def _mode(mode: Any, name: str) -> tuple[int, int]:
+    """Validate the user's argument `name`, and return it as the integers (n, m) of a mode."""
     pair = inputs.real(mode, name)
     if np.shape(pair) != (2,):
         raise ValueError(f"{name} must be a pair (n, m), not {mode!r:.60}.")
@@ -151,6 +152,12 @@ def _mode(mode: Any, name: str) -> tuple[int, int]:
 
 
 def _target(beta: Any, t: Any, alpha_t: Any, theta_r: Any) -> Pupil:
+    """Validate the paper's parameters, and return the output pupil for an input pupil of radius 1.
+
+    The arguments are the user's own, as in `tatulli_matrix`. The pupil has the radius 1 / `beta`,
+    and its center is at the distance `t` in the direction `alpha_t`. Its angle is -`theta_r`,
+    because the paper rotates the wavefront and a `Pupil` rotates the axes.
+    """
     beta = inputs.positive(beta, "beta")
     t = inputs.real(t, "t")
     alpha_t = inputs.real(alpha_t, "alpha_t", u.deg)

@@ -204,7 +204,13 @@ def _over_the_batch(
     outer_scale: Any,
     wavelength: Any,
 ) -> Array:
-    """Call ``variance(*pupils, outer_scale)`` for each member of a batch, and convert it to nm²."""
+    """Call ``variance(*pupils, outer_scale)`` for each member of a batch, and convert it to nm².
+
+    `variance` takes single pupils and an outer scale in meters. It returns a phase variance of
+    shape `entry_shape`, in rad² for an r0 of 1 m. `pupils` holds one or two validated batches.
+    `r0`, `outer_scale` and `wavelength` are the user's unchecked arguments. The result has the
+    broadcast shape of the pupils, `r0` and `outer_scale`, followed by `entry_shape`.
+    """
     fried = inputs.real(inputs.as_printed(r0), "r0", u.m, finite=False)
     if not np.all(fried > 0):
         raise ValueError(
@@ -212,10 +218,12 @@ def _over_the_batch(
             "pass np.inf."
         )
     outer = _outer_scale(outer_scale)
-    nanometers = 1e9 * inputs.length(wavelength, "wavelength")
+    wavelength_nm = 1e9 * inputs.length(wavelength, "wavelength")
     shapes = dict(zip(("pupil", "other"), (each.shape for each in pupils), strict=False))
-    whole = inputs.batch_shape(**shapes, outer_scale=np.shape(outer), r0=np.shape(fried))
-    limits.check_size((*whole, *entry_shape), "Use fewer modes, or compute the batch in parts.")
+    full_shape = inputs.batch_shape(**shapes, outer_scale=np.shape(outer), r0=np.shape(fried))
+    limits.check_size(
+        (*full_shape, *entry_shape), "Use fewer modes, or compute the batch in parts."
+    )
     for each in pupils:
         if anywhere(each.radius > _MAX_RADIUS * outer):
             raise ValueError(
@@ -233,11 +241,13 @@ def _over_the_batch(
     for index in np.ndindex(shape):
         members = [each.part(index) if index else each for each in pupils]
         result[index] = variance(*members, float(outer[index]))
-    factor = (nanometers / math.tau) ** 2 * np.power(fried, -5 / 3)
+    # A radian of phase is λ / 2π of OPD, and the variance is proportional to r0^(-5/3).
+    factor = (wavelength_nm / math.tau) ** 2 * np.power(fried, -5 / 3)
     return result * np.reshape(factor, np.shape(factor) + (1,) * len(entry_shape))
 
 
 def _outer_scale(value: Any) -> Any:
+    """Validate the user's `outer_scale`, and return it in meters. It may be infinite."""
     meters = inputs.real(value, "outer_scale", u.m, finite=False)
     if not np.all(meters > 0):
         raise ValueError(
@@ -248,6 +258,7 @@ def _outer_scale(value: Any) -> Any:
 
 
 def _round_pupil(value: Any, name: str) -> Geometry:
+    """Return the geometry of the user's argument `name`, which must be a circle or an annulus."""
     pupil = inputs.pupil(value, name)
     if pupil.region.hexagon or pupil.shape_options.axis_ratio != 1:
         shape = "a hexagon" if pupil.region.hexagon else "an ellipse"
@@ -264,6 +275,10 @@ def _round_pupil(value: Any, name: str) -> Geometry:
 
 
 def _check_pair(one: Geometry, other: Geometry) -> None:
+    """Raise unless the difference of the wavefronts on two pupils, or batches, can be computed.
+
+    They must have the same obscuration ratio, broadcast together, and be within `_MAX_SEPARATION`.
+    """
     if not math.isclose(one.region.obscuration, other.region.obscuration):
         raise ValueError(
             "other must have the same obscuration ratio as pupil, so that their points correspond. "
@@ -280,6 +295,7 @@ def _check_pair(one: Geometry, other: Geometry) -> None:
 
 
 def _check_order(order: int, name: str) -> None:
+    """Raise if the radial order that the user's argument `name` implies is above the limit."""
     if order > _MAX_ORDER:
         raise ValueError(
             f"{name} reaches radial order {order}, above the limit of {_MAX_ORDER} for turbulence. "

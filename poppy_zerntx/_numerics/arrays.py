@@ -11,7 +11,11 @@ Batch: TypeAlias = Any
 
 
 def chunks(count: int, cost: int, budget: int) -> Iterator[slice]:
-    """Yield slices of `count` items of `cost` each that fit `budget`, with at least one item."""
+    """Yield consecutive slices of `count` items, each as long as the memory `budget` allows.
+
+    `cost` is the memory of one item in the same unit as `budget`, usually array elements. A slice
+    has at least one item, even if that exceeds the budget.
+    """
     step = max(1, budget // max(1, cost))
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 

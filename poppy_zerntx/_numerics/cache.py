@@ -23,6 +23,12 @@ class Cache:
         self._lock = threading.Lock()
 
     def __call__(self, function: _Function) -> _Function:
+        """Return `function` with its results cached. It then takes positional arguments only.
+
+        The lock is released while the function runs, so cached functions can call each other. Two
+        threads may therefore compute the same result, of which the first is kept.
+        """
+
         @wraps(function)
         def cached(*args: Hashable) -> Any:
             key = (function, args)
@@ -38,22 +44,28 @@ class Cache:
         return cast(_Function, cached)
 
     def clear(self) -> None:
+        """Discard every entry."""
         with self._lock:
             self._entries.clear()
             self.nbytes = 0
 
     def _store(self, key: Hashable, result: Any, size: int) -> None:
+        """Keep a result of `size` bytes, and evict the least recently used entries to make it fit.
+
+        `key` is the function and its arguments. A result larger than the whole cache is not kept.
+        """
         with self._lock:
             if size > self.max_bytes or key in self._entries:
                 return
             self._entries[key] = result, size
             self.nbytes += size
             while self.nbytes > self.max_bytes or len(self._entries) > self.max_entries:
-                _, (_, its_size) = self._entries.popitem(last=False)
-                self.nbytes -= its_size
+                _, (_, evicted_size) = self._entries.popitem(last=False)
+                self.nbytes -= evicted_size
 
 
 def _size(value: Any) -> int:
+    """Estimate the bytes that a value holds, counting a nominal 32 for a number or other object."""
     if isinstance(value, tuple | list):
         return sum(map(_size, value))
     if hasattr(value, "indptr"):  # a sparse matrix
@@ -61,5 +73,7 @@ def _size(value: Any) -> int:
     return len(value) if isinstance(value, bytes) else getattr(value, "nbytes", 32)
 
 
+# Constants that depend on the modes and the region, such as recurrences and quadrature rules.
 tables = Cache(max_bytes=96 << 20, max_entries=512)
+# Arrays that depend on a grid of pixels, such as masks. They cannot evict the tables.
 evaluations = Cache(max_bytes=64 << 20, max_entries=64)

@@ -2,6 +2,12 @@
 
 docs/method.md derives the formulas. Lengths may be in any unit, and a variance is in rad² for an r0
 of one such unit. The spatial frequency κ is in radians per unit, and x = κR on a pupil of radius R.
+`outer_scale` is von Kármán's L0, which is infinite for Kolmogorov turbulence. Each pupil is a
+single circle or annulus.
+
+H(x) is the radial factor of a mode's Fourier transform: the mean, over the pupil, of the mode's
+radial polynomial times Jₘ(xρ). Primes mark the second of two pupils. A "band" is a pair of a length
+and a highest κ. Up to that κ, an integrand oscillates no faster than cos(κ × length).
 """
 
 import math
@@ -15,67 +21,86 @@ from .geometry.region import Region, gauss_legendre
 from .zernike.basis import modes_at
 from .zernike.modes import Modes, noll_index
 
-# The variance in the frequencies above κ is _STRENGTH × (κ² + κ0²)^(-5/6), where κ0 = 2π / L0.
+# The constant 0.0229 of the phase spectrum (Noll 1976).
 _SPECTRUM = (
     math.gamma(11 / 6) ** 2 * (24 / 5 * math.gamma(6 / 5)) ** (5 / 6) / 2 / np.pi ** (11 / 3)
 )
+# The variance in the frequencies above κ is _STRENGTH × (κ² + κ0²)^(-5/6), where κ0 = 2π / L0.
 _STRENGTH = 6 * np.pi / 5 * _SPECTRUM * math.tau ** (5 / 3)
 _NODES = 32  # in each panel of the quadrature
 _PANEL = 50  # radians of the fastest oscillation that one panel integrates to about 1e-12
-_TAPER = 5.5  # erfc is 1e-14 here, and 2 less that much at the negative
+_TAPER = 5.5  # erfc(t) / 2 is within 1e-14 of 1 at t = -_TAPER, and of 0 at t = _TAPER
 
 
 def covariance(modes: Modes, one: Geometry, other: Geometry, outer_scale: float) -> Array:
-    """Return the covariance (mode, mode) between two pupils. It is zero for piston."""
+    """Return the covariance (mode on `one`, mode on `other`), which is zero for piston.
+
+    For modes that vary as N cos(mθ - δ), on pupils a distance d apart, an entry is
+
+        N N′ / 2 ∫ w H H′ [cos(δ - δ′) J_{m′-m}(κd) + (-1)^m cos(δ + δ′) J_{m′+m}(κd)] dκ,
+
+    where w(κ) is the variance per unit κ, and N is √2, or 1 if m = 0.
+    """
     # Step 1: the quadrature. The larger pupil's transform is the first to fade away.
     pair = _Pair(one, other, modes.order, outer_scale)
     kappa, weights, _ = _quadrature([pair.coupled_band], outer_scale)
     weights *= pair.taper(kappa)
 
     # Step 2: the radial factors (radial mode, κ), which a cosine and its sine share.
-    pairs, which = np.unique(np.c_[abs(modes.m), modes.n], axis=0, return_inverse=True)
-    m, n = pairs.T
-    left = _transforms(one.region, n, m, kappa * one.radius)
+    radial_modes, radial_index = np.unique(
+        np.c_[abs(modes.m), modes.n], axis=0, return_inverse=True
+    )
+    m, n = radial_modes.T
+    h_one = _transforms(one.region, n, m, kappa * one.radius)
     is_alike = (one.region, one.radius) == (other.region, other.radius)
-    right = left if is_alike else _transforms(other.region, n, m, kappa * other.radius)
+    h_other = h_one if is_alike else _transforms(other.region, n, m, kappa * other.radius)
     bessel = _bessel_table(2 * m.max(), kappa * pair.distance) * weights
 
     # Step 3: the integrals with the third Bessel function of order m′ - m, and of order m′ + m.
     differences, sums = np.empty((2, len(m), len(m)))
-    for own in np.unique(m):
-        rows = m == own
-        signs = np.where(m < own, (-1.0) ** (m - own), 1)  # J of a negative order
-        differences[rows] = left[rows] @ (right * bessel[abs(m - own)]).T * signs
-        sums[rows] = left[rows] @ (right * bessel[m + own]).T * (-1.0) ** own
+    for row_m in np.unique(m):
+        rows = m == row_m
+        signs = np.where(m < row_m, (-1.0) ** (m - row_m), 1)  # J of a negative order
+        differences[rows] = h_one[rows] @ (h_other * bessel[abs(m - row_m)]).T * signs
+        sums[rows] = h_one[rows] @ (h_other * bessel[m + row_m]).T * (-1.0) ** row_m
 
     # Step 4: the directions of the modes. Those with m = 0 lack the factor √2 of the others.
     norms = np.where(modes.m == 0, 0.5**0.5, 1) * (modes.n > 0)
-    first, second = (norms * pair.phases(modes, pupil) for pupil in (one, other))
-    entries = np.ix_(which.ravel(), which.ravel())
-    result = np.outer(first, second.conj()).real * differences[entries]
-    result += np.outer(first, second).real * sums[entries]
+    phase_one, phase_other = (norms * pair.phases(modes, pupil) for pupil in (one, other))
+    entries = np.ix_(radial_index.ravel(), radial_index.ravel())
+    result = np.outer(phase_one, phase_other.conj()).real * differences[entries]
+    result += np.outer(phase_one, phase_other).real * sums[entries]
     return result + 0.0  # which turns -0 into 0
 
 
 def residual_variance(removed: Modes | None, pupil: Geometry, outer_scale: float) -> float:
-    """Return the mean square of the wavefront on a pupil, without the `removed` modes."""
+    """Return the mean square of the wavefront on a pupil, without the `removed` modes.
+
+    `removed` is in Noll's order, and None removes nothing. The result is the integral of the
+    spectrum times 1 - Σ H², summed over those modes.
+    """
     order = removed.order if removed else 0
     band = 2 * pupil.radius, _highest_frequency(pupil, order, outer_scale)
-    kappa, weights, beyond = _quadrature([band], outer_scale)
-    # The squared transforms of all the modes add up to 1, so this is the share that is left.
-    share = np.ones(len(kappa))
+    kappa, weights, variance_beyond = _quadrature([band], outer_scale)
+    # The squared transforms of all the modes add up to 1, so this is the fraction that is left.
+    fraction = np.ones(len(kappa))
     if removed:
         transforms = _transforms(pupil.region, removed.n, abs(removed.m), kappa * pupil.radius)
-        if removed.n[0] == 0:  # 1 - H², from H - 1
-            share = -transforms[0] * (2 + transforms[0])
-        share -= np.sum(transforms[removed.n > 0] ** 2, axis=0)
-    return float(weights @ share + beyond)
+        if removed.n[0] == 0:  # piston's 1 - H², from the H - 1 that `_transforms` gives
+            fraction = -transforms[0] * (2 + transforms[0])
+        fraction -= np.sum(transforms[removed.n > 0] ** 2, axis=0)
+    return float(weights @ fraction + variance_beyond)
 
 
 def difference_variance(
     removed: Modes | None, one: Geometry, other: Geometry, outer_scale: float
 ) -> float:
-    """Return the mean square difference at corresponding points, without the `removed` modes."""
+    """Return the mean square difference at corresponding points, without the `removed` modes.
+
+    Corresponding points have the same coordinates on each pupil's unit disk. `removed` may be None,
+    for no modes. The result is the mean structure function, less the variance of the difference of
+    each removed mode's two coefficients.
+    """
     total = _mean_structure(one, other, outer_scale)
     if not removed:
         return total
@@ -87,29 +112,42 @@ def difference_variance(
 
     # The radial factors H and H′ (mode, κ). Beyond its own band, a pupil's have faded away.
     n, m = removed.n, abs(removed.m)
-    limits = (n == 0)[:, None]  # piston's H tends to 1, and is stored without that
-    left, right = np.zeros((2, len(n), len(kappa))) - limits
-    for factors, pupil, (_, highest) in zip((left, right), (one, other), bands, strict=True):
+    is_piston = (n == 0)[:, None]  # piston is stored as H - 1, as in `_transforms`
+    h_one, h_other = np.zeros((2, len(n), len(kappa))) - is_piston
+    for factors, pupil, (_, highest) in zip((h_one, h_other), (one, other), bands, strict=True):
         within = kappa < highest
         factors[:, within] = _transforms(pupil.region, n, m, kappa[within] * pupil.radius)
 
-    # Each mode's variance is the integral of (H - H′)² + 2 H H′ (1 - correlation). Every term here
-    # vanishes for equal pupils, so that nearly equal ones lose no digits.
-    z, taper = kappa * pair.distance, pair.taper(kappa)
-    bessel = _bessel_table(2 * m.max(), z) * taper
-    first, second = (pair.phases(removed, pupil)[:, None] for pupil in (one, other))
+    # Each mode's variance is the integral of (H - H′)² + 2 H H′ (1 - c) over the spectrum. With d
+    # and δ as in `covariance`, c = taper × [cos(δ - δ′) J₀(κd) + (-1)^m cos(δ + δ′) J₂ₘ(κd)],
+    # without the last term if m = 0. `decorrelation` is 1 - c, as terms that each vanish for equal
+    # pupils, so that nearly equal ones lose no digits.
+    kappa_d, taper = kappa * pair.distance, pair.taper(kappa)
+    bessel = _bessel_table(2 * m.max(), kappa_d) * taper
+    phase_one, phase_other = (pair.phases(removed, pupil)[:, None] for pupil in (one, other))
     decorrelation = (
-        (1 - taper) + taper * _one_minus_j0(z) + abs(first - second) ** 2 / 2 * bessel[0]
+        (1 - taper)
+        + taper * _one_minus_j0(kappa_d)
+        + abs(phase_one - phase_other) ** 2 / 2 * bessel[0]
     )
-    decorrelation -= ((m > 0) * (-1.0) ** m)[:, None] * (first * second).real * bessel[2 * m]
-    shares = (left - right) ** 2 + 2 * (left + limits) * (right + limits) * decorrelation
-    return max(0.0, total - float(shares.sum(axis=0) @ weights))
+    decorrelation -= (
+        ((m > 0) * (-1.0) ** m)[:, None] * (phase_one * phase_other).real * bessel[2 * m]
+    )
+    integrands = (h_one - h_other) ** 2 + 2 * (h_one + is_piston) * (
+        h_other + is_piston
+    ) * decorrelation
+    return max(0.0, total - float(integrands.sum(axis=0) @ weights))
 
 
 class _Pair:
-    """Two pupils, and the frequencies that couple them."""
+    """Two pupils, and the frequencies that couple them.
+
+    `distance` separates their centers, and `coupled_band` is the band over which the product of
+    their transforms must be integrated.
+    """
 
     def __init__(self, one: Geometry, other: Geometry, order: int, outer_scale: float) -> None:
+        """Find the coupled band for the modes up to the radial order `order`."""
         offset = one.center - other.center
         self.distance = abs(offset)
         self._direction = offset / self.distance if offset else 1
@@ -117,7 +155,9 @@ class _Pair:
         highest = max(_highest_frequency(p, order, outer_scale) * p.radius for p in (one, other))
         highest /= larger.radius
         # Structure much finer than the gap between two pupils is uncorrelated across it. Tapering
-        # it off smoothly therefore changes nothing, and bounds the work at any separation.
+        # it off smoothly therefore changes nothing, and bounds the work at any separation. The
+        # taper ends at κ = 4 _TAPER² / gap. It is used only if that shortens the band, and a `_gap`
+        # of 0 disables it.
         gap = self.distance - one.radius - other.radius
         self._gap = gap if gap * highest > 4 * _TAPER**2 else 0
         if self._gap:
@@ -125,12 +165,20 @@ class _Pair:
         self.coupled_band = self.distance + one.radius + other.radius, highest
 
     def taper(self, kappa: Array) -> Array:
-        """Return a factor that falls smoothly from exactly 1 to 0 across the coupled band."""
-        steps = kappa * self._gap / (2 * _TAPER)
-        return np.where(steps < 0.1, 1, special.erfc(steps - _TAPER) / 2)
+        """Return a factor for each κ, which falls smoothly from exactly 1 to 0 across the band.
+
+        It is an erfc of width 2 _TAPER / gap. In the pupil plane, that spreads correlations by a
+        Gaussian which has fallen to exp(-_TAPER²) at the distance of the gap.
+        """
+        scaled = kappa * self._gap / (2 * _TAPER)
+        # Near κ = 0 the spectrum is huge, and would amplify even erfc's tiny departure from 2.
+        return np.where(scaled < 0.1, 1, special.erfc(scaled - _TAPER) / 2)
 
     def phases(self, modes: Modes, pupil: Geometry) -> Array:
-        """Return exp(iδ) for modes that vary as cos(|m|ψ - δ), with ψ from the line of centers."""
+        """Return exp(iδ) for each mode, where it varies as cos(|m|θ - δ) on this pupil.
+
+        θ is measured from the line of centers, so δ includes the pupil's rotation and flips.
+        """
         rotation = pupil.affine.rotation / self._direction
         to_sine = -1j if pupil.affine.mirror else 1j
         return rotation ** abs(modes.m) * np.where(modes.m < 0, to_sine, 1)
@@ -139,38 +187,43 @@ class _Pair:
 def _highest_frequency(pupil: Geometry, order: int, outer_scale: float) -> float:
     """Return the κ beyond which a pupil's modes have less than about 1e-8 of the variance.
 
-    A mode's spectrum peaks near x = order, or farther out on a narrow annulus. A small outer scale
-    flattens the turbulence's spectrum, so that its tail counts for more.
+    The first term covers the modes up to `order`. A mode's spectrum peaks near x = order, or
+    farther out on a narrow annulus, and the variance beyond x then falls as x^(-14/3). The second
+    term allows for a small outer scale, which flattens the turbulence's spectrum below x0 = 2πR /
+    L0, so that its tail counts for more. The constants are margins, not exact values.
     """
     width = 1 - pupil.region.obscuration
-    knee = math.tau * pupil.radius / outer_scale
-    return ((100 + 8 * order) / width + 45 * knee**0.8 / width**0.4) / pupil.radius
+    x0 = math.tau * pupil.radius / outer_scale
+    return ((100 + 8 * order) / width + 45 * x0**0.8 / width**0.4) / pupil.radius
 
 
 def _quadrature(bands: list[tuple[float, float]], outer_scale: float) -> tuple[Array, Array, float]:
-    """Return the nodes κ, their shares of the variance, and the variance beyond the last.
+    """Return a quadrature over the turbulence's spectrum that resolves all of these bands.
 
-    Each band is a length and a frequency. Up to that κ, the integrand varies as cos(κ × length).
+    Return the nodes κ, their weights, and the variance at the frequencies beyond the highest band.
+    The weights include the spectrum, so ``weights @ f(κ)`` is the variance that passes the filter
+    f. The rule is Gauss–Legendre in log κ, on panels whose edges are those of all the bands.
     """
     edges: list[float] = []
     for length, highest in bands:
-        even = np.linspace(0, highest, 1 + math.ceil(highest * length / _PANEL))[1:]
-        # Toward zero, the integrand grows as κ^(-2/3), which is smooth in log κ.
-        edges += [*even, *even[0] * np.exp(-np.r_[1, 2, 3:95:7])]
-    logs = np.unique(np.log(edges))
+        even_edges = np.linspace(0, highest, 1 + math.ceil(highest * length / _PANEL))[1:]
+        # Toward zero, the integrand grows as κ^(-2/3), which is smooth in log κ. Its integral
+        # up to κ goes as κ^(1/3), so stopping at a factor exp(-94) leaves out about 1e-14.
+        edges += [*even_edges, *even_edges[0] * np.exp(-np.r_[1, 2, 3:95:7])]
+    log_edges = np.unique(np.log(edges))
     nodes, weights = gauss_legendre(_NODES)
-    halves = np.diff(logs)[:, None] / 2
-    kappa = np.exp(logs[:-1, None] + halves * (nodes + 1)).ravel()
-    knee = math.tau / outer_scale
-    per_log = 5 / 3 * _STRENGTH * kappa**2 * (kappa**2 + knee**2) ** (-11 / 6)
-    beyond = _STRENGTH * (max(edges) ** 2 + knee**2) ** (-5 / 6)
-    return kappa, (halves * weights).ravel() * per_log, beyond
+    half_widths = np.diff(log_edges)[:, None] / 2
+    kappa = np.exp(log_edges[:-1, None] + half_widths * (nodes + 1)).ravel()
+    kappa0 = math.tau / outer_scale
+    variance_per_log = 5 / 3 * _STRENGTH * kappa**2 * (kappa**2 + kappa0**2) ** (-11 / 6)
+    variance_beyond = _STRENGTH * (max(edges) ** 2 + kappa0**2) ** (-5 / 6)
+    return kappa, (half_widths * weights).ravel() * variance_per_log, variance_beyond
 
 
 def _transforms(region: Region, n: Array, m: Array, x: Array) -> Array:
-    """Return H (mode, x), the mean over the region of each radial polynomial times Jₘ(xρ).
+    """Return H (mode, x) for the modes with radial orders `n` and frequencies `m` ≥ 0, both 1-D.
 
-    For piston it returns H - 1. That keeps its digits at small x, where the spectrum is huge.
+    For piston, return H - 1. That keeps its digits at small x, where the spectrum is huge.
     """
     order = int(n.max())
     if not region.obscuration:  # the paper's Eq. (7)
@@ -181,6 +234,8 @@ def _transforms(region: Region, n: Array, m: Array, x: Array) -> Array:
 
     # An annulus has no such formula. Subtracting an inner disk would lose all digits at high order.
     inner = region.obscuration
+    # Gaussian quadrature needs a node for every 4 radians of Jₘ(xρ) across the annulus, so 0.3 per
+    # radian leaves a margin. Rounding up to a multiple of 16 lets calls share the cached rules.
     nodes, weights = gauss_legendre(16 * math.ceil((0.3 * (1 - inner) * x.max() + order) / 16 + 1))
     rho = inner + (1 - inner) * (nodes + 1) / 2
     radial = modes_at(region, order, rho + 0j)[noll_index(n, m)]  # the cosines, along θ = 0
@@ -190,85 +245,124 @@ def _transforms(region: Region, n: Array, m: Array, x: Array) -> Array:
         arguments = np.outer(rho, x[some])
         bessel = _bessel_table(int(m.max()), arguments)
         bessel[0] = -_one_minus_j0(arguments)  # all but piston are orthogonal to the constant
-        for own in np.unique(m):
-            result[m == own, some] = radial[m == own] @ bessel[own]
+        for row_m in np.unique(m):
+            result[m == row_m, some] = radial[m == row_m] @ bessel[row_m]
     return result
 
 
 def _bessel_table(order: int, x: Array) -> Array:
     """Return J₀(x) to J_order(x) on a new first axis, many times faster than `special.jv`.
 
-    The upward recurrence is stable while the order is below x. Above that, each value follows from
-    the previous one by their ratio, for which the downward recurrence is stable.
+    The upward recurrence Jₙ = 2 (n - 1) / x × Jₙ₋₁ - Jₙ₋₂ is stable for n ≤ x. For larger n, Jₙ is
+    Jₙ₋₁ times the ratio rₙ = x / (2n - x rₙ₊₁), whose downward recurrence is stable. J₁ is included
+    even if `order` is 0.
     """
     table = np.zeros((max(order, 1) + 1, *x.shape))
     table[0], table[1] = special.j0(x), special.j1(x)
     is_small = x < order
-    small = x[is_small]
+    small_x = x[is_small]
     ratios = {}
-    ratio = np.zeros(small.shape)
-    for n in range(order + 6 + int(7 * order ** (1 / 3)), 1, -1):  # high enough to forget the start
-        below = np.minimum(small, n)  # a larger x does not use the ratio, and might divide by zero
-        ratios[n] = ratio = below / (2 * n - below * ratio)
-    inverse = 2 / np.maximum(x, 1)
+    ratio = np.zeros(small_x.shape)
+    # The error of starting from a ratio of 0 dies out over a range of n that grows as x^(1/3).
+    for n in range(order + 6 + int(7 * order ** (1 / 3)), 1, -1):
+        clipped = np.minimum(
+            small_x, n
+        )  # a larger x does not use the ratio, and might divide by zero
+        ratios[n] = ratio = clipped / (2 * n - clipped * ratio)
+    two_over_x = 2 / np.maximum(x, 1)  # avoids overflow at a small x, which uses the ratios
     for n in range(2, order + 1):
-        table[n] = (n - 1) * inverse * table[n - 1] - table[n - 2]
+        table[n] = (n - 1) * two_over_x * table[n - 1] - table[n - 2]
         downward = ratios[n] * table[n - 1][is_small]
-        table[n][is_small] = np.where(small < n, downward, table[n][is_small])
+        table[n][is_small] = np.where(small_x < n, downward, table[n][is_small])
     return table
 
 
 def _one_minus_j0(x: Array) -> Array:
-    """Return 1 - J₀(x), from its series where the subtraction would lose digits."""
+    """Return 1 - J₀(x), from its series where the subtraction would lose digits.
+
+    The series is t - t²/4 + t³/36 - t⁴/576, with t = x²/4. Below x = 0.1, the next term is less
+    than 3e-15 of the sum.
+    """
     t = np.minimum(x, 0.1) ** 2 / 4
     return np.where(x < 0.1, t * (1 - t / 4 * (1 - t / 9 * (1 - t / 16))), 1 - special.j0(x))
 
 
 def _mean_structure(one: Geometry, other: Geometry, outer_scale: float) -> float:
-    """Return the mean of the structure function between corresponding points of two pupils."""
+    """Return the mean of the structure function between corresponding points of two pupils.
+
+    Corresponding points have the same coordinates p on each pupil's unit disk, so this is the mean
+    square difference of the two wavefronts. The pupils must have the same obscuration ratio.
+    """
     # The vector between the points is linear in p. In the axes (u, v) of its singular values, it is
     # offset + stretch × (u, v), and the pupil is still a disk.
-    steps = np.array([1, 1j])
-    matrix = xy(one.affine.linear.forward(steps) - other.affine.linear.forward(steps)).T
+    unit_vectors = np.array([1, 1j])
+    matrix = xy(
+        one.affine.linear.forward(unit_vectors) - other.affine.linear.forward(unit_vectors)
+    ).T
     axes, stretch, _ = np.linalg.svd(matrix)
     offset = xy(one.center - other.center) @ axes
-    # The structure function has a cusp where that vector vanishes, so the panels end there.
+    # The structure function has a cusp where that vector vanishes, so the panels end there. With
+    # no stretch there is no cusp, and the tiny divisor only avoids a division by zero.
     cusp = -offset / np.maximum(stretch, 1e-30)
 
     def over_a_disk(radius: float) -> float:
+        """Integrate the structure function over the concentric disk |p| ≤ `radius`."""
         # Integrate along chords. Spacing them by angle removes the square root at the disk's edge.
-        angle, across = _split_rule(
+        angle, angle_weights = _split_rule(
             np.array(np.pi / 2), math.asin(np.clip(cusp[1] / radius, -1, 1))
         )
         half_chord = radius * np.cos(angle)
-        u, along = _split_rule(half_chord, cusp[0])
+        u, chord_weights = _split_rule(half_chord, cusp[0])
         v = radius * np.sin(angle)[:, None]
         distance = np.hypot(offset[0] + stretch[0] * u, offset[1] + stretch[1] * v)
-        return float((across * half_chord) @ np.sum(along * _structure(distance, outer_scale), 1))
+        return float(
+            (angle_weights * half_chord)
+            @ np.sum(chord_weights * _structure(distance, outer_scale), 1)
+        )
 
     inner = one.region.obscuration
     return (over_a_disk(1) - (over_a_disk(inner) if inner else 0)) / one.region.area
 
 
-def _split_rule(half: Array, cusp: float) -> tuple[Array, Array]:
-    """Return nodes and weights (..., node) over ±`half`, in two panels that meet at the cusp."""
+def _split_rule(half_length: Array, cusp: float) -> tuple[Array, Array]:
+    """Return nodes and weights (..., node) for integrals from -`half_length` to `half_length`.
+
+    `half_length` (...) holds one value for each integral. Two Gauss–Legendre panels meet at the
+    position `cusp`, so that the integrand is smooth within each. If the cusp is outside an
+    interval, one of its panels has zero length.
+    """
     nodes, weights = gauss_legendre(2 * _NODES)
-    middle = np.clip(cusp, -half, half)[..., None]
-    lengths = np.stack([-half[..., None] - middle, half[..., None] - middle], axis=-2)
-    points = middle[..., None] + lengths * (nodes + 1) / 2
-    return points.reshape(*half.shape, -1), (abs(lengths) * weights / 2).reshape(*half.shape, -1)
+    split = np.clip(cusp, -half_length, half_length)[..., None]
+    lengths = np.stack([-half_length[..., None] - split, half_length[..., None] - split], axis=-2)
+    points = split[..., None] + lengths * (nodes + 1) / 2
+    return points.reshape(*half_length.shape, -1), (abs(lengths) * weights / 2).reshape(
+        *half_length.shape, -1
+    )
 
 
 def _structure(distance: Array, outer_scale: float) -> Array:
-    """Return von Kármán's structure function, which is Kolmogorov's for an infinite outer scale."""
+    """Return the phase structure function, the mean square difference at each `distance`.
+
+    With s = 2π × distance / L0 and the modified Bessel function K, von Kármán's function is
+
+        2 _STRENGTH (L0 / 2π)^(5/3) [1 - 2 / Γ(5/6) × (s / 2)^(5/6) K_{5/6}(s)].
+
+    For an infinite outer scale, it tends to Kolmogorov's 6.88 distance^(5/3).
+    """
     ratio = math.gamma(1 / 6) / math.gamma(11 / 6)
     s = math.tau * distance / outer_scale
     # For s < 1, the closed form is a small difference, so use the series of its Bessel function.
+    # That has terms in t^(k + 5/6) and in t^(k + 1). At t ≤ 1/4, ten of each reach full precision.
     t = np.minimum(s, 1) ** 2 / 4
     k = np.arange(10)
-    first = np.polyval((1 / special.factorial(k) / special.poch(11 / 6, k))[::-1], t)
-    second = np.polyval((1 / special.factorial(k + 1) / special.poch(1 / 6, k + 1))[::-1], t)
-    result = 2 * _STRENGTH * (distance / 2) ** (5 / 3) * (ratio * first - t ** (1 / 6) * second)
+    fractional_powers = np.polyval((1 / special.factorial(k) / special.poch(11 / 6, k))[::-1], t)
+    whole_powers = np.polyval((1 / special.factorial(k + 1) / special.poch(1 / 6, k + 1))[::-1], t)
+    result = (
+        2
+        * _STRENGTH
+        * (distance / 2) ** (5 / 3)
+        * (ratio * fractional_powers - t ** (1 / 6) * whole_powers)
+    )
     if (far := s > 1).any():
         correlation = 2 / math.gamma(5 / 6) * (s[far] / 2) ** (5 / 6) * special.kv(5 / 6, s[far])
         result[far] = 2 * _STRENGTH * (outer_scale / math.tau) ** (5 / 3) * (1 - correlation)

@@ -2,6 +2,10 @@
 
 This generalizes the paper's condition that the output pupil lies inside the input pupil, Eq. (9),
 to every outline. Distances are in units of the input pupil's radius.
+
+Points are complex numbers x + iy. `affine` maps the unit region of each output pupil into the input
+pupil's coordinates, and `source` and `target` are the input and output regions. `batch` is such a
+map with arrays of shape (pupil, 1), which broadcast against several points for each pupil.
 """
 
 import numpy as np
@@ -14,103 +18,129 @@ from .region import APOTHEM, VERTICES, Region
 _ONTO_X = (1j * VERTICES).conj()  # rotates the normal of each side of a hexagon onto +x
 
 
-def overhang(place: Affine, source: Region, target: Region) -> Batch:
+def overhang(affine: Affine, source: Region, target: Region) -> Batch:
     """Return how far each output pupil extends beyond the input's outline; negative if inside.
 
-    `place` maps the output's unit region into the input's. A convex outline reaches farthest at a
-    vertex or a stationary point, and is tested against a hexagon along the normal of each side.
+    Against a circle, that is the largest distance from the origin, less 1. It occurs at a vertex of
+    a hexagon or a stationary point of an ellipse. Against a hexagon, it is the largest extent along
+    the normal of any side, less the apothem.
     """
-    if place.skew is None and not (source.hexagon or target.hexagon):
-        return abs(place.shift) + place.scale - 1
-    each = place.flat().part(np.s_[:, None])
+    if affine.skew is None and not (source.hexagon or target.hexagon):
+        return abs(affine.shift) + affine.scale - 1
+    batch = affine.flat().part(np.s_[:, None])
     if not source.hexagon:
-        extremes = each.forward(VERTICES if target.hexagon else _stationary_points(each))
+        extremes = batch.forward(VERTICES if target.hexagon else _stationary_points(batch))
         return np.abs(extremes).max(axis=-1) - 1
     if target.hexagon:
-        reach = (each.forward(VERTICES)[..., None] * _ONTO_X).real.max(axis=1)
+        along_normals = (batch.forward(VERTICES)[..., None] * _ONTO_X).real.max(axis=1)
     else:
-        skew = 0 if each.skew is None else each.skew
-        width = np.abs(each.rotation * _ONTO_X + np.conj(skew * _ONTO_X))
-        reach = (each.shift * _ONTO_X).real + each.scale * width
-    return reach.max(axis=-1) - APOTHEM
+        skew = 0 if batch.skew is None else batch.skew
+        # The largest value of Re(a q + b q*) on the unit circle is |a + b*|.
+        half_width = np.abs(batch.rotation * _ONTO_X + np.conj(skew * _ONTO_X))
+        along_normals = (batch.shift * _ONTO_X).real + batch.scale * half_width
+    return along_normals.max(axis=-1) - APOTHEM
 
 
-def intrusion(place: Affine, source: Region, target: Region) -> Array:
-    """Return how far each output pupil extends into the input's obscuration; negative if clear."""
-    each = place.flat().part(np.s_[:, None])
-    # The input's center may be outside the output pupil, in its obscuration, or on it.
-    center = target.gauge(each.backward(0j))[:, 0]
-    clearance = np.where(center > 1, _nearest(each, target.hexagon), 0)
+def intrusion(affine: Affine, source: Region, target: Region) -> Array:
+    """Return how far each output pupil extends into the input's obscuration; negative if clear.
+
+    The result (pupil,) is the obscuration's radius, less the distance from the input's center to
+    the nearest point of the output pupil.
+    """
+    batch = affine.flat().part(np.s_[:, None])
+    # The input's center is outside the output pupil if its gauge is above 1, and inside that
+    # pupil's obscuration if it is below the obscuration ratio. Otherwise the distance is zero.
+    center_gauge = target.gauge(batch.backward(0j))[:, 0]
+    distance = np.where(center_gauge > 1, _nearest(batch, target.hexagon), 0)
     if target.obscuration:
-        inner_edge = each._replace(scale=each.scale * target.obscuration)
-        clearance = np.where(center < target.obscuration, _nearest(inner_edge, False), clearance)
-    return source.obscuration - clearance
+        inner_edge = batch._replace(scale=batch.scale * target.obscuration)
+        distance = np.where(
+            center_gauge < target.obscuration, _nearest(inner_edge, False), distance
+        )
+    return source.obscuration - distance
 
 
-def clearance(place: Affine, region: Region) -> Array:
-    """Return the gap from a region to each copy of it; negative if they may overlap.
+def clearance(affine: Affine, region: Region) -> Array:
+    """Return the gap (pupil,) from a unit region to each copy of it; negative if they may overlap.
 
-    If two pupils do not overlap, the gap is positive as seen from at least one of them.
+    `affine` positions the copies. For hexagons, the gap is measured along the normals of the unit
+    region's sides only. If two pupils do not overlap, the gap is therefore positive as seen from at
+    least one of them.
     """
     if not region.hexagon:
         # A disk, treated as an obscuration.
-        return -intrusion(place, Region(obscuration=1.0), region)
-    corners = place.flat().part(np.s_[:, None]).forward(VERTICES)[..., None]
+        return -intrusion(affine, Region(obscuration=1.0), region)
+    corners = affine.flat().part(np.s_[:, None]).forward(VERTICES)[..., None]
     return (corners * _ONTO_X).real.min(axis=1).max(axis=-1) - APOTHEM
 
 
-def _nearest(each: Affine, hexagon: bool) -> Array:
-    """Return the distance from the origin to each outline."""
+def _nearest(batch: Affine, hexagon: bool) -> Array:
+    """Return the distance (pupil,) from the origin to the nearest point of each pupil's outline.
+
+    The outline is the image under `batch` of the unit hexagon, or else of the unit circle.
+    """
     if hexagon:
-        corners = each.forward(VERTICES)
+        corners = batch.forward(VERTICES)
         sides = np.roll(corners, 1, axis=-1) - corners
+        # The foot of the perpendicular from the origin to each side, limited to that side.
         points = corners + sides * np.clip((-corners / sides).real, 0, 1)
     else:
-        points = each.forward(_stationary_points(each))
+        points = batch.forward(_stationary_points(batch))
     return np.abs(points).min(axis=-1)
 
 
-def _stationary_points(each: Affine) -> Array:
-    """Return points on the unit circle that include the nearest to and farthest from the origin.
+def _stationary_points(batch: Affine) -> Array:
+    """Return points of the unit circle that include those mapped nearest to and farthest from 0.
 
-    On |q| = 1, the squared distance is a constant plus 2 Re(first q + second q²) times the scale.
+    The result is (pupil, candidate). On |q| = 1, the squared distance of the image from the origin
+    is a constant plus 2 × scale × Re(c1 q + c2 q²). Its derivative along the circle is zero where
+
+        2 c2 q⁴ + c1 q³ - c1* q - 2 c2* = 0.
+
+    A circle has c2 = 0, and its two solutions lie along ±c1*. Every candidate is projected onto the
+    unit circle, so a spurious one does no harm.
     """
-    skew = 0 * each.rotation if each.skew is None else each.skew
-    first = each.shift.conj() * each.rotation + each.shift * skew.conj()
-    second = each.scale * each.rotation * skew.conj()
-    candidates = np.hstack([first.conj(), -first.conj()])
-    if each.skew is not None:
-        # Its derivative in the angle is zero at the roots of a quartic in q, which are the
-        # eigenvalues of that quartic's companion matrix.
-        lead = np.where(np.abs(second) > 1e-15 * np.abs(first), 2 * second, 1)
-        companion = np.zeros((len(first), 4, 4), complex) + np.eye(4, k=-1)
-        companion[:, 0] = np.hstack([-first, 0 * first, first.conj(), 2 * second.conj()]) / lead
+    skew = 0 * batch.rotation if batch.skew is None else batch.skew
+    c1 = batch.shift.conj() * batch.rotation + batch.shift * skew.conj()
+    c2 = batch.scale * batch.rotation * skew.conj()
+    candidates = np.hstack([c1.conj(), -c1.conj()])
+    if batch.skew is not None:
+        # The roots are the eigenvalues of the quartic's companion matrix. If c2 is lost in the
+        # rounding of c1, the circle's solutions hold, and the division by c2 is avoided.
+        leading = np.where(np.abs(c2) > 1e-15 * np.abs(c1), 2 * c2, 1)
+        companion = np.zeros((len(c1), 4, 4), complex) + np.eye(4, k=-1)
+        companion[:, 0] = np.hstack([-c1, 0 * c1, c1.conj(), 2 * c2.conj()]) / leading
         candidates = np.hstack([candidates, np.linalg.eigvals(companion)])
-    return np.exp((-1j if each.mirror else 1j) * np.angle(candidates))
+    return np.exp((-1j if batch.mirror else 1j) * np.angle(candidates))
 
 
-_TOUCHING = 1e-9  # in radii
+_TOUCHING = 1e-9  # in radii: the overlap that is taken for rounding between pupils that touch
 
 
 def first_overlap(pupils: Geometry) -> tuple[int, int] | None:
-    """Return two pupils of a flat batch that share more than an edge, if there are any."""
+    """Return the indices of two pupils of a flat batch that share more than an edge, or None."""
     tree = KDTree(xy(pupils.center))
     # Pupils whose circumscribed circles are apart cannot overlap. Neighbors are listed in chunks,
     # so that a pile of overlapping pupils is detected before all its pairs are listed.
     for part in chunks(tree.n, tree.n, 1 << 18):
-        near = tree.query_ball_point(tree.data[part], 2 * pupils.reach[part])
-        one = np.repeat(np.arange(part.start, part.stop), list(map(len, near)))
-        other = np.concatenate(near).astype(int)
+        neighbors = tree.query_ball_point(tree.data[part], 2 * pupils.reach[part])
+        one = np.repeat(np.arange(part.start, part.stop), list(map(len, neighbors)))
+        other = np.concatenate(neighbors).astype(int)
         are_apart = _is_clear(pupils, one, other) | _is_clear(pupils, other, one)
-        meet = ~are_apart & (one != other)
-        if meet.any():
-            return int(one[meet][0]), int(other[meet][0])
+        do_overlap = ~are_apart & (one != other)
+        if do_overlap.any():
+            return int(one[do_overlap][0]), int(other[do_overlap][0])
     return None
 
 
 def _is_clear(pupils: Geometry, one: Array, other: Array) -> Array:
-    place = pupils.affine.part(other).seen_from(pupils.affine.part(one))
-    return clearance(place, pupils.region) >= -_TOUCHING
+    """Return whether each pupil `other` is clear of the pupil `one`, as seen from the latter.
+
+    `one` and `other` are equally long arrays of indices into the flat batch `pupils`. False does
+    not prove an overlap unless the reverse test is also False; see `clearance`.
+    """
+    affine = pupils.affine.part(other).seen_from(pupils.affine.part(one))
+    return clearance(affine, pupils.region) >= -_TOUCHING
 
 
 def nearest(pupils: Geometry, others: Geometry) -> Array:

@@ -31,32 +31,39 @@ class Lattice(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
         return len(self.y), self.x.shape[1]
 
     @property
     def coordinates(self) -> tuple[Array, Array]:
-        """The x and y as the two axes of a grid if they are such, and otherwise as full arrays."""
+        """The x and y as 1-D axes if the grid is aligned with them, and otherwise as 2-D arrays."""
         if len(self.x) == 1 and self.y.shape[1] == 1:
             return self.x[0], self.y[:, 0]
         return self.x, self.y
 
     def mapped(self, origin: complex, along_x: complex, along_y: complex) -> "Lattice":
-        """Apply the affine map that takes the point (x, y) to origin + x along_x + y along_y."""
+        """Return the grid with each point (x, y) moved to origin + x along_x + y along_y."""
         x = origin.real + along_x.real * self.x
         y = origin.imag + along_y.imag * self.y
-        if along_x.imag or along_y.real:
+        if along_x.imag or along_y.real:  # only a map that mixes x and y needs full arrays
             x, y = x + along_y.real * self.y, y + along_x.imag * self.x
         right, up = (step.real * along_x + step.imag * along_y for step in (self.right, self.up))
         return Lattice(x, y, right, up)
 
     def inverse(self) -> tuple[complex, complex, complex]:
-        """Return the arguments of `mapped` that take the plane to this grid's column + i row."""
+        """Return the map from a point of the plane to its fractional index, column + i row.
+
+        The map is given as the arguments (origin, along_x, along_y) of `mapped`.
+        """
         along_x = complex(self.up.imag, -self.right.imag) / self.area
         along_y = complex(-self.up.real, self.right.real) / self.area
         return complex(-self.x[0, 0] * along_x - self.y[0, 0] * along_y), along_x, along_y
 
     def part(self, columns: Array, rows: Array, step: float = 1.0) -> "Lattice":
-        """Return the grid at these fractional indices, which are `step` apart."""
+        """Return the grid at these 1-D column and row indices, which may be fractional.
+
+        `step` is the spacing of the indices, and so the size of a new pixel in old pixels.
+        """
         indices = Lattice(columns[None], rows[:, None], step, 1j * step)
         return indices.mapped(complex(self.x[0, 0], self.y[0, 0]), self.right, self.up)
 
@@ -71,5 +78,6 @@ class Lattice(NamedTuple):
         return fractions * self.right + fractions[:, None] * self.up
 
     def equals(self, other: "Lattice") -> bool:
+        """Return whether the two grids have exactly the same pixel centers and steps."""
         has_same_steps = (self.right, self.up) == (other.right, other.up)
         return has_same_steps and all(map(np.array_equal, (self.x, self.y), (other.x, other.y)))

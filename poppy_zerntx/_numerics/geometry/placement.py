@@ -8,6 +8,10 @@
   transform depends on.
 - `PlacedRegion` positions one pupil with poppy's own arithmetic, so that a pixel on its edge falls
   on the same side as in poppy. It is used only for evaluation on pixels.
+
+Points are complex numbers x + iy, and * is the complex conjugate. A pupil's lengths are in meters
+and its angles in degrees, unless stated otherwise. A `Batch` is one number, or an array with a
+number for each pupil.
 """
 
 import cmath
@@ -36,6 +40,7 @@ class Affine(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the batch, which is () for a single map."""
         return getattr(self.scale, "shape", ())
 
     @property
@@ -44,17 +49,22 @@ class Affine(NamedTuple):
         return self._replace(shift=0 * self.shift)
 
     def forward(self, p: Batch) -> Batch:
+        """Map the points p of the unit disk to the plane."""
         q = p.conjugate() if self.mirror else p
         z = self.scale * self.rotation * q + self.shift
         return z if self.skew is None else z + self.scale * self.skew * q.conjugate()
 
     def backward(self, z: Batch) -> Batch:
+        """Map the points z of the plane to the coordinates of the unit disk, undoing `forward`."""
         a, b = self.undo((z - self.shift) / self.scale, 0j)
         q = a + b
         return q.conjugate() if self.mirror else q
 
     def seen_from(self, source: "Affine") -> "Affine":
-        """Express this map in the unit-disk coordinates of `source`."""
+        """Return this map followed by the inverse of `source`.
+
+        The result takes this pupil's unit disk to the unit-disk coordinates of the pupil `source`.
+        """
         rotation, skew = source.undo(self.rotation, 0j if self.skew is None else self.skew)
         if source.mirror:
             rotation, skew = rotation.conjugate(), skew.conjugate()
@@ -67,14 +77,17 @@ class Affine(NamedTuple):
         )
 
     def undo(self, a: Batch, b: Batch) -> tuple[Batch, Batch]:
-        """Apply the inverse of `rotation` and `skew` to a q + b q*, and return the new a and b."""
-        back = self.rotation.conjugate()
+        """Compose the map q → a q + b q* with the inverse of q → rotation q + skew q*.
+
+        The inverse is applied last. The result has the same form, and its a and b are returned.
+        """
+        conjugate = self.rotation.conjugate()
         if self.skew is None:
-            return back * a, back * b
-        area = abs(self.rotation) ** 2 - abs(self.skew) ** 2
+            return conjugate * a, conjugate * b
+        determinant = abs(self.rotation) ** 2 - abs(self.skew) ** 2
         return (
-            (back * a - self.skew * b.conjugate()) / area,
-            (back * b - self.skew * a.conjugate()) / area,
+            (conjugate * a - self.skew * b.conjugate()) / determinant,
+            (conjugate * b - self.skew * a.conjugate()) / determinant,
         )
 
     def flat(self) -> "Affine":
@@ -83,7 +96,7 @@ class Affine(NamedTuple):
         return Affine(shift, scale, rotation, skew, self.mirror)
 
     def part(self, index: int | slice | Array | tuple[slice, None]) -> "Affine":
-        """Index the batch."""
+        """Index the batch. ``np.s_[:, None]`` adds an axis, to broadcast against several points."""
         shift, scale, rotation, skew = (None if x is None else x[index] for x in self[:4])
         return Affine(shift, scale, rotation, skew, self.mirror)
 
@@ -102,7 +115,10 @@ def xy(points: Batch) -> Array:
 
 
 def readable_unit(radius: float) -> tuple[float, str]:
-    """Choose the unit in which to show a pupil's lengths: the factor from meters, and its name."""
+    """Choose the unit in which to show a pupil's lengths: the factor from meters, and its name.
+
+    `radius` is in meters. The unit is the largest in which it is at least 0.1, down to microns.
+    """
     if radius >= 0.1:
         return 1.0, "m"
     return (1e3, "mm") if radius >= 1e-4 else (1e6, "um")
@@ -143,6 +159,11 @@ class Geometry(NamedTuple):
         angle: Batch = 0.0,
         shape_options: ShapeOptions = CIRCLE,
     ) -> "Geometry":
+        """Return the geometry for the validated arguments of a `Pupil`, which broadcast together.
+
+        `center` is x + iy, and `angle` is counterclockwise. One pupil is stored as Python numbers,
+        which are faster than 0-D arrays.
+        """
         if not (type(radius) is type(angle) is float and type(center) is complex):
             radius, center, angle = np.broadcast_arrays(radius, center, angle)
             if not radius.ndim:
@@ -152,10 +173,12 @@ class Geometry(NamedTuple):
         rotation = -unit_vector(angle) if flip_x else unit_vector(angle)
         skew = None
         if ratio != 1:
+            # Scaling by `ratio` across the direction φ = `axis` takes q to
+            # (1 + ratio) / 2 × q + (1 - ratio) / 2 × exp(2iφ) q*.
             skew = rotation * (1 - ratio) / 2 * unit_vector(2 * axis)
             rotation = rotation * (1 + ratio) / 2
-        place = Affine(center, radius, rotation, skew, flip_x != flip_y)
-        return cls(place, Region(obscuration, outline == "hexagon"), angle, shape_options)
+        affine = Affine(center, radius, rotation, skew, flip_x != flip_y)
+        return cls(affine, Region(obscuration, outline == "hexagon"), angle, shape_options)
 
     @classmethod
     def of_affine(
@@ -204,6 +227,7 @@ class Geometry(NamedTuple):
 
     @property
     def area(self) -> Batch:
+        """Area of each pupil, without its obscuration."""
         return self.region.area * self.shape_options.axis_ratio * self.radius**2
 
     @property
@@ -247,17 +271,22 @@ class Geometry(NamedTuple):
         return placing | self.shape_options._asdict()
 
     def key(self) -> tuple[tuple[int, ...], ShapeOptions, bytes]:
-        """Return a hashable value that is equal for equal pupils."""
+        """Return a hashable value that is equal for equal pupils.
+
+        It holds the batch's shape, the options, and the bytes of the centers, radii and angles.
+        """
         numbers = np.array([self.center, self.radius, self.angle]) + 0  # adding 0 turns -0 into 0
         return self.shape, self.shape_options, numbers.tobytes()
 
     @classmethod
     def from_key(cls, key: tuple[tuple[int, ...], ShapeOptions, bytes]) -> "Geometry":
+        """Rebuild the geometry from the result of its `key` method."""
         shape, shape_options, numbers = key
         center, radius, angle = np.frombuffer(numbers, complex).reshape(3, *shape)
         return cls.of(radius.real, center, angle.real, shape_options)
 
     def __str__(self) -> str:
+        """Format as a call of `Pupil` without its defaults, or summarize the radii of a batch."""
         factor, unit = readable_unit(self.radius.max(initial=0) if self.shape else self.radius)
         radius, center = factor * self.radius, factor * self.center
         if self.shape:
@@ -280,7 +309,7 @@ class Geometry(NamedTuple):
         return f"Pupil({', '.join(parts)})"
 
 
-ROUND = 1.0, 0.0
+ROUND = 1.0, 0.0  # the axis ratio and axis angle of a pupil that is not elliptical
 
 
 class RelativeGeometry(NamedTuple):
@@ -299,6 +328,7 @@ class RelativeGeometry(NamedTuple):
 
     @classmethod
     def of(cls, source: Geometry, target: Geometry) -> "RelativeGeometry":
+        """Return the output pupil `target` in the coordinates of the input pupil `source`."""
         ellipse: tuple[float, float] | None = ROUND
         if source.affine.skew is not None:
             ellipse = None
@@ -316,15 +346,19 @@ class RelativeGeometry(NamedTuple):
 
     @property
     def circle(self) -> Affine:
-        """The output pupil's circumscribed circle, unless the input pupil is an ellipse."""
+        """The map of the output pupil's circumscribed circle, with that pupil's own axes.
+
+        If the input pupil is an ellipse, there is no such map, and this is `affine` unchanged.
+        """
         if self.ellipse is None or self.ellipse == ROUND:
             return self.affine
         shift, scale, rotation, _, mirror = self.affine
         ratio, _ = self.ellipse
+        # An ellipse's `rotation` has the modulus (1 + ratio) / 2, and a circle's must have 1.
         return Affine(shift, scale * max(1.0, ratio), rotation * (2 / (1 + ratio)), None, mirror)
 
 
-_BLOCK = 16  # pixels on a side
+_BLOCK = 16  # pixels on a side of the square blocks that `PlacedRegion.mask` classifies at once
 
 
 class PlacedRegion(NamedTuple):
@@ -335,9 +369,9 @@ class PlacedRegion(NamedTuple):
     shift_x: float = 0.0
     shift_y: float = 0.0
     rotation: float = 0.0  # radians
-    foreshortening_x: float = 1.0
+    foreshortening_x: float = 1.0  # the cosine of an inclination; negative for a flip
     foreshortening_y: float = 1.0
-    final_rotation: float = 0.0  # for the ellipses that poppy's keywords cannot express
+    final_rotation: float = 0.0  # radians, for the ellipses that poppy's keywords cannot express
     margin: float = 0.0  # as in `Region.holds`
 
     @classmethod
@@ -361,36 +395,48 @@ class PlacedRegion(NamedTuple):
         )
 
     def holds(self, x: Array, y: Array) -> Array:
+        """Return which points (x, y) of the plane lie in the region."""
         return self.region.holds(*self._local(x, y), self.radius, self.margin)
 
     def on_disk(self, x: Array, y: Array) -> Array:
+        """Return the points (x, y) of the plane as complex coordinates on the unit disk."""
         x, y = self._local(x, y)
         return x / self.radius + 1j * (y / self.radius)
 
     def mask(self, x: Array, y: Array) -> Array:
-        """Evaluate `holds` on a grid, testing single pixels only in the blocks near an edge."""
-        # Step 1: split the axes into (block, pixel), and find how far out each block's center lies.
-        across = _in_blocks(x)
-        down = _in_blocks(y)
-        size = self.region.gauge(self.on_disk(across.mean(axis=1), down.mean(axis=1)[:, None]))
-        obscuration = self.region.obscuration or -math.inf
-        inside = ((size < 1) & (size > obscuration)).repeat(_BLOCK, axis=1).repeat(_BLOCK, axis=0)
+        """Return `holds` as (row, column), for the grid with the 1-D axes x and y.
 
-        # Step 2: bound the difference between a pixel's `size` and its block's.
-        diagonal = math.hypot(np.ptp(across, axis=1).max(), np.ptp(down, axis=1).max())
+        A block of pixels that is far from every edge takes the value at its center. Only the blocks
+        near an edge are tested pixel by pixel.
+        """
+        # Step 1: split the axes into (block, pixel), and find how far out each block's center lies.
+        x_blocks = _in_blocks(x)
+        y_blocks = _in_blocks(y)
+        gauge = self.region.gauge(
+            self.on_disk(x_blocks.mean(axis=1), y_blocks.mean(axis=1)[:, None])
+        )
+        obscuration = self.region.obscuration or -math.inf
+        inside = ((gauge < 1) & (gauge > obscuration)).repeat(_BLOCK, axis=1).repeat(_BLOCK, axis=0)
+
+        # Step 2: bound the difference between a pixel's gauge and its block's. The gauge changes
+        # fastest across the region's narrowest half-width, and 1e-9 allows for rounding.
+        diagonal = math.hypot(np.ptp(x_blocks, axis=1).max(), np.ptp(y_blocks, axis=1).max())
         foreshortening = min(abs(self.foreshortening_x), abs(self.foreshortening_y))
         narrowest = APOTHEM * self.radius * foreshortening
-        slack = diagonal / narrowest + 1e-9
+        max_difference = diagonal / narrowest + 1e-9
 
         # Step 3: test each pixel in the blocks that are within that distance of an edge.
-        rows, columns = np.nonzero((abs(size - 1) <= slack) | (abs(size - obscuration) <= slack))
-        blocks = inside.reshape(len(down), _BLOCK, len(across), _BLOCK)  # a view
+        rows, columns = np.nonzero(
+            (abs(gauge - 1) <= max_difference) | (abs(gauge - obscuration) <= max_difference)
+        )
+        blocks = inside.reshape(len(y_blocks), _BLOCK, len(x_blocks), _BLOCK)  # a view
         for some in chunks(len(rows), _BLOCK**2, 1 << 14):
             i, j = rows[some], columns[some]
-            blocks[i, :, j] = self.holds(across[j, None], down[i, :, None])
+            blocks[i, :, j] = self.holds(x_blocks[j, None], y_blocks[i, :, None])
         return inside[: len(y), : len(x)]
 
     def _local(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Return the points (x, y) in the region's own axes, still in meters."""
         x, y = _rotated(x - self.shift_x, y - self.shift_y, self.rotation)
         return _rotated(x / self.foreshortening_x, y / self.foreshortening_y, self.final_rotation)
 
@@ -402,7 +448,7 @@ def _in_blocks(axis: Array) -> Array:
 
 
 def _rotated(x: Array, y: Array, angle: float) -> tuple[Array, Array]:
-    """Return the coordinates along axes that are rotated by this angle."""
+    """Return the coordinates along axes that are rotated counterclockwise by `angle` radians."""
     if not angle:
         return x, y
     cos, sin = np.cos(angle), np.sin(angle)

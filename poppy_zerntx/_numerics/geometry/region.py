@@ -1,4 +1,8 @@
-"""The three regions within the unit disk: the disk itself, an annulus and a hexagon."""
+"""The three regions within the unit disk: the disk itself, an annulus and a hexagon.
+
+Points z are complex numbers x + iy, in units of the pupil's radius. The radius of a hexagon is the
+distance to a vertex. An `order` is the degree of a polynomial in x and y.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -7,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..cache import tables
 
-APOTHEM = 3**0.5 / 2
+APOTHEM = 3**0.5 / 2  # from the center of the unit hexagon to the middle of a side
 VERTICES = np.exp(1j * np.pi / 3 * np.arange(6))
 
 
@@ -26,17 +30,20 @@ class Region(NamedTuple):
         return 3 * APOTHEM if self.hexagon else np.pi * (1 - self.obscuration**2)
 
     def gauge(self, z: Array) -> Array:
-        """Return the factor by which the outline must be scaled to pass through each point."""
+        """Return the factor by which the outline must be scaled to pass through each point.
+
+        It is below 1 inside the outer edge, and ignores any obscuration.
+        """
         if not self.hexagon:
             return np.abs(z)
         height = np.abs(z.imag) / APOTHEM
         return np.maximum(height, np.abs(z.real) + height / 2)
 
     def holds(self, x: Array, y: Array, radius: float, margin: float = 0.0) -> Array:
-        """Test which points are in the region at this size, with edges widened by `margin`.
+        """Return which points (x, y) lie in the region when it has this `radius`, in the same unit.
 
-        `margin` is a fraction of the size. Without it, the arithmetic rounds exactly as poppy's
-        does.
+        `margin` moves each edge outward from the region, by that fraction of the edge's own radius.
+        Without it, the arithmetic rounds exactly as poppy's does.
         """
         outer = radius * (1 + margin)
         if self.hexagon:
@@ -47,18 +54,27 @@ class Region(NamedTuple):
         return r <= outer
 
     def point(self, depth: Array, angle: Array) -> Array:
-        """Return the point at this angle, from the inner edge (`depth` 0) to the outer edge (1)."""
+        """Return the points at `angle` radians from +x, a fraction `depth` across the region.
+
+        `depth` is 0 at the center or the inner edge, and 1 at the outer edge.
+        """
         direction = np.exp(1j * angle)
         radius = self.obscuration + (1 - self.obscuration) * depth
         return radius * direction / self.gauge(direction)
 
     def growth(self, z: Array) -> float:
-        """Return the log of the factor, per degree, by which a polynomial can grow outside at z."""
+        """Return the log of the factor, per degree, by which a polynomial can grow at the points z.
+
+        The factor is relative to the polynomial's size on the region, and is that of the worst
+        point. Of the polynomials bounded on [-1, 1], Chebyshev's grow fastest outside, by
+        exp(acosh |x|) per degree.
+        """
         gauge = self.gauge(z)
         outside = np.arccosh(max(gauge.max(), 1))
         if not self.obscuration:
             return float(outside)
-        # On an annulus the radial parts are polynomials in ρ² on a shorter interval.
+        # On an annulus the radial parts are polynomials in ρ² on [obscuration², 1]. Map that
+        # interval to [-1, 1], and halve the result, since ρ² has degree two.
         inner_squared = self.obscuration**2
         beyond = max(inner_squared - gauge.min() ** 2, gauge.max() ** 2 - 1, 0)
         return float(np.arccosh(1 + 2 * beyond / (1 - inner_squared)) / 2)
@@ -74,14 +90,16 @@ def quadrature(region: Region, order: int) -> tuple[Array, Array]:
 
     The nodes fill the upper half of the region. The lower half is their reflection through the
     center, so a product of even degree needs no more nodes, and one of odd degree has zero mean.
+
+    Both arrays are 1-D, and the weights sum to 1.
     """
-    if region.hexagon:
+    if region.hexagon:  # a trapezoid, integrated along horizontal chords
         t, weight = gauss_legendre(order + 1)
         height = (t + 1) / 2
         half_width = 1 - height / 2
         nodes = np.outer(half_width, t) + 1j * APOTHEM * height[:, None]
         weights = np.outer(half_width * weight, weight)
-    else:
+    else:  # Gaussian in ρ², and evenly spaced in angle
         radii, weight = rings(region.obscuration, order // 2 + 1)
         nodes = np.outer(radii, np.exp(1j * np.pi * np.arange(order + 1) / (order + 1)))
         weights = np.outer(weight, np.ones(order + 1))
@@ -89,7 +107,10 @@ def quadrature(region: Region, order: int) -> tuple[Array, Array]:
 
 
 def rings(obscuration: float, size: int) -> tuple[Array, Array]:
-    """Return radii and weights for the mean over an annulus, by Gauss–Legendre quadrature in ρ²."""
+    """Return `size` radii and weights for the mean over an annulus with this inner radius.
+
+    This is Gauss–Legendre quadrature in ρ², so it is exact up to degree 2 × size - 1 in ρ².
+    """
     t, weights = gauss_legendre(size)
     inner_squared = obscuration**2
     return np.sqrt(inner_squared + (1 - inner_squared) * (t + 1) / 2), weights / weights.sum()
@@ -103,9 +124,11 @@ def whole_quadrature(region: Region, order: int) -> tuple[Array, Array]:
 
 @tables
 def boundary(region: Region, order: int) -> tuple[Array, Array]:
-    """Return nodes on the edges, and weights (2, node): outward normal × length / area.
+    """Return nodes (node,) and weights (2, node) for an integral around the region's edges.
 
-    The quadrature is exact for a product of two polynomials of this order.
+    A weight is the x or y component of the outward normal, times the length of edge that the node
+    stands for, divided by the region's area. By Green's theorem, ``weights @ f(nodes)`` is then the
+    mean gradient of f. It is exact for a product of two polynomials of this order.
     """
     if region.hexagon:
         t, weight = gauss_legendre(order + 1)
@@ -122,7 +145,11 @@ def boundary(region: Region, order: int) -> tuple[Array, Array]:
 
 @tables
 def gauss_legendre(size: int) -> tuple[Array, Array]:
-    # At 100 nodes numpy's weights lose three digits near the ends, but Christoffel's sum does not.
+    """Return the `size` nodes and weights of Gauss–Legendre quadrature on [-1, 1].
+
+    The weights are Christoffel's, 1 / Σ (j + 1/2) P_j(x)² over the Legendre polynomials with j <
+    size. At 100 nodes, numpy's own weights lose three digits near the ends.
+    """
     nodes = np.polynomial.legendre.leggauss(size)[0]
     values = np.polynomial.legendre.legvander(nodes, size - 1)
     return nodes, 1 / (values**2 @ (np.arange(size) + 0.5))

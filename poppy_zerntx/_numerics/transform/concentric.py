@@ -2,6 +2,10 @@
 
 These couple only modes of equal |m|. Scaling a circle is the paper's Eq. (20), and rotation is its
 Eq. (28).
+
+Coefficients are orthonormal, in Noll's order, and fill complete radial orders. In the shape
+(pupil, vector, mode), each output pupil of a flat batch has its own wavefronts, or vectors. A mode
+has radial order n and azimuthal frequency m, with m < 0 for a sine. Primes mark the output.
 """
 
 import numpy as np
@@ -17,51 +21,64 @@ from . import bessel
 def rotate(coefficients: Array, rotation: Batch, mirror: bool = False) -> Array:
     """Rotate the axes of coefficients (pupil, vector, mode), and then optionally reverse y.
 
-    `rotation` is exp(iψ) for the counterclockwise angle ψ. This is Eq. (28).
+    `rotation` is exp(iψ) for the counterclockwise angle ψ, as one number or one for each pupil.
+    This is Eq. (28).
     """
     order = order_of(coefficients.shape[-1])
-    own, other = _rotation(order, rotation, mirror)
-    result = coefficients.take(_partners(order), axis=-1) * other[:, None]
-    result += coefficients * own[:, None]
+    from_self, from_partner = _rotation(order, rotation, mirror)
+    result = coefficients.take(_partners(order), axis=-1) * from_partner[:, None]
+    result += coefficients * from_self[:, None]
     return result
 
 
 def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
     """Transform coefficients (pupil, vector, mode) to concentric output pupils."""
-    place = relative.affine
+    affine = relative.affine
     if _is_scaled(relative):
         scale = _scale_annular if _has_obscuration(relative) else _scale_circle
         coefficients = scale(coefficients, relative)
-    return rotate(coefficients, place.rotation, place.mirror)
+    return rotate(coefficients, affine.rotation, affine.mirror)
 
 
 def _scale_circle(coefficients: Array, relative: RelativeGeometry) -> Array:
-    """Scale a circle, Eq. (20). One matrix (pupil, n', n) over the orders serves every m."""
+    """Return the coefficients (pupil, vector, mode) on a scaled concentric circle, by Eq. (20).
+
+    The couplings do not depend on m, so one matrix (n', n) for each pupil serves every m.
+    """
     order = order_of(coefficients.shape[-1])
     n = np.arange(order + 1)
     # Orders of opposite parity do not couple. A μ beyond the order selects the zero entry.
     mu = np.where((n + n[:, None]) % 2, order + 1, 0)
-    where = bessel.position(order, n, n[:, None], mu, concentric=True)
-    scaling = _couplings(order, relative.affine).take(where, axis=1)
+    table_index = bessel.position(order, n, n[:, None], mu, concentric=True)
+    scaling = _couplings(order, relative.affine).take(table_index, axis=1)
     return from_grid(scaling[:, None] @ to_grid(coefficients))
 
 
 def _scale_annular(coefficients: Array, relative: RelativeGeometry) -> Array:
-    """Scale an annulus. Each |m| has a matrix over k = (n - |m|) / 2, for cosines and sines."""
+    """Return the coefficients (pupil, vector, mode) after scaling, if either pupil is an annulus.
+
+    The couplings depend on |m|, so each |m| has its own matrix over the radial index k = (n - |m|)
+    / 2. The cosines and sines share that matrix.
+    """
     order = order_of(coefficients.shape[-1])
     modes = noll(count(order))
-    size = np.abs(modes.m)
-    k = (modes.n - size) // 2
+    abs_m = np.abs(modes.m)
+    k = (modes.n - abs_m) // 2
     is_sine = (modes.m < 0).astype(int)
-    parts = np.zeros((*coefficients.shape[:2], order + 1, order // 2 + 1, 2))
-    parts[:, :, size, k, is_sine] = coefficients
-    scaling = np.triu(_annular(order, relative))  # the lower triangle is rounding error
-    return (scaling[:, None] @ parts)[:, :, size, k, is_sine]
+    by_m = np.zeros((*coefficients.shape[:2], order + 1, order // 2 + 1, 2))
+    by_m[:, :, abs_m, k, is_sine] = coefficients
+    # No mode contributes to a higher order, so the lower triangle is only rounding error.
+    scaling = np.triu(_annular(order, relative))
+    return (scaling[:, None] @ by_m)[:, :, abs_m, k, is_sine]
 
 
 def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
-    """Write the nonzero entries of the matrices into `out`, which must be filled with zeros."""
-    place = relative.affine
+    """Write the matrices (pupil, row, column) into `out`, which must be filled with zeros.
+
+    `columns` are the input modes, and the rows are all the Noll modes up to their order. Scaling
+    takes an input mode to rows of the same m, and rotation divides each between m and -m.
+    """
+    affine = relative.affine
     order = columns.order
     scaled = _is_scaled(relative)
     row, column, in_bessel, in_annular = _entries(columns, scaled)
@@ -69,16 +86,16 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
     if scaled and _has_obscuration(relative):
         scaling = _annular(order, relative).reshape(len(out), -1).take(in_annular, axis=1)
     elif scaled:
-        scaling = _couplings(order, place).take(in_bessel, axis=1)
+        scaling = _couplings(order, affine).take(in_bessel, axis=1)
     partner = _partners(order)[row]
-    own, other = _rotation(order, place.rotation, place.mirror)
+    from_self, from_partner = _rotation(order, affine.rotation, affine.mirror)
     # A mode with m = 0 is its own partner, so its own entry must be written last.
-    out[:, partner, column] = other[:, partner] * scaling
-    out[:, row, column] = own[:, row] * scaling
+    out[:, partner, column] = from_partner[:, partner] * scaling
+    out[:, row, column] = from_self[:, row] * scaling
 
 
 def to_grid(coefficients: Array) -> Array:
-    """Spread the last axis over (n, order + m), with zeros where there is no mode."""
+    """Rearrange coefficients (..., mode) as (..., n, order + m), with zeros for absent modes."""
     order = order_of(coefficients.shape[-1])
     grid = np.zeros((*coefficients.shape[:-1], order + 1, 2 * order + 1))
     modes = noll(count(order))
@@ -87,31 +104,43 @@ def to_grid(coefficients: Array) -> Array:
 
 
 def from_grid(grid: Array) -> Array:
-    """Undo `to_grid`."""
+    """Return the coefficients (..., mode) of a grid (..., n, order + m), undoing `to_grid`."""
     order = grid.shape[-2] - 1
     modes = noll(count(order))
     return grid[..., modes.n, order + modes.m]
 
 
 def _is_scaled(relative: RelativeGeometry) -> bool:
+    """Return whether the radius or the obscuration ratio changes, for any pupil of the batch."""
     return relative.source != relative.target or anywhere(relative.affine.scale != 1)
 
 
 def _has_obscuration(relative: RelativeGeometry) -> bool:
+    """Return whether either pupil is an annulus."""
     return bool(relative.source.obscuration or relative.target.obscuration)
 
 
 def _annular(order: int, relative: RelativeGeometry) -> Array:
+    """Return the couplings (pupil, |m|, k', k) between annuli, where k = (n - |m|) / 2."""
     obscurations = relative.source.obscuration, relative.target.obscuration
     return basis.radial_couplings(order, relative.affine.scale, *obscurations)
 
 
-def _couplings(order: int, place: Affine) -> Array:
-    return bessel.couplings(order, 0 * place.scale, place.scale, concentric=True)
+def _couplings(order: int, affine: Affine) -> Array:
+    """Return the table of `bessel.couplings` (pupil, entry) for circles with no decenter."""
+    return bessel.couplings(order, 0 * affine.scale, affine.scale, concentric=True)
 
 
 def _rotation(order: int, rotation: Batch, mirror: bool) -> tuple[Array, Array]:
-    """Return the factors by which each mode takes from itself and from its partner, -m."""
+    """Return the factors (pupil, mode) of each mode's own coefficient, and of its partner's.
+
+    The partner of (n, m) is (n, -m). With `rotation` = exp(iψ), the coefficients c of cos(mθ) and s
+    of sin(mθ) become, by Eq. (28),
+
+        c' = c cos(mψ) + s sin(mψ),    s' = s cos(mψ) - c sin(mψ).
+
+    `mirror` then reverses y, which changes the sign of s'.
+    """
     m = noll(count(order)).m
     # Integer powers are exact at multiples of 90°, where exp(imψ) would leave rounding errors.
     powers = np.array(rotation).reshape(-1, 1) ** np.arange(order + 1)
@@ -122,23 +151,28 @@ def _rotation(order: int, rotation: Batch, mirror: bool) -> tuple[Array, Array]:
 
 @tables
 def _partners(order: int) -> Array:
+    """Return the zero-based Noll index of (n, -m), for each mode (n, m) up to this order."""
     modes = noll(count(order))
     return noll_index(modes.n, -modes.m)
 
 
 @tables
 def _entries(columns: Modes, scaled: bool) -> tuple[Array, Array, Array, Array]:
-    """List the matrix entries that connect modes of equal m.
+    """List the matrix entries that connect the input modes `columns` to output modes of equal m.
 
-    Each entry has a row, a column, and its indices in the tables of circular and annular couplings.
+    Return four integer arrays (entry,): the row, the column, the index into the table of
+    `_couplings`, and the index into the flattened (|m|, k', k) of `_annular`, where k = (n - |m|) /
+    2. Unless the pupil is `scaled`, a mode connects only to itself.
     """
     # Scaling couples an input mode to the modes 0, 2, 4, ... orders lower, down to n = |m|.
-    degrees = (columns.n - np.abs(columns.m)) // 2
-    most_drops = degrees if scaled else np.zeros(len(columns), int)
-    column, drop = np.nonzero(np.arange(most_drops.max() + 1) <= most_drops[:, None])
-    n, m, k = columns.n[column], columns.m[column], degrees[column]
-    row = noll_index(n - 2 * drop, m)
-    in_bessel = bessel.position(columns.order, n, n - 2 * drop, 0, concentric=True)
-    side = columns.order // 2 + 1
-    in_annular = np.ravel_multi_index((np.abs(m), k - drop, k), (columns.order + 1, side, side))
+    column_k = (columns.n - np.abs(columns.m)) // 2
+    max_k_drop = column_k if scaled else np.zeros(len(columns), int)
+    column, k_drop = np.nonzero(np.arange(max_k_drop.max() + 1) <= max_k_drop[:, None])
+    n, m, k = columns.n[column], columns.m[column], column_k[column]
+    row = noll_index(n - 2 * k_drop, m)
+    in_bessel = bessel.position(columns.order, n, n - 2 * k_drop, 0, concentric=True)
+    k_count = columns.order // 2 + 1
+    in_annular = np.ravel_multi_index(
+        (np.abs(m), k - k_drop, k), (columns.order + 1, k_count, k_count)
+    )
     return row, column, in_bessel, in_annular

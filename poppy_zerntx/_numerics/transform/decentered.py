@@ -6,7 +6,11 @@ order of Eq. (24). Let the output pupil be decentered in the direction α, with 
 
     coupling(n, n', |m - m'|) exp(imα) exp(im'(ψ - α))
 
-to the output mode (n', m'). `bessel.py` computes the couplings.
+to the output mode (n', m'). `bessel.py` computes the couplings, as a flat table for each pupil.
+
+Coefficients are orthonormal, in Noll's order, and fill complete radial orders. A matrix has a
+column for each input mode in `columns`, and a row for every Noll mode up to their order. The cosine
+and sine of one (n', |m'|) share their couplings, and are handled together as a pair of rows.
 """
 
 from typing import NamedTuple
@@ -25,65 +29,73 @@ _BAND = 12_000
 
 
 class _Phases(NamedTuple):
-    """The constants of `_phase_parts`: the exponents, and each mode's index and factor.
+    """The constants of `_phase_parts`, which computes each phase as a factor times a power.
 
-    The modes are the columns, for u, and then the rows in the order of `_row_pairs`, for v* and v.
+    The phases are listed as u for each column, then v* and v for each row of `_row_pairs`.
     """
 
-    exponents: Array
-    where: Array
-    factor: Array
+    exponents: Array  # 0 to the radial order
+    power_index: Array  # (phase,): into the powers of exp(iα), exp(-i(ψ - α)) and exp(i(ψ - α))
+    factor: Array  # (phase,)
 
 
 def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
     """Write the matrices (pupil, row, column) into `out`, which must be filled with zeros.
 
-    A real mode combines ±m, so each entry has the two terms of Eq. (23): the coupling at |m| - |m'|
-    times Re(uv*), and the coupling at |m| + |m'| times Re(uv). Here u is the phase of the column
-    and v that of the row. In real and imaginary parts this is a sum of four products, which is
-    computed as a small matrix product.
+    A real mode combines ±m, so each entry has the two terms of Eq. (23):
+
+        coupling(n, n', ||m| - |m'||) Re(uv) + coupling(n, n', |m| + |m'|) Re(uv*)
+
+    Here u is the phase of the column and v that of the row, from `_phase_parts`. In real and
+    imaginary parts this is a sum of four products, which is computed as a small matrix product.
     """
-    place = relative.affine
+    affine = relative.affine
 
     # Step 1: the couplings, (pupil, entry). They depend on the decenter's length only.
-    distance, direction = _polar(place.shift)
-    table = np.ascontiguousarray(bessel.couplings(columns.order, distance, place.scale))
+    distance, direction = _polar(affine.shift)
+    table = np.ascontiguousarray(bessel.couplings(columns.order, distance, affine.scale))
 
     # Step 2: the phases, which contain all the dependence on angles.
-    u, v = _phase_parts(columns, place, direction)
+    u, v = _phase_parts(columns, affine, direction)
 
-    # Step 3: fill the rows, one band at a time. The cosine and sine of one (n', |m'|) are a pair of
-    # rows with the same couplings. Columns before `start` have a lower order, and stay zero.
-    first = 0
+    # Step 3: fill the matrix in bands of consecutive pairs of rows. The columns before
+    # `first_column` have a lower order than those rows, and stay zero.
+    first_pair = 0
     with np.errstate():  # restores the buffer size
         np.setbufsize(256)  # otherwise numpy buffers the broadcast rows, which triples the cost
-        while first < v.shape[1]:
-            rows, start, where = _band(columns, first)
-            band = slice(first, first + len(rows))
-            for some in chunks(len(out), where.size, _BAND):
+        while first_pair < v.shape[1]:
+            rows, first_column, table_index = _band(columns, first_pair)
+            band = slice(first_pair, first_pair + len(rows))
+            for some in chunks(len(out), table_index.size, _BAND):
                 # (pupil, pair, the two terms, real or imaginary, column)
-                terms = table[some].take(where, axis=1, mode="wrap") * u[some, ..., start:]
-                fours = terms.reshape(len(terms), len(rows), 4, -1)
-                out[some, rows, start:] = v[some, band] @ fours
-            first = band.stop
+                terms = (
+                    table[some].take(table_index, axis=1, mode="wrap") * u[some, ..., first_column:]
+                )
+                four_products = terms.reshape(len(terms), len(rows), 4, -1)
+                out[some, rows, first_column:] = v[some, band] @ four_products
+            first_pair = band.stop
 
 
-def _phase_parts(columns: Modes, place: Affine, direction: Batch) -> tuple[Array, Array]:
-    """Return the real and imaginary parts of u = exp(imα) and v = exp(im'(ψ - α)), normalized.
+def _phase_parts(columns: Modes, affine: Affine, direction: Batch) -> tuple[Array, Array]:
+    """Return the real and imaginary parts of the columns' phases u and the rows' phases v.
 
-    u is (pupil, 1, 1, part, column). v is (pupil, pair, row of the pair, the parts of v* and v).
+    `direction` is exp(iα) and `affine.rotation` is exp(iψ). Apart from the constant factors of
+    `_phases`, u = exp(i|m|α) and v = exp(i|m'|(ψ - α)).
+
+    u has the shape (pupil, 1, 1, 2, column), with Re u and Im u on the axis of length 2. v has the
+    shape (pupil, pair, row of the pair, 4), with Re v*, Im v*, Re v and Im v on the last axis.
     """
-    plan = _phases(columns, place.mirror)
-    rest = place.rotation * direction.conjugate()
-    bases = np.array([direction, rest.conjugate(), rest]).T.reshape(-1, 3, 1)
+    constants = _phases(columns, affine.mirror)
+    row_phase = affine.rotation * direction.conjugate()
+    bases = np.array([direction, row_phase.conjugate(), row_phase]).T.reshape(-1, 3, 1)
     pupils = len(bases)
-    width = len(columns)
+    ncolumns = len(columns)
     # Compute each power once, and then copy it to the modes that need it.
-    phases = (bases**plan.exponents).reshape(pupils, -1).take(plan.where, axis=1)
-    phases *= plan.factor
+    phases = (bases**constants.exponents).reshape(pupils, -1).take(constants.power_index, axis=1)
+    phases *= constants.factor
     parts = phases.view(float).reshape(pupils, -1, 2)
-    u = np.ascontiguousarray(parts[:, None, None, :width].swapaxes(3, 4))
-    return u, parts[:, width:].reshape(pupils, -1, 2, 4)
+    u = np.ascontiguousarray(parts[:, None, None, :ncolumns].swapaxes(3, 4))
+    return u, parts[:, ncolumns:].reshape(pupils, -1, 2, 4)
 
 
 def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
@@ -93,40 +105,47 @@ def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
     convolution over m, which becomes a plain product at each of a ring of angles.
     """
     order = order_of(coefficients.shape[-1])
-    place = relative.affine
-    distance, direction = _polar(place.shift)
-    table = bessel.couplings(order, distance, place.scale)
+    affine = relative.affine
+    distance, direction = _polar(affine.shift)
+    table = bessel.couplings(order, distance, affine.scale)
     synthesis, analysis, kernels = _ring(order)
 
     # Step 1: align the axes with the decenter, and go from m to angles: (pupil, vector, n, angle).
-    source = _times(to_grid(rotate(coefficients, direction)), synthesis)
+    input_on_ring = _times(to_grid(rotate(coefficients, direction)), synthesis)
 
-    # Step 2: add each order n to the order n' = n - drop, by a product at each angle.
-    target = np.zeros_like(source)
-    for drop, (where, cosines) in enumerate(kernels):
-        kernel = _times(table.take(where, axis=1), cosines)
-        target[:, :, : order + 1 - drop] += kernel[:, None] * source[:, :, drop:]
+    # Step 2: add each order n to the order n' = n - order_drop, by a product at each angle.
+    output_on_ring = np.zeros_like(input_on_ring)
+    for order_drop, (table_index, cosines) in enumerate(kernels):
+        kernel = _times(table.take(table_index, axis=1), cosines)
+        output_on_ring[:, :, : order + 1 - order_drop] += (
+            kernel[:, None] * input_on_ring[:, :, order_drop:]
+        )
 
     # Step 3: go back from angles to m, and rotate to the axes of the output pupil.
-    shifted = from_grid(_times(target, analysis))
-    return rotate(shifted, place.rotation * direction.conjugate(), place.mirror)
+    aligned_output = from_grid(_times(output_on_ring, analysis))
+    return rotate(aligned_output, affine.rotation * direction.conjugate(), affine.mirror)
 
 
 def _polar(shift: Batch) -> tuple[Batch, Batch]:
+    """Return the length a and the direction exp(iα) of the decenter `shift`, which is x + iy."""
     distance = abs(shift)
-    # A zero or tiny decenter cannot be normalized, but any direction is then correct.
+    # Dividing by a length near the underflow limit of 1e-308 is unsafe. Any direction is correct
+    # for such a decenter, and adding the boolean makes it +x.
     centered = distance < 1e-290
     return distance, (shift + centered) / (distance + centered)
 
 
 def _times(stack: Array, factor: Array) -> Array:
-    """Compute ``stack @ factor`` as one large product instead of many small ones."""
+    """Return ``stack @ factor`` for a 2-D `factor`, as one large product, which is faster."""
     return (stack.reshape(-1, len(factor)) @ factor).reshape(*stack.shape[:-1], -1)
 
 
 @tables
 def _row_pairs(order: int) -> Array:
-    """Return the Noll indices of each cosine and its sine. A mode with m = 0 is its own sine."""
+    """Return the zero-based Noll indices (pair, 2) of each cosine and its sine, up to this order.
+
+    A mode with m = 0 fills both places of its pair.
+    """
     modes = noll(count(order))
     n, m = modes.n[modes.m >= 0], modes.m[modes.m >= 0]
     return np.stack([noll_index(n, m), noll_index(n, -m)], axis=1)
@@ -134,49 +153,66 @@ def _row_pairs(order: int) -> Array:
 
 @tables
 def _phases(columns: Modes, mirror: bool) -> _Phases:
-    size = columns.order + 1
+    """Tabulate the power and the constant factor that make up each phase u and v of `matrix`.
+
+    The factor is 1 for a cosine. For a sine it is -i in a column and i in a row, since
+    sin(mθ) = Re(-i exp(imθ)) and a row is conjugated. `mirror` reverses the output's y, which
+    changes the sign of its sines.
+    """
+    npowers = columns.order + 1
     m = noll(count(columns.order)).m[_row_pairs(columns.order), None]
     # A mode with m = 0 has no √2 in its norm, and as a row it receives the same term twice.
     u = np.select([columns.m > 0, columns.m < 0], [1, -1j], 0.5**0.5)
     v = np.select([m > 0, m < 0], [1, -1j if mirror else 1j], 0.5 / 0.5**0.5)
-    where = np.append(np.abs(columns.m), np.abs(m) + np.array([size, 2 * size]))
-    return _Phases(np.arange(size) + 0j, where, np.append(u, np.dstack([v.conj(), v])))
+    power_index = np.append(np.abs(columns.m), np.abs(m) + np.array([npowers, 2 * npowers]))
+    return _Phases(np.arange(npowers) + 0j, power_index, np.append(u, np.dstack([v.conj(), v])))
 
 
 @tables
-def _band(columns: Modes, first: int) -> tuple[Array, int, Array]:
-    """Describe the band of the matrix that begins with the pair of rows `first`.
+def _band(columns: Modes, first_pair: int) -> tuple[Array, int, Array]:
+    """Describe the band of rows that begins at the index `first_pair` of `_row_pairs`.
 
-    Return the band's pairs of rows, its first nonzero column, and the indices of each entry's two
-    couplings in the table, as (pair, the two terms, 1, column).
+    A band has as many pairs of rows as need about `_BAND` couplings. Return:
+
+    - the Noll indices of its rows, as (pair, 2);
+    - the first column that can be nonzero, since no mode contributes to a higher order;
+    - the table indices of the two couplings of each entry from that column on, as
+      (pair, 2, 1, column). The first is for μ = ||m| - |m'||, and the second for μ = |m| + |m'|.
     """
     modes = noll(count(columns.order))
-    rows = _row_pairs(columns.order)[first:]
-    start = int(np.argmax(columns.n >= modes.n[rows[0, 0]]))
-    n = columns.n[start:]
-    m = np.abs(columns.m[start:])
+    rows = _row_pairs(columns.order)[first_pair:]
+    first_column = int(np.argmax(columns.n >= modes.n[rows[0, 0]]))
+    n = columns.n[first_column:]
+    m = np.abs(columns.m[first_column:])
     rows = rows[: max(1, _BAND // (2 * len(n)))].copy()
     cosines = rows[:, :1, None]
     row_n, row_m = modes.n[cosines], modes.m[cosines]
     mu = np.abs(m + row_m * np.array([[-1], [1]]))  # the difference, and the sum
-    return rows, start, bessel.position(columns.order, n, row_n, mu)[:, :, None]
+    return rows, first_column, bessel.position(columns.order, n, row_n, mu)[:, :, None]
 
 
 @tables
 def _ring(order: int) -> tuple[Array, Array, list[tuple[Array, Array]]]:
-    """Return the Fourier matrices to and from a ring of angles, and a kernel for each n - n'.
+    """Return the constants that turn the convolution over m into a product at each of some angles.
 
-    Within a radial order m changes in steps of two, so order + 1 angles over 180° are enough.
+    The angles are φ = πj / (order + 1), for j = 0 to `order`. Half a circle is enough, because m
+    changes in steps of two within a radial order. Return:
+
+    - the synthesis matrix (order + m, angle), which holds √2 sin(|m|φ), 1 or √2 cos(mφ) for
+      negative, zero or positive m;
+    - the analysis matrix (angle, order + m), which inverts it for the m of any one radial order;
+    - for each n - n', the table indices (n', μ) of the couplings and their factors (μ, angle). A
+      factor is 2 cos(μφ), for m - m' = ±μ together, or 1 if μ = 0.
     """
-    size = order + 1
+    nangles = order + 1
     # Reducing the integer product first keeps the angles exact.
-    angles = np.outer(np.arange(size), np.arange(size)) % (2 * size) * (np.pi / size)
+    angles = np.outer(np.arange(nangles), np.arange(nangles)) % (2 * nangles) * (np.pi / nangles)
     cosines = 2 * np.cos(angles)
     cosines[0] = 1
     synthesis = np.vstack([2**0.5 * np.sin(angles[:0:-1]), cosines[:1], cosines[1:] / 2**0.5])
     kernels = []
-    for drop in range(size):
-        nu = np.arange(size - drop)[:, None]
-        mu = np.arange(drop % 2, drop + 1, 2)
-        kernels.append((bessel.position(order, nu + drop, nu, mu), cosines[mu]))
-    return synthesis, synthesis.T / size, kernels
+    for order_drop in range(nangles):
+        nu = np.arange(nangles - order_drop)[:, None]
+        mu = np.arange(order_drop % 2, order_drop + 1, 2)
+        kernels.append((bessel.position(order, nu + order_drop, nu, mu), cosines[mu]))
+    return synthesis, synthesis.T / nangles, kernels

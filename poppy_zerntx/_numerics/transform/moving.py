@@ -4,6 +4,9 @@ Let the input have radial order n. On an output pupil of fixed size and angle, a
 order n' is a polynomial of degree n - n' in the pupil's center. Over a disk of centers it is
 therefore a finite Zernike series, which Gaussian quadrature on that disk gives exactly. A series is
 stored as a table (mode of the center, mode of the pupil).
+
+Coefficients are orthonormal, in Noll's order, and fill complete radial orders. Points are complex
+numbers x + iy, and lengths are in units of the input pupil's radius.
 """
 
 import numpy as np
@@ -19,7 +22,11 @@ from .concentric import rotate, to_grid
 
 
 def series(coefficients: Array, step: complex, scale: float) -> Array:
-    """Compute the table for a circle of radius `scale`, centered at `step` times a unit-disk point.
+    """Return the table for one wavefront `coefficients` (mode,) and an unrotated circular pupil.
+
+    The output pupil has the radius `scale`. Its center is `step` × z, where z is the point of the
+    unit disk at which the series is evaluated, so `step` sets both the range and the axes of the
+    motion.
 
     In complex modes, the input's (n, m) contributes to the output's (n', m') a coupling that
     depends on the distance of the center, times exp(i(m - m')α) for a center in the direction α. It
@@ -32,41 +39,47 @@ def series(coefficients: Array, step: complex, scale: float) -> Array:
     scales = np.full(len(radii), scale)
     couplings = bessel.couplings(order, abs(step) * radii, scales)  # (ring, entry)
     projector = radial_values(0.0, order, radii) * weights  # (k, μ, ring), for the order μ + 2k
-    source = _complex_modes(coefficients)  # (n, order + m)
+    input_grid = _complex_modes(coefficients)  # (n, order + m)
     direction = step / abs(step) if step else 1
 
     result = np.zeros((len(modes), len(modes)))
-    source_orders = np.arange(order + 1)
+    input_orders = np.arange(order + 1)
     for mu in range(order + 1):
         # The orders of the center and of the pupil sum to at most the order of the input.
-        top = order - mu
-        pupil_orders = np.arange(top + 1)
+        max_order = order - mu
+        pupil_orders = np.arange(max_order + 1)
         center_orders = np.arange(mu, order + 1, 2)
 
         # Step 1: expand the couplings in the distance of the center, (k, n', n).
-        where = bessel.position(order, source_orders, pupil_orders[:, None], mu)
-        kernel = projector[: len(center_orders), mu] @ couplings.take(where.ravel(), axis=1)
+        table_index = bessel.position(order, input_orders, pupil_orders[:, None], mu)
+        kernel = projector[: len(center_orders), mu] @ couplings.take(table_index.ravel(), axis=1)
 
-        # Step 2: sum over the input's orders, with m = m' + μ, to get (k, n', top + m').
-        feeding = source[:, order + mu - top : order + mu + top + 1] * direction**mu
-        sums = kernel.reshape(-1, order + 1) @ feeding
-        sums = sums.reshape(len(center_orders), top + 1, 2 * top + 1)
+        # Step 2: sum over the input's orders, with m = m' + μ, to get (k, n', max_order + m').
+        inputs = input_grid[:, order + mu - max_order : order + mu + max_order + 1] * direction**mu
+        sums = kernel.reshape(-1, order + 1) @ inputs
+        sums = sums.reshape(len(center_orders), max_order + 1, 2 * max_order + 1)
 
         # Step 3: convert to the real modes of the pupil, and then to those of the center.
-        terms = _real_modes(sums)  # (k, mode)
-        terms *= center_orders[:, None] + modes.n[: count(top)] <= order  # the rest is zero
+        of_pupil = _real_modes(sums)  # (k, mode)
+        of_pupil *= (
+            center_orders[:, None] + modes.n[: count(max_order)] <= order
+        )  # the rest is zero
         cosines = noll_index(center_orders, np.array(mu))
         if mu:
             sines = noll_index(center_orders, np.array(-mu))
-            result[cosines, : count(top)] = 2**0.5 * terms.real
-            result[sines, : count(top)] = -(2**0.5) * terms.imag
+            result[cosines, : count(max_order)] = 2**0.5 * of_pupil.real
+            result[sines, : count(max_order)] = -(2**0.5) * of_pupil.imag
         else:
-            result[cosines] = terms.real
+            result[cosines] = of_pupil.real
     return result
 
 
 def _complex_modes(coefficients: Array) -> Array:
-    """Convert a wavefront to the orthonormal modes with exp(imθ), as a grid (n, order + m)."""
+    """Convert real coefficients (mode,) to those of the orthonormal modes with exp(imθ).
+
+    The result is a grid (n, order + m). The coefficients c of a cosine and s of its sine give
+    (c - is) / √2 at m > 0, and the conjugate of that at -m.
+    """
     grid = to_grid(coefficients)
     order = len(grid) - 1
     cosines, sines = grid[:, order + 1 :], grid[:, :order][:, ::-1]
@@ -75,7 +88,10 @@ def _complex_modes(coefficients: Array) -> Array:
 
 
 def _real_modes(grids: Array) -> Array:
-    """Undo `_complex_modes`, for complex functions (..., n, order + m)."""
+    """Convert grids (..., n, order + m) to the coefficients (..., mode) of cosines and sines.
+
+    This undoes `_complex_modes`. The function need not be real, so the result is complex.
+    """
     order = grids.shape[-2] - 1
     modes = noll(count(order))
     positive = grids[..., modes.n, order + np.abs(modes.m)]
@@ -92,14 +108,17 @@ def nodes(order: int) -> Array:
 
 
 def table(at_nodes: Array) -> Array:
-    """Compute the series from the coefficients (node, mode) with the center at each of `nodes`."""
+    """Return the series, given the coefficients (node, mode) with the center at each of `nodes`."""
     order = order_of(at_nodes.shape[1])
     *_, projector = _quadrature(order)
     return projector @ at_nodes * _within_degree(order)
 
 
 def evaluate(series: Array, z: Array) -> Array:
-    """Return the coefficients (point, mode) with the center at the points z of the unit disk."""
+    """Return the coefficients (point, mode) of the table `series` at the centers z (point,).
+
+    z is on the series' own unit disk. Chunks bound the memory for the modes' values there.
+    """
     order = order_of(len(series))
     result = np.empty((len(z), series.shape[1]))
     for part in chunks(len(z), min(count(order), 256), 1 << 17):
@@ -107,39 +126,50 @@ def evaluate(series: Array, z: Array) -> Array:
     return result
 
 
-def transform(coefficients: Array, place: Affine) -> Array:
-    """Transform one wavefront to a flat batch of circles of equal radius, giving (pupil, mode)."""
+def transform(coefficients: Array, affine: Affine) -> Array:
+    """Transform one wavefront (mode,) to a flat batch of circles, and return (pupil, mode).
+
+    `affine` maps the output pupils into the input pupil. They must have equal radii, and at least
+    one must be decentered, because the series spans the disk out to the farthest center.
+    """
     nterms = len(coefficients)
     order = order_of(nterms)
-    reach = np.abs(place.shift).max()
+    max_decenter = np.abs(affine.shift).max()
     radii, directions, _ = _quadrature(order)
 
     # Step 1: the matrices (ring, row, column) for a center on the +x axis on each ring of nodes.
     matrices = np.zeros((len(radii), nterms, nterms))
     ones = np.ones(len(radii))
-    on_axis = Affine(shift=reach * radii + 0j, scale=place.scale[0] * ones, rotation=ones + 0j)
+    on_axis = Affine(
+        shift=max_decenter * radii + 0j, scale=affine.scale[0] * ones, rotation=ones + 0j
+    )
     decentered.matrix(noll(nterms), RelativeGeometry(on_axis), matrices)
 
     # Step 2: for a center in another direction, rotate the input onto that axis and rotate the
     # result back. This gives the coefficients (direction, ring, mode) at all the nodes.
     rotated = rotate(np.broadcast_to(coefficients, (len(directions), 1, nterms)), directions)
-    seen = rotated[:, 0] @ matrices.reshape(-1, nterms).T
-    at_nodes = rotate(seen.reshape(len(directions), len(radii), -1), directions.conj())
+    transformed = rotated[:, 0] @ matrices.reshape(-1, nterms).T
+    at_nodes = rotate(transformed.reshape(len(directions), len(radii), -1), directions.conj())
 
     # Step 3: form the series, evaluate it at the centers, and apply each pupil's rotation.
     series = table(at_nodes.reshape(-1, nterms))
-    if (place.rotation == place.rotation[0]).all():
-        series = rotate(series[None], place.rotation[0], place.mirror)[0]
-        return evaluate(series, place.shift / reach)
-    result = evaluate(series, place.shift / reach)
+    if (affine.rotation == affine.rotation[0]).all():
+        series = rotate(series[None], affine.rotation[0], affine.mirror)[0]
+        return evaluate(series, affine.shift / max_decenter)
+    result = evaluate(series, affine.shift / max_decenter)
     for part in chunks(len(result), nterms, 1 << 14):
-        result[part] = rotate(result[part, None], place.rotation[part], place.mirror)[:, 0]
+        result[part] = rotate(result[part, None], affine.rotation[part], affine.mirror)[:, 0]
     return result
 
 
 @tables
 def _quadrature(order: int) -> tuple[Array, Array, Array]:
-    """Return a quadrature's radii and directions, and the modes times its weights (mode, node)."""
+    """Return the quadrature on the unit disk that is exact for two polynomials of this order.
+
+    Return the radii (ring,), the directions exp(iθ) as (direction,), and the modes times the
+    weights as (mode, node). The nodes run over the directions, and within each over the rings. A
+    product has frequencies up to 2 × order, so it needs 2 × order + 1 directions.
+    """
     radii, weights = rings(0.0, order // 2 + 1)
     directions = np.exp(2j * np.pi * np.arange(2 * order + 1) / (2 * order + 1))
     modes = modes_at(DISK, order, np.outer(directions, radii).ravel())
@@ -148,6 +178,9 @@ def _quadrature(order: int) -> tuple[Array, Array, Array]:
 
 @tables
 def _within_degree(order: int) -> Array:
-    """Return a mask of the table entries that can be nonzero."""
+    """Return the mask of a table's entries whose two radial orders sum to at most `order`.
+
+    The other entries are zero but for rounding errors.
+    """
     n = noll(count(order)).n
     return n[:, None] + n <= order

@@ -2,6 +2,11 @@
 
 It evaluates the paper's overlap integral, Eqs. (12) and (13), directly. The integrand is a
 polynomial, so Gaussian quadrature is exact.
+
+The nodes cover half of the output region, and their reflections through its center cover the other
+half. A mode of order n is multiplied by (-1)^n under that reflection, so the output modes are
+evaluated on one half only. Coefficients are orthonormal, in Noll's order, and fill complete radial
+orders.
 """
 
 import numpy as np
@@ -14,14 +19,18 @@ from ..zernike.modes import Modes, count, order_of
 
 
 def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
-    """Add the matrices to `out`, which must be filled with zeros."""
-    place, source, target, _ = relative
+    """Add the matrices (pupil, row, column) to `out`, which must be filled with zeros.
+
+    `columns` are the input modes, and the rows are all the Noll modes up to their order. An entry
+    is the mean, over the output pupil, of its input mode times its output mode.
+    """
+    affine, source, target, _ = relative
     order = columns.order
     nodes, weights = quadrature(target, order)
-    starts = [int(np.argmax(columns.n >= n)) for n in range(order + 1)]
+    first_columns = [int(np.argmax(columns.n >= n)) for n in range(order + 1)]
     for part in chunks(len(nodes), len(out) * count(order), 1 << 22):
         # Step 1: evaluate the input modes at the output pupil's nodes: (pupil, half, node, column).
-        points = _both_halves(place, nodes[part])
+        points = _both_halves(affine, nodes[part])
         modes = modes_at(source, order, points.ravel())[columns.index]
         halves = np.moveaxis(modes.reshape(len(columns), *points.shape), 0, -1)
 
@@ -29,21 +38,21 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
         # its own parity, and no column contributes to a row of higher order.
         by_parity = _even_and_odd(halves[:, 0], halves[:, 1], weights[part, None])
         for n, (rows, block) in enumerate(by_order(target, order, nodes[part])):
-            start = starts[n]
-            overlaps = block @ by_parity[n % 2][..., start:]
-            out[:, rows, start:] += overlaps * (columns.n[start:] >= n)
+            first_column = first_columns[n]
+            overlaps = block @ by_parity[n % 2][..., first_column:]
+            out[:, rows, first_column:] += overlaps * (columns.n[first_column:] >= n)
 
 
 def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
     """Transform coefficients (pupil, vector, mode) without building the matrix."""
-    place, source, target, _ = relative
+    affine, source, target, _ = relative
     pupils, vectors, nterms = coefficients.shape
     order = order_of(nterms)
     nodes, weights = quadrature(target, order)
     result = np.zeros((pupils * vectors, nterms))
     for part in chunks(len(nodes), 2 * (order + 1), POINT_BUDGET):
         # Step 1: evaluate the wavefronts at the nodes, as (pupil, vector, node of either half).
-        points = _both_halves(place, nodes[part])
+        points = _both_halves(affine, nodes[part])
         npoints = points[0].size
         values = np.zeros((pupils, vectors, npoints))
         for some in chunks(pupils, npoints * (order + 1), POINT_BUDGET):
@@ -59,11 +68,15 @@ def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
     return result.reshape(coefficients.shape)
 
 
-def _both_halves(place: Affine, nodes: Array) -> Array:
-    """Map the nodes and their mirror images onto the input pupil: (pupil, half, node)."""
-    points = place.flat().part(np.s_[:, None]).forward(np.concatenate([nodes, -nodes]))
+def _both_halves(affine: Affine, nodes: Array) -> Array:
+    """Return the nodes p (node,) and their reflections -p in the input pupil's coordinates.
+
+    `affine` maps each output pupil into the input pupil. The result is (pupil, half, node).
+    """
+    points = affine.flat().part(np.s_[:, None]).forward(np.concatenate([nodes, -nodes]))
     return np.reshape(points, (-1, 2, len(nodes)))
 
 
 def _even_and_odd(upper: Array, lower: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the even and odd parts of values at p (`upper`) and -p (`lower`), times `weights`."""
     return (upper + lower) * (weights / 2), (upper - lower) * (weights / 2)

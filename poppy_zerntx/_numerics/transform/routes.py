@@ -11,6 +11,9 @@ There are two shortcuts. First, a fixed change of basis relates each shape to it
 circle, so a projection can be replaced by (circle to region) @ (circle to circle) @ (region to
 circle), where that is faster and as accurate. Second, a large batch of equal circles uses the
 series in `moving`.
+
+Coefficients are orthonormal and in Noll's order. `relative` describes the output pupil, or a batch
+of them, in the coordinates of the input pupil. A "vector" is the coefficients of one wavefront.
 """
 
 import math
@@ -27,12 +30,15 @@ from ..geometry.region import APOTHEM, DISK, Region
 from ..zernike.modes import Modes, count, noll, order_of, padded, trimmed
 from . import concentric, decentered, moving, projection
 
-# The approximate size of one work array, whatever the size of the batch.
+# The approximate number of elements in one work array, whatever the size of the batch.
 _CHUNK = 1 << 17
 
 
 def matrix(columns: Modes, relative: RelativeGeometry) -> Array:
-    """Return the matrices (..., row, column) from these modes to all Noll modes of their order."""
+    """Return the matrices (..., row, column), with the leading axes of the batch of pupils.
+
+    `columns` are the input modes, and the rows are all the Noll modes up to their order.
+    """
     route = _route(relative)
     batch = relative.affine.shape
     order = columns.order
@@ -49,18 +55,22 @@ def matrix(columns: Modes, relative: RelativeGeometry) -> Array:
 
     out = np.zeros((prod(batch), rows, len(columns)))
     flat = relative.affine.flat()
-    cost = rows * rows if via_circles else rows * (order + 1)
-    for part in chunks(len(out), cost, _CHUNK):
-        some = relative._replace(affine=flat.part(part))
+    elements_per_pupil = rows * rows if via_circles else rows * (order + 1)
+    for part in chunks(len(out), elements_per_pupil, _CHUNK):
+        of_chunk = relative._replace(affine=flat.part(part))
         if via_circles:
-            out[part] = _matrix_via_circles(columns, some)
+            out[part] = _matrix_via_circles(columns, of_chunk)
         else:
-            route.matrix(columns, some, out[part])
+            route.matrix(columns, of_chunk, out[part])
     return out.reshape(*batch, rows, len(columns))
 
 
 def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
-    """Transform Noll coefficients of complete orders. Leading axes broadcast with the batch."""
+    """Return the coefficients (..., mode) on the output pupils, for inputs of complete orders.
+
+    The leading axes of `coefficients` broadcast with the batch of pupils. Trailing orders that are
+    zero are left out of the computation, and restored as zeros.
+    """
     batch = relative.affine.shape
     nterms = coefficients.shape[-1]
     if not batch and coefficients.ndim == 1:  # one vector on one pupil needs no rearranging
@@ -69,18 +79,19 @@ def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
     if 0 in shape:
         return np.zeros((*shape, nterms))
     coefficients = trimmed(coefficients)
-    used = coefficients.shape[-1]
+    used_nterms = coefficients.shape[-1]
 
-    if coefficients.size == used and _prefer_series(relative, order_of(used)):
+    if coefficients.size == used_nterms and _prefer_series(relative, order_of(used_nterms)):
         return padded(
-            _transform_by_series(coefficients.ravel(), relative).reshape(*shape, used), nterms
+            _transform_by_series(coefficients.ravel(), relative).reshape(*shape, used_nterms),
+            nterms,
         )
 
     # Put the batch axes first, so that the vectors that share a pupil are adjacent.
     batch_axes = [len(shape) - len(batch) + axis for axis, size in enumerate(batch) if size > 1]
     axes = batch_axes + [axis for axis in range(len(shape) + 1) if axis not in batch_axes]
-    arranged = np.broadcast_to(coefficients, (*shape, used)).transpose(axes)
-    grouped = _transform_groups(arranged.reshape(prod(batch), -1, used), relative)
+    arranged = np.broadcast_to(coefficients, (*shape, used_nterms)).transpose(axes)
+    grouped = _transform_groups(arranged.reshape(prod(batch), -1, used_nterms), relative)
     result = grouped.reshape(arranged.shape).transpose(np.argsort(axes))
     return np.ascontiguousarray(padded(result, nterms))
 
@@ -88,32 +99,37 @@ def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
 def _transform_groups(coefficients: Array, relative: RelativeGeometry) -> Array:
     """Transform coefficients (pupil, vector, mode), where each pupil has its own vectors.
 
-    Many vectors for each pupil repay a matrix, and a few are transformed directly. `cost` is the
-    memory that one pupil or vector needs, which sets the size of the chunks.
+    The first axis runs over the flattened batch, and the result has the same shape. Many vectors
+    for each pupil repay the building of a matrix, and a few are transformed directly.
     """
     pupils, vectors, nterms = coefficients.shape
     order = order_of(nterms)
     route = _route(relative)
     if route is projection and _prefer_circles(relative, order, pupils * vectors):
         return _transform_via_circles(coefficients, relative)
-    dense = _prefer_matrix(route, pupils, vectors, order)
-    cost = nterms**2 if dense else (order + 1) ** 2 * 2
+    use_matrix = _prefer_matrix(route, pupils, vectors, order)
+    # The elements of one matrix, or of the grid (n, m) of one vector, set the size of the chunks.
+    work_size = nterms**2 if use_matrix else (order + 1) ** 2 * 2
     result = np.empty(coefficients.shape)
-    for some in chunks(pupils, cost if dense else cost * vectors, _CHUNK):
-        each = relative
+    for some in chunks(pupils, work_size if use_matrix else work_size * vectors, _CHUNK):
+        of_chunk = relative
         if relative.affine.shape:
-            each = relative._replace(affine=relative.affine.flat().part(some))
-        if dense:
-            matrices = matrix(noll(nterms), each)
+            of_chunk = relative._replace(affine=relative.affine.flat().part(some))
+        if use_matrix:
+            matrices = matrix(noll(nterms), of_chunk)
             np.matmul(coefficients[some], matrices.swapaxes(-1, -2), out=result[some])
         else:
-            for part in chunks(vectors, cost, _CHUNK):
-                result[some, part] = route.transform(coefficients[some, part], each)
+            for part in chunks(vectors, work_size, _CHUNK):
+                result[some, part] = route.transform(coefficients[some, part], of_chunk)
     return result
 
 
 def _transform_by_series(coefficients: Array, relative: RelativeGeometry) -> Array:
-    """Transform one wavefront to a batch of equal radii with a series, giving (pupil, mode)."""
+    """Transform one wavefront (mode,) to a batch of equal radii, and return (pupil, mode).
+
+    The series in `moving` relates circles, so any other shape is converted from or to its
+    circumscribed circle.
+    """
     order = order_of(len(coefficients))
     if relative.source != DISK:
         coefficients = coefficients @ _region_to_circle(relative.source, order)
@@ -124,32 +140,39 @@ def _transform_by_series(coefficients: Array, relative: RelativeGeometry) -> Arr
 
 
 def _prefer_series(relative: RelativeGeometry, order: int) -> bool:
-    """Return whether the series is faster and as accurate. The thresholds were measured."""
+    """Return whether the series in `moving` applies to this batch, and is faster and as accurate.
+
+    Building the series has a fixed cost that grows with the radial `order`, so only a large batch
+    at a low order repays it. The thresholds for that were measured.
+    """
     scale, shift = relative.circle.scale, relative.circle.shift
     if order > 20 or np.size(scale) < max(32, 4 * order):
         return False
     if (scale != scale.flat[0]).any():  # the series assumes a single radius
         return False
-    # The outermost pupil sets the rounding error of all, so none may be extrapolated far.
-    reach = np.abs(shift).max()
-    if reach < 1e-100 or order * math.acosh(max(1, reach + scale.flat[0])) > 2:
+    # The series divides by the largest decenter, which must not vanish. The outermost pupil also
+    # sets the rounding error of all. At a radius ρ > 1 that error grows by exp(order × acosh ρ),
+    # which is limited here to e², or less than one digit.
+    max_decenter = np.abs(shift).max()
+    if max_decenter < 1e-100 or order * math.acosh(max(1, max_decenter + scale.flat[0])) > 2:
         return False
     return _route(relative) is decentered or is_accurate_via_circles(relative, order)
 
 
 def _matrix_via_circles(columns: Modes, relative: RelativeGeometry) -> Array:
-    """Build the matrix in three steps: input region to circle, circle to circle, circle to output.
+    """Return the matrices of `matrix` as a product of three, by way of circumscribed circles.
 
-    A step is skipped where the region is already a circle. docs/method.md has the details.
+    The factors take the input region to its circle, that circle to the one around the output pupil,
+    and the latter to the output region. The first or last is skipped for a circular pupil.
     """
     order = columns.order
     if relative.source == DISK:
         result = matrix(columns, RelativeGeometry(relative.circle))
     else:
-        every = noll(count(order))
-        transposed = matrix(every, RelativeGeometry(relative.circle)).swapaxes(-1, -2)
+        all_modes = noll(count(order))
+        transposed = matrix(all_modes, RelativeGeometry(relative.circle)).swapaxes(-1, -2)
         transposed = _times(_region_to_circle(relative.source, order), transposed)
-        if columns != every:
+        if columns != all_modes:
             transposed = transposed[..., columns.index, :]
         result = transposed.swapaxes(-1, -2)
     if (relative.target, relative.ellipse) == (DISK, ROUND):
@@ -158,7 +181,10 @@ def _matrix_via_circles(columns: Modes, relative: RelativeGeometry) -> Array:
 
 
 def _transform_via_circles(coefficients: Array, relative: RelativeGeometry) -> Array:
-    """Apply the three steps of `_matrix_via_circles` to coefficients, without their product."""
+    """Transform coefficients (pupil, vector, mode) by way of the circumscribed circles.
+
+    The three factors of `_matrix_via_circles` are applied in turn, without forming their product.
+    """
     shape = coefficients.shape
     order = order_of(shape[-1])
     if relative.source != DISK:
@@ -168,18 +194,27 @@ def _transform_via_circles(coefficients: Array, relative: RelativeGeometry) -> A
     result = _transform_groups(coefficients.reshape(shape), RelativeGeometry(relative.circle))
     if (relative.target, relative.ellipse) == (DISK, ROUND):
         return result
-    onto = _circle_to_region(relative.target, relative.ellipse or ROUND, order)
-    return (onto @ result.reshape(-1, shape[-1]).T).T.reshape(shape)
+    to_output_region = _circle_to_region(relative.target, relative.ellipse or ROUND, order)
+    return (to_output_region @ result.reshape(-1, shape[-1]).T).T.reshape(shape)
 
 
 def _prefer_circles(relative: RelativeGeometry, order: int, vectors: int) -> bool:
-    """Return whether to go via circles. A few high-order vectors do not repay the basis change."""
+    """Return whether to replace a projection by a transform via circumscribed circles.
+
+    `vectors` counts the wavefronts or matrix columns of all the pupils. The cost of building the
+    two changes of basis grows steeply with the order, so at a high order only many vectors repay
+    it.
+    """
     worthwhile = order <= 20 or (order <= 60 and vectors > 2 * order)
     return worthwhile and is_accurate_via_circles(relative, order)
 
 
 def _prefer_matrix(route: ModuleType, pupils: int, vectors: int, order: int) -> bool:
-    """Return whether building the matrix and multiplying is faster, by measured thresholds."""
+    """Return whether building the matrix and multiplying is faster than `route.transform`.
+
+    Each of the `pupils` has `vectors` wavefronts of this radial order. The thresholds were
+    measured.
+    """
     if route is decentered and pupils == 1 and order <= 20:
         return True
     if route is concentric:
@@ -196,31 +231,37 @@ def _route(relative: RelativeGeometry) -> ModuleType:
     return projection
 
 
-# The log of the largest acceptable amplification of rounding errors, for a result good to 1e-12.
+# The log of the largest acceptable amplification of rounding errors. exp(9.5) is about 1e4, which
+# takes errors of 1e-16 to 1e-12.
 _MAX_LOSS = 9.5
 
 
 def is_accurate_via_circles(relative: RelativeGeometry, order: int) -> bool:
-    """Return whether a transform via circumscribed circles keeps its precision.
+    """Return whether a transform via circumscribed circles is accurate to about 1e-12.
 
     That method extends the input polynomial into its obscuration or past its sides, and out to the
-    circle around the output pupil. There the polynomial, and so its rounding error, grows by a
-    known factor for each radial order.
+    circle around the output pupil. There the polynomial, and so its rounding error, grows as a
+    Chebyshev polynomial does outside its interval. The log of the growth per radial order is
+    acosh(ρ) at a radius ρ > 1, acosh(1 / apothem) from a hexagon to its circle, and atanh(ε) at the
+    center of an annulus with obscuration ratio ε.
     """
-    if relative.ellipse is None:
+    if relative.ellipse is None:  # the input pupil is an ellipse
         return False
     source = relative.source
     circle = relative.circle
-    reach = abs(circle.shift) + circle.scale
-    furthest = reach if isinstance(reach, float) else reach.max(initial=1)
-    growth = math.acosh(max(1, furthest))
+    outer_radii = abs(circle.shift) + circle.scale
+    farthest = outer_radii if isinstance(outer_radii, float) else outer_radii.max(initial=1)
+    growth = math.acosh(max(1, farthest))
     growth += math.acosh(1 / APOTHEM) if source.hexagon else math.atanh(source.obscuration)
     return order * growth + math.log(order + 1) <= _MAX_LOSS
 
 
 @tables
 def _region_to_circle(source: Region, order: int) -> Array | csr_array:
-    """Return the transposed matrix from a region's basis to that of its circumscribed circle."""
+    """Return the transposed matrix from a region's basis to that of its circumscribed circle.
+
+    The shape is (region's mode, circle's mode), so ``coefficients @ result`` converts them.
+    """
     return _basis_change(source, Geometry.unit(DISK), order, transpose=True)
 
 
@@ -228,7 +269,11 @@ def _region_to_circle(source: Region, order: int) -> Array | csr_array:
 def _circle_to_region(
     target: Region, ellipse: tuple[float, float], order: int
 ) -> Array | csr_array:
-    """Return the matrix from a circle's basis to that of a region inscribed in it."""
+    """Return the matrix from a circle's basis to that of a region inscribed in it.
+
+    The shape is (region's mode, circle's mode). `ellipse` is the region's axis ratio and axis angle
+    in degrees, as in `RelativeGeometry`. Its longer semi-axis is the circle's radius.
+    """
     shape_options = ShapeOptions(False, False, *ellipse, target.obscuration, target.outline)
     return _basis_change(
         DISK, Geometry.of(1 / max(1.0, ellipse[0]), shape_options=shape_options), order
@@ -236,7 +281,7 @@ def _circle_to_region(
 
 
 def _times(basis_change: Array | csr_array, stack: Array) -> Array:
-    """Compute ``basis_change @ stack`` for a stack of matrices."""
+    """Return ``basis_change @ stack`` for a dense or sparse matrix and a stack of matrices."""
     if isinstance(basis_change, np.ndarray) or stack.ndim == 2:
         return basis_change @ stack
     columns = np.moveaxis(stack, -2, 0)
@@ -247,9 +292,11 @@ def _times(basis_change: Array | csr_array, stack: Array) -> Array:
 def _basis_change(
     source: Region, target: Geometry, order: int, transpose: bool = False
 ) -> Array | csr_array:
-    """Return the matrix between the bases of two concentric regions.
+    """Return the matrix (output mode, input mode) between the bases of two concentric regions.
 
-    It is sparse where that is faster: an annulus couples only equal m, and a hexagon few others.
+    `source` is the input region, of unit radius, and `target` is the output pupil in its
+    coordinates. An annulus couples only equal m, and a hexagon few others, so their matrices are
+    sparse arrays above order 12, where that is faster. The matrix of an ellipse is always dense.
     """
     modes = noll(count(order))
     relative = RelativeGeometry(target.affine, source, target.region)
@@ -261,9 +308,11 @@ def _basis_change(
     matrix = out[0].T if transpose else out[0]
     if target.affine.skew is not None:
         return matrix
-    if not relative.preserves_circles:  # by the hexagon's symmetry, all other entries are zero
+    if not relative.preserves_circles:
+        # A hexagon is symmetric in y and under rotation by 60°. It therefore couples only cosines
+        # to cosines and sines to sines, where m ± m' is a multiple of 6. The rest is rounding.
         row_m, column_m = modes.m[:, None], modes.m
-        are_both_sines_or_not = (row_m < 0) == (column_m < 0)
-        differ_by_sixes = ((row_m - column_m) % 6 == 0) | ((row_m + column_m) % 6 == 0)
-        matrix *= are_both_sines_or_not & differ_by_sixes
+        have_same_symmetry_in_y = (row_m < 0) == (column_m < 0)
+        is_multiple_of_six = ((row_m - column_m) % 6 == 0) | ((row_m + column_m) % 6 == 0)
+        matrix *= have_same_symmetry_in_y & is_multiple_of_six
     return csr_array(matrix) if order > 12 else matrix

@@ -1,8 +1,17 @@
 """The orthonormal polynomials of each region, by recurrences that are stable on that region.
 
-On a circle or an annulus, the radial part of the mode (n, m) is ρ^|m| times a polynomial in ρ² of
-degree k = (n - |m|) / 2. The parts of one |m| are orthonormal, and obey a recurrence in k. Tables
-of radial parts run over k, then |m|.
+A mode has radial order n and azimuthal frequency m, with m < 0 for a sine. Points z = x + iy and
+radii ρ are in units of the pupil's radius, and `obscuration` is the inner radius of an annulus. A
+"block" holds the values (mode, point) of the n + 1 modes of one order, with m as in `_azimuthal`.
+
+On a circle or an annulus, the radial part R_k of the mode (n, m) is ρ^|m| times a polynomial in ρ²
+of degree k = (n - |m|) / 2. The parts of one |m| are orthonormal over the region, so like all
+orthogonal polynomials they obey a three-term recurrence:
+
+    e_k R_k = (ρ² - d_{k-1}) R_{k-1} - e_{k-1} R_{k-2},    R_0 = norm ρ^|m|,    R_{-1} = 0.
+
+d and e depend on |m|, and are the diagonal and off-diagonal of the Jacobi matrix. Tables of radial
+parts run over k, then |m|. The modes of a hexagon, or hexikes, have a recurrence in x and y.
 """
 
 from collections.abc import Iterator
@@ -20,16 +29,17 @@ POINT_BUDGET = 1 << 16
 
 
 def by_order(region: Region, order: int, z: Array) -> Iterator[tuple[Array, Array]]:
-    """Yield, for each radial order, the Noll indices of its modes and their values at points z.
+    """Yield, for each radial order, the Noll indices of its modes and their block at the points z.
 
-    Only three orders are in memory at a time. The caller must not modify the values.
+    z is 1-D, and the indices are zero-based. Only the last few orders are in memory at a time. The
+    caller must not modify the values, because later orders are computed from them.
     """
     blocks = _hexikes(order, z) if region.hexagon else _zernikes(region.obscuration, order, z)
     return zip(_indices(order), blocks, strict=True)
 
 
 def modes_at(region: Region, order: int, z: Array) -> Array:
-    """Evaluate all the modes up to this order, as (mode, point) in Noll's order."""
+    """Evaluate all the Noll modes up to this order at the 1-D points z, as (mode, point)."""
     values = np.empty((count(order), len(z)))
     for indices, block in by_order(region, order, z):
         values[indices] = block
@@ -37,75 +47,92 @@ def modes_at(region: Region, order: int, z: Array) -> Array:
 
 
 def _azimuthal(n: int) -> Array:
-    """Return the m of order n's rows: 0, 2, -2, ... or 1, -1, 3, -3, ..."""
-    pairs = [m for size in range(n % 2, n + 1, 2) for m in (size, -size)]
+    """Return the m of each row of order n's block: 0, 2, -2, ... or 1, -1, 3, -3, ..."""
+    pairs = [m for abs_m in range(n % 2, n + 1, 2) for m in (abs_m, -abs_m)]
     return np.array(pairs if n % 2 else pairs[1:])  # m = 0 occurs once
 
 
 @tables
 def _indices(order: int) -> list[Array]:
+    """Return, for each radial order, the zero-based Noll indices of the rows of its block."""
     return [noll_index(np.array(n), _azimuthal(n)) for n in range(order + 1)]
 
 
 def _zernikes(obscuration: float, order: int, z: Array) -> Iterator[Array]:
-    """Yield circle or annular Zernikes, computing each (n, m) from (n - 2, m) and (n - 4, m).
+    """Yield the block of circle or annular Zernikes at the points z, for each order in turn.
 
-    Order n is a block (n + 1, point). Its last two rows have |m| = n, and the others have the same
-    m as the rows of order n - 2.
+    The last two rows of order n have |m| = n, and are proportional to the real and imaginary parts
+    of zⁿ. The other rows have the same m as the rows of order n - 2. The radial recurrence gives
+    them from (n - 2, m) and (n - 4, m), since the three modes have the same angular factor.
     """
     square_and_one = np.ones((2, len(z)))
     square_and_one[0] = z.real**2 + z.imag**2
     recent = [np.ones((1, len(z)))]  # the blocks of the last four orders
     yield recent[0]
-    power = np.ones_like(z)
-    for n, (line, lag, gain) in enumerate(_steps_by_order(obscuration, order), start=1):
+    z_to_the_n = np.ones_like(z)
+    for n, (factor_of_last, factor_of_before_last, norm) in enumerate(
+        _steps_by_order(obscuration, order), start=1
+    ):
         block = np.empty((n + 1, len(z)))
         if n >= 2:
-            np.matmul(line, square_and_one, out=block[:-2])
+            np.matmul(factor_of_last, square_and_one, out=block[:-2])
             block[:-2] *= recent[-2]
         if n >= 4:
-            block[:-4] -= lag * recent[-4]
-        power *= z
-        np.multiply(power.real, gain, out=block[-2])
-        np.multiply(power.imag, gain, out=block[-1])
+            block[:-4] -= factor_of_before_last * recent[-4]
+        z_to_the_n *= z
+        np.multiply(z_to_the_n.real, norm, out=block[-2])
+        np.multiply(z_to_the_n.imag, norm, out=block[-1])
         recent = [*recent[-3:], block]
         yield block
 
 
 @tables
 def _steps_by_order(obscuration: float, order: int) -> list[tuple[Array, Array, float]]:
-    """Arrange `radial_recurrence` for each order's block.
+    """Return the constants with which `_zernikes` computes each block, for n = 1 to `order`.
 
-    Each step has the factors (row, 2) of ρ² and of 1 for the mode two orders lower, the factor of
-    the mode four orders lower, and the norm of the two new modes with |m| = n.
+    Dividing the radial recurrence by e_k gives, for the mode Z(n, m) with k = (n - |m|) / 2,
+
+        Z(n, m) = (ρ² - d_{k-1}) / e_k × Z(n - 2, m) - e_{k-1} / e_k × Z(n - 4, m).
+
+    The step of order n has three items:
+
+    - (1 / e_k, -d_{k-1} / e_k), which multiply ρ² and 1, as (row, 2) for the rows with |m| ≤ n - 2;
+    - e_{k-1} / e_k, as (row, 1) for the rows with |m| ≤ n - 4;
+    - the factor that normalizes Re zⁿ and Im zⁿ, which are the two rows with |m| = n.
     """
-    start, middle, side = radial_recurrence(obscuration, order)
+    norm, diagonal, off_diagonal = radial_recurrence(obscuration, order)
     steps = []
     for n in range(1, order + 1):
-        size = np.abs(_azimuthal(n)[:-2])
-        k = (n - size) // 2
-        line = np.array([np.ones(n - 1), -middle[k - 1, size]]) / side[k, size]
-        lag = (side[k - 1, size] / side[k, size])[:-2, None]
-        steps.append((line.T.copy(), lag, 2**0.5 * start[n]))
+        abs_m = np.abs(_azimuthal(n)[:-2])
+        k = (n - abs_m) // 2
+        factor_of_last = (
+            np.array([np.ones(n - 1), -diagonal[k - 1, abs_m]]) / off_diagonal[k, abs_m]
+        )
+        factor_of_before_last = (off_diagonal[k - 1, abs_m] / off_diagonal[k, abs_m])[:-2, None]
+        steps.append((factor_of_last.T.copy(), factor_of_before_last, 2**0.5 * norm[n]))
     return steps
 
 
 def _hexikes(order: int, z: Array) -> Iterator[Array]:
-    """Yield the hexikes (mode, point) of each radial order in turn.
+    """Yield the block of hexikes at the points z, for each radial order in turn.
 
-    Each order is a fixed combination of x and y times the last order, and of the one before.
+    Order n is a fixed linear combination of x and y times order n - 1, and of order n - 2.
     """
     before_last = np.empty((0, len(z)))
     last = np.ones((1, len(z)))
     x_and_y = np.array([z.real, z.imag])
     yield last
     for step in _hexagon_recurrence(order):
-        before_last, last = last, step @ _ingredients(x_and_y, last, before_last)
+        before_last, last = last, step @ _recurrence_rows(x_and_y, last, before_last)
         yield last
 
 
-def _ingredients(x_and_y: Array, last: Array, before_last: Array) -> Array:
-    """Stack the rows x × last, y × last and before_last."""
+def _recurrence_rows(x_and_y: Array, last: Array, before_last: Array) -> Array:
+    """Stack the polynomials of which the hexikes of order n are linear combinations.
+
+    `x_and_y` is (2, point), and `last` and `before_last` are the blocks of orders n - 1 and n - 2.
+    The result (3n - 1, point) has the rows x × last, y × last and before_last.
+    """
     rows = np.empty((2 * len(last) + len(before_last), last.shape[1]))
     np.multiply(x_and_y[:, None], last, out=rows[: 2 * len(last)].reshape(2, *last.shape))
     rows[2 * len(last) :] = before_last
@@ -116,8 +143,10 @@ def _ingredients(x_and_y: Array, last: Array, before_last: Array) -> Array:
 def _hexagon_recurrence(order: int) -> list[Array]:
     """Return the matrices that give each order's hexikes from the two preceding orders.
 
-    Orthogonalizing the Zernikes themselves, as the definition says, loses a digit every four
-    orders. This Stieltjes procedure gives the same polynomials without that loss.
+    For n = 1 to `order`, a matrix (n + 1, 3n - 1) multiplies the rows of `_recurrence_rows`.
+    Hexikes are defined by Gram-Schmidt orthogonalization of the Zernikes over the hexagon
+    (Mahajan and Dai 2007), but computing them that way loses a digit every four orders. This
+    Stieltjes procedure gives the same polynomials without that loss.
     """
     # A polynomial is stored as its values at the quadrature nodes times the square roots of the
     # weights, so the dot product of two rows is their mean product over the hexagon. Order n has
@@ -128,109 +157,128 @@ def _hexagon_recurrence(order: int) -> list[Array]:
     steps = []
     for n in range(1, order + 1):
         # Step 1: x and y times order n - 1 are 2n polynomials of order n; order n - 2 follows them.
-        ingredients = _ingredients(np.array([z.real, z.imag]), last, before_last)  # (3n - 1, node)
+        rows = _recurrence_rows(np.array([z.real, z.imag]), last, before_last)  # (3n - 1, node)
 
         # Step 2: project out order n - 2. Order n - 1 has the opposite parity, and lower orders are
         # already orthogonal to them.
-        overlap = ingredients[: 2 * n] @ before_last.T
+        overlap = rows[: 2 * n] @ before_last.T
         remove_lower = np.hstack([np.eye(2 * n), -overlap])
-        fresh = remove_lower @ ingredients  # (2n, node)
+        candidates = remove_lower @ rows  # (2n, node)
 
         # Step 3: Gram-Schmidt within the order, in the Zernikes' sequence, gives the hexikes.
-        q, r = np.linalg.qr((_raise_order(n) @ fresh).T)
+        q, r = np.linalg.qr((_raise_order(n) @ candidates).T)
         hexikes = q * np.sign(np.diag(r))  # (node, n + 1)
 
-        # Step 4: express them as combinations of the new rows. There are more rows than hexikes,
+        # Step 4: express them as combinations of the candidates. Those outnumber the hexikes,
         # and the least-squares combination amplifies rounding errors the least.
-        steps.append(np.linalg.pinv(fresh @ hexikes) @ remove_lower)  # (n + 1, 3n - 1)
-        before_last, last = last, steps[-1] @ ingredients
+        steps.append(np.linalg.pinv(candidates @ hexikes) @ remove_lower)  # (n + 1, 3n - 1)
+        before_last, last = last, steps[-1] @ rows
     return steps
 
 
 def _raise_order(n: int) -> Array:
-    """Combine x and y times order n - 1 so that the leading terms are the Zernikes of order n."""
+    """Return the matrix (n + 1, 2n) from x and y times the modes of order n - 1 to order n.
+
+    The columns are x times each row of the block n - 1, and then y times each. Each combination has
+    the same terms of degree n as one Zernike of order n, up to a positive factor. This follows from
+    (x + iy) exp(i(m - 1)θ) = ρ exp(imθ).
+    """
     column = {m: i for i, m in enumerate(_azimuthal(n - 1))}
-    mixtures = np.zeros((n + 1, 2, n))
+    combinations = np.zeros((n + 1, 2, n))
     for row, m in enumerate(_azimuthal(n)):
-        lower = abs(m) - 1
+        lower_m = abs(m) - 1
         if m == 0:  # x cos θ + y sin θ
-            mixtures[row, 0, column[1]] = mixtures[row, 1, column[-1]] = 1
+            combinations[row, 0, column[1]] = combinations[row, 1, column[-1]] = 1
             continue
         # The real or imaginary part of (x + iy)(cos + i sin).
-        mixtures[row, int(m < 0), column[lower]] = 1
-        if lower:
-            mixtures[row, int(m > 0), column[-lower]] = -np.sign(m)
-    return mixtures.reshape(n + 1, 2 * n)
+        combinations[row, int(m < 0), column[lower_m]] = 1
+        if lower_m:
+            combinations[row, int(m > 0), column[-lower_m]] = -np.sign(m)
+    return combinations.reshape(n + 1, 2 * n)
 
 
 class Recurrence(NamedTuple):
-    """R_0 = start ρ^m, and side_k R_k = (ρ² - middle_(k-1)) R_(k-1) - side_(k-1) R_(k-2)."""
+    """The constants of the radial recurrence in the module's docstring."""
 
-    start: Array  # (m,)
-    middle: Array  # (k, m)
-    side: Array
+    norm: Array  # (|m|,): R_0 / ρ^|m|
+    diagonal: Array  # (k, |m|): d_k, the mean of ρ² R_k²
+    off_diagonal: Array  # (k, |m|): e_k, the mean of ρ² R_k R_{k-1}
 
 
 @tables
 def radial_recurrence(obscuration: float, order: int) -> Recurrence:
-    """Find the recurrence for all m by Stieltjes's procedure, using Gaussian quadrature.
+    """Find the radial recurrence for all |m| up to `order`, by Stieltjes's procedure.
 
-    Entries beyond `order` are unused zeros and ones.
+    That procedure builds the R_k in turn at the nodes of a Gaussian quadrature. d_{k-1} is the mean
+    of ρ² R_{k-1}², and e_k is the factor that normalizes R_k. Entries that no mode up to `order`
+    needs are left as zeros and ones.
     """
     rho, weights = rings(obscuration, order + 2)
     square = rho * rho
-    depth = order // 2 + 1
-    middle = np.zeros((depth, order + 1))
-    side = np.ones((depth, order + 1))
+    k_count = order // 2 + 1
+    diagonal = np.zeros((k_count, order + 1))
+    off_diagonal = np.ones((k_count, order + 1))
 
     # Values times the square roots of the weights, (m, node), so that a dot product is a mean.
     powers = np.sqrt(weights) * rho ** np.arange(order + 1.0)[:, None]
-    start = np.vecdot(powers, powers) ** -0.5
-    last = powers * start[:, None]
+    norm = np.vecdot(powers, powers) ** -0.5
+    last = powers * norm[:, None]
     before_last = np.zeros(last.shape)
-    for k in range(1, depth):
+    for k in range(1, k_count):
         used = slice(order + 1 - 2 * k)  # the m for which n = m + 2k is within the order
         last = last[used]
         # Multiply by ρ², project out the two preceding parts, and normalize.
-        raised = square * last - side[k - 1, used, None] * before_last[used]
-        middle[k - 1, used] = np.vecdot(raised, last)
-        raised -= middle[k - 1, used, None] * last
-        side[k, used] = np.sqrt(np.vecdot(raised, raised))
-        before_last, last = last, raised / side[k, used, None]
-    return Recurrence(start, middle, side)
+        unnormalized = square * last - off_diagonal[k - 1, used, None] * before_last[used]
+        diagonal[k - 1, used] = np.vecdot(unnormalized, last)
+        unnormalized -= diagonal[k - 1, used, None] * last
+        off_diagonal[k, used] = np.sqrt(np.vecdot(unnormalized, unnormalized))
+        before_last, last = last, unnormalized / off_diagonal[k, used, None]
+    return Recurrence(norm, diagonal, off_diagonal)
 
 
 def radial_values(obscuration: float, order: int, rho: Array) -> Array:
-    """Evaluate the radial parts (k, m, point) at these radii. They are zero beyond `order`."""
-    start, middle, side = radial_recurrence(obscuration, order)
+    """Evaluate the radial parts at the 1-D radii `rho`, as (k, |m|, point).
+
+    Each has unit RMS over the region. Entries with |m| + 2k > `order` are zero.
+    """
+    norm, diagonal, off_diagonal = radial_recurrence(obscuration, order)
     square = rho * rho
-    table = np.zeros((len(middle), order + 1, len(rho)))
-    table[0] = start[:, None] * rho ** np.arange(order + 1.0)[:, None]
+    table = np.zeros((len(diagonal), order + 1, len(rho)))
+    table[0] = norm[:, None] * rho ** np.arange(order + 1.0)[:, None]
     for k in range(1, len(table)):
         used = slice(order + 1 - 2 * k)
-        raised = (square - middle[k - 1, used, None]) * table[k - 1, used]
+        unnormalized = (square - diagonal[k - 1, used, None]) * table[k - 1, used]
         if k > 1:
-            raised -= side[k - 1, used, None] * table[k - 2, used]
-        np.divide(raised, side[k, used, None], out=table[k, used])
+            unnormalized -= off_diagonal[k - 1, used, None] * table[k - 2, used]
+        np.divide(unnormalized, off_diagonal[k, used, None], out=table[k, used])
     return table
 
 
 def radial_couplings(
     order: int, scale: Batch, source_obscuration: float, target_obscuration: float
 ) -> Array:
-    """Couple the input's radial part k to a concentric output's part k': (pupil, m, k', k).
+    """Return the matrices (pupil, |m|, k', k) that scale the radial parts to concentric pupils.
 
-    The input is evaluated only on the output pupil, so no obscuration causes a loss of precision.
+    An entry is the mean, over the output annulus, of its R_k'(ρ) times the input's R_k(scale × ρ).
+    `scale` is each output pupil's radius in input radii, and each obscuration is a fraction of its
+    own pupil's radius. The input is evaluated only on the output pupil, so no obscuration causes a
+    loss of precision.
     """
     rho, projector = _projector(target_obscuration, order)
-    seen = radial_values(source_obscuration, order, np.outer(scale, rho).ravel())
-    seen = seen.reshape(*seen.shape[:2], -1, len(rho))  # (k, m, pupil, node)
-    return projector @ seen.transpose(2, 1, 3, 0)
+    input_values = radial_values(source_obscuration, order, np.outer(scale, rho).ravel())
+    input_values = input_values.reshape(
+        *input_values.shape[:2], -1, len(rho)
+    )  # (k, m, pupil, node)
+    return projector @ input_values.transpose(2, 1, 3, 0)
 
 
 @tables
 def _projector(obscuration: float, order: int) -> tuple[Array, Array]:
-    """Return the quadrature radii, and the radial parts there times the weights: (m, k, node)."""
+    """Return quadrature radii (node,), and the matrices (|m|, k, node) that project onto each R_k.
+
+    The matrices hold the radial parts times the weights. A product of two radial parts has degree
+    at most `order` in ρ², so order // 2 + 1 Gaussian nodes are exact.
+    """
     rho, weights = rings(obscuration, order // 2 + 1)
     weighted = radial_values(obscuration, order, rho) * weights
     return rho, np.ascontiguousarray(weighted.swapaxes(0, 1))

@@ -1,4 +1,8 @@
-"""Bookkeeping for the modes (n, m): m > 0 is cos(mθ) and m < 0 is sin(|m|θ)."""
+"""Bookkeeping for the modes (n, m), of radial order n and azimuthal frequency m.
+
+m > 0 is cos(mθ) and m < 0 is sin(|m|θ). Coefficients are in Noll's order along their last axis, and
+`nterms` is a number of modes.
+"""
 
 from collections.abc import Sequence
 from math import isqrt
@@ -10,17 +14,21 @@ from ..cache import tables
 
 
 class Modes:
-    """A hashable sequence of modes. `index` holds their zero-based Noll indices."""
+    """A hashable sequence of modes, given by the 1-D integer arrays `n` and `m`.
+
+    `index` holds their zero-based Noll indices, and `order` is the highest n.
+    """
 
     def __init__(self, n: Array, m: Array) -> None:
         self.n, self.m = n, m
         self.index = noll_index(n, m)
         self.order = int(n.max())
         self._key = self.index.tobytes()
-        self.nbytes = 4 * len(self._key)
+        self.nbytes = 4 * len(self._key)  # of n, m, index and the key, for the cache's limit
 
     @classmethod
     def of(cls, pairs: Sequence[tuple[int, int]]) -> "Modes":
+        """Return the modes of a sequence of (n, m)."""
         return cls(*np.array(pairs).T)
 
     def __len__(self) -> int:
@@ -40,6 +48,7 @@ def count(order: int) -> int:
 
 def order_of(nterms: int) -> int:
     """Return the radial order of the last of the first `nterms` modes."""
+    # Order n starts at the index n (n + 1) / 2. Solve that quadratic at the index nterms - 1.
     return (isqrt(8 * nterms - 7) - 1) // 2
 
 
@@ -52,7 +61,10 @@ def noll_index(n: Array, m: Array) -> Array:
 
 
 def triangle(nterms: int) -> tuple[Array, Array]:
-    """Return the row and column of the first `nterms` cells of a triangle with r + 1 in row r."""
+    """Return the row and column of the first `nterms` cells of a triangular array, row by row.
+
+    Row r has the columns 0 to r, just as radial order r has r + 1 modes.
+    """
     rows = np.arange(order_of(nterms) + 1)
     row = np.repeat(rows, rows + 1)[:nterms]
     return row, np.arange(nterms) - row * (row + 1) // 2
@@ -62,12 +74,16 @@ def triangle(nterms: int) -> tuple[Array, Array]:
 def noll(nterms: int) -> Modes:
     """Return the first `nterms` modes in Noll's order."""
     n, column = triangle(nterms)
-    size = column + (n + column) % 2
-    return Modes(n, np.where(np.arange(nterms) % 2, size, -size))
+    abs_m = column + (n + column) % 2  # 0, 2, 2, 4, 4, ... or 1, 1, 3, 3, ... within an order
+    return Modes(n, np.where(np.arange(nterms) % 2, abs_m, -abs_m))
 
 
 def padded(coefficients: Array, nterms: int = 0) -> Array:
-    """Append zeros up to `nterms`, or to the end of the last order. This may not be a copy."""
+    """Return the coefficients with zeros appended up to the length `nterms`.
+
+    The default of 0 completes the last radial order. If nothing is missing, the input itself is
+    returned.
+    """
     given = coefficients.shape[-1]
     nterms = nterms or count(order_of(given))
     if nterms == given:
@@ -87,7 +103,10 @@ def trimmed(coefficients: Array) -> Array:
 
 
 def without(coefficients: Array, indices: tuple[int, ...]) -> Array:
-    """Set the coefficients at these indices to zero, where they exist. This may not be a copy."""
+    """Return the coefficients with zeros at these zero-based indices, skipping any past the end.
+
+    If there are no indices, the input itself is returned.
+    """
     if not indices:
         return coefficients
     result = coefficients.copy()

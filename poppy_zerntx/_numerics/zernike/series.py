@@ -1,10 +1,13 @@
 """A series of modes: its values at points, its derivatives, and the moments of given values.
 
-A moment is the sum, over the points, of a mode times the values. It is the transpose of evaluation.
+Coefficients are orthonormal and in Noll's order, and a "vector" is those of one wavefront. Points z
+= x + iy = ρ exp(iθ) are in units of the pupil's radius. A moment is the sum, over the points, of a
+mode times the values. It is the transpose of evaluation.
 
-The recurrences take n² / 2 slow steps at each point. On a circle or annulus, all the radial parts
-can instead be written in one family of Chebyshev polynomials T_j of ρ². The wavefront is then
-Re Σ C[j, m] T_j exp(imθ), with a further ρ for odd m, and the n² steps are one matrix product.
+Up to radial order n, the recurrences in `basis` take n² / 2 slow steps at each point. On a circle
+or annulus, all the radial parts can instead be written in one family of Chebyshev polynomials T_j
+of ρ². The wavefront is then Re Σ C[j, m] T_j exp(imθ), with a further ρ for odd m, and the n² steps
+are one matrix product. The radial parts of one |m| are numbered by k = (n - |m|) / 2.
 """
 
 from collections.abc import Iterator
@@ -21,7 +24,10 @@ from .modes import count, noll, order_of, trimmed
 
 
 def evaluate(coefficients: Array, region: Region, z: Array) -> Array:
-    """Evaluate the wavefronts with these Noll coefficients (..., mode) at the points z."""
+    """Evaluate the wavefronts with these Noll coefficients (..., mode) at the points z.
+
+    The result has the leading axes of `coefficients`, followed by the axes of z.
+    """
     coefficients = trimmed(coefficients)
     order = order_of(coefficients.shape[-1])
     vectors = coefficients.reshape(-1, count(order))
@@ -33,7 +39,7 @@ def evaluate(coefficients: Array, region: Region, z: Array) -> Array:
 
 
 def _by_recurrence(vectors: Array, region: Region, order: int, z: Array) -> Array:
-    """Compute the values (vector, point), one radial order at a time."""
+    """Evaluate `vectors` (vector, mode) at the 1-D points z order by order: (vector, point)."""
     values = np.zeros((len(vectors), len(z)))
     for part in chunks(len(z), order + 1, POINT_BUDGET):
         for indices, block in by_order(region, order, z[part]):
@@ -42,15 +48,19 @@ def _by_recurrence(vectors: Array, region: Region, order: int, z: Array) -> Arra
 
 
 def _by_chebyshev(vectors: Array, obscuration: float, order: int, z: Array) -> Array:
-    """Compute the values (vector, point) from the Chebyshev series C[j, m]."""
+    """Evaluate `vectors` (vector, mode) at the 1-D points z by the Chebyshev series C[j, m].
+
+    The region is a circle or an annulus, and the result is (vector, point).
+    """
     # Step 1: complex coefficients (|m|, vector, k). A cosine and its sine share an entry.
-    k, size, phase = _layout(order)
-    by_part = np.zeros((order + 1, len(vectors), order // 2 + 1), complex)
-    for some in (phase.imag == 0, phase.imag != 0):
-        by_part[size[some], :, k[some]] += (vectors * phase).T[some]
+    k, abs_m, phase = _layout(order)
+    by_radial_part = np.zeros((order + 1, len(vectors), order // 2 + 1), complex)
+    # Add the cosines and then the sines, because += counts a repeated index only once.
+    for selected in (phase.imag == 0, phase.imag != 0):
+        by_radial_part[abs_m[selected], :, k[selected]] += (vectors * phase).T[selected]
 
     # Step 2: from the radial parts to the Chebyshev polynomials, as (vector, j, |m|).
-    series = (by_part @ _chebyshev(obscuration, order)).transpose(1, 2, 0).copy()
+    series = (by_radial_part @ _chebyshev(obscuration, order)).transpose(1, 2, 0).copy()
 
     # Step 3: sum over m by a matrix product, and then over j.
     values = np.empty((len(vectors), len(z)))
@@ -60,15 +70,18 @@ def _by_chebyshev(vectors: Array, obscuration: float, order: int, z: Array) -> A
 
 
 def moments(values: Array, region: Region, order: int, z: Array) -> Array:
-    """Return the sums (..., mode) of each mode times the values (..., point)."""
+    """Return the sums (..., mode) of each mode up to `order` times the values (..., point).
+
+    z (point,) holds the positions of the values.
+    """
     if values.ndim == 1 and _prefer_product(region, order, 1):
         # The steps of `_by_chebyshev`, transposed and in reverse.
         series = np.zeros((order + 1, order // 2 + 1), complex)  # (|m|, j)
         for part, chebyshevs, harmonics in _factors(region.obscuration, order, z):
             series += harmonics @ (chebyshevs * values[part]).T
-        by_part = _chebyshev(region.obscuration, order) @ series[..., None]
-        k, size, phase = _layout(order)
-        return (by_part[size, k, 0] * phase).real
+        by_radial_part = _chebyshev(region.obscuration, order) @ series[..., None]
+        k, abs_m, phase = _layout(order)
+        return (by_radial_part[abs_m, k, 0] * phase).real
     sums = np.zeros((*values.shape[:-1], count(order)))
     for part in chunks(len(z), order + 1, POINT_BUDGET):
         for indices, block in by_order(region, order, z[part]):
@@ -77,12 +90,16 @@ def moments(values: Array, region: Region, order: int, z: Array) -> Array:
 
 
 def node_angles(size: int) -> Array:
-    """Return the angles whose cosines are this many Chebyshev nodes."""
+    """Return the angles in radians whose cosines are the `size` zeros of T_size, from 1 to -1."""
     return (np.arange(size) + 0.5) * (np.pi / size)
 
 
 def _prefer_product(region: Region, order: int, vectors: int) -> bool:
-    """Return whether the matrix product is faster than the recurrences, by measured thresholds."""
+    """Return whether the Chebyshev series is faster than the recurrences, by measured thresholds.
+
+    `vectors` is the number of wavefronts. They share the recurrences, but each needs its own matrix
+    product.
+    """
     return not region.hexagon and order >= 12 and vectors <= 2
 
 
@@ -103,7 +120,7 @@ def _factors(obscuration: float, order: int, z: Array) -> Iterator[tuple[slice, 
         harmonics = np.empty((order // 2 + 1, 2, len(points)), complex)
         harmonics[0, 0] = 1
         harmonics[0, 1] = points
-        double_angle = points * points / np.maximum(square, 1e-300)  # 0 at the origin
+        double_angle = points * points / np.maximum(square, 1e-300)  # avoids 0 / 0
         for row in range(1, len(harmonics)):
             np.multiply(harmonics[row - 1], double_angle, out=harmonics[row])
         yield part, chebyshevs.T, harmonics.reshape(-1, len(points))[: order + 1]
@@ -111,30 +128,40 @@ def _factors(obscuration: float, order: int, z: Array) -> Iterator[tuple[slice, 
 
 @tables
 def _layout(order: int) -> tuple[Array, Array, Array]:
-    """Return each mode's k and |m|, and the f for which its angular part is Re(f exp(i|m|θ))."""
+    """Return three arrays (mode,) for the Noll modes up to this order: k, |m| and a factor f.
+
+    The mode's normalized angular part is Re(f exp(i|m|θ)).
+    """
     modes = noll(count(order))
-    size = np.abs(modes.m)
-    k = (modes.n - size) // 2
+    abs_m = np.abs(modes.m)
+    k = (modes.n - abs_m) // 2
     phase = np.select([modes.m > 0, modes.m < 0], [2**0.5, -(2**0.5) * 1j], default=1)
-    return k, size, phase
+    return k, abs_m, phase
 
 
 @tables
 def _chebyshev(obscuration: float, order: int) -> Array:
-    """Expand the radial parts in Chebyshev series (m, k, j), after dividing by ρ for odd m."""
-    size = order // 2 + 1
+    """Return the Chebyshev coefficients (|m|, k, j) of the radial parts, divided by ρ for odd m.
+
+    Each is then a polynomial of degree at most order // 2 in ρ², whose range on the annulus is
+    mapped to [-1, 1]. The discrete cosine transform of its values at the Chebyshev nodes gives the
+    coefficients exactly.
+    """
+    nnodes = order // 2 + 1
     inner_squared = obscuration**2
-    angles = node_angles(size)
+    angles = node_angles(nnodes)
     rho = np.sqrt(inner_squared + (1 - inner_squared) * np.cos(angles / 2) ** 2)
     at_nodes = basis.radial_values(obscuration, order, rho).swapaxes(0, 1)
     at_nodes[1::2] /= rho
-    cosine_transform = 2 / size * np.cos(np.outer(angles, np.arange(size)))
+    cosine_transform = 2 / nnodes * np.cos(np.outer(angles, np.arange(nnodes)))
     cosine_transform[:, 0] /= 2
     return at_nodes @ cosine_transform
 
 
 def gradient(coefficients: Array, region: Region) -> Array:
     """Return ∂/∂x and ∂/∂y (2, vector, mode) of wavefronts (vector, mode) of complete orders.
+
+    The derivatives are per pupil radius, and are themselves coefficients of the same modes Z.
 
     By Green's theorem, the mean of Z_i ∂Z_j/∂x is an integral of Z_i Z_j around the boundary, minus
     the mean of Z_j ∂Z_i/∂x. If Z_j has the higher order, the last term is zero, because Z_j is
@@ -144,14 +171,18 @@ def gradient(coefficients: Array, region: Region) -> Array:
     nodes, normals = boundary(region, order)
 
     # Step 1: each order's contribution to the wavefront on the boundary, (order, vector, node).
-    shares = [coefficients[:, indices] @ block for indices, block in by_order(region, order, nodes)]
+    of_each_order = [
+        coefficients[:, indices] @ block for indices, block in by_order(region, order, nodes)
+    ]
 
     # Step 2: for each order, the sum of all the higher ones.
-    above = np.cumsum(shares[:0:-1], axis=0)[::-1]
+    of_higher_orders = np.cumsum(of_each_order[:0:-1], axis=0)[::-1]
 
     # Step 3: integrate that against the order's own modes.
     result = np.zeros((2, *coefficients.shape))
-    for higher, (indices, block) in zip(above, by_order(region, order, nodes), strict=False):
+    for higher, (indices, block) in zip(
+        of_higher_orders, by_order(region, order, nodes), strict=False
+    ):
         result[..., indices] = (higher * normals[:, None]) @ block.T
     return result
 
@@ -162,6 +193,8 @@ def motions(coefficients: Array, shape_options: ShapeOptions) -> Array:
     The four motions are growth by the pupil's own size, a step of one radius along its own x or y,
     and rotation by one radian. Each moves the point p of the unit disk with a velocity v(p), and so
     adds v·∇ of the wavefront.
+
+    The coefficients are those on the moving pupil, whose shape and flips are `shape_options`.
     """
     pupil = Geometry.of(1.0, shape_options=shape_options)
     order = order_of(coefficients.shape[-1])
@@ -179,12 +212,16 @@ def motions(coefficients: Array, shape_options: ShapeOptions) -> Array:
     return np.moveaxis(result, 0, -1)
 
 
-def per_parameter(place: Affine) -> Array:
-    """Return the matrix (..., motion, parameter) from `motions` to radius, x, y and degrees."""
-    matrix = np.zeros((*place.shape, 4, 4))
-    matrix[..., 0, 0] = 1 / place.scale
+def per_parameter(affine: Affine) -> Array:
+    """Return the matrix (..., motion, parameter) that converts `motions` to a pupil's parameters.
+
+    `affine` maps the unit disk to the pupil, in meters. The parameters are its radius and the x and
+    y of its center, all in meters, and its angle in degrees.
+    """
+    matrix = np.zeros((*affine.shape, 4, 4))
+    matrix[..., 0, 0] = 1 / affine.scale
     matrix[..., 3, 3] = np.pi / 180
-    for column, meter in ((1, 1 + 0j), (2, 1j)):
-        step = place.linear.backward(meter)
+    for column, one_meter in ((1, 1 + 0j), (2, 1j)):
+        step = affine.linear.backward(one_meter)
         matrix[..., 1, column], matrix[..., 2, column] = step.real, step.imag
     return matrix

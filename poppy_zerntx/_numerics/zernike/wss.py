@@ -19,7 +19,10 @@ MODES = Modes(
 
 @tables
 def hexikes() -> Array:
-    """Return the matrix (hexike, polynomial) from their coefficients to orthonormal ones."""
+    """Return the matrix (hexike, polynomial) from WSS coefficients to those of the first hexikes.
+
+    An entry is the mean, over the unit hexagon, of an orthonormal hexike times a WSS polynomial.
+    """
     z, weights = whole_quadrature(HEXAGON, 4)
     x, y = z.real, z.imag
     r2 = np.abs(z) ** 2
