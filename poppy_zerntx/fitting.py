@@ -321,10 +321,15 @@ def fit_segments(
 def _coefficients_on_segments(
     wfe: Any, pupils: Geometry, spec: OutputPupilSpec, request: Request
 ) -> u.Quantity:
-    """Return the coefficients (segment, mode), by a transform if possible, or else by a fit."""
+    """Return the coefficients (segment, mode) of `wfe` on the batch of segments `pupils`.
+
+    An optic with Zernike coefficients is transformed exactly, as `spec` describes, unless it is
+    divided into other segments. Any other input is sampled as `request` describes, and piston, tip
+    and tilt are fitted on each segment.
+    """
     if input_optics.has_coefficients(wfe):
-        source = input_optics.read(wfe, request.wavelength, segmented=True).aligned(pupils)
-        if not source.pupil.shape or source.pupil.key() == pupils.key():
+        state = input_optics.read(wfe, request.wavelength, segmented=True).aligned(pupils)
+        if not state.pupil.shape or state.pupil.key() == pupils.key():
             inputs.refuse(
                 "an optic with Zernike coefficients",
                 pixelscale=request.pixelscale,
@@ -334,10 +339,10 @@ def _coefficients_on_segments(
                 fill=request.fill,
                 wrapped=request.wrapped or None,
             )
-            return spec.transform(source, spec.checked_pupil(source.geometry))
-    three = ChosenModes.of(3, "noll", pupils.region)
-    task = Task(three.indices, "wfe", advice=_FINER_MAP)
-    fit = _fit_map(wfe, Pupil(**pupils.keywords()), three, True, request, task)
+            return spec.transform(state, spec.checked_pupil(state.geometry))
+    piston_and_tilts = ChosenModes.of(3, "noll", pupils.region)
+    task = Task(piston_and_tilts.indices, "wfe", advice=_FINER_MAP)
+    fit = _fit_map(wfe, Pupil(**pupils.keywords()), piston_and_tilts, True, request, task)
     if fit.residual_rms.ndim:
         raise ValueError(
             "wfe is a cube, but a mirror can match only one frame. Pass one frame at a time."
@@ -348,7 +353,12 @@ def _coefficients_on_segments(
 def _fit_map(
     opd: Any, pupil: Pupil, chosen: ChosenModes, recenter: Any, request: Request, task: Task
 ) -> WavefrontFit[Any]:
-    """Fit one pupil or a batch of segments, and choose the optic that will hold the result."""
+    """Fit the `chosen` modes to `opd` on one pupil or a batch of segments.
+
+    `opd` and `recenter` are as for `fit_wfe`, and `request` holds its arguments on sampling. `task`
+    gives the columns to fit and the advice for errors. The fitted optic is a `FastZernikeWFE` for
+    one pupil, and a `SegmentedWFE`, which is never recentered, for a batch.
+    """
     opd = input_optics.optic_of(opd)
     subject = getattr(opd, "name", "a map") if hasattr(opd, "get_opd") else "a map"
     name = names.derived(f"Fit to {subject}")
@@ -369,4 +379,5 @@ def _result_geometry(pupil: Geometry, recenter: Any, name: str) -> OpticGeometry
 
 
 def _on_one_pupil(geometry: OpticGeometry, coefficients: u.Quantity) -> FastZernikeWFE:
+    """Build the fitted optic from one frame's orthonormal coefficients (mode,)."""
     return optic_with(OpticState(geometry, coefficients))

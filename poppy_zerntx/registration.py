@@ -37,9 +37,12 @@ from .pupil import Pupil
 __all__ = ["PupilFit", "fit_pupil", "pupil_from_mask"]
 
 _Parameter: TypeAlias = Literal["radius", "center", "angle", "ellipse"]
-_NAMES = "radius", "center", "center", "angle", "ellipse", "ellipse"  # for each number of a step
+# A step from the guess describes a trial pupil; see `pupil_search.py`. Its parameters are the log
+# of the ratio of radii, the decenter in x and y in radii, the rotation in radians, and optionally
+# two for the ellipse. These are their names in `vary`.
+_NAMES = "radius", "center", "center", "angle", "ellipse", "ellipse"
 _NO_EFFECT = 1e-8  # a unit step that changes the wavefront by less than this fraction has no effect
-_WIDEST = 0.5  # an error bar, in radii or radians, that says nothing
+_WIDEST = 0.5  # in radii or radians: a larger standard deviation leaves a parameter undetermined
 _SIGMAS = 4  # the overflow that is accepted, in standard deviations of the position of the edge
 
 
@@ -151,6 +154,7 @@ def pupil_from_mask(
 
 
 def _ellipse(points: Array) -> tuple[complex, ShapeOptions]:
+    """Return the center and shape of the least-area ellipse around complex `points`, in meters."""
     try:
         center, axis_ratio, axis_angle = enclosing_ellipse(points)
     except QhullError:
@@ -288,9 +292,13 @@ def fit_pupil(
     return PupilFit(Pupil(**pupil.keywords()), errors, residual * states[0][1].coefficients.unit)
 
 
-def _check_inside(reference: OpticGeometry, pupil: Geometry, of_the_step: Array) -> None:
-    """Raise if the pupil overflows by more than the step's covariance can explain."""
-    variances = of_the_step.diagonal().copy()
+def _check_inside(reference: OpticGeometry, pupil: Geometry, step_covariance: Array) -> None:
+    """Raise if the fitted `pupil` extends beyond the reference by more than its errors explain.
+
+    `step_covariance` is that of the pupil's parameters, in radii and radians. The root of its
+    trace, times the radius, estimates the standard deviation of the edge's position.
+    """
+    variances = step_covariance.diagonal().copy()
     if pupil.affine.skew is None and not pupil.region.hexagon:
         variances[ROTATION] = 0  # which does not move the edge of a circle
     tolerance = _SIGMAS * pupil.reach * math.sqrt(variances.sum())
@@ -301,10 +309,16 @@ def _check_inside(reference: OpticGeometry, pupil: Geometry, of_the_step: Array)
 
 
 def _residual(unweighted: Misfit, step: Array) -> float:
-    """Return the RMS over the pairs, and warn if it comes from modes that look unmeasured."""
+    """Return the root sum square of the coefficients' residuals, as an RMS over the pairs.
+
+    `unweighted` is the misfit without the user's covariance, so the result is in the unit of the
+    coefficients. `step` gives the fitted pupil. Warn if over half of the squared residual is in
+    measured coefficients that are exactly zero, since those are probably padding.
+    """
     measured = unweighted.measured
     squares = unweighted.residuals(step) ** 2
     half = squares.sum() / 2
+    # A residual below about 1e-9 of the measurement is an exact fit.
     is_more_than_rounding = half > 1e-18 * measured @ measured
     if is_more_than_rounding and squares[measured == 0].sum() > half:
         warn(
@@ -315,7 +329,10 @@ def _residual(unweighted: Misfit, step: Array) -> float:
 
 
 def _free(vary: Any) -> Array:
-    """Return which of a step's numbers may vary. It has those of the ellipse only if they do."""
+    """Validate the user's `vary`, and return a mask of the parameters that the fit may change.
+
+    The mask follows `_NAMES`. It has 6 entries if the ellipse varies, and otherwise 4.
+    """
     names = list(vary) if np.iterable(vary) and not isinstance(vary, str) else [vary]
     if not names or not all(isinstance(name, str) and name in _NAMES for name in names):
         raise ValueError(
@@ -326,14 +343,22 @@ def _free(vary: Any) -> Array:
 
 
 def _start(guess: Pupil | None, states: list[tuple[OpticState, OpticState]]) -> Geometry:
-    old, new = states[0]
+    """Return the pupil at which the search starts, for the (reference, measured) pairs `states`.
+
+    If `guess` is None, that has the first measurement's radius and shape, and its reference's
+    center. Raise unless every measurement has the obscuration and outline of that pupil, since
+    their coefficients would be in different bases.
+    """
+    reference, measured = states[0]
     start = Geometry.of(
-        new.geometry.radius_m, old.pupil.center, shape_options=ShapeOptions.of(new.pupil.region)
+        measured.geometry.radius_m,
+        reference.pupil.center,
+        shape_options=ShapeOptions.of(measured.pupil.region),
     )
     if guess is not None:
         start = inputs.one_pupil(guess, "guess")
-    for _, new in states:
-        region = new.pupil.region
+    for _, measured in states:
+        region = measured.pupil.region
         is_same_obscuration = abs(start.region.obscuration - region.obscuration) <= 1e-9
         if start.region.hexagon != region.hexagon or not is_same_obscuration:
             raise ValueError(
@@ -345,30 +370,47 @@ def _start(guess: Pupil | None, states: list[tuple[OpticState, OpticState]]) -> 
 
 
 def _spread(misfit: Misfit, step: Array, free: Array) -> Array:
-    """The step's covariance for noise of variance 1, if each parameter has its own effect."""
+    """Return the covariance (JᵀJ)⁻¹ of the parameters at `step`, for noise of variance 1.
+
+    J is the misfit's Jacobian with respect to the parameters that the mask `free` selects. The
+    other rows and columns of the result are zero. Raise an error that names each free parameter
+    whose column of J depends linearly on the earlier ones, since the data cannot determine it.
+    """
     jacobian = np.vstack([misfit.jacobian(step), np.zeros(len(free))])  # never empty
+    # The scale of the weighted references without piston, against which a column is negligible.
     size = max(
         np.linalg.norm(pair.compare) * np.linalg.norm(pair.coefficients[1:])
         for pair in misfit.pairs
     )
-    known: list[int] = []
-    unknown = []
+    determined: list[int] = []
+    undetermined = []
     for column in np.flatnonzero(free).tolist():
-        if np.linalg.matrix_rank(jacobian[:, [*known, column]], _NO_EFFECT * size) > len(known):
-            known.append(column)
+        if np.linalg.matrix_rank(jacobian[:, [*determined, column]], _NO_EFFECT * size) > len(
+            determined
+        ):
+            determined.append(column)
         else:
-            unknown.append(_NAMES[column])
-    _refuse(unknown, free, "other values fit just as well")
+            undetermined.append(_NAMES[column])
+    _refuse(undetermined, free, "other values fit just as well")
     inverse = np.linalg.pinv(jacobian * free, rtol=1e-14) * free[:, None]
     return inverse @ inverse.T
 
 
 def _check_error_bars(sigmas: Array, free: Array) -> None:
+    """Raise if a standard deviation in `sigmas` (parameter,) is too large to be informative.
+
+    They are in radii or radians. `free` is the mask of the parameters that were varied.
+    """
     unknown = [name for name, sigma in zip(_NAMES, sigmas, strict=False) if sigma > _WIDEST]
     _refuse(unknown, free, "its effect is smaller than the residual or the noise")
 
 
 def _refuse(unknown: list[str], free: Array, reason: str) -> None:
+    """Raise an error for the undetermined parameters with the names `unknown`, if there are any.
+
+    `reason` is the clause that says why. `free` is the mask of the parameters that were varied, and
+    the advice to hold these fixed is given only if another would remain.
+    """
     if not unknown:
         return
     names = " and ".join(dict.fromkeys(unknown))
@@ -381,7 +423,10 @@ def _refuse(unknown: list[str], free: Array, reason: str) -> None:
 
 
 def _nearest(steps: list[Array], misfit: Misfit) -> Array:
-    """The shortest of some equally good steps, with a warning if they lead to several pupils."""
+    """Return the step nearest to the guess, and warn if the others lead to different pupils.
+
+    `steps` are the minima of `misfit` that fit equally well within the noise.
+    """
     steps = [wrap_rotation(step) for step in steps]
     distinct: list[Array] = []
     for step in sorted(steps, key=lambda step: float(step @ step)):
@@ -397,24 +442,31 @@ def _nearest(steps: list[Array], misfit: Misfit) -> Array:
 
 
 def _is_one_pupil(step: Array, other: Array) -> bool:
+    """Return whether two steps agree to 1e-3 radii or radians, as descents to one minimum do."""
     return bool(np.abs(wrap_rotation(step - other)).max() <= 1e-3)
 
 
 def _warn_if_poor(
     search: Search, best: Minimum, states: list[tuple[OpticState, OpticState]]
 ) -> None:
-    """Warn of a large misfit, and say if a flipped pupil would fix it."""
+    """Warn if a flipped pupil fits far better than `best`, or else if the residual is large.
+
+    `best` is the lowest minimum of `search`, and `states` holds the (reference, measured) pairs. A
+    flip is advised if it more than halves the residual. Otherwise a residual over 30% of the
+    measurement suggests a wrong sign, unit or guess.
+    """
     misfit = search.misfit
     guess = misfit.guess
     unit = states[0][1].coefficients.unit
     # A flip changes only the asymmetric modes above tilt, so those set the scale.
-    shaped = 0.0
-    for pair, (_, new) in zip(misfit.pairs, states, strict=True):
+    asymmetric_square = 0.0
+    for pair, (_, measured) in zip(misfit.pairs, states, strict=True):
         modes = noll(len(pair.coefficients))
-        coefficients = padded(new.coefficients.to_value(unit)[: len(modes)], len(modes))
-        shows_a_mirror = (modes.n > 1) & (modes.m != 0)
-        shaped += np.sum((pair.compare @ np.where(shows_a_mirror, coefficients, 0)) ** 2)
-    if best.cost <= 1e-4 * shaped + search.floor:
+        coefficients = padded(measured.coefficients.to_value(unit)[: len(modes)], len(modes))
+        is_asymmetric = (modes.n > 1) & (modes.m != 0)
+        asymmetric_square += np.sum((pair.compare @ np.where(is_asymmetric, coefficients, 0)) ** 2)
+    # A residual under 1% of those modes is a good fit, and not worth a second search.
+    if best.cost <= 1e-4 * asymmetric_square + search.floor:
         return
     # With the angle free, flipping y is the same as flipping x and rotating by 180°.
     flips = ["flip_x"] if search.free[ROTATION] else ["flip_x", "flip_y"]
@@ -431,9 +483,9 @@ def _warn_if_poor(
                 f"{flip}={getattr(shape_options, flip)}."
             )
             return
-    share = (best.cost / (misfit.measured @ misfit.measured)) ** 0.5
-    if share > 0.3:
+    ratio = (best.cost / (misfit.measured @ misfit.measured)) ** 0.5
+    if ratio > 0.3:
         warn(
-            f"The fit is poor: the residual is {share:.0%} of the measurement. Check its sign and "
+            f"The fit is poor: the residual is {ratio:.0%} of the measurement. Check its sign and "
             "unit, and that guess has about the right radius and center."
         )

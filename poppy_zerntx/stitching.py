@@ -26,7 +26,9 @@ from .pupil import Pupil
 
 __all__ = ["stitch_wfe"]
 
-_UNSEEN = 1e-12  # a mode with less effect than this on the measured coefficients has none
+# A mode whose column of the design matrix has a smaller norm than this is only rounding error
+# there, so the measured coefficients do not depend on it.
+_UNSEEN = 1e-12
 
 
 def stitch_wfe(
@@ -157,6 +159,12 @@ def stitch_wfe(
 def _read(
     parts: Any, whole: Geometry, nterms: int, extrapolate: bool, wavelength: Any
 ) -> list[OpticState]:
+    """Read and validate the optics `parts`, for a fit of `nterms` modes on the pupil `whole`.
+
+    Return a state for each optic, which has a batch of pupils if it is segmented. Raise if one
+    extends beyond `whole`, unless `extrapolate` is True. `wavelength` is the user's argument, and
+    may be None.
+    """
     parts = input_optics.optics_of(parts)
     optics = np.ravel(np.array(parts, object))
     if not len(optics):
@@ -184,7 +192,7 @@ def _read(
 
 
 class _Piece(NamedTuple):
-    """The equations of some pupils of one part."""
+    """The equations of some sub-apertures of one optic. A row is a mode of a sub-aperture."""
 
     matrices: Array  # (pupil, row, mode), from the full pupil to each sub-aperture
     coefficients: Array  # (pupil, row), as measured
@@ -195,10 +203,15 @@ class _Piece(NamedTuple):
 def _pieces(
     states: list[OpticState], whole: Geometry, nterms: int, removed: tuple[int, ...]
 ) -> Iterator[_Piece]:
-    """The parts' equations, for some pupils at a time.
+    """Yield the equations of the measured optics `states`, for some sub-apertures at a time.
 
-    Each says that the transform of the unknown coefficients on `whole` equals a part's `known`
-    coefficients. It is weighted by the square root of that part's share of the total area.
+    Each sub-aperture gives the equations M c = b. Here c holds the `nterms` unknown coefficients on
+    the full pupil `whole`, M transforms them to the sub-aperture, and b holds its measured
+    coefficients, in the first optic's unit. Only the rows that were measured count, which excludes
+    the zero-based Noll indices `removed`.
+
+    The caller multiplies the rows by the square root of the sub-aperture's fraction of the total
+    area, so that least squares weights it by its area.
     """
     unit = states[0].coefficients.unit
     areas = [np.ravel(part.pupil.area) for part in states]
@@ -215,13 +228,23 @@ def _pieces(
             yield _Piece(matrices, padded(coefficients[some], rows), known, roots)
 
 
-def _inverse(r: Array, effects: Array, indices: Array) -> Array:
-    """Return R⁻¹. Small parts are weakly sensitive to every mode, so scale each by its effect."""
-    scale = np.where(effects < _UNSEEN, 0, 1 / np.maximum(effects, _UNSEEN))
+def _inverse(r: Array, column_norms: Array, noll_indices: Array) -> Array:
+    """Return R⁻¹, or raise an error that names the first mode that is not determined.
+
+    `r` (mode, mode) is R in the QR decomposition of the design matrix, which takes the full pupil's
+    coefficients to the measured ones. `column_norms` (mode,) are the norms of that matrix's
+    columns, and `noll_indices` (mode,) are their zero-based Noll indices.
+
+    A small sub-aperture responds only weakly to a mode, which makes the column short without making
+    it dependent on the others. The rank is therefore tested on RD, where D = diag(1 / column_norms)
+    normalizes the columns, and R⁻¹ = D (RD)⁻¹. A column that is only rounding error is scaled to
+    zero instead, so that it fails the test.
+    """
+    scale = np.where(column_norms < _UNSEEN, 0, 1 / np.maximum(column_norms, _UNSEEN))
     try:
         inverse = factors.invert(r * scale)
     except factors.Undetermined as error:
-        first = indices[error.determined]
+        first = noll_indices[error.determined]
         fewer = f"Use nterms={first} or less, or add" if first else "Add"
         raise ValueError(
             f"The sub-apertures do not determine Z{first + 1}, only the {first} modes before it. "
@@ -230,13 +253,18 @@ def _inverse(r: Array, effects: Array, indices: Array) -> Array:
     return inverse * scale[:, None]
 
 
-def _warn_if_noisy(inverse: Array, indices: Array, parts: int) -> None:
-    """Warn if stitching greatly amplifies the noise in the parts' coefficients."""
-    gains = np.linalg.norm(inverse, axis=1) / parts**0.5  # the parts' noise averages out
+def _warn_if_noisy(inverse: Array, noll_indices: Array, n_subapertures: int) -> None:
+    """Warn if stitching amplifies the noise in the measured coefficients over `POOR_GAIN` times.
+
+    `inverse` (mode, mode) is the result of `_inverse`, for the modes with the zero-based
+    `noll_indices`. The norm of its row is a coefficient's standard deviation for unit noise in the
+    weighted equations. For equal areas, the weights scale the noise by 1 / √`n_subapertures`.
+    """
+    gains = np.linalg.norm(inverse, axis=1) / n_subapertures**0.5
     if gains.max(initial=0) > factors.POOR_GAIN:
         warn(
             "The fit is poorly determined: noise in the sub-apertures is amplified "
-            f"{gains.max():.2g} times in Z{indices[gains.argmax()] + 1}; see .covariance. Use "
+            f"{gains.max():.2g} times in Z{noll_indices[gains.argmax()] + 1}; see .covariance. Use "
             "larger sub-apertures or fewer modes, or remove that mode from the result with "
             "transform_wfe(fit, remove=...)."
         )

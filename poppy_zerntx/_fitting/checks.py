@@ -11,12 +11,15 @@ from .coverage import warn_if_misplaced
 from .samples import Samples
 from .solving import Fits
 
-_NEARLY_A_WAVE = 0.75
+_NEARLY_A_WAVE = 0.75  # in waves: wrapping makes such a jump of any step under a quarter wave
 _ONE_WAVE = 1.01  # rounding can widen the range of a wrapped phase, as from 2π to 6.3
 
 
 def check(samples: Samples, pupils: Geometry, fits: Fits) -> None:
-    """Issue every warning that applies to the fit of measured data."""
+    """Issue every warning that applies to `fits`, the fits of `samples` on `pupils`.
+
+    A sampled analytic optic is checked only for overflow.
+    """
     data = samples.data
     refuse_overflow(data.name, data.values, fits)
     if not samples.is_measured:
@@ -39,7 +42,10 @@ def check(samples: Samples, pupils: Geometry, fits: Fits) -> None:
 
 
 def refuse_overflow(name: str, values: Array, fits: Fits) -> None:
-    """Raise for a value whose square overflows, as some fill values do."""
+    """Raise for a value whose square overflows, as some fill values do.
+
+    `values` are the data of the argument `name`, in the shape of `fits.used`.
+    """
     if not np.isfinite(fits.mean_squares).all():
         used = values[fits.used]
         largest = used[np.argmax(np.abs(used))]
@@ -50,9 +56,13 @@ def refuse_overflow(name: str, values: Array, fits: Fits) -> None:
 
 
 def _warn_if_wrapped(data: Measurement, used: Array) -> None:
-    """A phase looks wrapped if it spans no more than a wave, and jumps by nearly that."""
+    """Warn if a phase spans at most one wave, and jumps by nearly that between neighbors.
+
+    `used` ([frame,] y, x) marks the fitted samples. The frames are examined in order, and the first
+    that spans more than a wave shows that the data are not wrapped.
+    """
     wave = data.wave
-    if wave is None:
+    if wave is None:  # the values are lengths, not a phase
         return
     shape = data.values.shape[-2:]
     for frame, is_used in zip(

@@ -20,7 +20,7 @@ class ChosenModes(NamedTuple):
 
     @classmethod
     def of(cls, nterms: Any, convention: Any, region: Region) -> "ChosenModes":
-        """Validate a fit's arguments `nterms` and `convention`."""
+        """Validate the user's `nterms` and `convention`, and return their modes on `region`."""
         nterms = inputs.whole(nterms, "nterms")
         resolved = resolve(convention, "convention")
         resolved.check_region(region, "convention")
@@ -44,7 +44,7 @@ class ChosenModes(NamedTuple):
         return result
 
     def keeping(self, number: int) -> str:
-        """Return the advice to fit only the first few modes."""
+        """Return the advice, for an error message, to fit only the first `number` modes."""
         if self.is_listed:
             return f"Pass nterms={number} and only the first {number} modes of convention"
         return f"Pass nterms={number} or less"

@@ -1,4 +1,8 @@
-"""Warnings for a pupil that does not match the extent of the data, for maps and points."""
+"""Warnings for a pupil that does not match the extent of the data, for maps and points.
+
+The frame is the rectangle around all the samples, whether or not they have data. Positions are in
+meters, as complex numbers x + iy. `layout.scale` is the pixel size, or None for scattered points.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,6 +17,7 @@ from .._numerics.geometry.enclosing import row_ends
 from .._numerics.geometry.placement import Geometry, PlacedRegion
 from .layouts import Layout
 
+# The directions in which the pupil's edge is compared with the data: every 15°.
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(24) / 24)
 _PAST_THE_FRAME = 0.15  # in radii: how far a pupil may reach beyond the samples
 _PAST_THE_DATA = 0.05  # in radii: how far it may reach beyond the valid ones, if it leaves some out
@@ -23,9 +28,11 @@ _COUNTED = 40_000  # about this many samples are enough to estimate a fraction
 def warn_if_misplaced(
     valid: Callable[..., Array], layout: Layout, pupil: Geometry, name: str
 ) -> None:
-    """Warn if one pupil does not match the frame, or the data in it.
+    """Warn if one pupil extends far beyond the frame, or is offset from the data in it.
 
-    `valid` takes an index into one frame (y, x), and says which samples there have data.
+    It counts as offset if it both leaves data outside and covers an area with none, since either
+    alone may be intended. `valid` takes an index into one frame (y, x), and says which samples
+    there have data. `name` is the argument that holds the data.
     """
     edge = pupil.affine.forward(pupil.region.point(np.array(1), np.angle(_DIRECTIONS)))
     # The pupil may reach about one spacing beyond the samples' centers.
@@ -34,8 +41,8 @@ def warn_if_misplaced(
         return
     if _fills_a_corner(valid, layout):
         return  # such data have no outline for a pupil to match
-    share = _share_outside(valid, layout, pupil)
-    if share < _LEFT_OUT:
+    fraction = _fraction_outside(valid, layout, pupil)
+    if fraction < _LEFT_OUT:
         return
 
     if layout.scale:
@@ -45,10 +52,10 @@ def warn_if_misplaced(
         outermost = (layout.x + 1j * layout.y)[valid(...)]
         advice = "Check its center and radius against the points."
     # How far the edge extends beyond the data, in the worst direction.
-    beyond = max(_reach(edge, each) - _reach(outermost, each) for each in _DIRECTIONS)
+    beyond = max(_extent_along(edge, each) - _extent_along(outermost, each) for each in _DIRECTIONS)
     if beyond > _PAST_THE_DATA * pupil.reach + spacing:
         warn(
-            f"{pupil} leaves {share:.0%} of the data of {name} outside, and also covers an area "
+            f"{pupil} leaves {fraction:.0%} of the data of {name} outside, and also covers an area "
             f"with no data. {advice}"
         )
 
@@ -56,6 +63,12 @@ def warn_if_misplaced(
 def _warn_if_past_the_frame(
     edge: Array, layout: Layout, spacing: float, pupil: Geometry, name: str
 ) -> bool:
+    """Warn if the pupil extends far beyond the frame, and return whether it does.
+
+    `edge` holds points on the pupil's outer edge. They may pass the outermost samples by `spacing`,
+    the distance between samples, plus `_PAST_THE_FRAME` radii. `name` is the argument that holds
+    the data.
+    """
     past_x = max(edge.real.max() - layout.x.max(), layout.x.min() - edge.real.min())
     past_y = max(edge.imag.max() - layout.y.max(), layout.y.min() - edge.imag.min())
     # The frame of scattered points is the rectangle around them. A line of points is not a mistake,
@@ -82,6 +95,7 @@ def _fills_a_corner(valid: Callable[..., Array], layout: Layout) -> bool:
     """
     if layout.scale:
         return bool(valid(CORNERS).any())
+    # A point is at an end if it is within a millionth of the range, which allows for rounding.
     at_an_end_of_x, at_an_end_of_y = (
         np.abs(axis - (axis.min() + axis.max()) / 2) >= (0.5 - 1e-6) * np.ptp(axis)
         for axis in (layout.x, layout.y)
@@ -89,8 +103,11 @@ def _fills_a_corner(valid: Callable[..., Array], layout: Layout) -> bool:
     return bool(valid(at_an_end_of_x & at_an_end_of_y).any())
 
 
-def _share_outside(valid: Callable[..., Array], layout: Layout, pupil: Geometry) -> float:
-    """Estimate the fraction of the valid samples outside the pupil, from a regular subsample."""
+def _fraction_outside(valid: Callable[..., Array], layout: Layout, pupil: Geometry) -> float:
+    """Estimate the fraction of the valid samples outside the pupil, from a regular subsample.
+
+    `valid` takes an index into one frame (y, x), and says which samples there have data.
+    """
     placed_region = PlacedRegion.over(pupil, layout.margin)
     some: tuple[slice, slice]
     if layout.scale:
@@ -103,5 +120,6 @@ def _share_outside(valid: Callable[..., Array], layout: Layout, pupil: Geometry)
     return np.count_nonzero(has_data & ~inside) / (np.count_nonzero(has_data) or 1)
 
 
-def _reach(points: Array, direction: complex) -> float:
+def _extent_along(points: Array, direction: complex) -> float:
+    """Return the largest projection of the points onto the unit vector `direction`."""
     return float((points.real * direction.real + points.imag * direction.imag).max())

@@ -20,24 +20,32 @@ from .layouts import Layout, Request
 
 
 def optic(
-    source: Any, mask: Measurement | None, pupils: Geometry, request: Request
+    input_optic: Any, mask: Measurement | None, pupils: Geometry, request: Request
 ) -> tuple[Measurement, Layout]:
-    """Return an optic's OPD and its layout. `mask` is the aperture's data, if any."""
+    """Sample an optic's OPD over `pupils`, and return the map and the layout of its pixels.
+
+    `mask` is the aperture's data, or None if the aperture is absent or is itself an optic.
+
+    An array optic is sampled on its own pixels. Any other is sampled on the aperture's pixels if it
+    has them, or else on a grid from `layouts.py`. An optic with Zernike coefficients has no data
+    outside its own pupil, so the map is NaN there.
+    """
     name, wavelength = request.name, request.wavelength
-    if wavelength is None and input_optics.is_chromatic(source):
+    if wavelength is None and input_optics.is_chromatic(input_optic):
         raise ValueError(f"{name} depends on wavelength. Pass wavelength=, such as 1 * u.um.")
-    if isinstance(source, poppy.OpticalElement):
-        sampling.check(source, name)
-    own_pixels = sampling.own_pixels(source, name)
+    if isinstance(input_optic, poppy.OpticalElement):
+        sampling.check(input_optic, name)
+    own_pixels = sampling.own_pixels(input_optic, name)
     layout = layouts.given_layout(own_pixels, mask, request)
 
-    # An optic with Zernike coefficients is evaluated directly, and only around the pupils.
-    wfe = source
-    if not isinstance(source, OpticState):
-        wfe = input_optics.read_if_complete(source, wavelength, name)
+    # An optic with Zernike coefficients is evaluated directly, and only around the pupils. `wfe`
+    # holds those coefficients, and is None for any other optic.
+    wfe = input_optic
+    if not isinstance(input_optic, OpticState):
+        wfe = input_optics.read_if_complete(input_optic, wavelength, name)
     if not wfe:  # `read` has warned otherwise
-        input_optics.warn_of_own_phasor(source)
-    if wfe and input_optics.is_exact(source):
+        input_optics.warn_of_own_phasor(input_optic)
+    if wfe and input_optics.is_exact(input_optic):
         layout = layout or layouts.around_pupils(pupils, 0, request, is_cropped=True)
         layout = layout.around(pupils)
         return Measurement(name, _evaluate_on(wfe, layout), wfe.coefficients.unit), layout
@@ -46,15 +54,15 @@ def optic(
     if own_pixels:
         assert layout
         assert layout.scale
-        warn_if_chromatic(source, own_pixels.shape, layout.scale * layout.shape[0], request)
-        return from_array_optic(source, layout.shape, layout.scale, wavelength, name), layout
+        warn_if_chromatic(input_optic, own_pixels.shape, layout.scale * layout.shape[0], request)
+        return from_array_optic(input_optic, layout.shape, layout.scale, wavelength, name), layout
 
     # Any other optic is sampled on a grid that contains all of it.
-    warn_if_chromatic(source, None, max(sampling.width(source), pupils.width), request)
-    layout, span = layouts.for_sampling(source, layout, pupils, request)
+    warn_if_chromatic(input_optic, None, max(sampling.width(input_optic), pupils.width), request)
+    layout, span = layouts.for_sampling(input_optic, layout, pupils, request)
     assert layout.scale
     opd, amplitude = sampling.sample_within(
-        source, layout.shape, layout.scale, span, wavelength, name
+        input_optic, layout.shape, layout.scale, span, wavelength, name
     )
     if wfe:  # poppy's own hexikes, which have no data outside their hexagon either
         opd = np.where(np.isnan(_evaluate_on(wfe, layout)), np.nan, opd)
@@ -62,14 +70,19 @@ def optic(
 
 
 def warn_if_chromatic(
-    source: Any, shape: tuple[int, ...] | None, span: float, request: Request
+    input_optic: Any, shape: tuple[int, ...] | None, span: float, request: Request
 ) -> None:
-    if request.wavelength is None and sampling.changes_with_wavelength(source, shape, span):
+    """Warn if the optic's OPD depends on wavelength, and the user gave none.
+
+    The optic is tested on a grid that is `span` meters wide. `shape` is that of an array optic's
+    own pixels, or None for an analytic optic.
+    """
+    if request.wavelength is None and sampling.changes_with_wavelength(input_optic, shape, span):
         warn(f"{request.name} depends on wavelength, and was evaluated at 1 µm. Pass wavelength=.")
 
 
 def _evaluate_on(wfe: OpticState, layout: Layout) -> Array:
-    """Evaluate an optic's coefficients, with NaN outside their region."""
+    """Evaluate an optic's coefficients on the layout (y, x), with NaN outside its pupil."""
     if wfe.pupil.shape:
         return segments.frame(wfe.coefficients.value, wfe.pupil, layout.x, layout.y, ROUNDING)
     tiling = grid.Tiling.over(wfe.pupil, layout.x, layout.y, ROUNDING)

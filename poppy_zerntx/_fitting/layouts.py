@@ -1,4 +1,8 @@
-"""Where a map's samples lie: on its own pixels, at points, or on a grid that we choose."""
+"""Where a map's samples lie: on its own pixels, at points, or on a grid that we choose.
+
+Lengths are in meters. `pupils` is the pupil to fit or a batch of them, and a `Request` holds the
+user's arguments.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -41,19 +45,20 @@ class Layout(NamedTuple):
     x: Array
     y: Array
     shape: tuple[int, ...]  # of one frame, as the user sees it
-    scale: float | None = None  # meters a pixel; None for scattered points
+    scale: float | None = None  # meters per pixel; None for scattered points
     window: tuple[slice, slice] | None = None  # the rows and columns of x and y, if not all
     # The fraction of an edge's radius by which a sample may lie outside it.
     margin: float = ROUNDING
 
     @classmethod
     def of(cls, shape: tuple[int, ...], scale: float, center: complex = 0j) -> "Layout":
+        """Return a grid of `shape` (y, x), with pixels `scale` wide, centered on `center`."""
         x, y = axes(shape, scale)
         return cls(x + center.real, y + center.imag, shape, scale)
 
     def around(self, pupils: Geometry) -> "Layout":
-        """Only the rows and columns that cross these pupils."""
-        reach = 1.001 * pupils.reach
+        """Crop a grid to the rows and columns that cross these pupils, and record that `window`."""
+        reach = 1.001 * pupils.reach  # so that rounding drops no pixel on an edge
 
         def crossing(axis: Array, centers: Any) -> slice:
             return grid.span((axis >= np.min(centers - reach)) & (axis <= np.max(centers + reach)))
@@ -66,7 +71,11 @@ class Layout(NamedTuple):
 
 
 def of_points(points: Any, pupils: Geometry) -> Layout:
-    """The layout of a user's points."""
+    """Return the layout of the user's `points` (..., 2).
+
+    Points may lie beyond an edge of `pupils` by the rounding error of single precision or of six
+    decimals, which `edge_margin` estimates.
+    """
     points = inputs.point_array(points, "points")
     z = np.asarray(inputs.pair(points, "points", u.m))
     margin = edge_margin(points.reshape(-1, 2), pupils)
@@ -74,7 +83,10 @@ def of_points(points: Any, pupils: Geometry) -> Layout:
 
 
 def scattered(points: Any, shape: tuple[int, ...], pupils: Geometry, name: str) -> Layout:
-    """The layout of a user's points, for values of this shape, which may have an axis of frames."""
+    """Return the layout of the user's `points` (..., 2), and check that they match the values.
+
+    `shape` is that of the values in the argument `name`, which may have a leading axis of frames.
+    """
     layout = of_points(points, pupils)
     is_a_series = bool(layout.shape) and layout.shape == shape[1:]
     if layout.shape != shape and not is_a_series:
@@ -86,7 +98,10 @@ def scattered(points: Any, shape: tuple[int, ...], pupils: Geometry, name: str) 
 
 
 def map_layout(data: Measurement, mask: Measurement | None, request: Request) -> Layout:
-    """The layout of a map or a cube. `mask` is the aperture's own data, if it has any."""
+    """Return the pixel layout of a map (y, x) or a cube, and raise for any other shape.
+
+    `mask` is the aperture's data, or None if the aperture is absent or is an optic.
+    """
     shape = data.values.shape
     if len(shape) not in (2, 3) or not data.values.size:
         advice = "Give it two axes"
@@ -103,7 +118,11 @@ def map_layout(data: Measurement, mask: Measurement | None, request: Request) ->
 def given_layout(
     pixels: Pixels | None, mask: Measurement | None, request: Request, center: complex = 0j
 ) -> Layout | None:
-    """The layout that the map's own `pixels` or the aperture bring, or None if neither has any."""
+    """Return the layout of the map's or the aperture's pixels, or None if neither has any.
+
+    `pixels` is the map's own grid, or None for an analytic optic. `mask` is the aperture's data, or
+    None if the aperture is absent or is an optic. `center` is the position of the array's center.
+    """
     grids = {} if pixels is None else {request.name: pixels}
     if mask is not None:
         shape = mask.values.shape
@@ -116,7 +135,8 @@ def given_layout(
         return None
     inputs.refuse("a map whose pixels are already set", npix=request.npix)
 
-    # The first grid gives the shape. All that state a pixel size must agree on it.
+    # The first grid gives the shape. All that state a pixel size must agree on it, to a tolerance
+    # that allows for a size quoted to five digits.
     first = next(iter(grids))
     scales = {name: each.scale for name, each in grids.items() if each.scale}
     if request.pixelscale is not None:
@@ -135,9 +155,14 @@ def given_layout(
 def around_pupils(
     pupils: Geometry, span: float, request: Request, is_cropped: bool = False
 ) -> Layout:
-    """Return poppy's grid around the axis that holds the pupils, for an optic that is `span` wide.
+    """Choose a square grid that is centered on the axis, as poppy's are, and contains the pupils.
 
-    If it `is_cropped`, only the pixels around the pupils count toward the limit on its size.
+    The user's `pixelscale` sets the pixel size, and `npix` then sets the side. Otherwise `npix`
+    pixels, or `_NPIX` by default, span the pupils.
+
+    `span` is the width of the optic if all of it must be sampled, and otherwise 0. If `is_cropped`,
+    the caller will keep only the pixels around the pupils, so only those count toward the limit on
+    the grid's size.
     """
     npix = None if request.npix is None else inputs.whole(request.npix, "npix")
     if request.pixelscale is not None:
@@ -145,7 +170,10 @@ def around_pupils(
         side = npix or pupils.width / scale
     else:
         scale = pupils.extent / (npix or _NPIX)
-        if npix is None:  # larger pixels, if the whole grid would be huge
+        if npix is None:
+            # Enlarge the pixels to keep the grid within _MOST_NPIX. For the optic's sake they grow
+            # at most fourfold, so a pupil with fewer pixels than that leaves must be far off the
+            # axis.
             scale = max(scale, pupils.width / _MOST_NPIX, min(2 * span / _MOST_NPIX, 4 * scale))
             across = pupils.extent / scale
             if across < _NPIX / 4 - 1e-6:
@@ -157,12 +185,17 @@ def around_pupils(
     used = [min(side, length / scale) if is_cropped else side for length in pupils.bounding_box]
     limits.check_grid(*used)
     limits.check_grid(side, 1)  # the axes are never cropped
-    side = math.ceil(side - 1e-9)
+    side = math.ceil(side - 1e-9)  # rounding error must not add a pixel
     return Layout.of((side, side), scale)
 
 
 def _around_a_screen(pupils: Geometry, span: float, request: Request) -> Layout:
-    """A grid across the optic rather than the pupil, so that all pupils see the same screen."""
+    """Choose the grid for an optic that changes with its grid, as a random phase screen does.
+
+    The grid covers the optic's width `span`, and `npix` counts pixels across that, so that every
+    pupil sees the same screen. Warn if the user chose no grid, or if the grid had to be widened to
+    contain the pupils.
+    """
     is_too_small = span < pupils.width * (1 - 1e-9)
     whole = Geometry.of(max(span, pupils.width) / 2)
     layout = around_pupils(whole, 0, request)
@@ -179,7 +212,14 @@ def _around_a_screen(pupils: Geometry, span: float, request: Request) -> Layout:
 def for_sampling(
     optic: Any, given: Layout | None, pupils: Geometry, request: Request
 ) -> tuple[Layout, float]:
-    """Return the pixels at which to sample an analytic optic, and the width of its full grid."""
+    """Return the pixels at which to sample an analytic optic, and the width of its full grid.
+
+    `given` is the layout of the aperture's pixels, or None if it has none. The optic is to be
+    evaluated on a grid of the returned width and then cropped, since some optics are wrong on part
+    of their area. A width of 0 means only the returned pixels. That applies if the user set both
+    `npix` and `pixelscale`, if the optic changes with its grid, or if it is over `_MOST_NPIX`
+    pixels wide.
+    """
     span = sampling.width(optic)
     if request.npix is not None and request.pixelscale is not None:  # the user's own grid
         return around_pupils(pupils, 0, request), 0

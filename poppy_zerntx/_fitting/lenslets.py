@@ -1,4 +1,8 @@
-"""The illuminated part of each Shack–Hartmann lenslet, inside both the pupil and the aperture."""
+"""The illuminated part of each Shack–Hartmann lenslet, inside both the pupil and the aperture.
+
+Lenslets are squares along the x and y axes. Their centers, `positions` (lenslet,), are complex
+numbers x + iy, and both those and their `side` are in meters.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,7 +19,7 @@ from .._numerics.geometry.placement import Geometry
 from .._numerics.zernike.modes import count
 from .._poppy import sampling
 
-_ACROSS = 32  # samples across a lenslet that an aperture shades unevenly
+_ACROSS = 32  # samples across a lenslet that an aperture vignettes unevenly
 _MOST_PIXELS = 4096  # across the grid on which the aperture is sampled
 _SQUARE = (np.arange(_ACROSS) + 0.5) / _ACROSS - 0.5
 _SAMPLES = (_SQUARE + 1j * _SQUARE[:, None]).ravel()  # in a square of side 1
@@ -27,13 +31,19 @@ class IlluminatedLenslets(NamedTuple):
     indices: Array  # among all the lenslets
     centers: Array  # on the pupil's unit disk
     mean_modes: Array  # (mode, lenslet), over the illuminated parts
-    transmission: Array | None  # an analytic aperture's mean amplitude on their parts in the pupil
+    # An analytic aperture's mean amplitude on their parts in the pupil; None for any other
+    # aperture.
+    transmission: Array | None
 
 
 def illuminated_parts(
     positions: Array, side: float, pupil: Geometry, order: int, aperture: Any
 ) -> IlluminatedLenslets:
-    """Compute the means over lenslets of this side, centered at `positions` in meters."""
+    """Find the lenslets that overlap the pupil, and the means of the modes up to `order` on each.
+
+    `aperture` is the user's argument, or None. Only an analytic optic changes the means, because
+    only it can be sampled within a lenslet.
+    """
     _check_side(side, positions, pupil)
     limits.check_size((count(order), len(positions)), "Fit fewer modes, or leave lenslet out.")
     centers = pupil.affine.backward(positions)
@@ -45,7 +55,8 @@ def illuminated_parts(
     if not is_analytic or not indices.size:
         return illuminated
 
-    # Where the aperture shades a lenslet unevenly, its spot follows the light that gets through.
+    # Where the aperture vignettes a lenslet unevenly, its spot follows the transmitted light, so
+    # the means are taken again on samples that are weighted by intensity.
     sampling.check(aperture, "aperture")
     amplitude_at = _sample_finely(aperture, positions[indices], side)
     transmission = np.empty(len(indices))
@@ -70,27 +81,34 @@ def _illuminated_means(
 ) -> tuple[Array, Array]:
     """Return the indices of the lenslets that overlap the pupil, and the means (mode, lenslet).
 
-    The lenslets are taken in chunks, so that only the result grows with their number.
+    `centers` (lenslet,) and the two vectors `sides` along a lenslet's sides are on the pupil's unit
+    disk. The modes are those up to the radial order `order`. The lenslets are taken in chunks, so
+    that only the result grows with their number.
     """
     means = np.empty((count(order), len(centers)))
     indices = []
     filled = 0
     for some in chunks(len(centers), count(order), 1 << 21):
-        own, fractions = lenslets.exact_means(pupil.region, order, centers[some], sides)
+        chunk_means, fractions = lenslets.exact_means(pupil.region, order, centers[some], sides)
         (overlapping,) = np.nonzero(fractions)
-        means[:, filled : filled + len(overlapping)] = own[:, overlapping]
+        means[:, filled : filled + len(overlapping)] = chunk_means[:, overlapping]
         indices.append(some.start + overlapping)
         filled += len(overlapping)
     return np.concatenate(indices), means[:, :filled]
 
 
 def _check_side(side: float, positions: Array, pupil: Geometry) -> None:
-    """Lenslets cannot overlap, so a side that says they do is most likely in the wrong unit."""
+    """Raise if a lenslet is wider than the pupil, and warn if the lenslets would overlap.
+
+    Either means that `side` is most likely in the wrong unit.
+    """
     if side > 2 * pupil.reach * (1 + 1e-9):
         raise ValueError(
             f"lenslet is {side:g} m, which is wider than {pupil}. Plain numbers are meters, so "
             "pass a Quantity such as 150 * u.um, on the same scale as points."
         )
+    # Estimate the pitch from one lenslet's nearest neighbor, along x or y. That is too low by up to
+    # √2 on a rotated array, so only a side over 1.5 times the estimate counts as an overlap.
     offsets = positions - positions[len(positions) // 2]
     gaps = np.maximum(np.abs(offsets.real), np.abs(offsets.imag))
     pitch = gaps[gaps > 0].min(initial=np.inf)
@@ -102,7 +120,11 @@ def _check_side(side: float, positions: Array, pupil: Geometry) -> None:
 
 
 def _sample_finely(aperture: Any, positions: Array, side: float) -> Callable[[Array], Array]:
-    """Sample the aperture finely over the lenslets, and return a function that looks up points."""
+    """Sample an analytic aperture over the lenslets, and return a function that looks it up.
+
+    The function takes complex points within the lenslets, in meters, and returns the amplitude
+    transmission at the nearest pixel, in their shape.
+    """
     width = max(np.ptp(positions.real), np.ptp(positions.imag)) + side
     scale = max(side / _ACROSS, width / _MOST_PIXELS)
     # Pixel i reaches from i × scale to (i + 1) × scale.

@@ -29,7 +29,12 @@ def fit(
     optic: Callable[[u.Quantity], Any],
     is_moved: bool,
 ) -> WavefrontFit[Any]:
-    """Fit a map. `optic` builds the result from one frame's coefficients, and may recenter it."""
+    """Fit the `chosen` modes to `opd`, which is any input of `fit_wfe`, on one pupil or a batch.
+
+    `request` holds the user's arguments on sampling, and `task` the columns to fit and the advice
+    for errors. `optic` builds the fitted optic from one frame's coefficients. `is_moved` says
+    whether it recenters that optic away from the map.
+    """
     # Step 1: read the data, whatever their type.
     samples = sample(opd, pupils, request)
     frames = samples.values.shape[:-2]
@@ -38,49 +43,53 @@ def fit(
 
     # Step 2: fit them in their own unit, which may be waves, and check them.
     order = chosen.modes.order
-    smooth = unwrap_phase(samples, pupils, order) if samples.data.is_wrapped else samples
+    unwrapped = unwrap_phase(samples, pupils, order) if samples.data.is_wrapped else samples
     # The constant of a wrapped phase is arbitrary, so it must not leak into the chosen modes.
     adds_piston = samples.data.is_wrapped and 0 not in task.columns
     if adds_piston:
         task = task._replace(columns=np.r_[0, task.columns], hidden_pistons=-1)
     with np.errstate(over="ignore", invalid="ignore"):  # the checks raise for such a large value
-        fits = solving.fit(smooth, pupils, order, task)
+        fits = solving.fit(unwrapped, pupils, order, task)
     solving.warn_if_poor(fits, pupils.shape, task)
     checks.check(samples, pupils, fits)
     if adds_piston:
         fits = fits.without_piston()
 
     # Step 3: the result, in lengths.
-    size = samples.data.size
+    unit_length = samples.data.size
     layout = samples.layout
     residual = fits.residual
-    if size.value != 1:
-        residual *= size.value
+    if unit_length.value != 1:
+        residual *= unit_length.value
     fitted = FittedCoefficients(
-        size * chosen.in_noll_order(fits.coefficients), chosen.indices, bool(frames)
+        unit_length * chosen.in_noll_order(fits.coefficients), chosen.indices, bool(frames)
     )
     if layout.window:  # far off the axis, the frame is huge and nearly empty
-        in_data_shape: Any = partial(_whole_residual, residual, layout, size.unit)
+        in_data_shape: Any = partial(_whole_residual, residual, layout, unit_length.unit)
     else:
-        in_data_shape = residual.reshape(frames + layout.shape) << size.unit
+        in_data_shape = residual.reshape(frames + layout.shape) << unit_length.unit
     fits = fits.without_samples()
     return WavefrontFit(
         results.optics(optic, fitted),
         in_data_shape,
-        size * _rms(fits, frames),
-        partial(results.covariance, fits, chosen.indices, chosen.length, size),
-        partial(_aperture_coefficients, fits, chosen, size),
+        unit_length * _rms(fits, frames),
+        partial(results.covariance, fits, chosen.indices, chosen.length, unit_length),
+        partial(_aperture_coefficients, fits, chosen, unit_length),
         Origin(layout, pupils, residual, samples.amplitude, is_moved),
         fitted,
     )
 
 
 def _whole_residual(residual: Any, layout: Any, unit: u.UnitBase) -> u.Quantity:
+    """Return the residual within `layout.window` as a whole frame, with NaN around the window."""
     return in_frame(residual, layout, np.nan) << unit
 
 
 def _rms(fits: Fits, frames: tuple[int, ...]) -> Any:
-    """For each frame, over all the pupils."""
+    """Return each frame's weighted RMS residual over all the pupils, in the unit of the values.
+
+    `frames` is the shape of the result: (frame,) for a cube, and () for a map.
+    """
     totals = fits.of_each(lambda factors: factors.total).reshape(*frames, -1)
     mean_squares = fits.mean_squares.reshape(*frames, -1)
     return np.sqrt(np.vecdot(mean_squares, totals) / totals.sum(axis=-1))
@@ -89,8 +98,8 @@ def _rms(fits: Fits, frames: tuple[int, ...]) -> Any:
 def _aperture_coefficients(fits: Fits, chosen: ChosenModes, size: u.Quantity) -> u.Quantity:
     """Convert each fit to the basis that is orthonormal over its own valid samples.
 
-    Fits with the same samples and weights form a group, and share one matrix. `size` is the length
-    of one unit of the values.
+    The result is ([frame,] [pupil,] Noll mode). Fits with the same samples and weights form a
+    group, and share one matrix. `size` is the length of one unit of the values.
     """
     result = np.empty((*fits.which.shape, chosen.length))
     for factors, members in fits.groups():

@@ -20,7 +20,11 @@ _NPIX = 1024  # across an analytic optic
 
 
 def illuminated_pixels(mask: Any, pixelscale: Any, fill: Any) -> tuple[Array, Layout]:
-    """Return the illuminated pixels (y, x) and their layout, for `pupil_from_mask`."""
+    """Return a boolean map (y, x) of the illuminated pixels, and their layout.
+
+    The arguments are those of `pupil_from_mask`. A pixel of a cube counts if it is valid in any
+    frame.
+    """
     mask = input_optics.optic_of(mask)
     request = Request("mask", pixelscale=pixelscale)
     data = measurement(mask, "mask")
@@ -43,13 +47,19 @@ def illuminated_pixels(mask: Any, pixelscale: Any, fill: Any) -> tuple[Array, La
 
 
 def _of_an_optic(optic: Any, is_analytic: bool, request: Request) -> tuple[Measurement, Layout]:
+    """Sample all of an optic for its transmission, and return the data and their layout.
+
+    `is_analytic` says that it has no pixels of its own. Only the outline is needed, so the
+    wavelength is arbitrary, and an optic that states no size is taken as 1 m wide.
+    """
     npix = _NPIX if is_analytic and request.pixelscale is None else None
-    # The margin leaves a masked border, unless the optic is wider than it says.
+    # A margin of 10% leaves a masked border, unless the optic is wider than it says.
     around = Geometry.of(0.55 * (sampling.width(optic) or 1))
     return from_optics.optic(optic, None, around, request._replace(npix=npix, wavelength=1 * u.um))
 
 
 def _refuse_unbounded(valid: Array, optic: Any) -> None:
+    """Raise if the sampled optic's mask `valid` (y, x) reaches the border of its grid."""
     if valid[[0, -1]].any() or valid[:, [0, -1]].any():
         raise ValueError(
             f"mask ({type(optic).__name__}) has no outer edge. Combine it with an aperture in a "
@@ -58,7 +68,11 @@ def _refuse_unbounded(valid: Array, optic: Any) -> None:
 
 
 def _warn_of_a_fill(data: Measurement, valid: Array) -> bool:
-    """Warn as for a map. Weights repeat wherever the aperture is open, so only outliers count."""
+    """Warn if the `valid` samples seem to include a fill value, and return whether they do.
+
+    In a map, both an outlier and a value that repeats are suspect. Weights repeat wherever the
+    aperture is open, so among them only outliers count.
+    """
     are_weights = not data.unit and 0 in data.user_fills and data.values.dtype != bool
     if not are_weights:
         return warn_of_a_fill(data, valid)
@@ -66,6 +80,10 @@ def _warn_of_a_fill(data: Measurement, valid: Array) -> bool:
 
 
 def _warn_if_nothing_is_masked(data: Measurement, valid: Array) -> None:
+    """Warn if all four corners of `valid` ([frame,] y, x) are True, unless `fill` was False.
+
+    A round pupil leaves the corners empty, so such a map was probably never masked.
+    """
     if data.is_all_data or not valid[CORNERS].all():
         return
     finding = "has no masked pixel" if valid.all() else "has no masked pixel in its corners"

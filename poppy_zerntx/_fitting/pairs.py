@@ -16,7 +16,10 @@ from .._poppy.state import OpticState
 def read_pairs(
     reference: Any, measured: Any, wavelength: Any
 ) -> list[tuple[OpticState, OpticState]]:
-    """Two optics, or two lists of them."""
+    """Read two optics, or two lists of them, as a list of (reference, measured) states.
+
+    `wavelength` is the user's argument, which may be None unless an optic depends on it.
+    """
     references = input_optics.optics_of(reference)
     measurements = input_optics.optics_of(measured)
     if len(references) != len(measurements) or not references:
@@ -26,41 +29,51 @@ def read_pairs(
         )
     states = []
     for one_reference, one_measurement in zip(references, measurements, strict=True):
-        old = input_optics.read(one_reference, wavelength, name="reference")
-        new = input_optics.read(one_measurement, wavelength, name="measured")
-        states.append((old, new))
+        reference_state = input_optics.read(one_reference, wavelength, name="reference")
+        measured_state = input_optics.read(one_measurement, wavelength, name="measured")
+        states.append((reference_state, measured_state))
     return states
 
 
 def compared(
     states: list[tuple[OpticState, OpticState]], removed: tuple[int, ...], covariance: Any
 ) -> list[Pair]:
-    """The pairs, in the first measurement's unit and weighted by the user's `covariance`."""
+    """Convert the (reference, measured) `states` to pairs in the first measurement's unit.
+
+    The modes with the zero-based Noll indices `removed` are not compared, nor are those that a
+    measurement's fit left out. `covariance` is that of the measured coefficients: one matrix for
+    all pairs, one for each, or None for equal weights.
+    """
     unit = states[0][1].coefficients.unit
     is_list = isinstance(covariance, list | tuple) and all(np.ndim(c) == 2 for c in covariance)
-    each = covariance if is_list or np.ndim(covariance) == 3 else [covariance] * len(states)
-    if len(each) != len(states):
+    covariances = covariance if is_list or np.ndim(covariance) == 3 else [covariance] * len(states)
+    if len(covariances) != len(states):
         raise ValueError(
             f"covariance must be one matrix, or one for each of the {len(states)} pairs."
         )
     pairs = []
-    for (old, new), own in zip(states, each, strict=True):
-        coefficients = padded(old.coefficients.to_value(unit))
-        limits.check_order(order_of(len(coefficients)), "reference", new.pupil.region.hexagon)
-        kept = np.setdiff1d(np.arange(len(new.coefficients)), (*removed, *new.unfitted))
+    for (reference, measured), pair_covariance in zip(states, covariances, strict=True):
+        coefficients = padded(reference.coefficients.to_value(unit))
+        limits.check_order(order_of(len(coefficients)), "reference", measured.pupil.region.hexagon)
+        kept = np.setdiff1d(np.arange(len(measured.coefficients)), (*removed, *measured.unfitted))
         limits.check_size((len(kept), len(coefficients)), "Pass a measurement with fewer modes.")
-        seen = new.coefficients.to_value(unit)[kept]
+        values = measured.coefficients.to_value(unit)[kept]
         is_kept = kept[:, None] == np.arange(len(coefficients))
         compare = is_kept.astype(float)  # selects the kept modes
-        if own is not None:
-            whiten = _whitener(own, len(new.coefficients), kept, unit)
-            compare, seen = whiten @ compare, whiten @ seen
-        pairs.append(Pair(old.pupil, coefficients, compare, seen))
+        if pair_covariance is not None:
+            whiten = _whitener(pair_covariance, len(measured.coefficients), kept, unit)
+            compare, values = whiten @ compare, whiten @ values
+        pairs.append(Pair(reference.pupil, coefficients, compare, values))
     return pairs
 
 
 def _whitener(covariance: Any, nterms: int, kept: Array, unit: u.UnitBase) -> Array:
-    """Return the matrix that makes the noise of the kept modes independent, with variance 1."""
+    """Return the matrix (kept, kept) that makes the noise independent, with variance 1.
+
+    `covariance` (nterms, nterms) is the user's, and `kept` holds the indices of the compared modes.
+    If their covariance has the Cholesky decomposition LLᵀ, the matrix is L⁻¹. It applies to
+    coefficients in `unit`.
+    """
     values, its_unit = inputs.covariance(covariance)
     if its_unit is None or not its_unit.is_equivalent(u.m**2):
         raise u.UnitsError("covariance must have the unit of a length squared, such as u.nm**2.")

@@ -1,4 +1,7 @@
-"""Each pupil's own samples of one frame, ready for least squares."""
+"""Each pupil's own samples of one frame, ready for least squares.
+
+A part is one pupil's samples, together with their design matrix, which has a column for each mode.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -19,9 +22,9 @@ from .._numerics.geometry.placement import Geometry
 from .._numerics.geometry.region import Region
 from .samples import Samples
 
-# Ranks that decide which segment gets a shared sample; the lowest wins. A sample is firm if the
-# segment contains it exactly, and loose if it does so only within the rounding margin.
-_FIRM, _LOOSE = 0.0, 1.0
+# Ranks that decide which segment gets a shared sample; the lowest wins. The segment may contain the
+# sample exactly, or only within the rounding margin.
+_EXACT, _WITHIN_MARGIN = 0.0, 1.0
 _UNPREDICTED = 2.0  # is added, unless the segment's other samples predict the value
 
 
@@ -45,10 +48,12 @@ class Part(NamedTuple):
         weights: Array | None,
         inside: Any = True,
     ) -> "Part":
-        """The samples that are `inside` the pupil, and have both data and weight.
+        """Build the part from the samples that are `inside` the pupil, and have data and weight.
 
-        `where` gives their flat indices in the map, or is None if they are the whole map. Invalid
-        samples keep their place with zero value and weight, so that the design needs no copy.
+        `where` gives the flat indices of `values` in the map, or is None if they are the whole map.
+        `weights` and the mask `inside` broadcast to the values, and None means equal weights.
+        Invalid samples keep their place with zero value and weight, so that the design needs no
+        copy.
         """
         if weights is not None:
             inside = inside & (weights if weights.dtype == bool else weights > 0)
@@ -80,7 +85,10 @@ class Part(NamedTuple):
 
 
 def parts_of(samples: Samples, pupils: Geometry, order: int) -> Iterator[Part]:
-    """The samples of each pupil in turn, with a design of the modes up to this order."""
+    """Yield each pupil's part of one frame, with a design of the modes up to the radial `order`.
+
+    A sample that lies in several pupils of a batch is given to at most one of them.
+    """
     layout = samples.layout
     if layout.scale and not pupils.shape:
         design = on_pixels(pupils, layout.x, layout.y, order)
@@ -89,41 +97,52 @@ def parts_of(samples: Samples, pupils: Geometry, order: int) -> Iterator[Part]:
     values = samples.values.ravel()
     weights = None if samples.weights is None else samples.weights.ravel()
     frame = _FlatFrame(values, weights, pupils.region, order)
-    members, is_firm = segments.overlapping_members(pupils, layout.x, layout.y, layout.margin)
+    members, is_inside_exactly = segments.overlapping_members(
+        pupils, layout.x, layout.y, layout.margin
+    )
     if pupils.shape:
-        members = members.best(_ranks(members, is_firm, frame, layout.margin))
+        members = members.best(_ranks(members, is_inside_exactly, frame, layout.margin))
     for own in map(slice, members.starts, members.starts[1:]):
         yield frame.part(members, own)
 
 
 def on_pixels(pupil: Geometry, x: Array, y: Array, order: int) -> Grid:
-    """The design of one pupil on the grid with these axes."""
+    """Return the design of one pupil on the grid with the axes x and y, in meters."""
     return Grid(Tiling.over(pupil, x, y, ROUNDING), order)
 
 
 class _FlatFrame(NamedTuple):
+    """One frame's values and weights (sample,), and the region and radial order of its designs."""
+
     values: Array
     weights: Array | None
     region: Region
     order: int
 
     def part(self, members: Members, own: slice, inside: Any = True) -> Part:
-        """Build the part for one pupil's `own` slice of the overlapping members."""
+        """Build the part of the pupil whose entries in `members` are the slice `own`.
+
+        `inside` is an optional mask of those entries, and the others become invalid.
+        """
         where = members.where[own]
         design = Scatter(self.region, members.points[own], self.order)
         weights = None if self.weights is None else self.weights.take(where)
         return Part.of(design, where, self.values.take(where), weights, inside)
 
 
-def _ranks(members: Members, is_firm: Array, frame: _FlatFrame, margin: float) -> Array:
+def _ranks(members: Members, is_inside_exactly: Array, frame: _FlatFrame, margin: float) -> Array:
     """Rank each pair of a segment and a sample, to decide who gets shared samples; lower wins.
 
     Rounding decides which segment contains a sample on an edge, and the map may have been rounded
     differently. Such a sample therefore goes to the segment whose other samples predict its value.
     If none does, it goes to the segment that contains it here, unless its value is 0, as it is when
     it fell between the segments.
+
+    The result and `is_inside_exactly` have a value for each entry of `members`. An infinite rank
+    means that the segment must not get the sample. A sample is on an edge if it is within the
+    fraction `margin` of the radius.
     """
-    ranks = np.where(is_firm, _FIRM, _LOOSE) + _UNPREDICTED
+    ranks = np.where(is_inside_exactly, _EXACT, _WITHIN_MARGIN) + _UNPREDICTED
     on_edge = frame.region.gauge(members.points) > 1 - margin
     owners = np.searchsorted(members.starts, np.flatnonzero(on_edge), "right") - 1
     for segment in np.unique(owners):
@@ -135,8 +154,9 @@ def _ranks(members: Members, is_firm: Array, frame: _FlatFrame, margin: float) -
             residual = inner.fit(np.arange(inner.design.width)).residual
             model = inner.values - residual  # at the samples on the edge too
             values = frame.values.take(members.where[own])
-            allowed = 5 * inner.mean_square(residual) ** 0.5 + 1e-9 * np.abs(inner.values).max()
-            is_predicted = np.abs(values - model) <= allowed
+            # Allow 5 times the RMS residual, plus rounding error in case the fit is exact.
+            tolerance = 5 * inner.mean_square(residual) ** 0.5 + 1e-9 * np.abs(inner.values).max()
+            is_predicted = np.abs(values - model) <= tolerance
             is_outside_poppy_mask = on_edge[own] & (values == 0) & ~is_predicted
             ranks[own][is_predicted] -= _UNPREDICTED
             ranks[own][is_outside_poppy_mask] = np.inf

@@ -3,6 +3,9 @@
 A smooth phase needs no path along which to unwrap it. Its steps between neighboring pixels are
 under half a wave, so wrapping them gives the true steps, and the steps of the modes can be fitted
 to those. The modes also span the gaps between islands, unless the islands have their own pistons.
+
+A step is the difference in phase between two neighboring pixels, and an island is a connected set
+of valid pixels. An order is a radial order.
 """
 
 from typing import NamedTuple
@@ -21,32 +24,40 @@ from .parts import Part, parts_of
 from .samples import Samples
 
 _HIGHER_ORDERS = 10, 20  # tried in order if the fit's own modes cannot follow the phase
-_ENOUGH = 20_000  # steps or pixels for a first estimate, which fits to all the pixels then refine
-_STEEP = 0.45  # a step, in waves, that may as well be one of over half a wave the other way
-_STEEP_SHARE = 1e-4  # of the steps, by weight, that may be steep without a warning
-_ISLAND_STEP = 0.25  # in waves: islands whose pistons differ by more may be a wave out
-_ISLAND_SHARE = 1e-3  # of the weight: a smaller island is a stray pixel or two
+# This many steps or pixels suffice for a first estimate, which fits to all the pixels then refine.
+_SUBSAMPLE = 20_000
+# In waves: a larger step is so near half a wave that it may be an alias of one in the other
+# direction.
+_STEEP = 0.45
+_STEEP_FRACTION = 1e-4  # of the steps, by weight, that may be steep without a warning
+# In waves: islands whose pistons differ by more may be off by a whole wave.
+_MAX_PISTON_RANGE = 0.25
+_ISLAND_FRACTION = 1e-3  # of the weight: a smaller island is a stray pixel or two
 
 
 class _Unwrapped(NamedTuple):
     """One pupil's phase at its valid pixels, and measures of its reliability."""
 
     waves: Array
-    steep_share: float  # of its steps between neighbors
-    island_step: float  # the range, in waves, of its islands' pistons about a smooth surface
+    steep_fraction: float  # of its steps, by weight, that exceed _STEEP
+    piston_range: float  # the range, in waves, of its islands' pistons about a smooth surface
 
     @property
     def faults(self) -> tuple[float, bool]:
         """The failed checks. Of two attempts, the one with the lower value is better."""
-        return self.steep_share, self.island_step > _ISLAND_STEP
+        return self.steep_fraction, self.piston_range > _MAX_PISTON_RANGE
 
 
 def unwrap_phase(samples: Samples, pupils: Geometry, order: int) -> Samples:
-    """The samples, with whole waves added to each so that the phase is smooth in every pupil."""
+    """Return the samples with whole waves added, so that the phase is smooth in every pupil.
+
+    The values keep their unit. `order` is that of the fit, and is the first to be tried for the
+    smooth surface. Warn if the result is unreliable in any frame or pupil.
+    """
     wave = samples.data.wave
     assert wave
     values = samples.values.astype(float, order="C")
-    steep_share = island_step = 0.0
+    steep_fraction = piston_range = 0.0
     for i, frame in enumerate(values.reshape(-1, *values.shape[-2:])):
         one_frame = samples.frame(i) if values.ndim == 3 else samples
         for k, part in enumerate(parts_of(one_frame, pupils, max(order, 1))):
@@ -56,37 +67,47 @@ def unwrap_phase(samples: Samples, pupils: Geometry, order: int) -> Samples:
             pixels = np.flatnonzero(part.valid) if part.where is None else part.where[part.valid]
             found = _in_one_pupil(part, pixels, pupil, samples.layout, wave)
             frame.ravel()[pixels] = found.waves * wave
-            steep_share = max(steep_share, found.steep_share)
-            island_step = max(island_step, found.island_step)
-    _warn_if_unsure(samples.data.name, steep_share, island_step)
+            steep_fraction = max(steep_fraction, found.steep_fraction)
+            piston_range = max(piston_range, found.piston_range)
+    _warn_if_unsure(samples.data.name, steep_fraction, piston_range)
     return samples._replace(data=samples.data._replace(values=values))
 
 
-def _warn_if_unsure(name: str, steep_share: float, island_step: float) -> None:
-    if steep_share > _STEEP_SHARE:
+def _warn_if_unsure(name: str, steep_fraction: float, piston_range: float) -> None:
+    """Warn if the phase in the argument `name` may have been unwrapped incorrectly.
+
+    `steep_fraction` is the weighted fraction of the steps that exceed `_STEEP`, and `piston_range`
+    is the range of the islands' pistons in waves. Each is the worst of any frame and pupil.
+    """
+    if steep_fraction > _STEEP_FRACTION:
         warn(
-            f"{name} is too steep or too rough for its pixels: {100 * steep_share:.2g}% of the "
+            f"{name} is too steep or too rough for its pixels: {100 * steep_fraction:.2g}% of the "
             "steps between neighboring pixels are near half a wave or more, so it may be unwrapped "
             "incorrectly. Use smaller pixels, or subtract a known part of the phase first."
         )
-    elif island_step > _ISLAND_STEP:
+    elif piston_range > _MAX_PISTON_RANGE:
         warn(
             f"{name} is wrapped, and lies on separate islands whose pistons differ from a smooth "
-            f"surface by {island_step:.2g} waves, so each may be off by whole waves. Fit the optic "
-            "or its OPD instead of the phase. Alternatively, pass segment_pupils(mirror) as the "
-            "pupil: each segment is then fitted separately, with its piston within half a wave of "
-            "zero."
+            f"surface by {piston_range:.2g} waves, so each may be off by whole waves. Fit the "
+            "optic or its OPD instead of the phase. Alternatively, pass segment_pupils(mirror) as "
+            "the pupil: each segment is then fitted separately, with its piston within half a wave "
+            "of zero."
         )
 
 
 def _in_one_pupil(
     part: Part, pixels: Array, pupil: Geometry, layout: Layout, wave: float
 ) -> _Unwrapped:
-    """Unwrap the phase at the valid pixels, which have these increasing flat indices."""
+    """Unwrap the phase of one pupil's `part`, and return it in waves, with a mean near zero.
+
+    `pixels` holds the increasing flat indices of the part's valid samples in `layout`. `wave` is
+    one wave in the unit of the values. Higher orders are tried until the result passes its checks,
+    and otherwise the best attempt is returned.
+    """
     waves = part.values[part.valid] / wave
     weights = 1.0 * part.weights[part.valid]
     one, other = _neighbors(pixels, len(layout.x))
-    if not len(one):
+    if not len(one):  # without neighbors nothing can be unwrapped, so report every step as steep
         return _Unwrapped(waves, 1.0, 0.0)
     step_weights = np.minimum(weights[one], weights[other])
     rows, columns = np.divmod(pixels, len(layout.x))
@@ -98,30 +119,32 @@ def _in_one_pupil(
 
     attempts = []
     for order in _orders(part.design.order, len(pixels)):
-        # Step 1: fit the wrapped steps. A sample of them is enough for a start.
-        some = np.s_[:: 1 + len(one) // max(_ENOUGH, 20 * count(order))]
+        # Step 1: fit the wrapped steps. A subsample suffices, if it has about 20 for each mode.
+        some = np.s_[:: 1 + len(one) // max(_SUBSAMPLE, 20 * count(order))]
         start, end = one[some], other[some]
-        roots = np.sqrt(step_weights[some])
+        sqrt_weights = np.sqrt(step_weights[some])
         mode_steps = modes_at_pixels(end, order)
         mode_steps -= modes_at_pixels(start, order)
         steps = _wrap(waves[end] - waves[start])
-        coefficients = np.linalg.lstsq((mode_steps * roots).T, steps * roots)[0]
+        coefficients = np.linalg.lstsq((mode_steps * sqrt_weights).T, steps * sqrt_weights)[0]
 
-        # Step 2: steps do not show piston, so take it from the mean phasor of what is left.
+        # Step 2: steps do not show piston, so take it from the mean phasor of the residual.
         design = part.design.of_order(order)
         model = design.evaluate(coefficients)[part.valid]
-        few = np.s_[:: 1 + len(waves) // _ENOUGH]
+        few = np.s_[:: 1 + len(waves) // _SUBSAMPLE]
         mean_phasor = weights[few] @ np.exp(2j * np.pi * (waves[few] - model[few]))
         model += np.angle(mean_phasor) / (2 * np.pi)
 
         # Step 3: move each value to within half a wave of the model, and let fits improve on that.
-        smooth = _refined(waves + np.round(model - waves), part._replace(design=design))
+        unwrapped = _refined(waves + np.round(model - waves), part._replace(design=design))
 
         # Step 4: judge the result by its steps, and by its islands' pistons about the model.
-        is_steep = np.abs(smooth[other] - smooth[one]) > _STEEP
-        steep_share = float(step_weights @ is_steep / step_weights.sum())
+        is_steep = np.abs(unwrapped[other] - unwrapped[one]) > _STEEP
+        steep_fraction = float(step_weights @ is_steep / step_weights.sum())
         attempts.append(
-            _Unwrapped(smooth, steep_share, _range_of_means(smooth - model, islands, weights))
+            _Unwrapped(
+                unwrapped, steep_fraction, _range_of_means(unwrapped - model, islands, weights)
+            )
         )
         if not any(attempts[-1].faults):
             break
@@ -131,18 +154,24 @@ def _in_one_pupil(
 
 
 def _orders(first: int, pixels: int) -> list[int]:
-    """The radial orders to try. A higher one needs ten pixels for each of its modes."""
+    """Return the radial orders to try: `first`, and then those of `_HIGHER_ORDERS` above it.
+
+    A higher order needs over ten of the `pixels` for each mode, so that it cannot simply follow a
+    wrongly unwrapped phase.
+    """
     return [first, *(n for n in _HIGHER_ORDERS if n > first and 10 * count(n) < pixels)]
 
 
-def _refined(smooth: Array, part: Part) -> Array:
-    """Fit the values, move those that are over half a wave from the fit, and repeat.
+def _refined(unwrapped: Array, part: Part) -> Array:
+    """Return the phase after correcting the samples that are whole waves away from a smooth fit.
 
-    `smooth` is the phase in waves at the valid samples, after a first estimate of its whole waves.
+    `unwrapped` (valid sample,) is a first estimate, in waves. `part` supplies the design and the
+    weights. Each pass fits the phase and moves every value to within half a wave of the fit, until
+    none moves. The limit on the passes guards against a phase that does not settle.
     """
     part = part._replace(values=np.zeros(part.values.shape))
     for _ in range(10):
-        part.values[part.valid] = smooth
+        part.values[part.valid] = unwrapped
         try:
             residual = part.fit(np.arange(part.design.width)).residual
         except Undetermined:
@@ -150,12 +179,16 @@ def _refined(smooth: Array, part: Part) -> Array:
         miscount = np.round(residual[part.valid])
         if not miscount.any():
             break
-        smooth = smooth - miscount
-    return smooth
+        unwrapped = unwrapped - miscount
+    return unwrapped
 
 
 def _neighbors(pixels: Array, columns: int) -> tuple[Array, Array]:
-    """The pairs of pixels that lie side by side or one above the other, as indices of `pixels`."""
+    """Return the pairs of pixels that lie side by side or one above the other.
+
+    `pixels` holds increasing flat indices in a frame that is `columns` wide. The two results
+    (pair,) are the positions in `pixels` of each pair's first and second pixel.
+    """
     (left,) = np.nonzero((np.diff(pixels) == 1) & (pixels[1:] % columns != 0))
     above = np.minimum(np.searchsorted(pixels, pixels + columns), len(pixels) - 1)
     (below,) = np.nonzero(pixels[above] == pixels + columns)
@@ -163,7 +196,7 @@ def _neighbors(pixels: Array, columns: int) -> tuple[Array, Array]:
 
 
 def _islands(rows: Array, columns: Array) -> Array:
-    """Label each pixel with the connected component to which it belongs."""
+    """Return the number of the island, counted from 1, of each pixel at these rows and columns."""
     rows, columns = rows - rows.min(), columns - columns.min()
     valid = np.zeros((rows.max() + 1, columns.max() + 1), bool)
     valid[rows, columns] = True
@@ -171,14 +204,18 @@ def _islands(rows: Array, columns: Array) -> Array:
 
 
 def _range_of_means(values: Array, islands: Array, weights: Array) -> float:
-    """Return the range of the islands' mean values."""
+    """Return the range of the islands' weighted mean values, ignoring the tiny islands.
+
+    All three arrays are (pixel,), and `islands` holds the labels from `_islands`.
+    """
     if islands.max() == 1:
         return 0.0
     totals = np.bincount(islands, weights)
-    is_large = totals > _ISLAND_SHARE * totals.sum()
+    is_large = totals > _ISLAND_FRACTION * totals.sum()
     means = np.bincount(islands, weights * values)[is_large] / totals[is_large]
     return float(np.ptp(means)) if means.size else 0.0
 
 
 def _wrap(waves: Array) -> Array:
+    """Wrap a phase in waves to within ±0.5."""
     return waves - np.round(waves)

@@ -22,12 +22,15 @@ class Origin(NamedTuple):
     layout: Layout
     pupils: Geometry
     residual: Array  # ([frame,] y, x), at the layout's x and y
-    amplitude: Array | None
+    amplitude: Array | None  # the transmission of the fitted optics or wavefront; None for 1
     is_moved: bool  # whether the fitted optic is recentered away from the map
 
 
 def optics(origin: Origin, coefficients: u.Quantity) -> MapOptic | list[MapOptic]:
-    """The residual of a map on pixels as an optic, or that of a cube as a list of them."""
+    """Return the residual of a map on pixels as an optic, or that of a cube as a list of them.
+
+    `coefficients` ([frame,] [pupil,] mode) are those of the fit.
+    """
     if origin.is_moved:
         warn(
             "The fitted optic is centered on the optical axis, but residual_optic lies where the "
@@ -53,7 +56,11 @@ def optics(origin: Origin, coefficients: u.Quantity) -> MapOptic | list[MapOptic
 
 
 def in_frame(window: Array, layout: Layout, elsewhere: float) -> Array:
-    """The layout's whole frame, around the values in its window."""
+    """Return the layout's whole frame (y, x), given the values `window` in its cropped part.
+
+    The other pixels get the value `elsewhere`. A layout that is not cropped returns `window`
+    itself.
+    """
     if layout.window is None:
         return window
     limits.check_size(layout.shape, "Fit with a smaller npix, or larger pixels.")
@@ -63,7 +70,13 @@ def in_frame(window: Array, layout: Layout, elsewhere: float) -> Array:
 
 
 def _outside_poppy_mask(coefficients: Array, origin: Origin) -> Array | float:
-    """Return the fit at edge pixels that were fitted, but that rounding masks in the optic."""
+    """Return the fit (y, x) at edge pixels that were fitted, but that the fitted optic masks.
+
+    The fit includes pixels within rounding error of the edge, and the optic's mask may exclude
+    them. The residual optic must hold their whole OPD for the two optics to add up to the map.
+    `coefficients` (mode,) are those of one frame. The result is zero at other pixels, and a plain 0
+    if there are no such pixels, or for a batch or scattered points.
+    """
     pupil, layout = origin.pupils, origin.layout
     if pupil.shape or not layout.scale:
         return 0.0

@@ -28,8 +28,8 @@ class FittedCoefficients(NamedTuple):
     unseen: tuple[int, ...] = ()  # those asked for that the data cannot show, which are zero too
 
 
-class _LazyField:
-    """A dataclass field that may be given a `functools.partial`, which is called on first access.
+class _LazyAttribute:
+    """A dataclass attribute that may be a `functools.partial`, which is called on first access.
 
     The optics and covariances of a long series would cost far more than its fit. This is the
     counterpart of `functools.cached_property` for a value that the constructor also accepts.
@@ -39,7 +39,7 @@ class _LazyField:
         self._name = name
 
     def __get__(self, instance: object, owner: type | None = None) -> Any:
-        if instance is None:  # this tells dataclass that the field has no default
+        if instance is None:  # this tells dataclass that the attribute has no default
             raise AttributeError(self._name)
         values = vars(instance)
         value = values[self._name]
@@ -52,8 +52,8 @@ class _LazyField:
 
 
 def _lazy() -> Any:
-    """Declare a `_LazyField` in a way that leaves the field's annotation to type checkers."""
-    return _LazyField()
+    """Declare a `_LazyAttribute` in a way that leaves its annotation to type checkers."""
+    return _LazyAttribute()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -173,6 +173,7 @@ class WavefrontFit(FitResult, Generic[Result]):
         return f"<WavefrontFit{chosen} {self.wfe!r}, residual {self.residual_rms:.4g} RMS>"
 
     def _one_optic(self) -> Any:
+        """Return `wfe` for use in arithmetic, or raise if this is the fit of a series."""
         if self.residual_rms.ndim:
             raise TypeError(
                 "The fit of a series has an optic for each frame. Take one with fit.wfe[i], or "
@@ -181,6 +182,7 @@ class WavefrontFit(FitResult, Generic[Result]):
         return self.wfe
 
     def _unfitted(self) -> tuple[int, ...]:
+        """Return the zero-based Noll indices of the modes that are zero for not being fitted."""
         if self._coefficients is None:
             return ()
         every = np.arange(self._coefficients.values.shape[-1])
@@ -198,7 +200,10 @@ def coefficients_of(fit: WavefrontFit[object]) -> FittedCoefficients | None:
 
 
 def optics(optic: Callable[[u.Quantity], Any], coefficients: FittedCoefficients) -> Any:
-    """Return a fit's `wfe`, given the function that builds the optic for one frame."""
+    """Return a fit's `wfe`, given the function that builds the optic for one frame.
+
+    For a series, return a `partial` that builds the list of optics when `wfe` is first read.
+    """
     if coefficients.is_series:
         return partial(_each, optic, coefficients.values)
     return optic(coefficients.values)
@@ -209,21 +214,23 @@ def _each(optic: Callable[[u.Quantity], Any], frames: u.Quantity) -> list[Any]:
 
 
 def covariance(
-    fits: Fits, indices: Array, length: int, size: u.Quantity, mixtures: Array | None = None
+    fits: Fits, indices: Array, length: int, size: u.Quantity, to_modes: Array | None = None
 ) -> u.Quantity:
-    """Return the covariance (..., length, length) of the Noll coefficients at these indices.
+    """Return the covariance ([frame,] [pupil,] length, length) of `length` Noll coefficients.
 
-    One unit of the fitted coefficients has the length `size`. If the design's columns are not the
-    modes themselves, `mixtures` (mode, column) converts back to those.
+    `indices` are the zero-based Noll indices of the fitted modes, and the other entries are zero.
+    One unit of the fitted coefficients has the length `size`. `to_modes` (mode, column) converts
+    the coefficients of the design's columns to those of the modes, and is None if they are the
+    same.
     """
     result = np.zeros((fits.which.size, length, length))
     squares = size.value**2 * fits.mean_squares.ravel()
     for factors, members in fits.groups():
-        inverse = factors.inverse if mixtures is None else mixtures @ factors.inverse
+        inverse = factors.inverse if to_modes is None else to_modes @ factors.inverse
         freedom = factors.size - len(indices)
         for_unit_noise = np.zeros((length, length))
         for_unit_noise[np.ix_(indices, indices)] = noise_covariance(inverse, 1.0, freedom)
         for i in members:
-            # Infinite variances stay so, even if nothing is left of the data.
+            # Infinite variances stay so, even if the residual is zero.
             np.multiply(for_unit_noise, squares[i] if freedom > 0 else 1.0, out=result[i])
     return result.reshape(*fits.which.shape, length, length) << size.unit**2

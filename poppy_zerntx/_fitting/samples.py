@@ -1,4 +1,8 @@
-"""Conversion of a map and an aperture of any type to values and weights at known positions."""
+"""Conversion of a map and an aperture of any type to values and weights at known positions.
+
+`aperture` is the user's argument of that name: an optic, an array, a file or None. A `Layout` gives
+the positions, and its `scale` is the pixel size, or None for scattered points.
+"""
 
 from typing import Any, NamedTuple
 
@@ -29,7 +33,7 @@ class Samples(NamedTuple):
 
     data: Measurement  # its illumination includes an aperture that was given as an array
     layout: Layout
-    weights: Array | None
+    weights: Array | None  # of the squared residuals; None if all are equal
     amplitude: Array | None = None  # the part of the weights that an optic or a wave gave
     stop: Array | None = None  # the transmission of an analytic aperture
     is_measured: bool = True  # False for a sampled analytic optic, which needs no checks
@@ -39,7 +43,7 @@ class Samples(NamedTuple):
         return self.data.values
 
     def frame(self, index: int) -> "Samples":
-        """The values and weights of one frame of a cube."""
+        """Return the values and weights of one frame of a cube."""
         weights = self.weights
         if weights is not None and weights.ndim == self.values.ndim:
             weights = weights[index]
@@ -62,7 +66,11 @@ def measurement(value: Any, name: str) -> Measurement | None:
 
 
 def sample(opd: Any, pupils: Geometry, request: Request) -> Samples:
-    """Convert any input to samples. An analytic optic is sampled so as to cover `pupils`."""
+    """Convert `opd`, which is any input of `fit_wfe`, to samples.
+
+    `request` holds the user's other arguments. An analytic optic is sampled so as to cover
+    `pupils`.
+    """
     opd = input_optics.optic_of(opd)
     request = request._replace(aperture=input_optics.optic_of(request.aperture))
     if request.wavelength is not None:
@@ -84,7 +92,7 @@ def sample(opd: Any, pupils: Geometry, request: Request) -> Samples:
         _warn_of_a_misleading_optic(opd, request.name)
     else:
         check_is_a_map(data)
-        layout = layouts.map_layout(_filling(data, pupils, request), mask, request)
+        layout = layouts.map_layout(_scaled_to_fill_pupil(data, pupils, request), mask, request)
 
     # Step 2: their unit, and which of them are missing.
     wrapped = inputs.flag(request.wrapped, "wrapped")
@@ -99,7 +107,7 @@ def sample(opd: Any, pupils: Geometry, request: Request) -> Samples:
 
 
 def _warn_of_a_misleading_optic(optic: Any, name: str) -> None:
-    """Warn if the optic's OPD is not what the optic does to a beam."""
+    """Warn if the OPD of the optic in the argument `name` is not what it does to a beam."""
     if isinstance(optic, poppy.QuadraticLens):
         warn(
             f"{name} is a QuadraticLens, which poppy's Fresnel propagation treats as a special "
@@ -115,7 +123,7 @@ def _warn_of_a_misleading_optic(optic: Any, name: str) -> None:
 
 
 def mask_of(aperture: Any) -> Measurement | None:
-    """The aperture's own data, unless it is an optic or there is none."""
+    """Return the data of an aperture that is an array or a file, or None for an optic or None."""
     if aperture is None or isinstance(aperture, poppy.OpticalElement):
         return None
     return measurement(aperture, "aperture")
@@ -129,10 +137,11 @@ def weights_of(
     name: str,
     shapes: tuple[tuple[int, ...], ...],
 ) -> Array | None:
-    """The weights that `aperture` gives. `mask` is what `mask_of` made of it.
+    """Return the nonnegative weights that `aperture` gives the samples, or None if it is None.
 
-    An array of them must have the layout's shape or one of `shapes`, of which the first is that of
-    the data in the argument `name`.
+    `mask` is the result of `mask_of(aperture)`. An optic is sampled at `wavelength`, which may be
+    None. An array must have the layout's shape or one of `shapes`, of which the first is that of
+    the data in the argument `name`. The weights are cropped to the layout's window, if it has one.
     """
     if aperture is None:
         return None
@@ -168,19 +177,24 @@ def weights_of(
 
 
 def weighted(data: Measurement, layout: Layout, aperture: Any, given: Array | None) -> Samples:
-    """Apply the user's `aperture`, which has the weights `given`, to the data."""
+    """Return the samples whose weights are the data's own illumination times the aperture's.
+
+    `given` holds the aperture's weights, or is None if there is no aperture. The type of `aperture`
+    decides where else they are recorded. Those of an optic count toward `amplitude`. Those of an
+    analytic optic are kept in `stop`, and all others mask the data themselves.
+    """
     if given is None:
         return Samples(data, layout, data.illumination, amplitude=data.illumination)
-    behind = data.masked(given)
+    masked = data.masked(given)
     if isinstance(aperture, poppy.OpticalElement):
         if sampling.own_pixels(aperture, "aperture"):
-            return Samples(behind, layout, behind.illumination, amplitude=behind.illumination)
-        return Samples(data, layout, behind.illumination, amplitude=behind.illumination, stop=given)
-    return Samples(behind, layout, behind.illumination, amplitude=data.illumination)
+            return Samples(masked, layout, masked.illumination, amplitude=masked.illumination)
+        return Samples(data, layout, masked.illumination, amplitude=masked.illumination, stop=given)
+    return Samples(masked, layout, masked.illumination, amplitude=data.illumination)
 
 
 def in_one_row(samples: Samples) -> Samples:
-    """The samples at scattered points, with the points of each frame as one row."""
+    """Reshape samples at scattered points to ([frame,] 1, point), like a map with one row."""
     shape = samples.values.shape
     frame_axes = len(samples.layout.shape)
 
@@ -200,7 +214,7 @@ def in_one_row(samples: Samples) -> Samples:
 
 
 def _transmission(aperture: Any, layout: Layout, wavelength: Any) -> Array:
-    """Sample an aperture on the layout's pixels, or at its scattered points."""
+    """Return an analytic aperture's amplitude on the layout's pixels or at its points."""
     x, y = layout.x, layout.y
     if layout.scale:
         return sampling.transmission(aperture, x, y, layout.scale, wavelength, "aperture")
@@ -211,6 +225,10 @@ def _transmission(aperture: Any, layout: Layout, wavelength: Any) -> Array:
 def _checked_for_points(
     data: Measurement | None, mask: Measurement | None, request: Request
 ) -> Measurement:
+    """Return `data`, or raise if they cannot be combined with the argument `points`.
+
+    `data` is None if the input is an optic. `mask` is the aperture's data, or None if it has none.
+    """
     inputs.refuse("scattered points", pixelscale=request.pixelscale, npix=request.npix)
     if data is None or data.scale or (mask and mask.scale):
         raise ValueError(
@@ -225,8 +243,12 @@ def _checked_for_points(
     return data
 
 
-def _filling(data: Measurement, pupils: Geometry, request: Request) -> Measurement:
-    """If the format fixes the pupil's size in pixels, scale the map to fill a centered circle."""
+def _scaled_to_fill_pupil(data: Measurement, pupils: Geometry, request: Request) -> Measurement:
+    """Return `data` with the pixel scale at which the file's pupil fills the one to be fitted.
+
+    This applies to a format that states its pupil's radius in pixels. The data are returned
+    unchanged if the user gave a pixel scale, or unless `pupils` is one centered circle.
+    """
     if not data.radius or request.pixelscale is not None:
         return data
     if (
@@ -236,6 +258,7 @@ def _filling(data: Measurement, pupils: Geometry, request: Request) -> Measureme
         or pupils.shape_options.axis_ratio != 1
     ):
         return data
+    # A smaller pupil may have been meant as a sub-aperture. The 0.1% allows for a rounded radius.
     if pupils.radius < 0.999 * data.exit_radius:
         warn(
             f"{data.name} was assumed to fill the pupil, although its exit pupil has a radius of "

@@ -1,4 +1,9 @@
-"""The fit of slopes, at points or over lenslets, step by step."""
+"""The fit of slopes, at points or over lenslets, step by step.
+
+A site is a point or a lenslet, and has two samples: its slopes along x and along y. The user's
+slopes have the shape ([frame,] ..., 2), so in a flattened frame the samples alternate between x and
+y. `frames_shape` is (frame,) for a series, and () for one frame.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -47,39 +52,46 @@ def fit(
     request: Request,
     optic: Callable[[u.Quantity], Any],
 ) -> WavefrontFit[Any]:
-    """Fit slopes. `optic` builds the result from one frame's coefficients."""
+    """Fit the `chosen` modes to the user's `slopes` on one pupil.
+
+    `lenslet` is the user's side of a lenslet, or None for slopes at points. `request` holds the
+    other arguments of `fit_slopes`. `optic` builds the fitted optic from one frame's coefficients.
+    """
     # Step 1: the slopes, and the design of all the chosen modes but piston.
     data = _measurement(slopes, request)
     layout = _layout(request.points, data.values.shape, pupil)
     frames_shape = data.values.shape[: -1 - len(layout.shape)]
     limits.check_size((*frames_shape, chosen.length, chosen.length), "Fit fewer frames at a time.")
-    is_seen = chosen.modes.n > 0
-    if not is_seen.any():
+    has_slope = chosen.modes.n > 0
+    if not has_slope.any():
         raise ValueError(
             "Slopes carry no information on piston, so nterms must be at least 2 if piston is the "
             "first mode."
         )
-    seen = Modes(chosen.modes.n[is_seen], chosen.modes.m[is_seen])
+    sloped_modes = Modes(chosen.modes.n[has_slope], chosen.modes.m[has_slope])
     aperture = input_optics.optic_of(request.aperture)
-    sites = _sites(layout, pupil, seen, lenslet, aperture)
+    sites = _sites(layout, pupil, sloped_modes, lenslet, aperture)
     samples = _samples(data, layout, aperture, sites)
 
     # Step 2: fit them in their own unit, and check them.
-    task = Task(np.arange(len(seen)), "slopes", chosen, hidden_pistons=int(not is_seen.all()))
+    task = Task(
+        np.arange(len(sloped_modes)), "slopes", chosen, hidden_pistons=int(not has_slope.all())
+    )
     weights = _in_rows(samples.weights, data.values.shape, frames_shape)
     with np.errstate(over="ignore", invalid="ignore"):  # the checks raise for such a large value
         fits = _solved(data.values.reshape(*frames_shape, -1), weights, sites, task)
     solving.warn_if_poor(fits, (), task)
     _check(samples, pupil, fits, frames_shape)
 
-    # Step 3: the design's columns are mixtures of the modes, on a disk of radius 1.
-    size = pupil.radius * _rise_per_meter(data.unit)
-    mixtures = sites.design.mixtures
+    # Step 3: convert the design's columns to modes. Its slopes are per pupil radius, so the
+    # coefficients scale with that radius.
+    unit_length = pupil.radius * _rise_per_meter(data.unit)
+    to_modes = sites.design.to_modes
     noll_coefficients = np.zeros((*frames_shape, chosen.length))
-    noll_coefficients[..., seen.index] = fits.coefficients @ mixtures.T
-    unseen = () if is_seen.all() else (0,)
+    noll_coefficients[..., sloped_modes.index] = fits.coefficients @ to_modes.T
+    unseen = () if has_slope.all() else (0,)
     fitted = FittedCoefficients(
-        size * noll_coefficients, chosen.indices, bool(frames_shape), unseen
+        unit_length * noll_coefficients, chosen.indices, bool(frames_shape), unseen
     )
     own_weights = None if weights is None else weights.copy()  # they may be the user's array
     kept = fits.without_samples()
@@ -87,7 +99,7 @@ def fit(
         results.optics(optic, fitted),
         fits.residual.reshape(data.values.shape) << data.unit,
         np.sqrt(fits.mean_squares) * data.unit,
-        partial(results.covariance, kept, seen.index, chosen.length, size, mixtures),
+        partial(results.covariance, kept, sloped_modes.index, chosen.length, unit_length, to_modes),
         partial(_aperture_coefficients, kept, fitted, sites, fits.used, own_weights),
         None,
         fitted,
@@ -95,10 +107,14 @@ def fit(
 
 
 def _measurement(slopes: Any, request: Request) -> Measurement:
-    """Read the slopes with their unit, and mask those that equal the user's fill value."""
+    """Read the user's slopes ([frame,] ..., 2), with their unit and with fill values masked.
+
+    The unit is that of the array or `request.unit`, and must be an angle or a ratio of lengths. The
+    values stay in that unit, and `request.fill` is converted to it.
+    """
     expected = "an array of real numbers"
     data = from_array(slopes, "slopes", expected)
-    if data.is_wrapped:
+    if data.phasors is not None:  # the array was complex
         raise TypeError(f"slopes must be {expected}, with x and y on its last axis, not complex.")
     unit = data.unit
     if request.unit is not None:
@@ -129,6 +145,7 @@ def _rise_per_meter(unit: u.UnitBase) -> u.Quantity:
 
 
 def _layout(points: Any, shape: tuple[int, ...], pupil: Geometry) -> Layout:
+    """Return the layout of the user's `points` (..., 2), which must match the slopes' `shape`."""
     layout = layouts.of_points(points, pupil)
     if (*layout.shape, 2) not in (shape, shape[1:]) or not np.prod(shape):
         raise ValueError(
@@ -139,27 +156,37 @@ def _layout(points: Any, shape: tuple[int, ...], pupil: Geometry) -> Layout:
     return layout
 
 
-def _sites(layout: Layout, pupil: Geometry, seen: Modes, lenslet: Any, aperture: Any) -> _Sites:
+def _sites(layout: Layout, pupil: Geometry, modes: Modes, lenslet: Any, aperture: Any) -> _Sites:
+    """Select the sites in the pupil, and build the design of `modes`, which exclude piston.
+
+    `lenslet` is the user's side of a lenslet, and every lenslet that overlaps the pupil is then
+    used. If it is None, the sites are the points inside the pupil. `aperture` matters here only if
+    it is an analytic optic, which may vignette the lenslets.
+    """
     # Steps of one radius along the plane's x and y, on the unit disk.
     steps = pupil.affine.linear.backward(pupil.radius * np.array([1, 1j]))
     if lenslet is None:
         inside = members(pupil, layout.x, layout.y, layout.margin)
         indices = inside.where
         illumination = None
-        design = Slopes(pupil.region, inside.points, steps, seen)
+        design = Slopes(pupil.region, inside.points, steps, modes)
     else:
         side = inputs.length(lenslet, "lenslet")
         centers = (layout.x + 1j * layout.y).ravel()
-        illuminated = lenslets.illuminated_parts(centers, side, pupil, seen.order, aperture)
+        illuminated = lenslets.illuminated_parts(centers, side, pupil, modes.order, aperture)
         indices = illuminated.indices
         illumination = illuminated.transmission
-        design = Slopes(pupil.region, illuminated.centers, steps, seen, illuminated.mean_modes)
+        design = Slopes(pupil.region, illuminated.centers, steps, modes, illuminated.mean_modes)
     where = (2 * indices[:, None] + [0, 1]).ravel()
     return _Sites(design, where, illumination)
 
 
 def _samples(data: Measurement, layout: Layout, aperture: Any, sites: _Sites) -> Samples:
-    """Apply the aperture to the slopes, in their own shape. The weights broadcast to that."""
+    """Return the slopes in their own shape, with weights from `aperture` that broadcast to it.
+
+    For lenslets behind an analytic optic, the weight is the mean transmission that `sites` holds.
+    Otherwise the aperture gives a weight for each point or each slope, or is None.
+    """
     shape = data.values.shape
     frame_shape = (*layout.shape, 2)
     if sites.illumination is not None:
@@ -174,7 +201,10 @@ def _samples(data: Measurement, layout: Layout, aperture: Any, sites: _Sites) ->
 
 
 def _in_rows(array: Array | None, shape: tuple[int, ...], frames_shape: tuple[int, ...]) -> Any:
-    """An array that broadcasts to the slopes, as ([frame,] sample), with frames if it has them."""
+    """Flatten an array that broadcasts to the slopes' `shape`, and pass None through.
+
+    The result is (frame, sample) if the array has an axis of frames, and otherwise (sample,).
+    """
     if array is None:
         return None
     if array.ndim == len(shape):
@@ -183,13 +213,18 @@ def _in_rows(array: Array | None, shape: tuple[int, ...], frames_shape: tuple[in
 
 
 def _solved(values: Array, weights: Array | None, sites: _Sites, task: Task) -> Fits:
-    """The fit of slopes ([frame,] sample)."""
+    """Fit the slopes `values` ([frame,] sample), which include the sites outside the pupil.
+
+    `weights` is (sample,) or (frame, sample), or None for equal weights. A series is fitted all at
+    once, and only its unreliable frames are fitted again on their own.
+    """
 
     def fit_one(index: int | None) -> Fits:
+        """Fit the frame with this index, or for None the only frame."""
         frame = values if index is None else values[index]
-        own = weights[index] if weights is not None and weights.ndim == 2 else weights
-        own = None if own is None else own[sites.where]
-        part = Part.of(sites.design, sites.where, frame[sites.where], own)
+        frame_weights = weights[index] if weights is not None and weights.ndim == 2 else weights
+        frame_weights = None if frame_weights is None else frame_weights[sites.where]
+        part = Part.of(sites.design, sites.where, frame[sites.where], frame_weights)
         return solving.fit_frame([part], (), frame.shape, task, index)
 
     if values.ndim == 1:
@@ -199,15 +234,15 @@ def _solved(values: Array, weights: Array | None, sites: _Sites, task: Task) -> 
 
 
 def _check(samples: Samples, pupil: Geometry, fits: Fits, frames_shape: tuple[int, ...]) -> None:
-    """Give the warnings that a map gets, with each of the two slopes as a row of values.
+    """Give the warnings that a map gets, for `fits`, the fit of the slopes `samples`.
 
-    The samples alternate between x and y, which are checked for fill values separately.
-    `frames_shape` is the shape of the leading axis of a series, and empty for one frame.
+    The x and y slopes are checked for fill values separately, each as a map with one row.
     """
     shape = samples.values.shape
     checks.refuse_overflow("slopes", samples.values.reshape(fits.used.shape), fits)
 
     def along(axis: int, array: Array | None) -> Any:
+        """Return the x (`axis` 0) or y (1) samples of an array, as ([frame,] 1, site)."""
         if array is None:
             return None
         whole = array.reshape(shape) if array.size == samples.values.size else array
@@ -235,10 +270,14 @@ def _check(samples: Samples, pupil: Geometry, fits: Fits, frames_shape: tuple[in
 def _aperture_coefficients(
     fits: Fits, fitted: FittedCoefficients, sites: _Sites, used: Array, weights: Array | None
 ) -> u.Quantity:
-    """The fitted wavefront in the basis that is orthonormal over the sites, each by its weight.
+    """Convert the fit to the basis that is orthonormal over the sites, as ([frame,] Noll mode).
 
-    If the weighted modes at the sites factor as QR, then Q is that basis, and R converts to it.
-    Frames with the same valid samples share R.
+    Let A (site, mode) hold piston and the fitted modes, and W the sites' weights, scaled to sum to
+    1. If √W A = QR, then Q is that basis, and R converts coefficients to it. Frames with the same
+    valid samples share R.
+
+    The mask `used` is ([frame,] sample), and `weights` broadcasts to it, or is None for equal
+    weights. A site's weight is the sum of those of its two samples.
     """
     indices = np.union1d(fitted.asked, 0)
     values = np.atleast_2d(fitted.values.value)
@@ -247,11 +286,13 @@ def _aperture_coefficients(
     result = np.zeros(values.shape)
     for factors, frames_of_group in fits.groups():
         first = frames_of_group[0]
-        of_samples = np.where(used[first], weights[first], 0)[sites.where]
-        roots = np.sqrt(of_samples.reshape(-1, 2).sum(axis=1) / factors.total)
-        parts = chunks(len(roots), count(sites.design.order), 1 << 20)
-        rows = ((sites.design.modes_at_sites(part)[indices] * roots[part]).T for part in parts)
-        factor = triangular_factor(rows, len(indices))
+        sample_weights = np.where(used[first], weights[first], 0)[sites.where]
+        sqrt_weights = np.sqrt(sample_weights.reshape(-1, 2).sum(axis=1) / factors.total)
+        parts = chunks(len(sqrt_weights), count(sites.design.order), 1 << 20)
+        rows = (
+            (sites.design.modes_at_sites(part)[indices] * sqrt_weights[part]).T for part in parts
+        )
+        r = triangular_factor(rows, len(indices))
         group = np.ix_(frames_of_group, indices)
-        result[group] = values[group] @ factor.T
+        result[group] = values[group] @ r.T
     return result.reshape(fitted.values.shape) << fitted.values.unit

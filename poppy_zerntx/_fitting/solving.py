@@ -3,6 +3,10 @@
 `fit_frame` fits one frame, one pupil at a time, and is the fallback for every other method. The
 frames of one pupil are first fitted together, which is much faster. `fit_series` then passes the
 unreliable ones to `fit_frame`, which also raises the errors.
+
+A `Part` is one pupil's samples with their design matrix, whose columns are the modes. A `Task` says
+which columns to fit. `Factors` holds the triangular factor R of a fit's normal equations, which
+fits with the same samples and weights share.
 """
 
 import math
@@ -62,7 +66,7 @@ class Fits(NamedTuple):
         return self.coefficients.reshape(self.which.size, -1)
 
     def without_samples(self) -> "Fits":
-        """What a result must keep to give its covariance later."""
+        """Drop the large arrays, and keep what a result needs to give its covariance later."""
         return self._replace(residual=np.empty(0), used=np.empty(0))
 
     def without_piston(self) -> "Fits":
@@ -75,7 +79,7 @@ class Fits(NamedTuple):
         return self._replace(coefficients=self.coefficients[..., 1:], factors=factors)
 
     def groups(self) -> Iterator[tuple[Factors, Array]]:
-        """Each of the factors that are in use, with the indices in `rows` of its fits."""
+        """Yield each of the factors that are in use, with the indices in `rows` of its fits."""
         which = self.which.ravel()
         by_group = np.argsort(which, kind="stable")
         groups, starts = np.unique(which[by_group], return_index=True)
@@ -83,12 +87,17 @@ class Fits(NamedTuple):
             yield self.factors[group], members
 
     def of_each(self, quantity: Callable[[Factors], float]) -> Array:
-        """A number that depends only on the factors, for each fit."""
+        """Return `quantity` of each fit's factors, as an array ([frame,] [pupil])."""
         return np.array([quantity(each) for each in self.factors])[self.which]
 
 
 class _TooFewSamples(ValueError):
-    """The samples do not determine the modes."""
+    """The samples do not determine the modes.
+
+    The message's two sentences, `finding` and `advice`, are kept so that the errors of several
+    frames can be merged. `determined` counts the modes that could be fitted, and `is_empty` says
+    that there was no valid sample at all.
+    """
 
     def __init__(self, finding: str, advice: str, determined: int, is_empty: bool) -> None:
         super().__init__(f"{finding} {advice}")
@@ -99,7 +108,7 @@ class _TooFewSamples(ValueError):
 
 
 def fit(samples: Samples, pupils: Geometry, order: int, task: Task) -> Fits:
-    """The fit of a map or a cube, with a design of the modes up to this order."""
+    """Fit a map or a cube on one pupil or a batch, with the modes up to the radial `order`."""
     values = samples.values
     weights = samples.weights
     if values.ndim == 2:
@@ -116,7 +125,7 @@ def fit(samples: Samples, pupils: Geometry, order: int, task: Task) -> Fits:
         stack = frames.OnPixels(on_pixels(pupils, x, y, order))
         return fit_series(frames.fit(stack, values, weights, task.columns), fit_one, task)
 
-    # Scattered points make one row, which the fit of a series does without.
+    # Scattered points are (frame, 1, point), so drop the middle axis for the fit and restore it.
     inside = segments.members(pupils, x, y, samples.layout.margin)
     design = Scatter(pupils.region, inside.points, order)
     points = frames.AtPoints(design, inside.where, x.size)
@@ -133,15 +142,19 @@ def fit_frame(
     task: Task,
     frame: int | None = None,
 ) -> Fits:
-    """Fit one part, or one for each pupil of a batch, in a frame of this shape."""
+    """Fit the `parts` of one frame, one for each pupil, and merge their residuals.
+
+    `batch` is the shape of the batch of pupils, or () for one pupil. `shape` is that of the frame.
+    `frame` is its index in a series, for messages, or None if it is the only one.
+    """
     coefficients, mean_squares, factors = [], [], []
     failures: list[_TooFewSamples] = []
     for i, part in enumerate(parts):
-        who = f"pupil {i} of the batch" if batch else "the pupil"
+        subject = f"pupil {i} of the batch" if batch else "the pupil"
         if frame is not None:
-            who += f" of frame {frame}"
+            subject += f" of frame {frame}"
         try:
-            solution = solve(part, task, who)
+            solution = solve(part, task, subject)
         except _TooFewSamples as error:
             failures.append(error)
         if failures:  # the advice must suit the worst pupil, which may come later
@@ -174,28 +187,36 @@ def fit_frame(
 
 
 def fit_series(series: frames.Series, fit_one: Callable[[int], Fits], task: Task) -> Fits:
-    """Complete the fit of one pupil's frames, by refitting the unreliable ones."""
-    # The runs that have no factors drop out of the list, and those of the frames below join it.
+    """Complete the joint fit `series` of one pupil's frames, by refitting the unreliable ones.
+
+    `fit_one` fits the frame with a given index on its own. The arrays of `series` are updated in
+    place.
+    """
+    # A run of frames with equal weights shares one entry of the factors. Drop the entries that are
+    # None and renumber the rest. The refitted frames then append their own.
     factors = [each for each in series.factors if each]
     has_factors = np.array([each is not None for each in series.factors])
     which = (np.cumsum(has_factors) - 1)[series.runs]
     totals = np.array([each.total if each else 1.0 for each in series.factors])
     mean_squares = series.squares / totals[series.runs]
 
-    unsound = np.flatnonzero(~series.is_reliable)
-    if unsound.size:
+    unreliable = np.flatnonzero(~series.is_reliable)
+    if unreliable.size:
         has_others = bool(series.is_reliable.any())
-        again = _one_at_a_time(fit_one, unsound.tolist(), task, has_others, series.runs)
-        series.coefficients[unsound] = again.coefficients
-        series.residual[unsound] = again.residual
-        mean_squares[unsound] = again.mean_squares
-        which[unsound] = len(factors) + again.which
-        factors += again.factors
+        refitted = _one_at_a_time(fit_one, unreliable.tolist(), task, has_others, series.runs)
+        series.coefficients[unreliable] = refitted.coefficients
+        series.residual[unreliable] = refitted.residual
+        mean_squares[unreliable] = refitted.mean_squares
+        which[unreliable] = len(factors) + refitted.which
+        factors += refitted.factors
     return Fits(series.coefficients, mean_squares, which, factors, series.residual, series.valid)
 
 
-def solve(part: Part, task: Task, who: str) -> Solution:
-    """Fit one part, or raise an error that says how many modes its samples determine."""
+def solve(part: Part, task: Task, subject: str) -> Solution:
+    """Fit one part, or raise an error that says how many modes its samples determine.
+
+    `subject` names the part in that message, as in "the pupil of frame 3".
+    """
     determined = 0
     advice = "Check the pupil's position and size, the pixel scale, and that no mask is inverted."
     if part.size:
@@ -209,40 +230,52 @@ def solve(part: Part, task: Task, who: str) -> Solution:
             advice = f"{task.chosen.keeping(determined)}, or use a pupil that the samples fill."
     asked = len(task.columns) + task.hidden_pistons
     finding = (
-        f"The {part.size} valid samples in {who} determine only {determined} of the {asked} modes."
+        f"The {part.size} valid samples in {subject} determine only {determined} of the "
+        f"{asked} modes."
     )
     raise _TooFewSamples(finding, advice, determined, is_empty=not part.size)
 
 
 def _worst(failures: Iterable[_TooFewSamples]) -> _TooFewSamples:
+    """Return the failure that determines the fewest modes, whose advice then suits them all."""
     return min(failures, key=lambda error: error.determined)
 
 
 def warn_if_poor(fits: Fits, batch: tuple[int, ...], task: Task) -> None:
-    """Judge a fit by its worst frame and pupil."""
+    """Warn if noise is amplified over `POOR_GAIN` times in a coefficient of any frame or pupil.
+
+    A fit with no more samples than modes counts as having an infinite gain. `batch` is the shape of
+    the batch of pupils, or () for one pupil.
+    """
     gains = fits.of_each(lambda factors: factors.gain)
     gain = np.max(gains)
     if gain <= POOR_GAIN:
         return
     worst = np.unravel_index(np.argmax(gains), np.shape(gains))
-    who = f"pupil {worst[-1]}" if batch else "the pupil"
+    subject = f"pupil {worst[-1]}" if batch else "the pupil"
     has_frames = np.ndim(gains) > len(batch)
     if has_frames:
-        who += f" of frame {worst[0]}"
+        subject += f" of frame {worst[0]}"
     if gain == np.inf:
         problem = (
-            f"There are only as many samples in {who} as modes, so the noise cannot be estimated"
+            f"There are only as many samples in {subject} as modes, so the noise cannot be "
+            "estimated"
         )
     else:
         problem = (
-            f"The samples cover {who} so unevenly that noise is amplified {gain:.2g} times in a "
-            "coefficient"
+            f"The samples cover {subject} so unevenly that noise is amplified {gain:.2g} times in "
+            "a coefficient"
         )
     warn(f"The fit is poorly determined. {problem}. {task.advice}")
 
 
 def rms(samples: Samples, pupils: Geometry, removed: tuple[int, ...]) -> float:
-    """Return the RMS of the valid samples about their mean, after removing modes in each pupil."""
+    """Return the RMS of the valid samples about their mean, after removing modes in each pupil.
+
+    `samples` is one frame, and `removed` holds zero-based Noll indices. The result is weighted, and
+    is in the unit of the values. Its square is the mean of the variances within the pupils, plus
+    the variance of their pistons.
+    """
     columns = np.union1d(removed, 0).astype(int)
     order = order_of(columns[-1] + 1)
     limits.check_fit_order(order, "remove", pupils.region.hexagon)
@@ -268,10 +301,12 @@ def _one_at_a_time(
     has_others: bool = False,
     runs: Array | None = None,
 ) -> Fits:
-    """Fit these frames separately, and combine the results.
+    """Fit the frames with these `indices` separately by `fit_one`, and stack the results.
 
-    `has_others` says that other frames were fitted. Frames with equal entries in `runs` have the
-    same weights, so if one of them fails, the rest need not be tried.
+    If any fail, raise one error for them all. `has_others` says that other frames of the cube were
+    fitted successfully, which changes its advice. Frames with equal entries in `runs` (frame,) have
+    the same weights, so if one of them fails, the rest need not be tried. If `runs` is None, every
+    frame is tried.
     """
     found: list[Fits] = []
     failures: dict[int, _TooFewSamples] = {}
@@ -299,9 +334,14 @@ def _one_at_a_time(
 
 
 def _about_failed_frames(failures: dict[int, _TooFewSamples], task: Task, has_others: bool) -> str:
-    first = _worst(failures.values())
-    if not has_others and all(error.is_empty == first.is_empty for error in failures.values()):
-        return str(first)
+    """Return one error message for `failures`, the errors of a cube's frames by their index.
+
+    `has_others` says that some frame was fitted successfully. The message advises leaving out the
+    failed frames, unless every frame failed in the same way.
+    """
+    worst = _worst(failures.values())
+    if not has_others and all(error.is_empty == worst.is_empty for error in failures.values()):
+        return str(worst)
     if not has_others:  # leaving out the empty frames comes first
         failures = {index: error for index, error in failures.items() if error.is_empty}
     indices = list(failures)
@@ -311,12 +351,16 @@ def _about_failed_frames(failures: dict[int, _TooFewSamples], task: Task, has_ot
             f"Leave out the {len(indices)} frames that fail, from {indices[0]} to {indices[-1]}."
         )
     if any(error.is_empty for error in failures.values()):
-        return f"{first.finding} {advice}"  # no smaller fit helps a frame with no data
-    return f"{first.finding} {advice} {first.advice}"
+        return f"{worst.finding} {advice}"  # no smaller fit helps a frame with no data
+    return f"{worst.finding} {advice} {worst.advice}"
 
 
 def _in_the_users_count(determined: int, task: Task) -> int:
-    """Convert a count of columns to a count of the user's modes, which may differ by piston."""
+    """Convert `determined`, a count of leading columns, to a count of the user's modes.
+
+    The two differ by piston: a wrapped phase may add a column for it, and slopes have no column for
+    it even if the user chose it.
+    """
     if not determined:  # piston alone cannot be fitted to slopes, so it must not be advised
         return 0
     if task.hidden_pistons < 0:

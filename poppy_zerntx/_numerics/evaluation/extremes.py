@@ -3,6 +3,9 @@
 A point of the region is given by its angle and by s, from 0 at the inner edge or center to π at the
 outer edge. Its depth is (1 - cos s) / 2, which is denser near the edges, as a polynomial's
 oscillations are.
+
+The region is the part of the unit disk that the pupil occupies. A wavefront is a row of
+coefficients. It is sampled on a polar grid, and the highest samples are then refined.
 """
 
 import numpy as np
@@ -15,7 +18,9 @@ from ..zernike.modes import order_of, trimmed
 from ..zernike.series import evaluate
 
 _CANDIDATES = 24  # the number of peaks of each wavefront that are refined
-_HALVINGS = 26  # of the stencil around a peak, which give its height to full precision
+# The error in a peak's height is quadratic in the stencil's size, so this reduces it by 2⁻⁵².
+_HALVINGS = 26
+# The offsets (s or angle, 1, 25) at which to sample around a peak, in units of the grid's spacing.
 _STENCIL = np.mgrid[-1:1:5j, -1:1:5j].reshape(2, 1, -1)
 
 
@@ -23,11 +28,11 @@ def extremes(coefficients: Array, region: Region) -> tuple[float, float]:
     """Return the minimum and the maximum of all the wavefronts (wavefront, mode)."""
     rows = np.unique(trimmed(coefficients), axis=0)
     order = order_of(rows.shape[1])
-    # The grid is finer than any ripple.
+    # The grid has over four samples per period of the highest order in s, and over six in angle.
     rings = 2 * order + 4
-    spokes = 6 * (order + 2)
+    azimuths = 6 * (order + 2)
     s = np.linspace(0, np.pi, rings + 1)
-    angle = np.arange(spokes) * (2 * np.pi / spokes)
+    angle = np.arange(azimuths) * (2 * np.pi / azimuths)
     highest = {1: -np.inf, -1: -np.inf}  # of the wavefronts, and of their negatives
     for some in chunks(len(rows), s.size * angle.size, 1 << 20):
         grids = evaluate(rows[some], region, _point(region, s[:, None], angle))
@@ -39,33 +44,39 @@ def extremes(coefficients: Array, region: Region) -> tuple[float, float]:
 def _highest(
     rows: Array, region: Region, grids: Array, s: Array, angle: Array, best: float
 ) -> float:
-    """Return the larger of `best` and the maximum, starting from grids (wavefront, s, angle)."""
-    # Step 1: between samples, a wavefront rises by less than this fraction of its range.
+    """Return the maximum of the wavefronts `rows` (wavefront, mode), or `best` if that is larger.
+
+    `grids` (wavefront, s, angle) holds their values on the evenly spaced axes `s` and `angle`.
+    `best` is the maximum found so far, and peaks that cannot exceed it are not refined.
+    """
+    # Step 1: drop the wavefronts that cannot exceed the best between their samples. A peak is
+    # within 1/8 of a period in s and 1/12 in angle of a sample. Over that 75° of phase, a sinusoid
+    # falls by just under 0.4 of its range.
     tops = grids.max(axis=(1, 2))
-    slack = 0.4 * (tops - grids.min(axis=(1, 2)))
+    max_rise = 0.4 * (tops - grids.min(axis=(1, 2)))
     best = max(best, float(tops.max()))
-    hopeful = tops + slack > best
-    rows, grids, slack = rows[hopeful], grids[hopeful], slack[hopeful]
+    is_candidate = tops + max_rise > best
+    rows, grids, max_rise = rows[is_candidate], grids[is_candidate], max_rise[is_candidate]
 
     # Step 2: the highest peaks of each grid. `owner` is the wavefront of each peak.
     is_peak = grids == maximum_filter(grids, (1, 3, 3), mode=("nearest", "nearest", "wrap"))
-    owner, ring, spoke = np.nonzero(is_peak)
+    owner, ring, azimuth = np.nonzero(is_peak)
     heights = grids[is_peak]
     by_height = np.lexsort((-heights, owner))
     rank_in_its_grid = np.arange(len(owner)) - np.searchsorted(owner, owner)
     kept = by_height[rank_in_its_grid < _CANDIDATES]
     owner = owner[kept]
     heights = heights[kept]
-    points = np.array([s[ring[kept]], angle[spoke[kept]]])  # (s or angle, peak)
+    points = np.array([s[ring[kept]], angle[azimuth[kept]]])  # (s or angle, peak)
 
     # Step 3: refine each peak, and drop those that can no longer exceed the best.
     spacing = np.array([s[1], angle[1]])[:, None, None]
     for shrink in 0.5 ** np.arange(_HALVINGS):
-        may_win = heights + slack[owner] * shrink**2 > best
-        if not may_win.any():
+        may_exceed = heights + max_rise[owner] * shrink**2 > best
+        if not may_exceed.any():
             break
-        owner = owner[may_win]
-        around = points[:, may_win, None] + shrink * _STENCIL * spacing  # (s or angle, peak, 25)
+        owner = owner[may_exceed]
+        around = points[:, may_exceed, None] + shrink * _STENCIL * spacing  # (s or angle, peak, 25)
         values = _each(rows, owner, region, _point(region, *around))
         points = around[:, np.arange(len(owner)), values.argmax(axis=1)]
         heights = values.max(axis=1)
@@ -74,11 +85,15 @@ def _highest(
 
 
 def _point(region: Region, s: Array, angle: Array) -> Array:
+    """Return the complex points on the unit disk for `s` and `angle`, both in radians."""
     return region.point((1 - np.cos(s)) / 2, angle)
 
 
 def _each(rows: Array, owner: Array, region: Region, z: Array) -> Array:
-    """Evaluate each peak's own wavefront at the points z (peak, point)."""
+    """Evaluate each peak's own wavefront at the complex points z (peak, point), in that shape.
+
+    `owner` (peak,) is the index of each peak's wavefront in `rows` (wavefront, mode).
+    """
     if len(rows) == 1:
         return evaluate(rows[0], region, z)
     nterms = rows.shape[1]

@@ -6,6 +6,9 @@ region, so the rectangles, or tiles, follow the region's edge more closely at hi
 
 `evaluate` and `mask` cache their results, so that an unchanged optic is evaluated once for all
 wavelengths. Their x and y are the two axes of a grid, or 2-D arrays of pixel coordinates.
+
+Coordinates are in meters. The region is the circle, annulus or hexagon on which the modes are
+defined, and an order is a radial order.
 """
 
 from collections.abc import Iterator
@@ -20,22 +23,26 @@ from ..zernike import series
 from ..zernike.basis import modes_at
 from ..zernike.modes import count, order_of, trimmed
 
-# The log of the factor by which rounding errors may grow.
+# The log of the factor by which rounding errors may grow: about 400, which costs under 3 digits.
 _MAX_GROWTH = 6.0
 _KEPT_ORDER = 24  # up to this order, a tile's interpolation matrices are cached with it
 _KEPT_MODES_ORDER = 12  # up to this order, the modes at its nodes are cached as well
 
 
+# A tile's rows and columns, its interpolation matrices (node, pixel) along y and x, and the modes
+# (mode, node) at its nodes.
 _Factors: TypeAlias = tuple[slice, slice, Array, Array, Array]
 
 
 class _Tile(NamedTuple):
+    """A rectangle of pixels, and the nodes from which they are interpolated."""
+
     rows: slice
     columns: slice
-    x: Array  # nodes
+    x: Array  # the nodes along each axis, in meters
     y: Array
-    points: Array  # the nodes' grid on the unit disk
-    interpolations: tuple[Array, Array] | None = None
+    points: Array  # the nodes' grid (y, x), as complex points on the unit disk
+    interpolations: tuple[Array, Array] | None = None  # along y and x; None if too large to keep
 
 
 class Tiling:
@@ -62,11 +69,11 @@ class Tiling:
         return isinstance(other, Tiling) and self._key == other._key
 
     def evaluate(self, coefficients: Array) -> Array:
-        """Return the wavefront at each pixel, and zero outside the region.
+        """Return the wavefront (y, x) for `coefficients` (mode,), with zero outside the region.
 
         Each tile is evaluated at its Chebyshev nodes, and interpolated to its pixels by one matrix
         down the rows and one across the columns. At low orders, those matrices and the modes are
-        kept.
+        cached.
         """
         coefficients = trimmed(coefficients)
         frame = np.zeros(self.inside.shape)
@@ -89,7 +96,11 @@ class Tiling:
         return frame
 
     def moments(self, frame: Array, order: int) -> Array:
-        """Sum each mode times `frame` over the pixels. `frame` must be zero outside the region."""
+        """Return the sums (mode,) over the pixels of `frame` (y, x) times each mode up to `order`.
+
+        `frame` must be zero outside the region. This is the transpose of `evaluate`: the
+        interpolation matrices carry the pixels to the nodes, and the modes are summed there.
+        """
         sums = np.zeros(count(order))
         for group, points in self._groups(order):
             at_nodes = []
@@ -104,7 +115,7 @@ class Tiling:
     def factors(self, order: int) -> list[_Factors] | None:
         """Return each tile's rows, columns, two interpolation matrices, and modes (mode, node).
 
-        Return None if these would be too large to keep.
+        Return None if the modes would take more than 16 MB, which is too much to cache.
         """
         tiles = self._tiles(order)
         if count(order) * sum(tile.points.size for tile in tiles) > 1 << 21:
@@ -130,7 +141,10 @@ class Tiling:
         return down, across
 
     def _groups(self, order: int) -> Iterator[tuple[list[_Tile], Array]]:
-        """Yield groups of tiles with their nodes, so that small tiles share one evaluation."""
+        """Yield groups of tiles, each with all its nodes on the unit disk as one flat array.
+
+        Small tiles then share one evaluation of the modes, which spreads numpy's overhead.
+        """
         group = []
         size = 0
         for tile in self._tiles(order):
@@ -145,7 +159,12 @@ class Tiling:
 
     @evaluations
     def _tiles(self, order: int) -> list[_Tile]:
-        """Cover the region with rectangles, splitting each until its error growth is acceptable."""
+        """Cover the region with tiles for polynomials up to `order`.
+
+        A tile's corners may lie outside the region, where a polynomial and its rounding errors grow
+        exponentially with the order. Its rows are halved until the log of that growth is at most
+        `_MAX_GROWTH`, or only one row is left.
+        """
         placed_region = self.placed_region
         tiles = []
         pending = [(slice(0, len(self.y)), slice(0, len(self.x)))]
@@ -178,7 +197,11 @@ class Tiling:
         return tiles
 
     def _shrunk(self, rows: slice, columns: slice) -> tuple[slice, slice, int | None]:
-        """Shrink a box to the region's pixels in it, and return its first empty column, if any."""
+        """Shrink a rectangle to the bounding box of the region's pixels in it.
+
+        Return its rows and columns, and the index in the grid of the first of those columns that
+        has no such pixel, or None. Both slices are empty if the rectangle misses the region.
+        """
         box = self.inside[rows, columns]
         is_filled: Any = box.any(axis=0)
         rows = span(box.any(axis=1), rows.start)
@@ -210,7 +233,10 @@ class Stack:
         return sums
 
     def subtract(self, coefficients: Array, frames: Array) -> None:
-        """Subtract each row's wavefront from its frame. Pixels outside the region are invalid."""
+        """Subtract the wavefronts `coefficients` (frame, mode) from `frames`, in place.
+
+        Pixels outside the region are left with meaningless values.
+        """
         if self._tiles is None:
             for row, frame in zip(coefficients, frames, strict=True):
                 frame -= self.tiling.evaluate(row)
@@ -221,13 +247,20 @@ class Stack:
 
 
 def span(used: Any, offset: int = 0) -> slice:
-    """Return the slice from the first true entry to the last."""
+    """Return the slice from the first true entry of `used` to the last, plus `offset`.
+
+    The slice is empty if no entry is true.
+    """
     index = np.flatnonzero(used)
     return slice(offset + int(index[0]), offset + int(index[-1]) + 1) if index.size else slice(0, 0)
 
 
 def _nodes(pixels: Array, order: int) -> Array:
-    """Return Chebyshev nodes across the pixels, or the pixels themselves if they are fewer."""
+    """Return the coordinates along one axis that determine a polynomial of degree `order`.
+
+    These are `order` + 1 Chebyshev nodes across the coordinates `pixels`, or the pixels themselves
+    if there are no more of them than that.
+    """
     if len(pixels) <= order + 1:
         return pixels
     middle = (pixels[-1] + pixels[0]) / 2
@@ -236,7 +269,12 @@ def _nodes(pixels: Array, order: int) -> Array:
 
 
 def _interpolation(nodes: Array, pixels: Array) -> Array:
-    """Return the matrix (node, pixel) of the barycentric interpolation formula."""
+    """Return the matrix (node, pixel) that interpolates a polynomial from `_nodes` to pixels.
+
+    Both are coordinates along one axis. By the barycentric formula, the entry for the node x_j and
+    the pixel x is w_j / (x - x_j), divided by its sum over j. For the Chebyshev nodes cos θ_j, the
+    weights are w_j = (-1)^j sin θ_j.
+    """
     if len(nodes) == len(pixels):
         return np.eye(len(nodes))
     weights = np.sin(series.node_angles(len(nodes)))
@@ -277,6 +315,7 @@ def evaluate(coefficients: Array, placed_region: PlacedRegion, x: Array, y: Arra
 
 @evaluations
 def _mask(placed_region: PlacedRegion, x_bytes: bytes, y_bytes: bytes) -> Array:
+    """Return the cached mask (y, x). The float64 axes are passed as bytes, to be cache keys."""
     return placed_region.mask(np.frombuffer(x_bytes), np.frombuffer(y_bytes))
 
 
@@ -284,7 +323,11 @@ def _mask(placed_region: PlacedRegion, x_bytes: bytes, y_bytes: bytes) -> Array:
 def _evaluate(
     coefficient_bytes: bytes, placed_region: PlacedRegion, x_bytes: bytes, y_bytes: bytes
 ) -> tuple[Any, Array]:
-    """Evaluate only the window around the region, because Fresnel grids are mostly padding."""
+    """Return the window (rows, columns) around the region, and the wavefront within it.
+
+    Only that window is evaluated, because Fresnel grids are mostly padding. The coefficients and
+    the axes are float64 arrays, passed as bytes to be cache keys.
+    """
     window, tiling = _cropped_tiling(placed_region, x_bytes, y_bytes)
     return window, tiling.evaluate(np.frombuffer(coefficient_bytes))
 

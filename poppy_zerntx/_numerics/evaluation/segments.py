@@ -1,6 +1,8 @@
 """Many pupils in one plane: which samples belong to each, and their wavefronts there.
 
-The samples' x and y are either the two axes of a grid, or 2-D arrays of coordinates.
+The samples' x and y are in meters, and are either the two axes of a grid, or 2-D arrays of
+coordinates. `pupils` is one pupil or a batch, and a pupil's members are the samples in it. A
+`margin` widens its edges by that fraction of their radius.
 """
 
 from collections.abc import Iterator
@@ -20,13 +22,14 @@ class Members(NamedTuple):
     """The samples in a batch of pupils, listed one pupil after another."""
 
     where: Array  # indices in the flattened samples
-    points: Array  # on their pupil's unit disk
+    points: Array  # complex, on their pupil's unit disk
     starts: Array  # the offset of each pupil's entries, followed by their total number
 
     def best(self, ranks: Array) -> "Members":
         """Keep, for each sample, only its entry of lowest rank, or none if that is infinite.
 
-        Among equal ranks the last entry wins, as the last segment does in poppy's mirrors.
+        `ranks` has a number for each entry of `where`. Among equal ranks the last entry wins, as
+        the last segment does in poppy's mirrors.
         """
         kept = np.isfinite(ranks)
         # Sort the entries of shared samples by sample and then by rank, and keep each sample's
@@ -47,8 +50,8 @@ def members(pupils: Geometry, x: Array, y: Array, margin: float = 0.0) -> Member
     A sample on a shared edge belongs to one pupil only: the one that contains it exactly, or else
     the last one that contains it within the margin.
     """
-    found, is_firm = overlapping_members(pupils, x, y, margin)
-    return found.best(~is_firm) if pupils.shape else found
+    found, is_inside_exactly = overlapping_members(pupils, x, y, margin)
+    return found.best(~is_inside_exactly) if pupils.shape else found
 
 
 def overlapping_members(
@@ -56,30 +59,31 @@ def overlapping_members(
 ) -> tuple[Members, Array]:
     """Find the samples in each pupil, listing a sample on a shared edge for every such pupil.
 
-    For a batch, the second result marks the entries that are inside even without the margin.
+    For a batch, the second result (entry,) marks the entries that are inside even without the
+    margin. For one pupil it is all True.
     """
     flat = pupils.affine.flat()
-    index, meters = [], []
+    index, local_points = [], []
     # Work in meters along each pupil's own axes, so that a sample on an edge rounds as in poppy.
     along_x, along_y = (flat.linear._replace(scale=1.0).backward(step) for step in (1, 1j))
     for i, (near, dx, dy) in enumerate(_nearby(pupils, x, y)):
         local = dx * along_x[i] + dy * along_y[i]
         inside = pupils.region.holds(local.real, local.imag, flat.scale[i], margin)
         index.append(near[inside])
-        meters.append(local[inside])
+        local_points.append(local[inside])
     sizes = list(map(len, index))
-    points = np.concatenate(meters)
-    del meters
+    points = np.concatenate(local_points)
+    del local_points
     radii: Any = np.repeat(flat.scale, sizes) if pupils.shape else flat.scale[0]
-    is_firm = np.ones(len(points), bool)
+    is_inside_exactly = np.ones(len(points), bool)
     if margin and pupils.shape:
-        is_firm = pupils.region.holds(points.real, points.imag, radii)
+        is_inside_exactly = pupils.region.holds(points.real, points.imag, radii)
     points *= 1 / radii
-    return Members(np.concatenate(index), points, np.cumsum([0, *sizes])), is_firm
+    return Members(np.concatenate(index), points, np.cumsum([0, *sizes])), is_inside_exactly
 
 
 def values(coefficients: Array, pupils: Geometry, found: Members) -> Array:
-    """Evaluate the wavefronts (pupil, ..., mode) at their members, as (..., member)."""
+    """Evaluate the wavefronts (pupil, ..., mode) at their members `found`, as (..., member)."""
     if len(coefficients) == 1:
         return series.evaluate(coefficients[0], pupils.region, found.points)
     coefficients = trimmed(coefficients)
@@ -97,7 +101,7 @@ def values(coefficients: Array, pupils: Geometry, found: Members) -> Array:
 
 
 def frame(coefficients: Array, pupils: Geometry, x: Array, y: Array, margin: float = 0.0) -> Array:
-    """Evaluate one pupil or a batch at its samples, with NaN at all other samples."""
+    """Evaluate `coefficients` ([pupil,] mode) as a map (y, x), with NaN outside the pupils."""
     found = members(pupils, x, y, margin)
     result = np.full((len(y), x.shape[-1]), np.nan)
     result.ravel()[found.where] = values(np.atleast_2d(coefficients), pupils, found)
@@ -132,11 +136,21 @@ def _members(pupils: Geometry, x: Array, y: Array) -> Members:
 
 @evaluations
 def _on_grid(key: Any, x_bytes: bytes, y_bytes: bytes) -> Members:
+    """Return the cached `members` of a grid.
+
+    The arguments are hashable: `key` is from `Geometry.key`, and the axes are the bytes of float64
+    arrays.
+    """
     return members(Geometry.from_key(key), np.frombuffer(x_bytes), np.frombuffer(y_bytes))
 
 
 @evaluations
 def _values(coefficient_bytes: bytes, key: Any, x_bytes: bytes, y_bytes: bytes) -> Array:
+    """Return the cached `values` (member,) of the pupils' wavefronts on a grid.
+
+    The arguments are hashable: `key` is from `Geometry.key`, and the coefficients (pupil, mode) and
+    the axes are the bytes of float64 arrays.
+    """
     pupils = Geometry.from_key(key)
     coefficients = np.frombuffer(coefficient_bytes).reshape(*pupils.shape, -1)
     return values(coefficients, pupils, _on_grid(key, x_bytes, y_bytes))
@@ -145,9 +159,11 @@ def _values(coefficient_bytes: bytes, key: Any, x_bytes: bytes, y_bytes: bytes) 
 def _nearby(pupils: Geometry, x: Array, y: Array) -> Iterator[tuple[Array, Array, Array]]:
     """Yield the samples in a square around each pupil: flat indices, and offsets in x and y.
 
-    x and y are the axes of a grid, or scattered points. Those are sorted by x once, so that each
-    pupil finds its strip by bisection.
+    The offsets are in meters from the pupil's center, and broadcast to the indices. Scattered
+    points are sorted by x once, so that each pupil of a batch finds its strip by bisection. A
+    single pupil gets all of them.
     """
+    # The extra thousandth covers the widest margin that an edge is given.
     squares = zip(np.ravel(pupils.center).tolist(), np.ravel(pupils.reach) * 1.001, strict=True)
     if x.ndim == 1:
         for center, reach in squares:

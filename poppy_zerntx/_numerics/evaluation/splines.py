@@ -1,8 +1,8 @@
 """Spline interpolation of a map that has missing pixels.
 
-A spline is fitted to a whole array at once, and each pixel's influence on it falls by a factor of
-3.7 per pixel. So only the part of the map around the points matters, and missing pixels do little
-harm once they continue the valid ones smoothly.
+A spline is fitted to a whole array at once, and each pixel's influence on a cubic one falls by a
+factor of 2 + √3 = 3.7 per pixel. So only the part of the map around the points matters, and missing
+pixels do little harm once they continue the valid ones smoothly.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,10 @@ Spline: TypeAlias = Callable[[Array], Array | float]  # takes fractional indices
 
 
 def fit(values: Array, valid: Array, order: int) -> Spline:
-    """Return the spline through the `valid` values (row, column), of which there must be one."""
+    """Return the spline of degree `order` through `values` (row, column) where `valid` is True.
+
+    At least one value must be valid.
+    """
     # Subtracting a piston makes zero a fair guess for the pixels far from any data.
     piston = float(values.flat[valid.argmax()])
     # The border continues the map beyond its edges, as for any other missing pixel.
@@ -35,7 +38,7 @@ def fit(values: Array, valid: Array, order: int) -> Spline:
 
 
 def fit_in_range(values: Array, valid: Array, order: int) -> Spline:
-    """Return a spline that is clipped to the range of the values, as an amplitude must be."""
+    """Return the spline of `fit`, clipped to the range of the values, as an amplitude must be."""
     known = values[valid]
     low, high = float(known.min()), float(known.max())
     if high - low <= 1e-12 * abs(high):  # most maps transmit uniformly
@@ -45,9 +48,15 @@ def fit_in_range(values: Array, valid: Array, order: int) -> Spline:
 
 
 def _cubic(coefficients: Array, indices: Array) -> Array:
-    """Evaluate a cubic B-spline, as `map_coordinates` does in twice the time.
+    """Evaluate a cubic B-spline with `coefficients` (row, column) at `indices` (2, point).
 
-    This can skip scipy's test of each of the 4 × 4 coefficients against the edges of the array.
+    At a fraction t past the index i, with s = 1 - t, the coefficients i - 1 to i + 2 along each
+    axis have the weights
+
+        s³ / 6,  (3t³ - 6t² + 4) / 6,  (3s³ - 6s² + 4) / 6,  t³ / 6.
+
+    `map_coordinates` gives the same in twice the time, because it tests each of the 4 × 4
+    coefficients against the edges of the array. Here the caller's padding must keep them inside.
     """
     whole = indices.astype(int)
     t = indices - whole  # (2, point), as is each of the four weights, which are scaled by 6
@@ -66,8 +75,10 @@ def _cubic(coefficients: Array, indices: Array) -> Array:
 
 
 def _extend(values: Array, known: Array) -> None:
-    """Continue the `known` values linearly into their neighbors, one layer at a time, in place.
+    """Extrapolate `values` (row, column) linearly from the pixels where `known` is True.
 
+    Both arrays are updated in place, one layer of neighbors at a time, and must have a border of
+    `MARGIN` unknown pixels. A new pixel is the mean of the extrapolations from its known neighbors.
     Repeating the nearest value instead would leave a kink wherever the map has a slope.
     """
     steps = np.array([[1], [-1], [values.shape[1]], [-values.shape[1]]])  # to the four neighbors

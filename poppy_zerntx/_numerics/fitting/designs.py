@@ -1,11 +1,15 @@
 """Design matrices, which have a row for each sample and a column for each mode.
 
-Only a small one is ever stored whole. Each provides the operations that a fit needs:
+Only a small one is ever stored whole. Each provides the operations that a least-squares fit needs.
+For the design matrix A and a diagonal matrix of weights W, these are:
 
-- `gram`, the weighted sums of all products of two columns;
-- `moments`, the sum of each column times some values;
-- `evaluate`, the values of some coefficients at the samples;
-- `blocks`, its entries for some samples at a time.
+- `gram`, the Gram matrix AᵀWA;
+- `moments`, the product Aᵀf with values f at the samples;
+- `evaluate`, the product Ac with coefficients c;
+- `columns` and `valid_blocks`, the entries of Aᵀ for some samples at a time.
+
+Points are complex numbers x + iy on the pupil's unit disk. The region is the part of that disk on
+which the modes are orthonormal: a circle, an annulus or a hexagon. An order is a radial order.
 """
 
 from collections.abc import Iterator
@@ -41,14 +45,15 @@ class Scatter:
         return count(self.order)
 
     def of_order(self, order: int) -> "Scatter":
+        """Return the design of the same samples with the modes up to another order."""
         return self if order == self.order else Scatter(self.region, self.points, order)
 
     def columns(self, samples: slice | Array) -> Array:
-        """The entries (column, sample) of these samples."""
+        """Return the entries (column, sample) for a slice or an index array of the samples."""
         return basis.modes_at(self.region, self.order, self.points[samples])
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
-        """All the samples, some at a time, with their entries (column, sample)."""
+        """Yield consecutive slices of the samples, each with its entries (column, sample)."""
         if self._whole is not None:
             yield slice(None), self._whole
             return
@@ -56,30 +61,34 @@ class Scatter:
             yield part, self.columns(part)
 
     def valid_blocks(self, valid: Array) -> Iterator[Array]:
-        """Yield the entries (column, sample) of the valid samples only, in chunks."""
+        """Yield the entries (column, sample) in chunks, where `valid` (sample,) is True."""
         return (entries[:, valid[part]] for part, entries in self.blocks())
 
     def gram(self, weights: Array) -> Array:
+        """Return the Gram matrix (column, column) for weights (sample,)."""
         return np.asarray(sum((each * weights[part]) @ each.T for part, each in self.blocks()))
 
     def moments(self, values: Array) -> Array:
-        """The sums (..., column) for values (..., sample)."""
+        """Return the sums (..., column) of each column times the values (..., sample)."""
         return np.asarray(sum(values[..., part] @ each.T for part, each in self.blocks()))
 
     def evaluate(self, coefficients: Array) -> Array:
-        """The values (..., sample) for coefficients (..., column)."""
+        """Return the values (..., sample) for coefficients (..., column)."""
         return np.concatenate([coefficients @ each for _, each in self.blocks()], axis=-1)
 
 
 class Slopes(Scatter):
-    """Samples of the slope: two for each site, along the two `steps` on the unit disk.
+    """Samples of the slope, two for each site: sample 2i is along x at site i, and 2i + 1 along y.
 
-    A site is a point. If `mean_modes` (mode, site) is given, it is instead a lenslet, and those are
-    the means of the modes over its illuminated part.
+    `sites` (site,) are points. If `mean_modes` (mode, site) is given, each site is instead a
+    lenslet, and those are the means of the modes over its illuminated part. `steps` (2,) are the
+    displacements on the unit disk for one pupil radius along the x and y axes of the plane, so the
+    slopes are per pupil radius.
 
-    The columns are combinations of the `chosen` modes whose gradients are orthonormal over the
-    region, so that a noise gain means the same as for OPD values. `mixtures` (chosen mode, column)
-    converts back to the modes. It is triangular, so the first k columns span the first k modes.
+    The columns are linear combinations of the `chosen` modes whose gradients are orthonormal over
+    the region, so that a noise gain means the same as for OPD values. The matrix `to_modes` (chosen
+    mode, column) converts their coefficients to those of the modes. It is triangular, so the first
+    k columns span the first k modes.
     """
 
     def __init__(
@@ -90,7 +99,7 @@ class Slopes(Scatter):
         chosen: Modes,
         mean_modes: Array | None = None,
     ) -> None:
-        self.mixtures, (along_x, along_y) = _orthonormal_gradients(region, chosen)
+        self.to_modes, (along_x, along_y) = _orthonormal_gradients(region, chosen)
         # Each column's slope along each step, as a series of the modes: (step, column, mode).
         self._slopes = np.array([step.real * along_x + step.imag * along_y for step in steps])
         self._sites = sites
@@ -99,15 +108,16 @@ class Slopes(Scatter):
 
     @property
     def width(self) -> int:
-        return len(self.mixtures)
+        return len(self.to_modes)
 
     def modes_at_sites(self, sites: slice | Array) -> Array:
-        """The values or the means (mode, site) of all the modes up to the order."""
+        """Return every mode up to the order (mode, site), at the points or as lenslet means."""
         if self._mean_modes is None:
             return basis.modes_at(self.region, self.order, self._sites[sites])
         return self._mean_modes[:, sites]
 
     def columns(self, samples: slice | Array) -> Array:
+        """Return the slopes (column, sample) for a slice or an index array of the samples."""
         if isinstance(samples, slice):
             samples = np.arange(*samples.indices(len(self.points)))
         sites, site_of_sample = np.unique(samples // 2, return_inverse=True)
@@ -117,14 +127,23 @@ class Slopes(Scatter):
 
 @tables
 def _orthonormal_gradients(region: Region, chosen: Modes) -> tuple[Array, Array]:
-    """The mixtures (chosen mode, column), and their gradients (x or y, column, mode)."""
-    each_alone = np.eye(count(chosen.order))[chosen.index]
-    gradients = series.gradient(each_alone, region)
+    """Find linear combinations of the `chosen` modes whose gradients are orthonormal.
+
+    The derivative of a mode is itself a series of modes. Let column j of G hold the coefficients of
+    ∂Z_j/∂x above those of ∂Z_j/∂y. The modes are orthonormal, so entry (i, j) of GᵀG is the mean of
+    ∇Z_i · ∇Z_j over the region. With the QR decomposition G = QR, the columns of GR⁻¹ = Q are
+    orthonormal, so the columns of R⁻¹ are the combinations. This is Gram–Schmidt orthogonalization.
+    `chosen` must not include piston, whose zero gradient would make R singular.
+
+    Return R⁻¹ (chosen mode, combination), and the coefficients of the combinations' derivatives (x
+    or y, combination, mode).
+    """
+    unit_coefficients = np.eye(count(chosen.order))[chosen.index]
+    gradients = series.gradient(unit_coefficients, region)
     along_x, along_y = gradients
-    # The modes are orthonormal, so a dot product of these rows is a mean over the region.
-    factor = triangular_factor([np.hstack([along_x, along_y]).T], len(chosen))
-    mixtures = np.linalg.inv(factor)
-    return mixtures, mixtures.T @ gradients
+    r = triangular_factor([np.hstack([along_x, along_y]).T], len(chosen))
+    to_modes = np.linalg.inv(r)
+    return to_modes, to_modes.T @ gradients
 
 
 class Grid(NamedTuple):
@@ -141,10 +160,11 @@ class Grid(NamedTuple):
         return self._replace(order=order)
 
     def columns(self, pixels: Array) -> Array:
-        """The entries (column, pixel) of the pixels with these flat indices."""
+        """Return the entries (column, pixel) of the pixels with these flat indices."""
         return basis.modes_at(self.tiling.placed_region.region, self.order, self._points(pixels))
 
     def valid_blocks(self, valid: Array) -> Iterator[Array]:
+        """Yield the entries (column, pixel) in chunks, where the mask `valid` (y, x) is True."""
         points = self._points(np.flatnonzero(valid))
         return (
             each
@@ -152,17 +172,17 @@ class Grid(NamedTuple):
         )
 
     def gram(self, weights: Array) -> Array:
-        """Return the weighted sums of all products of two modes.
+        """Return the Gram matrix for weights (y, x), which must be zero outside the region.
 
-        Such a product has twice the order, so it depends only on the moments of the weights up to
-        that order. The weights can therefore be replaced by the polynomial with those moments, and
-        the pixels by a Gaussian quadrature.
+        A product of two modes has twice the order, so its weighted sum depends only on the moments
+        of the weights up to that order. The weights can therefore be replaced by the polynomial
+        with those moments as its coefficients, and the sum over pixels by a Gaussian quadrature.
         """
         region = self.tiling.placed_region.region
         polynomial = self.tiling.moments(weights, 2 * self.order)
-        nodes, rule = whole_quadrature(region, 2 * self.order)
+        nodes, node_weights = whole_quadrature(region, 2 * self.order)
         at_nodes = series.evaluate(polynomial, region, nodes)
-        return Scatter(region, nodes, self.order).gram(rule * at_nodes)
+        return Scatter(region, nodes, self.order).gram(node_weights * at_nodes)
 
     def moments(self, values: Array) -> Array:
         return self.tiling.moments(values, self.order)
@@ -171,6 +191,7 @@ class Grid(NamedTuple):
         return self.tiling.evaluate(coefficients)
 
     def _points(self, pixels: Array) -> Array:
+        """Return the positions on the unit disk of the pixels with these flat indices."""
         rows, columns = np.divmod(pixels, len(self.tiling.x))
         return self.tiling.placed_region.on_disk(self.tiling.x[columns], self.tiling.y[rows])
 

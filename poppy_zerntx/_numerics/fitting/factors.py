@@ -1,8 +1,12 @@
 """The triangular factor of a least-squares problem, and the noise amplification it implies.
 
-The design matrix A has a row for each sample and a column for each mode. Its factor R is upper
-triangular, and RᵀR = AᵀA. The gain of a coefficient is the factor by which it amplifies noise in
-the data.
+The design matrix A has a row for each sample and a column for each mode. Its factor R, from the QR
+decomposition A = QR, is upper triangular, and RᵀR = AᵀA. For independent noise of variance 1, the
+coefficients have the covariance (AᵀA)⁻¹ = R⁻¹R⁻ᵀ.
+
+The gain of a coefficient is the norm of its row of R⁻¹. Callers scale A so that R is the identity
+if the samples cover the pupil evenly. The gain is then the factor by which their actual layout
+amplifies noise.
 """
 
 from collections.abc import Iterable
@@ -14,10 +18,11 @@ from scipy.linalg.lapack import dtrtri
 from ..arrays import Array
 
 POOR_GAIN = 100  # a larger gain causes a warning
-HOPELESS_GAIN = 1e8  # half of float64's digits, and all of float32's
+HOPELESS_GAIN = 1e8  # an error: it costs half of float64's digits, and all of float32's
 # Normal equations amplify rounding errors by the square of the gain.
 REFINE_GAIN = 10  # above this, one step of iterative refinement recovers the precision
-_QR_GAIN = 2e3  # above this, the design matrix itself is factorized
+# Above this, their relative error exceeds about 1e-9, and the design matrix is factorized by QR.
+_QR_GAIN = 2e3
 
 
 class Undetermined(Exception):
@@ -28,7 +33,11 @@ class Undetermined(Exception):
 
 
 def triangular_factor(blocks: Iterable[Array], width: int) -> Array:
-    """Compute R, with a nonnegative diagonal, from blocks of the rows of A."""
+    """Compute R (width, width), with a nonnegative diagonal, from blocks (row, width) of A.
+
+    The R of the rows so far has the same AᵀA as they do, so it stands in for them when the next
+    block is added. A is therefore never stored whole.
+    """
     r: Any = np.zeros((width, width))
     for block in blocks:
         r = np.linalg.qr(np.vstack([block, r]), mode="r")
@@ -36,11 +45,12 @@ def triangular_factor(blocks: Iterable[Array], width: int) -> Array:
 
 
 def invert(r: Array) -> Array:
-    """Return R⁻¹ for a design whose columns would have norm 1 with ideal data.
+    """Return R⁻¹, or raise `Undetermined` if a gain reaches `HOPELESS_GAIN`.
 
     The leading k × k blocks of R and R⁻¹ are those of a fit of k modes, so one inverse shows how
     many modes are determined.
     """
+    # A gain is at least 1 / R[k, k], so stop before a diagonal entry that is too small to invert.
     size = _count_leading(~(np.diag(r) * HOPELESS_GAIN < 1))
     with np.errstate(over="ignore", invalid="ignore"):
         inverse = np.linalg.inv(r[:size, :size])
@@ -53,7 +63,10 @@ def invert(r: Array) -> Array:
 
 
 def normal_factors(gram: Array) -> tuple[Array, Array] | None:
-    """Return R and its inverse from AᵀA, or None if the normal equations are too inaccurate."""
+    """Return R and R⁻¹ by Cholesky decomposition of `gram`, which is AᵀA.
+
+    Return None if `gram` is singular, or if the normal equations would be too inaccurate.
+    """
     try:
         r = np.linalg.cholesky(gram).T
     except np.linalg.LinAlgError:
@@ -65,14 +78,16 @@ def normal_factors(gram: Array) -> tuple[Array, Array] | None:
 
 
 def noise_gain(inverse: Array) -> float:
-    """The largest of the coefficients' gains, from R⁻¹."""
+    """Return the largest of the coefficients' gains, given R⁻¹."""
     return float(np.vecdot(inverse, inverse).max(initial=0)) ** 0.5
 
 
 def noise_covariance(inverse: Array, square: float, freedom: int) -> Array:
-    """The coefficients' covariance, for the noise that a sum of squared residuals suggests.
+    """Return the coefficients' covariance σ² R⁻¹R⁻ᵀ, given R⁻¹ as `inverse`.
 
-    With no degree of freedom left the residual says nothing, and the variances are infinite.
+    The noise variance σ² is estimated as `square`, the weighted sum of squared residuals, divided
+    by `freedom`, the number of samples minus the number of coefficients. With no degree of freedom
+    left the residual says nothing, and the variances are infinite.
     """
     if freedom <= 0:
         return np.diag(np.full(len(inverse), np.inf))
@@ -80,5 +95,5 @@ def noise_covariance(inverse: Array, square: float, freedom: int) -> Array:
 
 
 def _count_leading(is_true: Array) -> int:
-    """How many entries are true before the first that is not."""
+    """Return the number of true entries before the first false one."""
     return int(np.argmin(np.append(is_true, False)))

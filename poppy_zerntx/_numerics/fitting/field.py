@@ -1,4 +1,13 @@
-"""Least squares over a field: each pupil coefficient as a Zernike series in field position."""
+"""Least squares over a field of view: each pupil coefficient as a series in field position.
+
+The series is one of Zernike polynomials, the field modes. Positions z (point,) are complex numbers
+on the field's unit disk. The result is a table (field mode, pupil mode), in Noll's order along both
+axes.
+
+A fit also returns its noise gain, the largest factor by which the layout of the positions amplifies
+noise in a coefficient. It raises `Undetermined` if there are too few positions. `factors.py` has
+the thresholds for both.
+"""
 
 import numpy as np
 
@@ -13,7 +22,7 @@ _BLOCK = 1 << 25  # the most entries of the design matrix that are held at a tim
 
 
 def fit(z: Array, coefficients: Array, nterms: int) -> tuple[Array, float]:
-    """Fit coefficients (point, pupil mode) at z, and return the table and its noise gain."""
+    """Fit `nterms` field modes to coefficients (point, pupil mode); return the table and gain."""
     order = order_of(nterms)
     blocks = (
         np.hstack([modes_at(DISK, order, z[part])[:nterms].T, coefficients[part]])
@@ -25,11 +34,13 @@ def fit(z: Array, coefficients: Array, nterms: int) -> tuple[Array, float]:
 def fit_symmetric(
     z: Array, coefficients: Array, nterms: int, rotation: complex
 ) -> tuple[Array, float]:
-    """Fit a rotationally symmetric system. `rotation` is the direction of the pupil's x axis.
+    """Fit as `fit` does, but for a rotationally symmetric system.
 
-    Rotating the field point then rotates the wavefront with it, so only products of equal |m|
-    remain, as cos m(θ - φ). That is cos mθ cos mφ + sin mθ sin mφ, so a pupil's cosine and sine
-    share one series in field radius. The table contains both modes of every pair.
+    `rotation` is the direction of the pupil's x axis, as a complex number of modulus 1. Let θ be
+    the azimuth in the pupil and φ that in the field, both measured from that axis. Rotating the
+    field point rotates the wavefront with it, so only products of equal |m| remain, as cos m(θ -
+    φ). That is cos mθ cos mφ + sin mθ sin mφ, so a pupil's cosine and sine share one series in
+    field radius. The table contains both modes of every pair.
     """
     field_modes = noll(nterms)
     pupil_modes = noll(coefficients.shape[1])
@@ -42,31 +53,34 @@ def fit_symmetric(
             both_signs = np.unique([m, -m])
             rows = noll_index(field_orders, both_signs[:, None])  # (sign, field order)
             columns = noll_index(np.array(n), both_signs)  # (sign,)
-            is_known = columns < coefficients.shape[1]
-            pairs.append((rows, columns, is_known))
+            is_in_data = columns < coefficients.shape[1]
+            pairs.append((rows, columns, is_in_data))
 
-    # Step 2: factorize each pair's equations, with those of the sine below those of the cosine.
+    # Step 2: factorize each pair's equations, with the sine's and the cosine's stacked. Each list
+    # holds the triangular factor of the chunks so far, and starts empty.
     factors: list[list[Array]] = [[] for _ in pairs]
     for part in chunks(len(z), count(field_modes.order), _BLOCK):
         # The field's azimuth φ is measured from the pupil's x axis.
         modes = modes_at(DISK, field_modes.order, z[part] * rotation.conjugate())
-        for found, (rows, columns, is_given) in zip(factors, pairs, strict=True):
-            design = np.vstack([modes[own].T for own in rows[is_given]])
+        for pair_factor, (rows, columns, is_given) in zip(factors, pairs, strict=True):
+            design = np.vstack([modes[indices].T for indices in rows[is_given]])
             values = coefficients[part, columns[is_given]].T.reshape(-1, 1)
-            found[:] = [triangular_factor([np.hstack([design, values]), *found], rows.shape[1] + 1)]
+            pair_factor[:] = [
+                triangular_factor([np.hstack([design, values]), *pair_factor], rows.shape[1] + 1)
+            ]
 
-    # Step 3: solve them.
+    # Step 3: solve for each pair's series, and give it to both the cosine and the sine.
     table = np.zeros((count(field_modes.order), count(pupil_modes.order)))
     gain = 0.0
     determined = nterms
     for (r,), (rows, columns, is_given) in zip(factors, pairs, strict=True):
         try:
-            series, its_gain = _solve(r / (len(z) * np.count_nonzero(is_given)) ** 0.5, len(r) - 1)
+            series, pair_gain = _solve(r / (len(z) * np.count_nonzero(is_given)) ** 0.5, len(r) - 1)
         except Undetermined as error:
             determined = min(determined, int(rows[:, error.determined].min()))
             continue
         table[rows, columns[:, None]] = series[:, 0]
-        gain = max(gain, its_gain)
+        gain = max(gain, pair_gain)
     if determined < nterms:
         raise Undetermined(determined)
 
@@ -81,9 +95,11 @@ def _with_partners(modes: Modes) -> int:
 
 
 def _solve(r: Array, width: int) -> tuple[Array, float]:
-    """Return the solution (column, value) and its noise gain.
+    """Return the least-squares solution (field mode, right-hand side) and its noise gain.
 
-    `r` is the triangular factor of a design with `width` columns, followed by the values.
+    `r` is the triangular factor of [A | b], for a design matrix A with `width` columns and the
+    right-hand sides b. Its first `width` rows are [R | Qᵀb], where A = QR, so the solution is
+    R⁻¹Qᵀb.
     """
     inverse = invert(r[:width, :width])
     return inverse @ r[:width, width:], noise_gain(inverse)

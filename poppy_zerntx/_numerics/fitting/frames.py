@@ -1,7 +1,11 @@
 """The fit of many frames with the same samples, each frame with its own weights.
 
-A run of frames with equal weights shares its Gram matrix and that matrix's factor. The frames are
-taken a few at a time, so that each stays in the processor's cache while it is worked on.
+For the design matrix A (sample, column) and a frame's weights W and values f, the coefficients c
+solve the normal equations AᵀWA c = AᵀWf. AᵀWA is the Gram matrix, and AᵀWf holds the moments.
+
+A run is a sequence of consecutive frames with equal weights, which share a Gram matrix and its
+factor. The frames are taken a few at a time, so that each stays in the processor's cache while it
+is worked on.
 """
 
 from collections.abc import Iterator
@@ -16,8 +20,8 @@ from .designs import Grid, Scatter
 from .factors import REFINE_GAIN, noise_gain, normal_factors
 from .least_squares import Factors
 
-_FEW = 2000  # the most samples that are subtracted from a Gram matrix one by one
-_WHOLE = 1 << 22  # the largest design matrix, in entries, that is stored for all frames
+_MAX_SUBTRACTED = 2000  # the most samples that are subtracted from a Gram matrix one by one
+_MAX_STORED = 1 << 22  # the largest design matrix, in entries, that is stored for all frames
 
 
 class OnPixels:
@@ -36,7 +40,10 @@ class OnPixels:
 
 
 class AtPoints:
-    """Frames (frame, sample), of which the design covers the increasing indices `where`."""
+    """Frames (frame, sample) of `size` scattered samples, with the same methods as `OnPixels`.
+
+    The design covers only the samples inside the pupil, whose increasing indices are `where`.
+    """
 
     samples_at_a_time = 1 << 20  # a product with the design matrix is slow for only a few frames
 
@@ -48,25 +55,29 @@ class AtPoints:
         self._where = where
         # With zeros for the samples outside, whole frames can be multiplied as they lie in memory.
         self._matrix = None
-        if size * count(design.order) <= _WHOLE:
+        if size * count(design.order) <= _MAX_STORED:
             self._matrix = np.zeros((design.width, size))
             for part, entries in design.blocks():
                 self._matrix[:, where[part]] = entries
 
     def gram(self, weights: Array) -> Array:
+        """Return the Gram matrix (column, column) for one whole frame of weights (sample,)."""
         return self._design.gram(weights[self._where])
 
     def columns(self, samples: Array) -> Array:
+        """Return the entries (column, sample) at these indices of a frame, all inside the pupil."""
         if self._matrix is None:
             return self._design.columns(np.searchsorted(self._where, samples))
         return self._matrix[:, samples]
 
     def moments(self, frames: Array) -> Array:
+        """Return the sums (frame, column) of each column times each frame."""
         if self._matrix is None:
             return self._design.moments(frames[:, self._where])
         return (self._matrix @ frames.T).T  # BLAS is faster in this order
 
     def subtract(self, coefficients: Array, frames: Array) -> None:
+        """Subtract the wavefronts with `coefficients` (frame, column) from `frames`, in place."""
         if self._matrix is None:
             frames[:, self._where] -= self._design.evaluate(coefficients)
         else:
@@ -79,25 +90,27 @@ class Series(NamedTuple):
     coefficients: Array  # (frame, fitted column)
     squares: Array  # each residual's weighted sum of squares
     runs: Array  # which of `factors` is each frame's
-    factors: list[Factors | None]
+    factors: list[Factors | None]  # for each run; None if its normal equations are unsafe
     is_reliable: Array  # False for a frame that must be fitted again on its own
     residual: Array  # NaN where a sample was not used
     valid: Array  # which samples were used
 
 
 def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted: Array) -> Series:
-    """Fit the columns with the indices `fitted` to each frame.
+    """Fit the columns with the indices `fitted` to each frame of `cube`.
 
-    The weights are one frame or a cube. A frame is marked unreliable if its normal equations are
-    too inaccurate, or if it has an infinite value.
+    `cube` is (frame, y, x) or (frame, sample), with NaN for missing data. `weights` has the shape
+    of one frame or of the cube, and is None for equal weights. A frame is marked unreliable if its
+    normal equations are too inaccurate, or if it has an infinite value.
     """
     parts = list(chunks(len(cube), cube[0].size, samples.samples_at_a_time))
-    gray = None if weights is None or weights.dtype == bool else weights
+    # A boolean mask only decides which samples are valid, so nothing is multiplied by it.
+    gray_weights = None if weights is None or weights.dtype == bool else weights
 
     def weighted(frames: Array, part: slice) -> Array:
-        if gray is None:
+        if gray_weights is None:
             return frames
-        return frames * (gray[part] if gray.ndim == cube.ndim else gray)
+        return frames * (gray_weights[part] if gray_weights.ndim == cube.ndim else gray_weights)
 
     # Step 1: find the valid samples. A NaN is not equal to itself.
     valid = np.equal(cube, cube, order="C")
@@ -105,11 +118,11 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
 
     # Step 2: the runs of frames with equal weights, and the factors of each run.
     starts_a_run = np.ones(len(cube), bool)
-    if gray is None or gray.ndim < cube.ndim:
-        starts_a_run[1:] = _differs_from_the_last(valid, parts)
+    if gray_weights is None or gray_weights.ndim < cube.ndim:
+        starts_a_run[1:] = _differs_from_previous(valid, parts)
     starts = np.flatnonzero(starts_a_run)
     runs = np.cumsum(starts_a_run) - 1
-    grams = _grams(samples, valid, gray, starts)
+    grams = _grams(samples, valid, gray_weights, starts)
     factors = [
         _factors(gram, fitted, valid[i], weighted(valid[i : i + 1], slice(i, i + 1)))
         for i, gram in zip(starts, grams, strict=True)
@@ -123,48 +136,61 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
     squares = np.empty(len(cube))
     residual = np.empty(cube.shape)
     for part in parts:
-        left = residual[part]
+        chunk_residual = residual[part]
         invalid = ~valid[part]
-        left[...] = cube[part]
-        np.copyto(left, 0, where=invalid)
+        chunk_residual[...] = cube[part]
+        np.copyto(chunk_residual, 0, where=invalid)
         for _ in range(2 if needs_refining else 1):
             with np.errstate(invalid="ignore"):
-                moments = samples.moments(weighted(left, part))[:, fitted]
+                moments = samples.moments(weighted(chunk_residual, part))[:, fitted]
             is_reliable[part] &= np.isfinite(moments).all(axis=1)
-            left[~is_reliable[part]] = 0
+            chunk_residual[~is_reliable[part]] = 0
             moments[~is_reliable[part]] = 0
 
             solved = _solved(moments, runs[part], factors)
             coefficients[part] += solved
-            of_every_column = np.zeros((len(left), samples.width))
+            of_every_column = np.zeros((len(chunk_residual), samples.width))
             of_every_column[:, fitted] = solved
-            samples.subtract(of_every_column, left)
-            np.copyto(left, 0, where=invalid)
-        flat = left.reshape(len(left), -1)
-        squares[part] = np.vecdot(weighted(left, part).reshape(flat.shape), flat)
-        np.copyto(left, np.nan, where=invalid)
+            samples.subtract(of_every_column, chunk_residual)
+            np.copyto(chunk_residual, 0, where=invalid)
+        flat = chunk_residual.reshape(len(chunk_residual), -1)
+        squares[part] = np.vecdot(weighted(chunk_residual, part).reshape(flat.shape), flat)
+        np.copyto(chunk_residual, np.nan, where=invalid)
     return Series(coefficients, squares, runs, factors, is_reliable, residual, valid)
 
 
 def _solved(moments: Array, runs: Array, factors: list[Factors | None]) -> Array:
-    """The normal equations' solutions (frame, fitted column). They are zero without factors."""
+    """Solve the normal equations for `moments` (frame, fitted column), in the same shape.
+
+    `runs` (frame,) is each frame's index in `factors`, and never decreases. The solution is R⁻¹R⁻ᵀ
+    times the moments, over the sum of the weights. It is zero for a run whose factors are None.
+    """
     solved = np.zeros(moments.shape)
     for run in range(runs[0], runs[-1] + 1):
-        if own := factors[run]:
+        if run_factors := factors[run]:
             frames = slice(*runs.searchsorted([run, run + 1]))
-            solved[frames] = moments[frames] @ own.inverse @ own.inverse.T / own.total
+            solved[frames] = (
+                moments[frames] @ run_factors.inverse @ run_factors.inverse.T / run_factors.total
+            )
     return solved
 
 
-def _differs_from_the_last(valid: Array, parts: list[slice]) -> Array:
-    """For each frame after the first, return whether its mask differs from the previous one."""
+def _differs_from_previous(valid: Array, parts: list[slice]) -> Array:
+    """For each frame after the first, return whether its mask differs from the previous one.
+
+    `valid` (frame, ...) holds the masks, which are compared in the chunks of frames `parts`.
+    """
     flat = valid.reshape(len(valid), -1)
     later, earlier = flat[1:], flat[:-1]
     return np.concatenate([(later[part] != earlier[part]).any(axis=1) for part in parts])
 
 
 def _factors(gram: Array, fitted: Array, valid: Array, weights: Array) -> Factors | None:
-    """Factor the `fitted` rows and columns of a Gram matrix, or return None if that is unsafe."""
+    """Factor the `fitted` rows and columns of a Gram matrix, or return None if that is unsafe.
+
+    `valid` and `weights` are those of the frame for which `gram` was computed, and the weights are
+    zero where it is not valid. A frame with no valid sample also gives None.
+    """
     size = int(np.count_nonzero(valid))
     if not size:
         return None
@@ -174,41 +200,44 @@ def _factors(gram: Array, fitted: Array, valid: Array, weights: Array) -> Factor
 
 
 def _grams(
-    samples: OnPixels | AtPoints, valid: Array, gray: Array | None, frames: Array
+    samples: OnPixels | AtPoints, valid: Array, gray_weights: Array | None, frames: Array
 ) -> Iterator[Array]:
-    """Yield the Gram matrices of these frames. `gray` holds the weights, unless all are 1.
+    """Yield the Gram matrix (column, column) of each frame with an index in `frames`.
+
+    `valid` (frame, ...) holds the masks of the whole cube. `gray_weights` has the shape of one
+    frame or of the cube, and is None if all valid samples have the weight 1.
 
     Start from the matrix of all samples that are valid in any frame. For a frame that lacks only a
     few of them, subtracting their contribution is much faster than computing a new matrix.
     """
-    if gray is not None and gray.ndim == valid.ndim:
-        yield from (samples.gram(valid[i] * gray[i]) for i in frames)
+    if gray_weights is not None and gray_weights.ndim == valid.ndim:
+        yield from (samples.gram(valid[i] * gray_weights[i]) for i in frames)
         return
 
     def weights_of(is_valid: Array) -> Array:
-        return is_valid if gray is None else is_valid * gray
+        return is_valid if gray_weights is None else is_valid * gray_weights
 
     ever_valid = np.asarray(valid[frames].any(axis=0))
     weights = weights_of(ever_valid)
-    whole = samples.gram(weights)
-    most_weight = weights.sum() / 4  # taking out more than this would lose digits
-    for some in chunks(len(frames), samples.width * _FEW, 1 << 21):
+    common_gram = samples.gram(weights)
+    max_weight = weights.sum() / 4  # subtracting more would lose digits to cancellation
+    for some in chunks(len(frames), samples.width * _MAX_SUBTRACTED, 1 << 21):
         lacking = {i: np.flatnonzero(valid[i] != ever_valid) for i in frames[some]}
         few = {
             i: indices
             for i, indices in lacking.items()
-            if len(indices) <= _FEW and weights.take(indices).sum() < most_weight
+            if len(indices) <= _MAX_SUBTRACTED and weights.take(indices).sum() < max_weight
         }
         # One evaluation serves all of these frames: (column, sample).
-        every = np.concatenate([np.zeros(0, int), *few.values()])
-        entries = samples.columns(every)
-        if gray is not None:
-            entries *= np.sqrt(weights.take(every))
+        all_missing = np.concatenate([np.zeros(0, int), *few.values()])
+        entries = samples.columns(all_missing)
+        if gray_weights is not None:
+            entries *= np.sqrt(weights.take(all_missing))
         start = 0
         for i in frames[some]:
             if i in few:
-                own = entries[:, start : start + len(few[i])]
+                missing_entries = entries[:, start : start + len(few[i])]
                 start += len(few[i])
-                yield whole - own @ own.T
+                yield common_gram - missing_entries @ missing_entries.T
             else:
                 yield samples.gram(weights_of(valid[i]))

@@ -1,4 +1,9 @@
-"""The weighted least-squares fit of some of a design's columns to one frame of samples."""
+"""The weighted least-squares fit of some of a design's columns to one frame of samples.
+
+The design matrix A has a row for each sample and a column for each mode, and W is the diagonal
+matrix of the weights, scaled to sum to 1. For values f, the coefficients c solve the normal
+equations AᵀWA c = AᵀWf. R is the upper triangular matrix with RᵀR = AᵀWA.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -17,7 +22,7 @@ class Factors(NamedTuple):
     """
 
     r: Array  # the triangular factor of the fitted columns
-    inverse: Array
+    inverse: Array  # R⁻¹
     means: Array  # each fitted column's weighted mean product with the first, which is piston
     total: float  # the sum of the weights
     size: int  # the number of valid samples
@@ -29,6 +34,8 @@ class Factors(NamedTuple):
 
 
 class Solution(NamedTuple):
+    """The fit of one frame, with a coefficient for each fitted column."""
+
     coefficients: Array
     factors: Factors
     residual: Array  # at the samples; meaningless where their weight is zero
@@ -37,16 +44,20 @@ class Solution(NamedTuple):
 def fit(
     design: Design, values: Array, weights: Array, total: float, size: int, fitted: Array
 ) -> Solution:
-    """Fit the columns with the indices `fitted`.
+    """Fit the design's columns with the indices `fitted` to `values`.
 
-    The weights, which may be a mask, sum to `total`, and `size` of them are not zero. Where one is
-    zero, so is the value.
+    `values` and `weights` have the shape of the design's samples, (y, x) or (sample,). The weights,
+    which may be a boolean mask, sum to `total`, and `size` of them are not zero. Where one is zero,
+    the value must be too.
+
+    The normal equations are fastest, and QR is the fallback where they are ill-conditioned. Raise
+    `Undetermined` if the samples do not determine the columns.
     """
 
     def residual_of(coefficients: Array) -> Array:
-        every = np.zeros(design.width)
-        every[fitted] = coefficients
-        model = design.evaluate(every)
+        of_every_column = np.zeros(design.width)
+        of_every_column[fitted] = coefficients
+        model = design.evaluate(of_every_column)
         return np.subtract(values, model, out=model)
 
     gram = design.gram(weights) / total
@@ -59,10 +70,12 @@ def fit(
         r, inverse = normal
 
         def solved(weighted: Array) -> Array:
+            """Solve the normal equations, given the values times the weights."""
             return inverse @ (inverse.T @ design.moments(weighted)[fitted]) / total
 
         coefficients = solved(values if weights.dtype == bool else weights * values)
         if noise_gain(inverse) > REFINE_GAIN:
+            # One step of iterative refinement recovers the digits that were lost.
             coefficients += solved(weights * residual_of(coefficients))
     factors = Factors(r, inverse, gram[0, fitted], total, size)
     return Solution(coefficients, factors, residual_of(coefficients))
@@ -73,6 +86,10 @@ def to_aperture_basis(factors: Factors, fitted: Array, nterms: int) -> Array:
 
     That basis is the Gram–Schmidt orthogonalization of piston and then the fitted modes, in Noll's
     order.
+
+    `fitted` holds the zero-based Noll indices of the columns of `factors`. The matrix converts
+    their coefficients to `nterms` coefficients in the new basis. If they are the first Noll modes
+    in order, it is R itself, because the columns of AR⁻¹ are orthonormal under the weights.
     """
     if len(fitted) == nterms and np.array_equal(fitted, np.arange(nterms)):
         return factors.r
@@ -81,8 +98,8 @@ def to_aperture_basis(factors: Factors, fitted: Array, nterms: int) -> Array:
     indices = fitted
     if 0 not in fitted:
         # Piston has a part in their span, and the rest of its unit length in a new direction.
-        within = factors.inverse.T @ factors.means
-        piston = np.append(within, np.sqrt(max(1 - within @ within, 0)))
+        projection = factors.inverse.T @ factors.means
+        piston = np.append(projection, np.sqrt(max(1 - projection @ projection, 0)))
         vectors = np.c_[np.pad(vectors, ((0, 1), (0, 0))), piston]
         indices = np.append(fitted, 0)
     by_noll = np.argsort(indices)
@@ -94,16 +111,20 @@ def to_aperture_basis(factors: Factors, fitted: Array, nterms: int) -> Array:
 
 
 def _factorize(design: Design, values: Array, weights: Array, fitted: Array) -> tuple[Array, Array]:
-    """R and Qᵀ times the values, by carrying the values along as one more column."""
+    """Return R and Qᵀ√W f, where √W A = QR, without forming the normal equations.
+
+    A is the design's `fitted` columns and f is `values`. The `weights` sum to 1. Factorizing √W [A
+    | f] leaves Qᵀ√W f in the last column, so Q is never stored.
+    """
     valid = weights > 0
-    roots = np.sqrt(weights[valid])
+    sqrt_weights = np.sqrt(weights[valid])
     valid_values = values[valid]
 
     def blocks() -> Iterator[Array]:
         start = 0
         for entries in design.valid_blocks(valid):
             part = slice(start, start + entries.shape[1])
-            yield (np.vstack([entries[fitted], valid_values[part]]) * roots[part]).T
+            yield (np.vstack([entries[fitted], valid_values[part]]) * sqrt_weights[part]).T
             start = part.stop
 
     r = triangular_factor(blocks(), len(fitted) + 1)

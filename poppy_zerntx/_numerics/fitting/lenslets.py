@@ -5,6 +5,9 @@ quadrature gives the means exactly. If an edge crosses it, it is the signed sum 
 triangles between the center of the disk and its sides. A ray from that center meets each edge once,
 so the illuminated part of a triangle is one interval of each ray, and Gaussian quadrature along and
 across the rays applies again.
+
+Points are complex numbers on the unit disk. The region is the part of it that the pupil occupies: a
+circle, an annulus or a hexagon. The modes are all those up to the radial order `order`.
 """
 
 import numpy as np
@@ -15,24 +18,26 @@ from ..zernike.basis import modes_at
 from ..zernike.modes import count
 
 _CORNERS = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j]) / 2  # of a square of side 1
-_LEAST_SHARE = 1e-9  # a lenslet with less of its area in the region is not illuminated
+_MIN_FRACTION = 1e-9  # a lenslet with less of its area in the region is not illuminated
 _ARC_NODES = 10  # the extra nodes across the rays that a curved edge needs
 
 
 def exact_means(region: Region, order: int, centers: Array, sides: Array) -> tuple[Array, Array]:
     """Return the means (mode, lenslet), and the fraction of each lenslet inside the region.
 
-    `sides` are the two steps on the unit disk along a lenslet's sides. A lenslet outside has zeros.
+    `centers` (lenslet,) are the lenslets' centers, and `sides` (2,) are the vectors along two
+    adjacent sides of a lenslet. A lenslet outside the region has zeros in both results.
     """
     corners = centers[:, None] + offsets(_CORNERS, sides)
     half_diagonal = np.abs(corners - centers[:, None]).max(initial=0)
     is_whole = (region.gauge(corners) <= 1).all(axis=1)  # since the outline is convex
     if region.obscuration:
         is_whole &= np.abs(centers) >= region.obscuration + half_diagonal
-    is_cut = ~is_whole & (np.abs(centers) < 1 + half_diagonal)
+    is_on_edge = ~is_whole & (np.abs(centers) < 1 + half_diagonal)
 
     means = np.zeros((count(order), len(centers)))
-    shares = np.where(is_whole, 1.0, 0.0)
+    fractions = np.where(is_whole, 1.0, 0.0)
+    # A Gauss–Legendre rule of k nodes is exact up to degree 2k - 1.
     nodes, weights = gauss_legendre(order // 2 + 1)
     square = offsets((nodes[:, None] + 1j * nodes).ravel() / 2, sides)
     square_weights = np.outer(weights, weights).ravel() / 4
@@ -41,24 +46,29 @@ def exact_means(region: Region, order: int, centers: Array, sides: Array) -> tup
     )
 
     area = (sides[0].conjugate() * sides[1]).imag  # negative on a mirrored pupil, as the sums are
-    owners, points, point_weights = _quadrature_for_edge_lenslets(region, order, corners[is_cut])
-    sums = np.zeros((np.count_nonzero(is_cut), count(order)))
-    np.add.at(sums, owners, weighted_sums(region, order, points, point_weights / area).T)
-    valid_fractions = np.where(sums[:, 0] > _LEAST_SHARE, sums[:, 0], 0)  # the first mode is 1
-    shares[is_cut] = valid_fractions
-    means[:, is_cut] = np.divide(
+    lenslet_of_wedge, points, point_weights = _quadrature_for_edge_lenslets(
+        region, order, corners[is_on_edge]
+    )
+    sums = np.zeros((np.count_nonzero(is_on_edge), count(order)))
+    np.add.at(sums, lenslet_of_wedge, weighted_sums(region, order, points, point_weights / area).T)
+    valid_fractions = np.where(sums[:, 0] > _MIN_FRACTION, sums[:, 0], 0)  # the first mode is 1
+    fractions[is_on_edge] = valid_fractions
+    means[:, is_on_edge] = np.divide(
         sums.T, valid_fractions, out=np.zeros(sums.T.shape), where=valid_fractions > 0
     )
-    return means, shares
+    return means, fractions
 
 
 def offsets(points: Array, sides: Array) -> Array:
-    """Where points of a square of side 1 lie on the unit disk, from their lenslet's center."""
+    """Map `points` of a centered unit square to offsets in a lenslet with the vectors `sides`."""
     return points.real * sides[0] + points.imag * sides[1]
 
 
 def weighted_sums(region: Region, order: int, points: Array, weights: Array) -> Array:
-    """The sums (mode, patch) of the modes times the weights, over points (patch, node)."""
+    """Sum each mode times `weights` over each row of `points` (patch, node), as (mode, patch).
+
+    The weights must broadcast to the points.
+    """
     weights = np.broadcast_to(weights, points.shape)
     sums = np.empty((count(order), len(points)))
     for some in chunks(len(points), points.shape[1] * count(order), 1 << 19):
@@ -70,16 +80,24 @@ def weighted_sums(region: Region, order: int, points: Array, weights: Array) -> 
 def _quadrature_for_edge_lenslets(
     region: Region, order: int, corners: Array
 ) -> tuple[Array, Array, Array]:
-    """Split the illuminated parts into wedges, and return their lenslets, points and weights."""
+    """Return a quadrature over the illuminated parts of lenslets with `corners` (lenslet, 4).
+
+    Each side is split into pieces, and a wedge is the triangle between the center of the disk and
+    one piece. If the piece runs from a to b, the wedge's points are s (a + t (b - a)) for s and t
+    in [0, 1], and its signed area element is s Im(a* b) ds dt.
+
+    Return the lenslet of each wedge (wedge,), and the points and weights (wedge, node). A lenslet's
+    weights sum to its illuminated area, which is negative if its corners run clockwise.
+    """
     # Step 1: split each side where it crosses an edge, so that the integrand is smooth on each
     # piece.
     starts = corners.ravel()
     steps = (np.roll(corners, -1, axis=1) - corners).ravel()
     ends = np.broadcast_to([0.0, 1.0], (len(starts), 2))
-    cuts = np.sort(np.c_[ends, _crossings(region, starts, steps).clip(0, 1)], axis=1)
-    side, piece = np.nonzero(np.diff(cuts, axis=1))
-    first = starts[side] + cuts[side, piece] * steps[side]
-    last = starts[side] + cuts[side, piece + 1] * steps[side]
+    splits = np.sort(np.c_[ends, _crossings(region, starts, steps).clip(0, 1)], axis=1)
+    side, piece = np.nonzero(np.diff(splits, axis=1))
+    first = starts[side] + splits[side, piece] * steps[side]
+    last = starts[side] + splits[side, piece + 1] * steps[side]
 
     # Step 2: the rays (wedge, ray) from the center to the nodes on each piece.
     across, across_weights = _on_unit_interval(order // 2 + _ARC_NODES)
@@ -92,18 +110,21 @@ def _quadrature_for_edge_lenslets(
     inner = np.minimum(region.obscuration / np.maximum(np.abs(tips), tiny), 1)[..., None]
     outer = 1 / np.maximum(region.gauge(tips), 1)[..., None]
     along, along_weights = _on_unit_interval((order + 1) // 2 + 1)
-    shares = inner + along * (outer - inner)  # (wedge, ray, node)
-    weights = shares * (outer - inner) * np.outer(across_weights, along_weights)
+    s = inner + along * (outer - inner)  # (wedge, ray, node)
+    weights = s * (outer - inner) * np.outer(across_weights, along_weights)
     weights *= twice_the_area[:, None, None]
-    points = shares * tips[..., None]
+    points = s * tips[..., None]
     shape = len(side), len(across) * len(along)
     return side // 4, points.reshape(shape), weights.reshape(shape)
 
 
 def _crossings(region: Region, starts: Array, steps: Array) -> Array:
-    """Return the t (side, crossing) at which start + t × step meets an edge or a vertex's ray.
+    """Return the t (side, crossing) at which the line start + t × step meets an edge.
 
-    A side that misses an edge gets an arbitrary t, since an extra split does no harm.
+    `starts` and `steps` (side,) are the first corner of each lenslet side and the vector along it.
+    On a hexagon, the rays through the vertices count as edges too, since the distance to the
+    outline has a kink there. A side that misses an edge gets an arbitrary t, since an extra split
+    does no harm.
     """
     if region.hexagon:
         # Each line is Re(z × normal*) = distance: the six sides, and the three long diagonals.
@@ -120,5 +141,6 @@ def _crossings(region: Region, starts: Array, steps: Array) -> Array:
 
 
 def _on_unit_interval(size: int) -> tuple[Array, Array]:
+    """Return the `size` nodes and weights of Gauss–Legendre quadrature on [0, 1]."""
     nodes, weights = gauss_legendre(size)
     return (nodes + 1) / 2, weights / 2

@@ -1,6 +1,12 @@
 """The search for the pupil whose coefficients are nearest to measured ones.
 
-`Misfit` says how far a trial pupil is from the measurement, and `Search` finds its least value.
+`Misfit` says how far a trial pupil is from the measurement, and `Search` finds its least value. The
+cost is the sum of the squared residuals of the compared coefficients.
+
+A trial pupil is described by a step from the guess: an array of the log of the ratio of radii, the
+decenter in x and y in units of the guess's radius, and the rotation in radians. If the ellipse
+varies, the real and imaginary parts of the change in its `strain` follow, so a step has 4 or 6
+parameters.
 """
 
 import cmath
@@ -18,18 +24,20 @@ from ..transform import routes
 from ..zernike import series
 from ..zernike.modes import order_of
 
-ROTATION = 3  # the index of the rotation among a step's numbers; see `Misfit`
+ROTATION = 3  # the index of the rotation among a step's parameters
 ELLIPSE = np.s_[4:]
 _DEGREES = 180 / np.pi
-_FARTHEST = np.array([9, np.inf, np.inf, np.inf, 2, 2])  # a stray trial must not overflow
-_NUDGE = 1e-5  # the step of a central difference, whose error is then about 1e-10
+# Bounds on a step's parameters, far beyond any real pupil, so that a stray trial cannot overflow.
+_MAX_STEP = np.array([9, np.inf, np.inf, np.inf, 2, 2])
+# The error of a central difference is about the square of its step, or 1e-10.
+_DIFFERENCE_STEP = 1e-5
 
 
 class Pair(NamedTuple):
     """A reference wavefront, and a measurement of it through the unknown pupil."""
 
-    source: Geometry
-    coefficients: Array  # of complete orders
+    reference_pupil: Geometry
+    coefficients: Array  # (mode,) of the reference, padded to a complete radial order
     compare: Array  # (row, mode): selects the modes that are used, and weights them by noise
     measured: Array  # (row,), picked and weighted likewise
 
@@ -37,12 +45,12 @@ class Pair(NamedTuple):
 class Misfit:
     """The difference between a trial pupil's coefficients and the measured ones.
 
-    The trial pupil is described by a step from the guess. The step's last axis holds four numbers
-    of similar size: the log of the ratio of radii, the decenter in x and y in units of the guess's
-    radius, and the rotation in radians. No step makes the radius negative.
+    A step's parameters are on its last axis. They are of similar size, and no step makes the radius
+    negative. If the ellipse varies, its two parameters must be the same in a whole batch of steps,
+    and the guess's axis ratio must be at most 1.
 
-    If the ellipse varies, two more numbers add to its `strain`, and they must be the same in a
-    whole batch of steps. The guess's axis ratio must then be at most 1.
+    `is_radius_free` says whether the radius varies. If so, a change of the ellipse keeps the area
+    constant, and otherwise it keeps the major axis constant.
     """
 
     def __init__(self, pairs: Sequence[Pair], guess: Geometry, is_radius_free: bool) -> None:
@@ -53,39 +61,45 @@ class Misfit:
         self._last: tuple[object, Geometry, list[Array]] | None = None
 
     def pupil(self, step: Array) -> Geometry:
-        farthest = _FARTHEST[: step.shape[-1]]
-        step = np.maximum(np.minimum(step, farthest), -farthest)
-        grow, x, y, rotation, *stretch = step.tolist() if step.ndim == 1 else step.T
+        """Return the trial pupil for one step, or a batch for steps (step, parameter)."""
+        limit = _MAX_STEP[: step.shape[-1]]
+        step = np.maximum(np.minimum(step, limit), -limit)
+        log_scale, x, y, rotation, *strain_change = step.tolist() if step.ndim == 1 else step.T
         guess = self.guess
         shape = guess.shape_options
-        if stretch:
-            old = strain(shape)
-            new = old + complex(*step.reshape(-1, 6)[0, ELLIPSE])
-            axis_angle = _DEGREES * cmath.phase(new) / 2
-            shape = shape._replace(axis_ratio=math.exp(-2 * abs(new)), axis_angle=axis_angle)
-            if self.is_radius_free:  # the area is smooth through a circle, but the major axis isn't
-                grow = grow + abs(new) - abs(old)
-        radius = guess.radius * np.e**grow
+        if strain_change:
+            old_strain = strain(shape)
+            new_strain = old_strain + complex(*step.reshape(-1, 6)[0, ELLIPSE])
+            axis_angle = _DEGREES * cmath.phase(new_strain) / 2
+            shape = shape._replace(axis_ratio=math.exp(-2 * abs(new_strain)), axis_angle=axis_angle)
+            # Keep the area constant: unlike the major axis, it is smooth through a circle.
+            if self.is_radius_free:
+                log_scale = log_scale + abs(new_strain) - abs(old_strain)
+        radius = guess.radius * np.e**log_scale
         center = guess.center + guess.radius * (x + 1j * y)
         return Geometry.of(radius, center, guess.angle + _DEGREES * rotation, shape)
 
     def residuals(self, step: Array) -> Array:
-        """The differences (..., row) from the measurement, for steps (..., 4)."""
-        _, seen = self._seen(step)
+        """Return the differences (..., row) from the measurement, for steps (..., parameter)."""
+        _, transformed = self._transformed(step)
         rows = [
             coefficients @ pair.compare.T
-            for pair, coefficients in zip(self.pairs, seen, strict=True)
+            for pair, coefficients in zip(self.pairs, transformed, strict=True)
         ]
         return np.concatenate(rows, axis=-1) - self.measured
 
     def cost(self, step: Array) -> Array:
+        """Return the sum of the squared residuals, for each of the steps (..., parameter)."""
         return np.sum(self.residuals(step) ** 2, axis=-1)
 
     def jacobian(self, step: Array) -> Array:
-        """The derivatives (row, number) of the residuals at one step."""
-        pupil, seen = self._seen(step)
+        """Return the derivatives (row, parameter) of the residuals at one step (parameter,).
+
+        Those for the radius, center and rotation are exact, by the chain rule from `_motions`.
+        """
+        pupil, transformed = self._transformed(step)
         rows = []
-        for pair, coefficients in zip(self.pairs, seen, strict=True):
+        for pair, coefficients in zip(self.pairs, transformed, strict=True):
             motions = _motions(coefficients, pupil.shape_options, is_shape_fixed=len(step) == 4)
             rows.append(pair.compare @ motions)
         motions_per_step = series.per_parameter(pupil.affine) * self._units(pupil)
@@ -94,18 +108,23 @@ class Misfit:
             return result
 
         # The ellipse's two columns are central differences at a constant area, which is smooth.
-        around = Misfit(self.pairs, pupil, is_radius_free=True)
-        nudges = _NUDGE * np.eye(6)[ELLIPSE]
-        changes = [around.residuals(nudge) - around.residuals(-nudge) for nudge in nudges]
-        stretches = np.transpose(changes) / (2 * _NUDGE)
+        from_trial = Misfit(self.pairs, pupil, is_radius_free=True)
+        deltas = _DIFFERENCE_STEP * np.eye(6)[ELLIPSE]
+        changes = [from_trial.residuals(delta) - from_trial.residuals(-delta) for delta in deltas]
+        by_strain = np.transpose(changes) / (2 * _DIFFERENCE_STEP)
         if not self.is_radius_free:  # a constant major axis instead shrinks the area
-            stretches -= np.outer(result[:, 0], xy(np.sign(strain(pupil.shape_options))))
-        return np.hstack([result, stretches])
+            by_strain -= np.outer(result[:, 0], xy(np.sign(strain(pupil.shape_options))))
+        return np.hstack([result, by_strain])
 
     def in_keywords(self, step: Array, covariance: Array) -> Array:
-        """Convert a step's covariance to radius, x, y and angle, and any axis ratio and angle."""
+        """Propagate the covariance of a step's parameters to the keywords of `Pupil`.
+
+        The result is J C Jᵀ, where C is `covariance` and J holds the derivatives at `step`. Its
+        rows are the radius, x and y in meters and the angle in degrees, followed by the axis ratio
+        and the axis angle in degrees if the ellipse varies.
+        """
         pupil = self.pupil(step)
-        derivatives = np.zeros(covariance.shape)  # (keyword, number of the step)
+        derivatives = np.zeros(covariance.shape)  # (keyword, parameter of the step)
         derivatives[:4, :4] = np.diag(self._units(pupil))
         if len(step) == 4:
             return derivatives @ covariance @ derivatives.T
@@ -116,21 +135,22 @@ class Misfit:
         along, across = xy(direction), xy(1j * direction)
         derivatives[0, ELLIPSE] = self.is_radius_free * pupil.radius * along
         derivatives[4, ELLIPSE] = -2 * ratio * along
-        # Near a circle the axis is undefined, and its error is that of a uniformly random one.
-        size = abs(strain(pupil.shape_options))
-        blur = math.sqrt(max(across @ covariance[ELLIPSE, ELLIPSE] @ across, 0))
-        is_defined = blur < size * np.pi / 3**0.5 and size > _ROUNDING
+        # The axis angle has the standard deviation sigma_across / (2 |strain|) in radians. Near a
+        # circle it is undefined, so cap that at π / √12, or 52°, as for a uniformly random axis.
+        abs_strain = abs(strain(pupil.shape_options))
+        sigma_across = math.sqrt(max(across @ covariance[ELLIPSE, ELLIPSE] @ across, 0))
+        is_defined = sigma_across < abs_strain * np.pi / 3**0.5 and abs_strain > _ROUNDING
         if is_defined:
-            derivatives[5, ELLIPSE] = _DEGREES * across / (2 * size)
+            derivatives[5, ELLIPSE] = _DEGREES * across / (2 * abs_strain)
         result = derivatives @ covariance @ derivatives.T
         result[5, 5] += 0 if is_defined else 180**2 / 12
         return result
 
     def _units(self, pupil: Geometry) -> Array:
-        """The meters and degrees in one unit of each of a step's first four numbers."""
+        """Return the meters or degrees per unit of a step's first four parameters, at `pupil`."""
         return np.array([pupil.radius, self.guess.radius, self.guess.radius, _DEGREES])
 
-    def _seen(self, step: Array) -> tuple[Geometry, list[Array]]:
+    def _transformed(self, step: Array) -> tuple[Geometry, list[Array]]:
         """Return the trial pupil, and the coefficients of each reference on it.
 
         The last result is cached, because the optimizer asks for the Jacobian at the same step.
@@ -138,11 +158,11 @@ class Misfit:
         key = step.shape, step.tobytes()
         if self._last is None or self._last[0] != key:
             pupil = self.pupil(step)
-            seen = [
-                routes.transform(p.coefficients, RelativeGeometry.of(p.source, pupil))
+            transformed = [
+                routes.transform(p.coefficients, RelativeGeometry.of(p.reference_pupil, pupil))
                 for p in self.pairs
             ]
-            self._last = key, pupil, seen
+            self._last = key, pupil, transformed
         return self._last[1:]
 
 
@@ -155,7 +175,13 @@ def strain(shape: ShapeOptions) -> complex:
 
 
 def _motions(coefficients: Array, shape_options: ShapeOptions, is_shape_fixed: bool) -> Array:
+    """Return the derivatives (mode, 4) of `coefficients` (mode,) as their pupil changes.
+
+    The four changes are those of `series.motions`: scaling, decenter along the pupil's own x and y,
+    and rotation. `is_shape_fixed` says that later calls will have the same `shape_options`.
+    """
     # The operators of a shape are worth caching only if they are small, and will be used again.
+    # For 500 modes they take 8 MB.
     if len(coefficients) > 500 or not is_shape_fixed:
         return series.motions(coefficients[None], shape_options)[0]
     return (coefficients @ _operators(len(coefficients), shape_options)).reshape(-1, 4)
@@ -163,24 +189,32 @@ def _motions(coefficients: Array, shape_options: ShapeOptions, is_shape_fixed: b
 
 @tables
 def _operators(nterms: int, shape_options: ShapeOptions) -> Array:
+    """Return the matrix (mode, mode × 4) that takes coefficients to their flattened `_motions`."""
     return series.motions(np.eye(nterms), shape_options).reshape(nterms, -1)
 
 
-# The scan's radii and centers: the guess, two other sizes, and four shifts.
+# The first three parameters of the scan's steps: the guess, two other radii, and four decenters.
+# They sample the range that `fit_pupil` allows the guess: 15% in radius, and 0.1 radii in position.
 _TRIALS = np.array(
     [(0, 0, 0), (-0.1, 0, 0), (0.1, 0, 0), (0, 0.08, 0), (0, -0.08, 0), (0, 0, 0.08), (0, 0, -0.08)]
 )
-_STARTS = 4
+_STARTS = 4  # the most points of the scan from which to descend
 _ROUNDING = 1e-10  # a misfit below this fraction of the measurement counts as zero
 
 
 class Minimum(NamedTuple):
+    """A local minimum of the cost, and the step (parameter,) at which it lies."""
+
     cost: float
     step: Array
 
 
 class Search:
-    """The search for a misfit's minima. `free` says which of a step's numbers may change."""
+    """The search for a misfit's minima.
+
+    `free` (parameter,) says which of a step's parameters may change. `order` is the highest radial
+    order of any reference, and a cost below `floor` is only rounding error.
+    """
 
     def __init__(self, misfit: Misfit, free: Array) -> None:
         self.misfit = misfit
@@ -189,7 +223,11 @@ class Search:
         self.floor = _ROUNDING**2 * float(misfit.measured @ misfit.measured)
 
     def minima(self) -> list[Minimum]:
-        """The best minimum first, then any that come near it."""
+        """Return the best minimum first, then any that come near it.
+
+        Every start is descended to a loose tolerance, and only the promising ones to full
+        precision.
+        """
         rough = [self._descend(start, 1e-2) for start in self._starts()]
         least = min(found.cost for found in rough)
         near = [
@@ -198,15 +236,19 @@ class Search:
         return sorted(near, key=lambda found: found.cost)
 
     def twins(self, best: Minimum) -> list[Minimum]:
-        """Return the minima that a symmetry of the reference gives, by rotating `best`."""
+        """Return the minima that a symmetry of the reference makes about as good as `best`.
+
+        The candidates are the best pupil rotated about the reference's center by each fraction of
+        360° after which the wavefront could repeat.
+        """
         if not self.free[ROTATION] or self.order < 2:
             return []
         # A wavefront of order n can repeat up to n times in 360°.
-        shares = {j / fold for fold in range(2, self.order + 1) for j in range(1, fold)}
-        angles = 2 * np.pi * np.array(sorted(shares))
+        fractions = {j / fold for fold in range(2, self.order + 1) for j in range(1, fold)}
+        angles = 2 * np.pi * np.array(sorted(fractions))
         guess = self.misfit.guess
         _, x, y, rotation = best.step[:4]
-        pivot = (self.misfit.pairs[0].source.center - guess.center) / guess.radius
+        pivot = (self.misfit.pairs[0].reference_pupil.center - guess.center) / guess.radius
         centers = pivot + (complex(x, y) - pivot) * np.exp(1j * angles)
         steps = np.tile(best.step, (len(angles), 1))
         steps[:, 1:4] = np.c_[centers.real, centers.imag, rotation + angles]
@@ -215,8 +257,12 @@ class Search:
         return [self._descend(step, 1e-14) for step in steps[near]]
 
     def _starts(self) -> list[Array]:
-        """The steps from which to descend: the best few of a scan over the angle's many minima."""
-        # Step 1: the cost (angle, trial) of each trial size and center, at each angle.
+        """Return the steps from which to descend: the best few of a coarse scan.
+
+        The cost has many local minima in the angle, so the scan covers all angles if they are free.
+        """
+        # Step 1: the cost (angle, trial) of each trial size and center, at each angle. A mode of
+        # order n repeats at most n times in 360°, so this takes at least six angles per period.
         angles = max(24, 6 * self.order) if self.free[ROTATION] else 1
         trials = np.unique(_TRIALS * self.free[:3], axis=0)
         steps = np.zeros((angles, len(trials), len(self.free)))
@@ -226,16 +272,23 @@ class Search:
         if angles == 1:
             return list(steps[0, np.argsort(costs[0])[:_STARTS]])
 
-        # Step 2: the deepest dips in the angle, each with its best trial.
+        # Step 2: the lowest local minima over the angle, each with its best trial.
         profile = costs.min(axis=1)
-        (dips,) = np.nonzero((profile <= np.roll(profile, 1)) & (profile <= np.roll(profile, -1)))
-        dips = dips[np.argsort(profile[dips])[:_STARTS]]
-        return list(steps[dips, costs[dips].argmin(axis=1)])
+        (local_minima,) = np.nonzero(
+            (profile <= np.roll(profile, 1)) & (profile <= np.roll(profile, -1))
+        )
+        local_minima = local_minima[np.argsort(profile[local_minima])[:_STARTS]]
+        return list(steps[local_minima, costs[local_minima].argmin(axis=1)])
 
     def _descend(self, start: Array, tolerance: float) -> Minimum:
-        """Levenberg–Marquardt, by scipy's MINPACK."""
-        embed = np.eye(len(start))[:, self.free]  # takes the free numbers to a whole step
-        # MINPACK's first stride is in proportion to its start, so it is started from ones.
+        """Return the local minimum that Levenberg–Marquardt reaches from the step `start`.
+
+        Only the free parameters change. `tolerance` is the relative change of the cost at which
+        scipy's MINPACK stops.
+        """
+        embed = np.eye(len(start))[:, self.free]  # takes the free parameters to a whole step
+        # MINPACK bounds its first move by `factor` times the norm of its starting vector. Offset
+        # the variables to start from ones, so that the bound is about the spacing of the scan.
         origin = start - embed.sum(axis=1)
         found, _, report, *_ = leastsq(
             lambda x: self.misfit.residuals(origin + embed @ x),
@@ -251,7 +304,11 @@ class Search:
         return Minimum(float(report["fvec"] @ report["fvec"]), origin + embed @ found)
 
     def _is_near(self, cost: float | Array, least: float) -> bool | Array:
-        """Whether a misfit is within twice the least, or under 1e-4 of the measurement."""
+        """Return whether each `cost` is close enough to the `least` one to be worth refining.
+
+        Its residual may be twice as large, plus 1e-4 of the measurement in quadrature. The second
+        term keeps rivals of an almost exact fit, whose own cost is nearly zero.
+        """
         return cost <= 2**2 * least + (1e-4 / _ROUNDING) ** 2 * self.floor
 
 
