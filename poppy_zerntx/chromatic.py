@@ -179,7 +179,10 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
         return optic_with(OpticState(self._read_geometry()._replace(name=name), coefficients, axes))
 
     def _coefficients_at(self, wavelength: Number | None, extrapolate: bool = False) -> u.Quantity:
-        """Return the coefficients ([field mode,] mode), which must not be modified."""
+        """Interpolate the table to the coefficients ([field mode,] mode) at one wavelength.
+
+        A `wavelength` of None is an error. The result may be a view, so it must not be modified.
+        """
         if wavelength is None:
             raise ValueError(
                 f"{self.name!r} depends on wavelength. Pass wavelength=, or take one wavelength "
@@ -209,6 +212,7 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
         return OpticGeometry(pupil, self.radius, placed, *settings, field=self._field)
 
     def _read_state(self, wavelength: u.Quantity | None) -> OpticState:
+        """Return the wavefront at this wavelength, and at `field_position` if there is a field."""
         coefficients = self._coefficients_at(wavelength)
         if self._field:
             position = self._field.circle.on_disk(self._field.position).ravel()

@@ -425,6 +425,10 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         return settings.moved_to(value, name).position
 
     def _coefficients_at(self, z: Any, name: str) -> u.Quantity:
+        """Return the pupil's coefficients (..., mode) at the field positions x + iy in `z`.
+
+        The positions are in the unit of the field, and came from the argument `name`.
+        """
         disk = self._field.on_disk(z)
         limits.check_size((disk.size, self._table.shape[1]), "Evaluate fewer positions at a time.")
         with np.errstate(over="ignore", invalid="ignore"):
@@ -444,6 +448,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         return coefficients
 
     def _checked(self, value: Any, name: str) -> u.Quantity:
+        """Validate the table (field mode, pupil mode) in the argument `name`, and return a copy."""
         table = inputs.lengths(value, name)
         if table.ndim != 2 or not table.size:
             raise ValueError(
@@ -454,6 +459,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         return table
 
     def _read_geometry(self) -> OpticGeometry:
+        """Return the pupil where poppy's placement puts it now, along with the field."""
         placed = placement_of(self)
         pupil = pupil_of(placed, inputs.length(self._radius, "radius"), self._region)
         field = FieldSettings(self._field, self._position, self._extrapolate)
@@ -469,6 +475,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
     @classmethod
     def _from_state(cls, state: OpticState) -> Self:
+        """Create an optic with the geometry, the field and the table of a state."""
         geometry = state.geometry
         assert geometry.field
         circle, position, extrapolate = geometry.field

@@ -114,7 +114,11 @@ def beam_footprint(
 
 
 def _on_a_tilted_surface(footprint: Geometry, incidence: Any, azimuth: Any) -> Geometry:
-    """Project footprints along the optical axis, from a plane across it onto a tilted surface."""
+    """Project footprints along the optical axis, from a plane across it onto a tilted surface.
+
+    `incidence` and `azimuth` are the user's arguments. The projection stretches the plane by 1 /
+    cos(incidence) in the direction of `azimuth`.
+    """
     tilt = inputs.single(inputs.real(incidence, "incidence", u.deg), "incidence")
     direction = unit_vector(inputs.single(inputs.real(azimuth, "azimuth", u.deg), "azimuth"))
     if abs(tilt) >= 90:
@@ -190,7 +194,11 @@ def meta_pupil(
 def _cone(
     pupil: Geometry, distance: Any, source_height: Any, **field: Batch
 ) -> tuple[Batch, Batch]:
-    """The distance in meters, and the factor by which the beam has narrowed there."""
+    """Return the distance in meters, and the factor by which a laser's cone has narrowed there.
+
+    `distance` and `source_height` are the user's arguments, and a height of None is infinite.
+    `field` has the caller's argument for the field, which only needs to broadcast with them.
+    """
     distance = inputs.real(distance, "distance", u.m)
     height = np.inf if source_height is None else _height(source_height)
     shapes = {name: np.shape(value) for name, value in field.items()}
@@ -208,6 +216,7 @@ def _cone(
 
 
 def _height(source_height: Any) -> Batch:
+    """Validate the distance of a guide star, which may be infinite, and convert it to meters."""
     height = inputs.real(source_height, "source_height", u.m, finite=False)
     if not np.all(height > 0):
         raise ValueError(
@@ -217,6 +226,7 @@ def _height(source_height: Any) -> Batch:
 
 
 def _tangent(degrees: Batch, name: str) -> Batch:
+    """Return the tangent of the field angles in the argument `name`, which must be under 90°."""
     if anywhere(abs(degrees) >= 90):
         raise ValueError(
             f"{name} must be less than 90°. Plain numbers are degrees, so pass a unit such as "

@@ -209,7 +209,11 @@ def transform_wfe(
 
 
 def _by_wavelength(results: Sequence[Any], table: ChromaticWFE, keywords: PoppyKeywords) -> Any:
-    """Combine the result for each of a table's wavelengths. For a batch, each is a nested list."""
+    """Combine the transforms of a `ChromaticWFE`'s entries, one for each of its wavelengths.
+
+    For a batch of pupils, each of the `results` is a nested list, and so is what this returns.
+    `keywords` are the user's for poppy.
+    """
     if isinstance(results[0], list):
         return [_by_wavelength(each, table, keywords) for each in zip(*results, strict=True)]
     name, extrapolate = results[0].name, table.extrapolate
@@ -227,7 +231,10 @@ class _ResultSettings(NamedTuple):
 
 
 def _transform(source: OpticState, spec: OutputPupilSpec, settings: _ResultSettings) -> Any:
-    """Return one transformed optic, or nested lists of them in the shape of the batch."""
+    """Transform the input `source` to the pupils that `spec` describes, and build the optics.
+
+    The result is one optic, or nested lists of them in the shape of the batch.
+    """
     if parts := spec.split_by_obscuration(source.geometry):
         return [_transform(source, part, settings) for part in parts]
 
@@ -260,6 +267,7 @@ def _question_a_bare_number(function: _Function) -> _Function:
 
     @wraps(function)
     def questioning(*arguments: Any, **keywords: Any) -> Any:
+        """Call the function, and warn if its second argument was a plain number by position."""
         if len(arguments) != 2 or arguments[1] is None or inputs.has_unit(arguments[1]):
             return function(*arguments, **keywords)
         wfe, number = arguments

@@ -186,6 +186,10 @@ def plot_transform(
 def _plot_resampled(
     optic: ApertureTransform, wavelength: Number | None, axes: Sequence[Axes] | None
 ) -> tuple[Axes, ...]:
+    """Plot an `ApertureTransform`'s input with the output pupil on it, and what that pupil sees.
+
+    `wavelength` and `axes` are the user's arguments to `plot_transform`.
+    """
     light = map_statistics.wavelength_for(optic, Request("wfe", wavelength=wavelength))
     source = input_optics.optic_of(optic.source)
     target = inputs.pupil(optic.pupil, "pupil")
@@ -291,6 +295,10 @@ def plot_wfe(
 def _plot_wavelengths(
     optic: ChromaticWFE, removed: tuple[int, ...], axes: Sequence[Axes] | None
 ) -> tuple[Axes, ...]:
+    """Plot the RMS and the largest coefficients against wavelength.
+
+    `removed` has the zero-based Noll indices to leave out, and `axes` is the user's argument.
+    """
     state = _in_readable_unit(input_optics.read(optic, optic.wavelengths[0]))
     unit = state.coefficients.unit
 
@@ -308,7 +316,11 @@ def _plot_wavelengths(
 def _plot_map(
     optic: Any, removed: tuple[int, ...], wavelength: Number | None, axes: Sequence[Axes] | None
 ) -> tuple[Axes, ...]:
-    """Plot an `ApertureTransform` in the plane of the beam, or an array optic in its own plane."""
+    """Plot an `ApertureTransform` in the plane of the beam, or an array optic in its own plane.
+
+    `removed` has the zero-based Noll indices to fit and subtract. The others are the user's
+    arguments.
+    """
     light = map_statistics.wavelength_for(optic, Request("wfe", wavelength=wavelength))
     if not isinstance(optic, ApertureTransform):
         optic = _around_its_data(optic, light)
@@ -350,7 +362,12 @@ def _plot_fit(
     removed: tuple[int, ...],
     axes: Sequence[Axes] | None,
 ) -> tuple[Axes, ...]:
-    """Plot the data, the fit and the residual. The data are rebuilt as the sum of the other two."""
+    """Plot the data, the fit and the residual of a fit to a map.
+
+    `origin` has the samples' positions and residuals, and the data are rebuilt as the fit plus the
+    residual. `rms` is that of the residual, for each frame if there are several. `removed` has the
+    zero-based Noll indices to leave out, and `frame` and `axes` are the user's arguments.
+    """
     x, y = origin.layout.x, origin.layout.y
     pupils = origin.pupils
     coefficients = fitted_coefficients.values.value
@@ -395,6 +412,11 @@ def _frame_index(frame: Any, frames: int) -> int:
 def _plot_field(
     state: OpticState, field: FieldSettings, removed: tuple[int, ...], axes: Sequence[Axes] | None
 ) -> tuple[Axes, ...]:
+    """Plot the RMS and the largest coefficients over the field of view.
+
+    `state` holds the table (field mode, pupil mode), `removed` has the zero-based Noll indices to
+    leave out, and `axes` is the user's argument.
+    """
     unit = state.coefficients.unit
     table = without(state.coefficients.value, removed)
 
@@ -414,7 +436,11 @@ def _plot_field(
 
 
 def _as_shown(target: Geometry) -> Geometry:
-    """Where the new pupils are drawn on the map of the result."""
+    """Return where the output pupils are drawn on the map of the result.
+
+    One pupil is centered and upright. A batch stays in place, or is laid out in rows if it
+    overlaps.
+    """
     if not target.shape:
         return Geometry.of(target.radius, shape_options=ShapeOptions.of(target.region))
     return maps.side_by_side(target) if first_overlap(target) else target
@@ -425,6 +451,7 @@ def _in_readable_unit(wfe: OpticState) -> OpticState:
 
 
 def _figure(value: float, unit: u.UnitBase) -> str:
+    """Format a value for a title, with three digits and without a needless exponent."""
     return f"{value:.0f} {unit}" if 100 <= value < 1e6 else f"{value:.3g} {unit}"
 
 
@@ -446,7 +473,10 @@ def _removed_label(removed: tuple[int, ...]) -> str:
 def _axes(
     axes: Sequence[Axes] | None, contents: tuple[str, ...], make: Callable[[], Any]
 ) -> list[Axes]:
-    """The user's axes, one for each of `contents`, or else new ones."""
+    """Return the user's `axes`, or if that is None then the new ones that `make` creates.
+
+    `contents` names what each panel shows, for the error if there are too few or too many.
+    """
     given = list(np.ravel(np.array(make() if axes is None else axes, object)))
     if len(given) != len(contents) or not all(isinstance(ax, Axes) for ax in given):
         listed = " and ".join(filter(None, [", ".join(contents[:-1]), contents[-1]]))

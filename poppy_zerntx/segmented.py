@@ -193,6 +193,10 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
         self._coefficients = self._checked(value, "orthonormal_coefficients", "noll")
 
     def _checked(self, value: Any, name: str, convention: ConventionLike) -> u.Quantity:
+        """Validate the coefficients in the argument `name`, and convert them from `convention`.
+
+        Return orthonormal Noll coefficients (segment, mode). `value` may be a dict by Noll index.
+        """
         resolved = resolve(convention, "convention")
         (count,) = self._pupils.shape
         region = self._pupils.region
@@ -220,6 +224,7 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
 
     @classmethod
     def _from_state(cls, state: OpticState) -> Self:
+        """Create an optic with the segments and the coefficients (segment, mode) of a state."""
         geometry = state.geometry
         pupils = Pupil(**geometry.pupil.keywords())
         stop = geometry.aperture_stop
@@ -241,7 +246,10 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
 
 
 def _least_grid(pupils: Geometry) -> float:
-    """Return the side of the smallest square around the axis that contains the true outlines."""
+    """Return the side in meters of the smallest square around the axis that holds the segments.
+
+    Their edges are sampled every 2°, which includes the vertices of a hexagon.
+    """
     outline = pupils.region.point(np.array(1), np.radians(np.arange(0, 360, 2)))
     points = pupils.affine.part(np.s_[:, None]).forward(outline)
     return 2 * float(np.abs(xy(points)).max())

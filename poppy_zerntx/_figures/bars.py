@@ -9,7 +9,8 @@ from .._numerics.arrays import Array
 from .._numerics.zernike.modes import noll
 
 _MOST_BARS = 24  # as many as can be named legibly
-_EMPTY, _INVISIBLE = 1e-9, 2e-3  # shares of the largest
+_EMPTY = 1e-9  # below this fraction of the largest, a coefficient is a rounding error
+_INVISIBLE = 2e-3  # below this fraction, its bar would be under a pixel high
 
 
 def summary(coefficients: Array) -> Array:
@@ -18,7 +19,11 @@ def summary(coefficients: Array) -> Array:
 
 
 def draw(ax: Axes, series: dict[str, Array], unit: u.UnitBase) -> None:
-    """Bars for each labeled vector, side by side, with the last in color."""
+    """Draw a bar chart of coefficients, with one set of bars for each label in `series`.
+
+    Each value there has Noll coefficients in `unit`, all of one length. The last set is in color
+    and the others are gray. Only the largest modes are shown, and the title then says so.
+    """
     size = np.abs([*series.values()]).max(axis=0)
     used = int(np.count_nonzero(size > _EMPTY * size.max())) or 1
     visible = int(np.count_nonzero(size > _INVISIBLE * size.max())) or 1

@@ -20,7 +20,11 @@ _NPIX = 161
 
 
 def largest(table: Array, most: int) -> list[int]:
-    """Return the indices of the pupil modes with the largest RMS over the field, except piston."""
+    """Return the indices of up to `most` modes with the largest RMS, leaving out piston.
+
+    `table` has a column for each pupil mode, and a row for each field mode or wavelength. Modes
+    that are only rounding errors are left out.
+    """
     sizes = np.linalg.norm(table[:, 1:], axis=0)
     ranked = np.argsort(-sizes, kind="stable")[:most].tolist()
     return [1 + i for i in ranked if sizes[i] > 1e-9 * sizes.max()]
@@ -34,7 +38,11 @@ def draw(
     field: Field,
     position: complex,
 ) -> None:
-    """Draw the RMS on the first panel, with a cross at `position`, and a mode on each other one."""
+    """Draw the RMS over the field on the first panel, and one pupil mode on each of the others.
+
+    `table` has the coefficients (field mode, pupil mode) in `unit`, and `indices` are the modes to
+    draw. A cross marks `position`, which is x + iy in the unit of the field.
+    """
     axis = field.radius * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX
     offsets = axis + 1j * axis[:, None]
     inside = abs(offsets) <= field.radius
@@ -43,6 +51,7 @@ def draw(
     in_unit = "" if field.unit == u.one else f" [{field.unit}]"
 
     def show(ax: Axes, values: Array, color_map: str, **limits: Any) -> None:
+        """Draw the values at the points that are `inside` the field, with a color bar."""
         frame = np.full(inside.shape, np.nan)
         frame[inside] = values
         colors = plt.get_cmap(color_map).with_extremes(bad=BACKGROUND)

@@ -31,6 +31,7 @@ class View(NamedTuple):
 
     @classmethod
     def around(cls, *pupils: Geometry) -> "View":
+        """Return the square that contains all these pupils, with a margin of 3% on each side."""
         z = np.concatenate([edges(each).ravel() for each in pupils])
         low, high = complex(z.real.min(), z.imag.min()), complex(z.real.max(), z.imag.max())
         return cls((low + high) / 2, 0.53 * max((high - low).real, (high - low).imag))
@@ -59,6 +60,7 @@ def edges(pupils: Geometry) -> Array:
 
 
 def outline(ax: Axes, pupils: Geometry, view: View) -> None:
+    """Draw the edges of the pupils, with thinner lines and no halo if there are many."""
     curves = list(view.xy(edges(pupils)))
     lines = LineCollection(curves, colors="black", linewidths=min(1.2, 6 / len(curves) ** 0.5))
     if len(curves) <= 10:
@@ -67,7 +69,7 @@ def outline(ax: Axes, pupils: Geometry, view: View) -> None:
 
 
 def number(ax: Axes, pupils: Geometry, view: View) -> None:
-    """Each pupil's place in the batch, if there is room."""
+    """Label each pupil of a flat batch with its index, unless there are too many to read."""
     if pupils.shape[0] > 25:
         return
     for i, (x, y) in enumerate(view.xy(pupils.center)):
@@ -75,7 +77,7 @@ def number(ax: Axes, pupils: Geometry, view: View) -> None:
 
 
 def arrows(ax: Axes, pupil: Geometry, view: View) -> None:
-    """The new pupil's own axes, which show its angle and any flip."""
+    """Draw arrows along a pupil's own axes x′ and y′, which show its angle and any flip."""
     for direction, label in ((1, "x′"), (1j, "y′")):
         center = pupil.affine.shift
         axis = pupil.affine.forward(direction) - center
@@ -110,13 +112,13 @@ class Picture(NamedTuple):
 
 
 def paint(coefficients: Array, pupils: Geometry, view: View) -> Picture:
-    """Each pupil's wavefront in its place."""
+    """Return the picture of Noll coefficients ([pupil,] mode), each on its own pupil."""
     x, y = view.axes
     return Picture(segments.frame(coefficients, pupils, x, y), x, y, view)
 
 
 def sample(optic: Any, view: View, wavelength: u.Quantity) -> Picture:
-    """The OPD of any poppy optic in nanometers, wherever it transmits."""
+    """Return the picture of any poppy optic's OPD in nanometers, wherever it transmits."""
     x, y = view.axes
     pixel = x[1] - x[0]
     # The centers of the pixels keep the variance of a finer map.
@@ -126,7 +128,7 @@ def sample(optic: Any, view: View, wavelength: u.Quantity) -> Picture:
 
 
 def side_by_side(pupils: Geometry) -> Geometry:
-    """A flat batch laid out in rows, each pupil in its own axes."""
+    """Return the pupils of a flat batch moved into rows, so that none overlap, and set upright."""
     row, column = np.divmod(np.arange(pupils.shape[0]), math.ceil(pupils.shape[0] ** 0.5))
     centers = 2.2 * pupils.radius.max() * (column - 1j * row)
     return Geometry.of(pupils.radius, centers, shape_options=ShapeOptions.of(pupils.region))
@@ -135,7 +137,10 @@ def side_by_side(pupils: Geometry) -> Geometry:
 def show(
     ax: Axes, picture: Picture, limit: float, unit: u.UnitBase | None, prime: str = ""
 ) -> None:
-    """Draw on a scale of ±`limit`, with a color bar if there is a `unit` for it."""
+    """Draw a picture on a color scale of ±`limit`, as an image or else as scattered dots.
+
+    There is a color bar in `unit` unless that is None. `prime` follows the names of the axes.
+    """
     values, x, y, view = picture
     colors = plt.get_cmap(poppy.conf.cmap_diverging).with_extremes(bad=BACKGROUND)
     style: dict[str, Any] = {"cmap": colors, "vmin": -(limit or 1), "vmax": limit or 1}

@@ -26,13 +26,11 @@ from .._poppy.points import Points
 from .._poppy.state import OpticGeometry
 from .._types import FileName, Fit, Number, Numbers, Optic, PoppyKeywords, Removed
 from ..pupil import Pupil
-from . import arithmetic, map_statistics, measures, resampling, truncation
+from . import arithmetic, map_statistics, map_sums, measures, resampling, truncation
 from .array_optics import Cache
-from .element import Element
 from .movable_pupil import MovablePupil
 from .output_pupil import OutputPupilSpec, derived_name
 from .resampling import BOTH, Method, Resampler, Results
-from .transform import ZernikeApertureTransform
 
 # The input has no pupil of its own, so this supplies the defaults: a circle on the optical axis.
 _ON_AXIS = OpticGeometry(Geometry.of(1.0), 1 * u.m, {}, False, "")
@@ -333,6 +331,7 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         return map_statistics.measure(self, request, inputs.removed(remove)).peak_to_valley * u.nm
 
     def _multiple(self, factor: float, divisor: float) -> ApertureTransform:
+        """Return a copy whose OPD is multiplied by factor / divisor."""
         # A user's subclass may add an OPD of its own, which the factor must include.
         is_plain = is_ours(self.get_opd)
         result = copy(self) if is_plain else _in_place(copy(self), self._read_geometry())
@@ -340,7 +339,8 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         return result
 
     def _total(self, left: Any, right: Any, sign: int) -> ApertureTransform:
-        first, second = _term(left), _term(right)
+        """Return left + sign × right, where one is this optic. `map_sums` describes the result."""
+        first, second = map_sums.term(left), map_sums.term(right)
         one, other = (term._read_geometry() for term in (first, second))  # noqa: SLF001
         geometry = arithmetic.geometry_of_a_sum(one, other, sign)
         if (
@@ -349,10 +349,13 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
             geometry = self._read_geometry()._replace(name=geometry.name)
         if sign < 0:
             second = -(second if isinstance(second, ApertureTransform) else _in_place(second))
-        terms = [*_terms_in(first), *_terms_in(second)]
+        terms = map_sums.unpacked(first) + map_sums.unpacked(second)
         result = _in_place(poppy.CompoundAnalyticOptic(terms, name=geometry.name), geometry)
         result._as_summed = result._settings()  # noqa: SLF001
         return result
+
+    def _is_a_plain_sum(self) -> bool:
+        return self._as_summed == self._settings()
 
     def _settings(self) -> tuple[Any, ...]:
         """Return everything that determines the result, apart from the input's own state."""
@@ -361,7 +364,10 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         return self.source, self._spec, *in_beam, self._factor, self.supersample
 
     def _evaluate(self, wave: poppy.Wavefront, *methods: Method) -> list[Array]:
-        """Return the result of each method on the pixels of a wavefront."""
+        """Return an array (row, column) for each named method, on the pixels of a wavefront.
+
+        This warns if the whole output pupil is dark, which usually means a wrong unit.
+        """
         points = Points.of(wave)
         results = self._resample(methods, points)
         light = results.get("get_transmission", results.get("get_phasor"))
@@ -376,7 +382,11 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         return [results[method] for method in methods]
 
     def _resample(self, methods: Sequence[Method], points: Points) -> Results:
-        """Evaluate the input on `points`, which are in the plane of the beam."""
+        """Evaluate the named methods on `points`, which are in the plane of the beam.
+
+        The points are mapped onto the input optic, which is evaluated there. Then the factor of a
+        multiple and the aperture stop are applied.
+        """
         source = input_optics.optic_of(self.source)
         if "get_phasor" not in methods:
             input_optics.warn_of_own_phasor(source)
@@ -438,6 +448,7 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         return twin
 
     def _check_assignment(self, name: str, value: Any) -> None:
+        """Warn of an invalid `interp_order`, and check other names as every optic does."""
         if name != "interp_order":
             super()._check_assignment(name, value)
             return
@@ -453,6 +464,11 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         return _ON_AXIS
 
     def _checked_pupil(self, spec: OutputPupilSpec, source: OpticGeometry) -> Geometry:
+        """Return the output pupil that `spec` describes, which must be single and have a size.
+
+        `source` only supplies the default center. Any pupil is allowed, since the input has no
+        edge.
+        """
         if spec.pupil is None and spec.radius is None:
             raise TypeError(
                 "radius is missing. The input optic has no radius of its own, so pass radius=, or "
@@ -465,30 +481,6 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
                 "pupil. Use a loop, as in [ApertureTransform(optic, pupil) for pupil in pupils]."
             )
         return target
-
-
-def _term(operand: Any) -> Any:
-    """Return a copy of an operand of a sum, as an optic of this package."""
-    optic = input_optics.optic_of(operand)
-    if not isinstance(optic, ApertureTransform):
-        input_optics.refuse_map(optic, "each operand of a sum", input_optics.FOR_A_SUM)
-        pupil = input_optics.read_geometry(operand, "each operand of a sum", segmented=True).pupil
-        if not isinstance(optic, Element):
-            return ZernikeApertureTransform(copy(optic), Pupil(**pupil.keywords()), recenter=False)
-    is_recentered = isinstance(optic, MovablePupil) and getattr(optic, "recenter", True)
-    if is_recentered and optic.output_radius is None and optic.pupil.axis_ratio != 1:
-        warn(
-            f"{optic.name!r} has an elliptical pupil and no output_radius, so it is as wide as the "
-            "long axis of that ellipse, not as the beam. Give it the radius of the beam as "
-            "output_radius."
-        )
-    return copy(optic)
-
-
-def _terms_in(optic: Any) -> list[Any]:
-    """Unpack a sum that is unchanged, so that a loop of additions does not nest without bound."""
-    is_a_sum = isinstance(optic, ApertureTransform) and optic._as_summed == optic._settings()  # noqa: SLF001
-    return optic.source.opticslist if is_a_sum else [optic]
 
 
 def _in_place(optic: Any, geometry: OpticGeometry = _ON_AXIS) -> ApertureTransform:

@@ -54,12 +54,16 @@ def geometry_of_a_sum(left: OpticGeometry, right: OpticGeometry, sign: int) -> O
 
 
 def _on_pupil(wfe: OpticState, pupil: Geometry, unit: u.UnitBase) -> Array:
+    """Return an operand's coefficients on the pupil of the sum, as plain numbers in `unit`."""
     values = wfe.coefficients.to_value(unit)
     return values if wfe.pupil.key() == pupil.key() else transformed(values, wfe.pupil, pupil)
 
 
 def _shared_field(left: OpticGeometry, right: OpticGeometry) -> FieldSettings | None:
-    """Return the field of a sum, if either operand has one."""
+    """Return the field of view of a sum, or None if neither operand has one.
+
+    Two fields must be the same circle. If their positions differ, the first is used.
+    """
     if (left.field or right.field) and (left.pupil.shape or right.pupil.shape):
         raise ValueError(
             "A SegmentedWFE has no field dependence. Evaluate the FieldWFE at one position first, "
@@ -83,7 +87,10 @@ def _shared_field(left: OpticGeometry, right: OpticGeometry) -> FieldSettings | 
 
 
 def _inner(left: OpticGeometry, right: OpticGeometry) -> OpticGeometry:
-    """Return the operand whose pupil lies inside the other's."""
+    """Return the geometry of the operand whose pupil lies inside the other's, or else raise.
+
+    A batch of segments can lie inside a single pupil, or inside equally many segments.
+    """
     for inner, outer in ((left, right), (right, left)):
         if outer.pupil.shape not in ((), inner.pupil.shape):
             continue

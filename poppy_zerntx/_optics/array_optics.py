@@ -103,7 +103,11 @@ def _has_same_bits(one: Array, other: Array) -> bool:
 def resample(
     optic: Any, points: Points, shape: tuple[int, ...], scale: float, cache: Cache | None = None
 ) -> Resampled:
-    """Resample an optic from its centered grid, of this shape and with pixels of `scale` meters."""
+    """Resample an optic's OPD, in meters, and its transmission onto `points`.
+
+    The optic is sampled on a centered grid of this `shape`, with pixels of `scale` meters. If it
+    only stores arrays, then they are read directly, and a `cache` may supply the result.
+    """
     request = _Request.of(points, shape, scale)
     base = poppy.OpticalElement
     if isinstance(optic, poppy.FITSOpticalElement):
@@ -128,7 +132,11 @@ def resample(
 def resample_one(
     optic: Any, method: str, points: Points, shape: tuple[int, ...], scale: float
 ) -> Array:
-    """Sample one method on a centered grid, and interpolate that at the centers of the pixels."""
+    """Return one method's values at the centers of the pixels, interpolated from a centered grid.
+
+    The optic is sampled on that grid, which has this `shape` and pixels of `scale` meters. The
+    method is `get_opd` or `get_phasor`. A phasor of zero counts as masked, so its edges stay hard.
+    """
     request = _Request.of(points._replace(supersample=1), shape, scale)
     values = _on_its_grid(optic, method, points, shape, scale)[request.window]
     valid = np.isfinite(values) & ((values != 0) | (method == "get_opd"))
@@ -143,6 +151,7 @@ def resample_one(
 def _on_its_grid(
     optic: Any, method: str, points: Points, shape: tuple[int, ...], scale: float
 ) -> Array:
+    """Call a method on a centered grid of this `shape`, with pixels of `scale` meters."""
     wave = on_grid(shape, scale, points.wavelength)
     return sampling.call(sampling.uncached(optic, NAME), method, wave, NAME)
 

@@ -253,9 +253,11 @@ class BaseWFE(ReadableOptic, Element, Arithmetic[Result]):
         raise NotImplementedError
 
     def _evaluate(self, state: OpticState, wave: poppy.Wavefront) -> Array:
+        """Return the OPD of `state` in meters, as a new array on the pixels of `wave`."""
         raise NotImplementedError
 
     def _mask(self, geometry: OpticGeometry, wave: poppy.Wavefront) -> Array:
+        """Return which pixels of `wave` lie inside the pupil."""
         raise NotImplementedError
 
     def _total(self, left: Any, right: Any, sign: int) -> Result:
@@ -267,9 +269,10 @@ class BaseWFE(ReadableOptic, Element, Arithmetic[Result]):
         return optic_with(state._replace(coefficients=state.coefficients * factor / divisor))
 
     def _state_for_statistics(self, wavelength: Any, on_pixels: bool = False) -> OpticState:
-        """Read the optic for a statistic, whose first argument is easily mistaken.
+        """Return the optic's state for `rms` or `peaktovalley`, at the user's `wavelength`.
 
-        A subclass that computes its own OPD warns, or raises if the statistic is taken `on_pixels`.
+        `on_pixels` is true if the statistic is taken over an aperture. A subclass that computes its
+        own OPD is then refused, and otherwise gets a warning that only its coefficients count.
         """
         measures.check_first_argument(wavelength)
         if on_pixels or input_optics.has_hook(self):

@@ -44,6 +44,7 @@ class Element(PlacedOptic, ExplainsAssignments, WavefrontError):
     _diameter: float | None = None  # pupil_diam in meters, if the user assigned it
 
     def __init__(self, name: str, poppy_kwargs: Mapping[str, Any]) -> None:
+        """Set up poppy's attributes, with any shift and rotation as plain meters and degrees."""
         if not isinstance(name, str):
             raise TypeError(f"name must be a string, not {name!r:.60}; pass arguments by keyword.")
         # ZernikeWFE's constructor is skipped because it would create a fixed mask.

@@ -54,6 +54,7 @@ def tabulate(optics: Any, wavelengths: Any) -> tuple[u.Quantity, OpticGeometry, 
 
 
 def _entry(optic: Any, wavelength: u.Quantity, name: str) -> OpticState:
+    """Read the optic in the argument `name`, with its whole field if it has one."""
     state = input_optics.read_over_field(optic, wavelength, name)
     input_optics.check_mask(state.geometry, state.pupil)
     return state
@@ -103,6 +104,7 @@ def totals(left: Any, right: Any, sign: int) -> list[OpticState]:
             )
 
     def at_each_wavelength(operand: Any) -> list[OpticState]:
+        """Return an operand's state at each wavelength. A plain optic has the same at all."""
         if isinstance(operand, WavelengthTable):
             return input_optics.read_each_wavelength(operand)
         state = arithmetic.operand(operand)

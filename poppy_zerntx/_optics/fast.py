@@ -53,7 +53,7 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
         `Convention`. The optic's attributes always use Noll's, which is the default.
     unit : Unit or str, optional
         Unit of coefficients that are plain numbers: a length, or a phase in "waves", "rad" or
-        "deg". The default is meters.
+        "deg". A phase is converted to a fixed OPD. The default is meters.
     wavelength : Quantity or float, optional
         Length of one wave, in meters if no unit is given. It is needed for a phase.
     **poppy_kwargs
@@ -209,6 +209,7 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
 
     @classmethod
     def _from_state(cls, state: OpticState) -> Self:
+        """Create an optic with the geometry and the coefficients of a state on one pupil."""
         geometry = state.geometry
         optic = cls(
             geometry.name,
@@ -232,7 +233,11 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
         return OpticState(self._read_geometry(), self._current_coefficients())
 
     def _current_coefficients(self) -> u.Quantity:
-        """Return a copy, validated again because the user may have edited them in place."""
+        """Return a copy of the coefficients in the pupil's own basis, including any edit in place.
+
+        The user may have edited the array that `coefficients` returned, so it is validated again.
+        On an annulus or a hexagon that array is `_circle`, and an edit to it is converted first.
+        """
         if self._circle is not None and not np.array_equal(self._circle, self._unedited_circle):
             edited = inputs.noll_vector(self._circle, "coefficients")
             self._coefficients = from_circle(edited, self._region)

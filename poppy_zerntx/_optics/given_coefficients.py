@@ -18,7 +18,12 @@ def to_noll(
     unit: Unit | None,
     wavelength: Number | None,
 ) -> tuple[u.Quantity, Modes]:
-    """Convert the argument `name` to orthonormal Noll coefficients with a unit of length."""
+    """Convert the user's coefficients to orthonormal Noll coefficients with a unit of length.
+
+    `value` is the argument `name`: a sequence, or a dict by index, in the convention `resolved`.
+    `unit` and `wavelength` are the user's, or None if not given. The modes that the user's values
+    stood for are returned too.
+    """
     if isinstance(value, Mapping):
         values, own_unit = inputs.by_index(value, name, first=resolved.first_index, ordering="")
         if not isinstance(resolved.ordering, str):  # trailing modes of a list may be omitted
@@ -33,7 +38,11 @@ def to_noll(
 def _size(
     own_unit: u.UnitBase | None, unit: Unit | None, wavelength: Number | None, name: str
 ) -> u.Quantity:
-    """Return the length that corresponds to one unit of the values."""
+    """Return the length that corresponds to one unit of the coefficients in the argument `name`.
+
+    `own_unit` is the unit that they carry, and `unit` and `wavelength` are the user's other
+    arguments. Each is None if not given, and with none of them the values are meters.
+    """
     has_wavelength = wavelength is not None  # without one, an angle is a wrong unit, not a phase
     if own_unit is not None:
         own_unit = units.checked(own_unit, f"the unit of {name}", phase=has_wavelength)

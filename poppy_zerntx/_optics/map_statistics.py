@@ -73,7 +73,11 @@ def wavelength_for(optic: Any, request: Request) -> u.Quantity:
 
 
 def _sample(optic: Any, request: Request) -> tuple[Samples, Geometry]:
-    """Return the OPD in nanometers with its weights, and the pupil in the same plane."""
+    """Sample an `ApertureTransform` at points, for the arguments of `rms` in `request`.
+
+    Return its OPD in nanometers with the weights, and its pupil. Both are in the plane of the beam,
+    or else in the pixel indices of the finest map, if the points are that map's pixels.
+    """
     wavelength = wavelength_for(optic, request)
     aperture = input_optics.optic_of(request.aperture)
     request = request._replace(aperture=aperture)
@@ -120,7 +124,9 @@ def _map_grids(optic: Any) -> Iterator[Lattice]:
 def _on_a_map(first_pixel: Lattice, pupil: Geometry) -> tuple[Layout, Geometry, Lattice]:
     """Choose a square of a map's pixels that covers the pupil.
 
-    Return their layout and the pupil, both in the map's indices, and the same pixels in the beam.
+    `first_pixel` is the map's pixel (0, 0), which like `pupil` is in the plane of the beam. Return
+    the square's layout and the pupil, both in the map's indices, and then the same square in the
+    beam. The pixels of a coarse map are subdivided.
     """
     origin, along_x, along_y = first_pixel.inverse()
     center, right, up = (

@@ -41,7 +41,11 @@ def check_first_argument(wavelength: Any) -> None:
 
 
 def rms(coefficients: Array, pupils: Geometry) -> float:
-    """Return the RMS about the mean over all the pupils, weighted by their areas."""
+    """Return the RMS about the mean, for coefficients (mode) on a pupil or (pupil, mode) on many.
+
+    The modes are orthonormal, so a pupil's variance is the sum of its squares after piston. Over a
+    batch, the pupils are weighted by their areas, and the steps between their pistons count too.
+    """
     if not pupils.shape:
         return math.hypot(*coefficients[1:])
     area = pupils.area / np.sum(pupils.area)
@@ -71,7 +75,11 @@ def slopes_at(wfe: OpticState, points: Numbers) -> u.Quantity:
 
 
 def _at(series: Array, pupils: Geometry, points: Numbers) -> Array:
-    """Evaluate several wavefronts (pupil, wavefront, mode) at points, giving (..., wavefront)."""
+    """Evaluate several Zernike series at the user's points (..., 2), giving (..., series).
+
+    `series` has the coefficients (pupil, series, mode). A point takes those of the pupil that
+    contains it, and is zero if none does.
+    """
     points = inputs.point_array(points, "points")
     rows = points.reshape(-1, 2)
     margin = edge_margin(rows, pupils)

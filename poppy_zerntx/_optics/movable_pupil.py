@@ -126,7 +126,10 @@ class MovablePupil(Element):
         raise NotImplementedError
 
     def _set_spec(self, spec: OutputPupilSpec, source: OpticGeometry) -> None:
-        """Check a new specification before storing it, so that an error changes nothing."""
+        """Check the arguments that choose the output pupil, and then store them.
+
+        `source` is the geometry of the input optic. An error leaves the old specification in place.
+        """
         target = self._checked_pupil(spec, source)
         if not spec.recenter:
             placement_over(target)  # raises for a pupil that poppy cannot place
@@ -135,6 +138,7 @@ class MovablePupil(Element):
         self._spec = spec
 
     def _warn_once_if_truncated(self, target: Geometry) -> None:
+        """Warn if the input is a fit that is too smooth for the output pupil `target`."""
         if self._fit and truncation.warn_if_truncated(self._fit, target):
             self._fit = None
 
@@ -143,6 +147,10 @@ class MovablePupil(Element):
         return self._result_geometry(source, self._spec.output_pupil(source))
 
     def _result_geometry(self, source: OpticGeometry, target: Geometry) -> OpticGeometry:
+        """Return this optic's geometry in the beam.
+
+        `source` is the geometry of the input optic, and `target` is the output pupil on it.
+        """
         stop = source.aperture_stop if self._stop is None else self._stop
         placed = placement(vars(self))
         return self._spec.result_geometry(
@@ -150,13 +158,22 @@ class MovablePupil(Element):
         )
 
     def _update_pupil(self, **shorthand: Any) -> None:
-        """Change one of radius, center and angle, keeping the shape of any `Pupil` given."""
+        """Assign one of `radius`, `center` and `angle`, and keep the rest of the output pupil.
+
+        If the user gave a whole `Pupil`, then that is rebuilt with the new value, so that it keeps
+        its flips and its shape. A new radius replaces any `scale`.
+        """
         spec = self._spec._replace(scale=None) if "radius" in shorthand else self._spec
         if spec.pupil:
             shorthand = {"pupil": Pupil(**spec.pupil.keywords() | shorthand)}
         self._set_spec(spec.updated(**shorthand), self._input_geometry())
 
     def _update(self, **arguments: Any) -> None:
+        """Replace whole arguments of the constructor, such as `pupil`, `scale` or `recenter`.
+
+        ``recenter=False`` contradicts poppy's ``shift_x`` and the like. Those are plain attributes
+        of the optic, so the specification gets `vars(self)` to look for them.
+        """
         self._set_spec(self._spec.updated(vars(self), **arguments), self._input_geometry())
 
     def __repr__(self) -> str:

@@ -98,6 +98,7 @@ class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
         return wave
 
     def _evaluate(self, state: OpticState, wave: poppy.Wavefront) -> Array:
+        """Return the OPD of `state` in meters on the pixels of `wave`; zero outside the pupil."""
         meters = state.coefficients.to_value(u.m)
         placed_region = state.geometry.placed_region
         x, y = pixels(wave)
@@ -113,7 +114,10 @@ class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
         return grid.mask(geometry.placed_region, *pixels(wave))
 
     def _describe_pupil(self, geometry: OpticGeometry) -> str:
-        """Describe the geometry for a repr, keeping the transform apart from the placement."""
+        """Return the part of a repr that gives the pupil, and then the placement in the beam.
+
+        A result of `transform_wfe` names the output pupil that it was computed for.
+        """
         radius = geometry.radius_m
         pupil = self._transformed_to
         if pupil is None:
@@ -135,7 +139,11 @@ def from_circle(coefficients: u.Quantity, region: Region) -> u.Quantity:
 
 
 def to_circle(orthonormal: u.Quantity, region: Region) -> u.Quantity:
-    """Convert a region's coefficients to new circle coefficients, warning if precision is lost."""
+    """Convert coefficients in a region's own basis to those of the circle polynomials.
+
+    The result is a new array. The circle polynomials extend beyond an annulus or a hexagon, which
+    amplifies rounding errors, so this warns if over half of the digits are lost.
+    """
     if region == DISK:
         return orthonormal.copy()
     order = order_of(len(trimmed(orthonormal.value)))

@@ -50,7 +50,11 @@ class OutputPupilSpec(NamedTuple):
     def updated(
         self, poppy_kwargs: Mapping[str, Any] | None = None, **arguments: Any
     ) -> "OutputPupilSpec":
-        """Validate these arguments, and return a copy that includes them."""
+        """Validate keywords of `transform_wfe`, and return a copy that has their new values.
+
+        `poppy_kwargs` may hold ``shift_x`` and the like. They are not stored, but must not be
+        combined with ``recenter=False``.
+        """
         # A bad center is reported first, because x and y passed separately spill into the radius.
         for name in sorted(arguments, key="center".__ne__):
             value = arguments[name]
@@ -150,7 +154,10 @@ class OutputPupilSpec(NamedTuple):
         )
 
     def split_by_obscuration(self, source: OpticGeometry) -> list["OutputPupilSpec"]:
-        """Split a batch along its first axis if its obscurations differ, or else return []."""
+        """Return a specification per row if the obscuration ratios of a batch differ, else [].
+
+        Stopping down an obscured pupil gives each radius another ratio, but a batch has only one.
+        """
         if not self._is_resized or not source.pupil.region.obscuration:
             return []
         circles, obscurations = self._circles(source)
@@ -225,7 +232,11 @@ class OutputPupilSpec(NamedTuple):
         )
 
     def _circles(self, source: OpticGeometry) -> tuple[Geometry, list[float]]:
-        """Return the circles that the arguments describe, and their distinct obscuration ratios."""
+        """Return the circles that scale, radius and center describe, and their obscuration ratios.
+
+        The ratios are sorted and distinct, so there is just one if the whole batch can share it. A
+        circle that is not concentric with the input has none.
+        """
         old = source.pupil
         circles = self._shorthand(source)
         if not old.region.obscuration or 0 in circles.shape:
@@ -239,6 +250,7 @@ class OutputPupilSpec(NamedTuple):
 
 
 def _is_inclined(source: OpticGeometry) -> bool:
+    """Return whether poppy's inclination has foreshortened the input's pupil."""
     return source.pupil.shape_options.axis_ratio != 1 or source.pupil.radius != source.radius_m
 
 

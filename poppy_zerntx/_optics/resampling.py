@@ -56,6 +56,10 @@ class Resampler:
 
     source: Any
 
+    def _is_a_plain_sum(self) -> bool:
+        """Return whether + or - created the optic, and nothing was assigned to it since."""
+        raise NotImplementedError
+
     def _on_input(self, pixels: Lattice) -> Lattice:
         raise NotImplementedError
 
@@ -122,14 +126,16 @@ def _chosen(result: Resampled, methods: Sequence[Method], points: Points) -> Res
 
 
 def _warn_of_steps(waves: Array, weight: Array) -> None:
-    """Warn if averaging costs over 1% of the Strehl ratio, where it changed the OPD by `waves`.
+    """Warn if averaging the OPD across steps costs over 1% of the Strehl ratio.
 
-    Smaller changes than 1/8 wave are left out. They come from roughness, which averaging is meant
-    to remove, and hold only 2% of the loss at a step of a whole wave.
+    `waves` is the averaged OPD minus that at each pixel's center, and `weight` is each pixel's
+    amplitude. A pixel loses the fraction 1 - cos(2π waves) of its share of the PSF's peak
+    amplitude. Changes under 1/8 wave are left out: they come from roughness, which averaging is
+    meant to remove, and hold under 3% of the loss at a step of a whole wave.
     """
     is_at_a_step = np.abs(waves) > 1 / 8
-    lost_field = weight[is_at_a_step] @ (1 - np.cos(math.tau * waves[is_at_a_step]))
-    if 2 * lost_field > 0.01 * weight.sum():  # the Strehl ratio is the square of the mean field
+    lost = weight[is_at_a_step] @ (1 - np.cos(math.tau * waves[is_at_a_step]))
+    if 2 * lost > 0.01 * weight.sum():  # the Strehl ratio is the square of that amplitude
         warn(
             f"{NAME} has steps of a large part of a wave, as a wrapped map does, and averaging its "
             "OPD across them changes the Strehl ratio by over 1%. Pass supersample=1 to take the "
@@ -166,7 +172,12 @@ def _supersampled(optic: Any, points: Points) -> Resampled:
 def _combined(
     optic: Any, attributes: list[str], methods: Sequence[Method], points: Points
 ) -> Results:
-    """Let poppy combine the optics in these `attributes`, once their results stand in for them."""
+    """Evaluate an optic that only combines others, such as a compound optic (route 4).
+
+    `attributes` name where it holds its parts. Each part is evaluated on the points, and replaced
+    in a copy of the optic by an object that returns those results. poppy's own methods then combine
+    them.
+    """
     needed = BOTH if getattr(optic, "mergemode", None) == "or" else methods
 
     def stand_in(part: Any) -> SimpleNamespace:
@@ -183,7 +194,11 @@ def _combined(
 
 
 def _analytic(optic: Any, methods: Sequence[Method], points: Points) -> Results:
-    """Evaluate an optic that has no parts, by routes 5 to 7."""
+    """Evaluate the named methods of an optic that has no parts, by routes 5 to 7.
+
+    Each method is first tried at the centers of the pixels. One that depends on its grid cannot be
+    evaluated there, and is sampled on a centered grid instead.
+    """
     if sampling.is_random(optic):
         return _from_a_grid(optic, methods, points)
     # A NaN in the OPD blocks the light too. Only a user's own class can have one.
@@ -213,7 +228,10 @@ def _at_centers(optic: Any, method: Method, points: Points) -> Array | None:
 
 
 def _from_a_grid(optic: Any, methods: Sequence[Method], points: Points) -> Results:
-    """Evaluate an optic by route 7."""
+    """Sample an optic on a centered grid, and resample that onto the points (route 7).
+
+    An OPD or a phasor alone is interpolated. With the transmission, both are treated as a map.
+    """
     shape, scale = _centered_grid(optic, points)
     if len(methods) == 1 and methods[0] != "get_transmission":
         return {methods[0]: array_optics.resample_one(optic, methods[0], points, shape, scale)}

@@ -296,7 +296,10 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
         return self._spec.transform(source, self._checked_pupil(self._spec, source.geometry))
 
     def _checked_pupil(self, spec: OutputPupilSpec, source: OpticGeometry) -> Geometry:
-        """Find and check the output pupil, unless that was just done for the same geometry."""
+        """Return the output pupil of `spec` on the input `source`, which it must lie inside.
+
+        The last result is kept, because poppy reads the optic again at every wavelength.
+        """
         key = source.key
         last_spec, last_key, target = self._last_pupil
         if target is None or spec is not last_spec or key != last_key:
@@ -312,7 +315,10 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
         return target
 
     def _cached_coefficients(self, source: OpticState, target: Geometry) -> u.Quantity:
-        """Transform the input's coefficients, unless nothing has changed since the last call."""
+        """Return the coefficients of the input `source` on the output pupil `target`.
+
+        They are computed again only if the input or the specification has changed.
+        """
         spec = self._spec
         key = source.key
         last_spec, last_key, coefficients = self._last_transform

@@ -24,7 +24,12 @@ def fit_state(wfe: object) -> OpticState | None:
 
 
 def warn_if_truncated(source: OpticState, target: Geometry) -> bool:
-    """Warn if a fit's residual exceeds its result on a smaller pupil, and return whether so."""
+    """Warn if a fit leaves out more than its transform to a smaller pupil keeps.
+
+    `source` is the fit's state, and `target` is one output pupil or a batch. The fit's residual is
+    compared with the least RMS, without piston and tilt, on any of the smaller ones. Return whether
+    a warning was given.
+    """
     if source.residual_rms is None:
         return False
     unit, values = source.coefficients.unit, source.coefficients.value

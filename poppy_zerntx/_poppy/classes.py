@@ -105,7 +105,11 @@ def explain_unknown_keywords(init: _Init) -> _Init:
 
 
 def _advice(name: str, known: set[str]) -> str:
-    """Suggest what was meant by an unknown keyword. `known` are those that the callable takes."""
+    """Return a sentence that suggests what was meant by the unknown keyword `name`.
+
+    `known` has the keywords that the function does take, which also show what kind it is: only
+    `ApertureTransform` takes ``optic``, and only the optics take ``name``.
+    """
     if name in PUPIL_KEYWORDS and "pupil" in known:
         return f"{name} belongs to the Pupil: pass pupil=Pupil(...)."
     if "diam" in name or name == "d":

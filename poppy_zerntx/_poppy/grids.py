@@ -11,6 +11,7 @@ from poppy.poppy_core import BaseWavefront, PlaneType
 from .._checks import inputs
 from .._checks.gpu import to_device, to_host
 from .._numerics.arrays import Array
+from .._types import Number
 
 _METERS_PER_PIXEL = u.m / u.pixel
 
@@ -30,7 +31,10 @@ def check_wave(wave: Any) -> None:
 
 
 def pixels(wave: poppy.Wavefront) -> tuple[Array, Array]:
-    """Return a wavefront's x and y: two axes for a regular grid, or else full coordinate arrays."""
+    """Return the x and y of a wavefront's pixels, in meters.
+
+    They are two axes if the grid is aligned with x and y, and otherwise two arrays (row, column).
+    """
     check_wave(wave)
     if not overrides(wave, poppy.Wavefront, "coordinates") and wave.pixelscale.isscalar:
         # Calling coordinates() would take longer than evaluating the OPD.
@@ -72,12 +76,44 @@ def reference_sphere(wave: poppy.Wavefront) -> float | None:
 
 
 def on_grid(shape: tuple[int, ...], scale: float, wavelength: u.Quantity | None) -> poppy.Wavefront:
-    """Create a wavefront of any shape on which to sample an optic. Its array takes no memory."""
+    """Create a wavefront of any shape on which to sample an optic. Its array takes no memory.
+
+    `scale` is the size of a pixel in meters, and a `wavelength` of None means 1 µm.
+    """
     wave = poppy.Wavefront(1 * u.um if wavelength is None else wavelength, npix=1, diam=scale * u.m)
     # One of poppy's optics needs a writable array, which a broadcast array is not.
     wave.wavefront = accel_math.xp.lib.stride_tricks.as_strided(wave.wavefront, shape, (0, 0))
     wave.diam = shape[0] * scale * u.m
     return wave
+
+
+class Window(poppy.Wavefront):
+    """A wavefront with given coordinates: two axes anywhere in the plane, or two 2-D arrays.
+
+    `scale` is the size of its pixels in meters. `points` describes them fully, as a `Points`.
+    """
+
+    def __init__(
+        self, x: Array, y: Array, scale: float, wavelength: Number | None, points: Any = None
+    ) -> None:
+        self.__dict__.update(vars(on_grid((len(y), x.shape[-1]), scale, wavelength)))
+        self._y_and_x = np.broadcast_arrays(y.reshape(len(y), -1), x)
+        self.points = points
+        self.has_given_coordinates = False
+
+    def coordinates(self) -> tuple[Array, ...]:
+        self.has_given_coordinates = True
+        return tuple(to_device(each.copy()) for each in self._y_and_x)  # poppy modifies them
+
+
+class PointSamples(poppy.Wavefront):
+    """A centered grid on which an `ApertureTransform` does not average, unless it is told to.
+
+    Averaging would leave the structure that is finer than the grid out of a fit's residual.
+    """
+
+    def __init__(self, shape: tuple[int, ...], scale: float, wavelength: Number | None) -> None:
+        self.__dict__.update(vars(on_grid(shape, scale, wavelength)))
 
 
 def precision() -> type:
@@ -86,7 +122,10 @@ def precision() -> type:
 
 
 def phasor(opd: Array, transmission: Array | None, wave: poppy.Wavefront) -> Array:
-    """Return transmission × exp(2πi OPD / λ). This overwrites `opd`, which is in meters."""
+    """Return transmission × exp(2πi OPD / λ), at the wavelength of `wave`.
+
+    `opd` is in meters, and is overwritten. A `transmission` of None means 1.
+    """
     # With t = tan(phase / 2), the cosine is 2 / (1 + t²) - 1 and the sine is 2t / (1 + t²).
     # numpy computes one tangent much faster than a sine and a cosine.
     opd *= np.pi / float(wave.wavelength.to_value(u.m))

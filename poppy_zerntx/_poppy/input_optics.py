@@ -26,6 +26,7 @@ from .state import (
     CoefficientAxes,
     OpticGeometry,
     OpticState,
+    PlacedOptic,
     ReadableOptic,
     WavelengthTable,
 )
@@ -171,7 +172,10 @@ def has_coefficients(wfe: object) -> bool:
 
 
 def read_if_complete(optic: object, wavelength: Number | None, name: str) -> OpticState | None:
-    """Read an optic if its coefficients describe its whole OPD, and otherwise return None."""
+    """Return an optic's state if its coefficients describe its whole OPD, and otherwise None.
+
+    The arguments are those of `read`.
+    """
     try:
         geometry = read_geometry(optic, segmented=True)
         check_mask(geometry, geometry.pupil)
@@ -188,10 +192,12 @@ def is_exact(optic: object) -> bool:
 
 def is_chromatic(wfe: Any) -> bool:
     """Return whether an optic, its input optic or one of its parts depends on wavelength."""
-    return any(
-        isinstance(part, WavelengthTable) or stores_phase(part) or has_hook(part)
-        for part in sampling.with_inputs(optic_of(wfe))
-    )
+    wfe = optic_of(wfe)
+    if isinstance(wfe, WavelengthTable) or stores_phase(wfe) or has_hook(wfe):
+        return True
+    if isinstance(wfe, PlacedOptic) and hasattr(wfe, "source"):
+        return is_chromatic(wfe.source)
+    return any(map(is_chromatic, getattr(wfe, "opticslist", [])))  # those of a compound optic
 
 
 def stores_phase(optic: object) -> bool:
@@ -200,7 +206,11 @@ def stores_phase(optic: object) -> bool:
 
 
 def check_mask(source: OpticGeometry, target: Geometry) -> None:
-    """Raise if the output pupil includes an area that the input optic's mask sets to zero."""
+    """Raise if the output pupil `target` includes an area where the input's OPD is masked.
+
+    A `poppy.ZernikeWFE` is zero outside its ``circular_aperture``, which need not match its radius
+    and position, if those were assigned later or the mask was replaced.
+    """
     mask = source.mask
     if mask is None:
         return
@@ -233,7 +243,10 @@ def _is_circle(mask: poppy.OpticalElement) -> bool:
 
 
 def _transmits_everywhere(mask: poppy.OpticalElement, target: Geometry) -> bool:
-    """Return whether an aperture transmits at rings of points that fill each pupil."""
+    """Return whether the aperture `mask` transmits over the whole of each pupil in `target`.
+
+    It is tested on 64 rings of 360 points, which lie just inside the pupil's edges.
+    """
     depth = np.linspace(1e-9, 1 - 1e-9, 64)[:, None]
     angle = np.radians(np.arange(360))
     on_the_disk = target.region.point(depth, angle).ravel()
@@ -258,6 +271,7 @@ def _checked_optic(wfe: object, name: str) -> poppy.OpticalElement:
 
 
 def _check_single_pupil(geometry: OpticGeometry, name: str) -> None:
+    """Raise if the optic in the argument `name` has segments."""
     if geometry.pupil.shape:
         raise TypeError(
             f"{name} is a SegmentedWFE, but a wavefront on a single pupil is needed here. "
@@ -304,7 +318,10 @@ def is_described_by_coefficients(optic: Any) -> bool:
 
 @lru_cache(maxsize=64)
 def _known_base(cls: type) -> type | None:
-    """Return the base class whose get_opd is known to evaluate its coefficients, ours if any."""
+    """Return the base class of `cls` whose `get_opd` evaluates its coefficients, or else None.
+
+    This package's classes come first, since most of them also inherit from `poppy.ZernikeWFE`.
+    """
     readable = (base for base in cls.__mro__ if issubclass(base, ReadableOptic))
     ours = [base for base in readable if is_ours(base) and hasattr(base, "get_opd")]
     poppys = poppy.ZernikeWFE, poppy.ParameterizedWFE, poppy.ThinLens
@@ -312,7 +329,10 @@ def _known_base(cls: type) -> type | None:
 
 
 def _poppy_geometry(wfe: poppy.OpticalElement, name: str) -> OpticGeometry:
-    """Read the geometry of one of poppy's own optics."""
+    """Read the geometry of a `ZernikeWFE`, `ParameterizedWFE` or `ThinLens`, or a similar object.
+
+    `name` is the argument that holds it, for the errors.
+    """
     placement = placement_of(wfe)
     region = DISK
     mask = None
@@ -355,6 +375,7 @@ def _coefficients(
 
 
 def _check_inclination(placement: dict[str, float], name: str) -> None:
+    """Raise for a `poppy.ZernikeWFE` whose placement poppy applies only to its mask."""
     if any(placement.values()) and all(key.startswith("inclination") for key in placement):
         raise ValueError(
             f"{name} has an inclination but no shift or rotation, so poppy inclines its mask but "
@@ -363,7 +384,7 @@ def _check_inclination(placement: dict[str, float], name: str) -> None:
 
 
 def _basis(factory: object, name: str) -> tuple[Region, str]:
-    """Return the region and the convention of a `ParameterizedWFE`."""
+    """Return the region and the convention of a `ParameterizedWFE`'s ``basis_factory``."""
     # poppy overrides these two keywords when it evaluates the basis, so they have no effect.
     if (
         isinstance(factory, partial)

@@ -22,7 +22,10 @@ PLACEMENT = {
 
 
 def placement(attributes: Mapping[str, Any]) -> dict[str, float]:
-    """Extract the placement from an optic's keywords, in meters and degrees."""
+    """Return those of ``shift_x`` and the like that are set, in meters and degrees.
+
+    `attributes` are an optic's keywords or its `vars`, in which other names are ignored.
+    """
     found = {
         name: inputs.single(inputs.real(inputs.as_printed(attributes[name]), name, unit), name)
         for name, unit in PLACEMENT.items()
@@ -51,7 +54,12 @@ def place_region(placed: dict[str, float], radius: float, region: Region) -> Pla
 def pupil_of(
     placed: dict[str, float], radius: float, region: Region = DISK, at: Batch = 0j
 ) -> Geometry:
-    """Return the pupil centered on `at`, which is one or more points in the optic's own frame."""
+    """Return the pupil of an optic that poppy has shifted, rotated and inclined as in `placed`.
+
+    `radius` is in meters, before any inclination. `at` is the pupil's center x + iy in the optic's
+    own frame, or an array of them for its segments. An inclination shortens one axis by its cosine,
+    and beyond 90° it also flips that axis.
+    """
     if not placed and region == DISK:  # skip the arithmetic in the most common case
         return Geometry.of(radius, at + 0j)
     _, _, shift_x, shift_y, _, factor_x, factor_y, *_ = place_region(placed, radius, region)
@@ -90,7 +98,11 @@ def placement_over(pupil: Geometry, name: str = "recenter=False") -> dict[str, f
 
 
 def _why_not_placed(pupil: Geometry, name: str) -> str:
-    """Explain why poppy's keywords cannot express a pupil. `name` is what asked for it."""
+    """Explain why poppy's keywords cannot express a pupil, which is flipped or an oblique ellipse.
+
+    `name` is the argument to blame. If that is ``recenter=False``, the text also offers
+    recentering.
+    """
     shape = pupil.shape_options
     is_ellipse = shape.axis_ratio != 1
     if shape.flip_x != shape.flip_y:

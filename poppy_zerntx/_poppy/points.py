@@ -16,7 +16,7 @@ from .._numerics.arrays import Array
 from .._numerics.geometry.lattice import Lattice
 from . import sampling
 from .classes import is_ours, is_poppys
-from .grids import pixel_size, pixels
+from .grids import PointSamples, Window, pixel_size, pixels
 
 _PROBE = 24  # points across the grid that probes whether an optic follows its coordinates
 
@@ -34,14 +34,14 @@ class Points(NamedTuple):
     @classmethod
     def of(cls, wave: poppy.Wavefront) -> "Points":
         """Return the pixels of a wavefront."""
-        if isinstance(wave, sampling.Window) and wave.points:
+        if isinstance(wave, Window) and wave.points:
             wave.has_given_coordinates = True
             return wave.points
         x, y = pixels(wave)
         width, height = (pixel_size(size) for size in np.resize(wave.pixelscale, 2))
         is_regular = x.ndim == 1 and _is_even(x, width) and _is_even(y, height)
         # Scattered points have no area to average over.
-        takes_centers = not is_regular or isinstance(wave, sampling.PointSamples)
+        takes_centers = not is_regular or isinstance(wave, PointSamples)
         return cls(
             Lattice(x.reshape(-1, x.shape[-1]), y.reshape(len(y), -1), width, 1j * height),
             wave.wavelength,
@@ -76,7 +76,7 @@ def at_points(optic: Any, method: str, points: Points, name: str) -> Array | Non
     return values if wave.has_given_coordinates or is_known else None
 
 
-def _padded_wave(points: Points) -> sampling.Window:
+def _padded_wave(points: Points) -> Window:
     """Return a wavefront on these pixels, with a first row and column that are to be discarded.
 
     For its gray edges, poppy takes the pixel size from x[0, 1] - x[0, 0], which is wrong on a
@@ -89,7 +89,7 @@ def _padded_wave(points: Points) -> sampling.Window:
     # A transform inside the optic reads these points, and so learns the shape of their pixels.
     inner = points._replace(pixels=padded._replace(x=x.copy(), y=y.copy()), wanted=None)
     x[0, 0], y[0, 0] = x[0, 1] - points.scale, y[0, 1]
-    return sampling.Window(x, y, points.scale, points.wavelength, inner)
+    return Window(x, y, points.scale, points.wavelength, inner)
 
 
 def _is_pointwise(optic: Any, method: str, points: Points) -> bool:

@@ -3,6 +3,9 @@
 A copy of the optic is evaluated with `get_opd` and `get_transmission` on a square grid that
 contains all of it, and the result is cropped to the pixels that are needed. An array optic is
 sampled on its own pixels.
+
+Throughout, `scale` is the size of a pixel in meters, a `wavelength` of None means poppy's default
+of 1 µm, and `name` is the user's argument that holds the optic, for the errors.
 """
 
 import math
@@ -18,12 +21,12 @@ import poppy
 from poppy.poppy_core import PlaneType
 
 from .._checks import inputs
-from .._checks.gpu import to_device, to_host
+from .._checks.gpu import to_host
 from .._checks.warning import quietly
 from .._numerics.arrays import Array
 from .._types import Number
 from .classes import is_ours
-from .grids import axes, on_grid, overrides, pixel_size
+from .grids import PointSamples, Window, axes, on_grid, overrides, pixel_size
 from .placement import placement_of
 from .state import PlacedOptic
 
@@ -99,7 +102,11 @@ def own_pixels(optic: object, name: str) -> Pixels | None:
 
 
 def width(optic: object) -> float:
-    """Return the side of a centered square that contains the optic, or 0 if it has no size."""
+    """Return the side in meters of a centered square that contains the optic, or 0 if unknown.
+
+    Each part's size is its ``pupil_diam``, or else twice its radius. A rotated part may reach as
+    far as the diagonal of its square.
+    """
     sides = [0.0]
     for part in parts(optic):
         size = getattr(part, "pupil_diam", None)
@@ -123,7 +130,7 @@ def sample(
     wavelength: Number | None,
     name: str,
 ) -> tuple[Array, Array]:
-    """Return the OPD in meters and the amplitude, on exactly this grid."""
+    """Return the OPD in meters and the amplitude, on the centered grid of this `shape`."""
     wave = PointSamples(shape, scale, wavelength)
     optic = _copy(optic)
     return _sampled(optic, "get_opd", wave, name), _sampled(optic, "get_transmission", wave, name)
@@ -137,7 +144,11 @@ def sample_within(
     wavelength: Number | None,
     name: str,
 ) -> tuple[Array, Array]:
-    """Sample as `sample` does, but crop from a square grid that is at least `span` wide."""
+    """Return what `sample` does, but cropped from a square grid at least `span` meters wide.
+
+    Some of poppy's optics need a square grid that contains all of them, such as all the actuators
+    of a mirror.
+    """
     rows, columns = shape
     if (rows - columns) % 2:  # only a square grid twice as fine contains these pixels
         finer = (2 * rows - 1, 2 * columns - 1)
@@ -160,7 +171,10 @@ def transmission(
     wavelength: Number | None,
     name: str,
 ) -> Array:
-    """Return the amplitude on a grid whose pixels lie whole or half pixels from the axis."""
+    """Return the amplitude (row, column) on the grid with the axes `x` and `y`, in meters.
+
+    Its pixels must lie a whole or half number of pixels from the optical axis, as poppy's own do.
+    """
     # Step 1: find a centered square grid that contains the optic and these pixels. All numbers here
     # are in pixels.
     first_x, first_y = (round(2 * axis[0] / scale) / 2 for axis in (x, y))
@@ -185,7 +199,10 @@ def transmission(
 def transmission_at(
     optic: poppy.OpticalElement, z: Array, wavelength: Number | None, name: str
 ) -> Array:
-    """Return the amplitude at scattered points z. The result does not depend on their order."""
+    """Return the amplitude at scattered points x + iy, in meters, given as one axis `z`.
+
+    The result at a point does not depend on the order of the points.
+    """
     if not z.size:
         return np.zeros(z.shape)
 
@@ -199,7 +216,8 @@ def transmission_at(
     low, high = around.min(axis=0), around.max(axis=0)
     result = np.sum(around * shares, axis=0)
 
-    # Step 2: interpolation fails next to an edge, so evaluate those points on tiny pixels.
+    # Step 2: interpolation fails next to an edge, so evaluate those points on tiny pixels. A smooth
+    # apodizer changes by less than 1% from one of the fine pixels to the next.
     is_beside_an_edge = (high - low > 0.01 * fine.max()) | ((low == 0) & (high > 0))
     fresh = uncached(optic, name)
     tiny = 1e-6 * scale
@@ -217,14 +235,20 @@ def is_random(optic: poppy.OpticalElement) -> bool:
 
 
 def _fine_axis(positions: Array) -> tuple[Array, Array, Array]:
-    """Return the integers that span the positions, and each position's index and fraction."""
+    """Return an axis of integers that spans `positions`, for linear interpolation.
+
+    Also return the index on that axis just below each position, and the fraction beyond it.
+    """
     axis = np.arange(np.floor(positions.min()), np.floor(positions.max()) + 2)
     below, fraction = np.divmod(positions - axis[0], 1)
     return axis, np.minimum(below, len(axis) - 2).astype(int), fraction
 
 
 def changes_with_grid(optic: poppy.OpticalElement, span: float, wavelength: Number | None) -> bool:
-    """Return whether an optic's OPD depends on the grid, as poppy's random screens do."""
+    """Return whether an optic's OPD depends on the grid, as poppy's random screens do.
+
+    It is sampled on a small grid that is `span` meters wide, and again with a border of one pixel.
+    """
     if is_random(optic):
         return True
     narrow, wide = (_trial(optic, (n, n), span / _TRIAL, wavelength) for n in (_TRIAL, _TRIAL + 2))
@@ -234,42 +258,16 @@ def changes_with_grid(optic: poppy.OpticalElement, span: float, wavelength: Numb
 def changes_with_wavelength(
     optic: poppy.OpticalElement, shape: tuple[int, ...] | None, span: float
 ) -> bool:
-    """Return whether an optic's OPD depends on wavelength. `shape` is its own grid's, if any."""
+    """Return whether an optic's OPD differs between 1 and 1.1 µm, over `span` meters.
+
+    `shape` is that of the optic's own pixels, or None for an analytic optic.
+    """
     if not overrides(optic, poppy.OpticalElement, "get_opd"):
         return False
     shape = shape or (_TRIAL, _TRIAL)
     usual, other = (_trial(optic, shape, span / shape[0], w * u.um) for w in (1, 1.1))
     # A screen without a seed differs at each evaluation, whatever the wavelength.
     return _differ(usual, other) and not _differ(usual, _trial(optic, shape, span / shape[0], None))
-
-
-class Window(poppy.Wavefront):
-    """A wavefront with given coordinates: two axes anywhere in the plane, or two 2-D arrays.
-
-    `scale` is the size of its pixels in meters. `points` describes them fully, as a `Points`.
-    """
-
-    def __init__(
-        self, x: Array, y: Array, scale: float, wavelength: Number | None, points: Any = None
-    ) -> None:
-        self.__dict__.update(vars(on_grid((len(y), x.shape[-1]), scale, wavelength)))
-        self._y_and_x = np.broadcast_arrays(y.reshape(len(y), -1), x)
-        self.points = points
-        self.has_given_coordinates = False
-
-    def coordinates(self) -> tuple[Array, ...]:
-        self.has_given_coordinates = True
-        return tuple(to_device(each.copy()) for each in self._y_and_x)  # poppy modifies them
-
-
-class PointSamples(poppy.Wavefront):
-    """A centered grid on which an `ApertureTransform` does not average, unless it is told to.
-
-    Averaging would leave the structure that is finer than the grid out of a fit's residual.
-    """
-
-    def __init__(self, shape: tuple[int, ...], scale: float, wavelength: Number | None) -> None:
-        self.__dict__.update(vars(on_grid(shape, scale, wavelength)))
 
 
 def _sampled(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name: str) -> Array:
@@ -327,7 +325,10 @@ def uncached(optic: poppy.OpticalElement, name: str) -> poppy.OpticalElement:
 def _trial(
     optic: poppy.OpticalElement, shape: tuple[int, ...], scale: float, wavelength: Number | None
 ) -> Array | None:
-    """Return the OPD where the optic transmits, or None. Errors are reported later."""
+    """Return the OPD on a centered grid, and zero where it is dark, or None after an error.
+
+    Errors and warnings are left to the real evaluation.
+    """
     with suppress(ValueError), quietly():
         opd, amplitude = sample(optic, shape, scale, wavelength, "")
         return np.where((amplitude > 0) & np.isfinite(opd), opd, 0)
@@ -335,6 +336,7 @@ def _trial(
 
 
 def _differ(one: Array | None, other: Array | None) -> bool:
+    """Return whether two results of `_trial` exist, and differ by more than single precision."""
     if one is None or other is None:
         return False
     return bool(np.abs(one - other).max() > 1e-6 * np.abs(one).max())

@@ -15,7 +15,11 @@ from .placement import placement_of, pupil_of
 
 
 def segments(aperture: Any, name: str = "aperture") -> tuple[Geometry, Batch, Array]:
-    """Return the segments of an aperture or batch, their radii before inclination, and numbers."""
+    """Return the segments of a poppy aperture, or of a batched `Pupil`, in the argument `name`.
+
+    The results are their pupils, their radius in meters before any inclination, and the number of
+    each, as in the aperture's ``segmentlist`` or else from 0.
+    """
     if isinstance(aperture, inputs.HoldsGeometry):
         pupils = inputs.pupil(aperture, name)
         if len(pupils.shape) != 1 or not pupils.shape[0]:
@@ -65,10 +69,11 @@ def disjoint(value: Any, name: str) -> Geometry:
 
 
 def _centers(aperture: poppy.OpticalElement, kind: type, numbers: Array) -> Array:
-    """Return the centers of the segments in the aperture's own frame.
+    """Return the centers x + iy, in meters and in the aperture's own frame, of numbered segments.
 
-    poppy's method is slow, so it is called only if a subclass overrides it. A test checks that the
-    arithmetic here matches poppy's exactly.
+    `kind` is poppy's class of which the aperture is an instance. poppy's method is slow, so it is
+    called only if a subclass overrides it. A test checks that the arithmetic here matches poppy's
+    exactly.
     """
     if overrides(aperture, kind, "_aper_center", "_aper_in_ring", "_n_aper_in_ring"):
         return np.array([complex(x, y) for y, x in map(aperture._aper_center, numbers)])  # noqa: SLF001

@@ -115,7 +115,10 @@ class OpticState(NamedTuple):
 
 
 def _key(fields: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Convert every field of a snapshot to something that is quick to compare."""
+    """Convert the members of an `OpticState` or `OpticGeometry` to values that compare quickly.
+
+    A Quantity becomes its unit, its shape and a copy of its bytes, so later edits do not reach it.
+    """
     key = []
     for value in fields:
         if isinstance(value, u.Quantity):
