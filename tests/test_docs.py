@@ -1,5 +1,6 @@
 """The examples in the README and the pages run, and print what they show."""
 
+import contextlib
 import doctest
 import re
 import runpy
@@ -10,8 +11,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import poppy
 import pytest
+from astropy.table import Table
 from numpy.testing import assert_allclose
 from oracles import grid, random
+from samples import listing
+from scipy.spatial.transform import Rotation
 
 import poppy_zerntx as zt
 
@@ -53,8 +57,14 @@ def test_the_recipe_for_a_peer(peer):
 
 
 @pytest.fixture(scope="module")
-def recipes():
-    return run(ROOT / "docs" / "recipes.md")
+def recipes(tmp_path_factory):
+    with contextlib.chdir(tmp_path_factory.mktemp("recipes")):
+        return run(ROOT / "docs" / "recipes.md")
+
+
+def tutorial(name, monkeypatch):
+    monkeypatch.setattr(plt, "show", lambda: None)
+    return runpy.run_path(str(ROOT / "tutorials" / f"{name}.py"))
 
 
 @pytest.mark.parametrize("mirror", [(34.974, -1.003683, 4.68, 0.9), (1, -1, 0.2, 0.05)])
@@ -94,6 +104,114 @@ def test_a_misregistered_mirror_moves_its_poke(recipes):
     assert abs(centroid(recipes["misregistered"]) - expected) < 1e-4
 
 
+def test_the_shops_figures_are_those_of_its_ripple(recipes):
+    assert recipes["clear"].rms(remove=4).value == pytest.approx(5 / 2**0.5, rel=0.01)
+
+
+def test_listings_and_a_formula_make_one_optic(recipes):
+    for micron, waves in (("0.4000", 0.5), ("0.8000", -0.25)):
+        text = listing(values=[0, 0, 0, waves]).replace("0.5000 µm", f"{micron} µm")
+        Path(f"{micron}.txt").write_text(text, "utf-8")
+    optic = recipes["from_listings"](["0.8000.txt", "0.4000.txt"], [800, 400] * u.nm, 0.01)
+    assert optic.at(500 * u.nm).coefficients[3].to_value(u.nm) == pytest.approx(40)
+    # A thin lens has the power (n - 1) / R, and its OPD at the edge is the power times r² / 2.
+    blue, yellow = 1.5046 + 0.0042 / np.array([0.486, 0.588]) ** 2
+    edge = (blue - yellow) / (0.2 * (yellow - 1)) * 0.005**2 / 2
+    assert recipes["chromatic"].peaktovalley(486e-9).to_value(u.m) == pytest.approx(edge)
+
+
+def test_romans_table_over_field_and_wavelength(recipes, shared):
+    path = shared("files/roman_wavelengths.csv")
+    optic = recipes["over_field_and_band"](path, zt.Pupil(1.18, obscuration=0.3))
+    for rows in Table.read(path).group_by("wavelength").groups:
+        micron = rows["wavelength"][0]
+        nm = 1e3 * micron * np.array([rows[f"Z{j}"] for j in range(1, 23)]).T
+        plane = np.linalg.lstsq(np.c_[np.ones(5), rows["local_x"], rows["local_y"]], nm)[0]
+        optic.field_position = (5, -12) * u.mm
+        found = optic.at(micron * u.um).orthonormal_coefficients.to_value(u.nm)
+        assert_allclose(found[:22], [1, 5, -12] @ plane, atol=1e-8)
+
+
+@pytest.mark.parametrize("nanometers", [450, 523, 690])
+def test_a_dispersed_beam_and_a_fixed_phase(recipes, nanometers):
+    wave = poppy.Wavefront(nanometers * u.nm, npix=200, diam=2)
+    y, x = wave.coordinates()
+    inside = np.hypot(x, y) < 1
+    shift = 0.02 * ((600 / nanometers) ** 2 - 1)
+    expected = poppy.ZernikeWFE("", recipes["coefficients"], 1.2, shift_y=-shift).get_opd(wave)
+    assert_allclose(recipes["dispersed"].get_opd(wave), expected * inside, atol=1e-12)
+    phasor = np.exp(2e9j * np.pi * (expected + 20e-9 * 2**0.5 * np.sin(30 * x)) / nanometers)
+    for optic in (
+        recipes["dispersed_map"],
+        poppy.CompoundAnalyticOptic([recipes["dispersed_map"]]),
+    ):
+        assert_allclose(optic.get_phasor(wave)[inside], phasor[inside], atol=1e-4)
+        recipes["dispersed_map"].center = 0.1, 0.1  # the result must not depend on the last call
+    design = poppy.ZernikeWFE("", recipes["coefficients"], 1.2)
+    expected = design.get_phasor(poppy.Wavefront(550 * u.nm, npix=200, diam=2))
+    assert_allclose(recipes["plate"].get_phasor(wave), expected, atol=5e-4)
+
+
+def test_a_profile_gives_the_isoplanatic_angle_and_tylers_diameter(recipes):
+    integrals, heights, k = (
+        recipes["integrals"],
+        recipes["heights"].to_value(u.m),
+        2e9 * np.pi / 500,
+    )
+    tiny = (1e-4 * u.arcsec).to(u.rad)  # for which piston takes little of Fried's variance
+    fried = 2.914 * k**2 * tiny.value ** (5 / 3) * integrals @ heights ** (5 / 3)
+    found = recipes["error"](field_angle=(1, 0) * tiny).to_value(u.m)
+    assert (k * found) ** 2 == pytest.approx(fried, rel=0.03)
+    fractions = heights / 90e3
+    series = 0.500 * fractions ** (5 / 3) - 0.452 * fractions**2  # without piston
+    found = recipes["error"](source_height=90 * u.km).to_value(u.m)
+    assert (k * found) ** 2 > k**2 * 8 ** (5 / 3) * integrals @ series
+    assert (k * found) ** 2 < k**2 * 8 ** (5 / 3) * integrals @ (0.5 * fractions ** (5 / 3))
+
+
+def test_the_eyes_spectrum_is_where_the_chief_rays_land(monkeypatch):
+    names = tutorial("broadband_eye", monkeypatch)
+    x = 6 / 206265 * (np.arange(121) - 60)
+    color, plain = (image.sum(axis=0) @ x / image.sum() for image in names["psfs"].values())
+    error = 0.63346 / (0.55 - 0.2141) - 0.63346 / (1e6 * names["band"] - 0.2141)
+    assert color - plain == pytest.approx(1.5e-3 * error.mean(), rel=0.1)
+    assert names["ratio"] > 3
+
+
+def test_two_folds_against_a_peers_trace_of_the_deformed_mirrors(monkeypatch):
+    batoid = pytest.importorskip("batoid")
+    names = tutorial("beam_walk", monkeypatch)
+    assert names["along"][3] == pytest.approx(0.925, rel=0.01)
+    wave = poppy.Wavefront(npix=160, diam=0.02)
+    y, x = wave.coordinates()
+    inside = np.hypot(x, y) < 0.01
+    axis = 0.125e-3 * (np.arange(800) - 399.5)
+
+    def path(arcmin, height):
+        """The optical path to a plane wavefront behind the folds. The star is toward +z."""
+        direction = -np.r_[np.tan(np.radians(np.divide(arcmin, 60))), 1]
+        direction /= np.linalg.norm(direction)
+        rays = batoid.RayVector(x[inside], y[inside], 0, *direction, wavelength=5e-7)
+        frame, origin, last = np.eye(3), np.zeros(3), 0  # the beam's own axes, as columns
+        for mirror, distance, azimuth in names["folds"]:
+            origin, last = origin + (distance - last) * frame[:, 2], distance
+            hinge = np.array([-np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth)), 0])
+            tilted = frame @ Rotation.from_rotvec(45 * hinge, degrees=True).as_matrix()
+            hand = round(np.linalg.det(tilted))  # batoid's axes must be right-handed
+            surface = batoid.Bicubic(axis, axis, height * mirror.opd[:, ::hand])
+            axes = batoid.CoordSys(origin, tilted * [hand, 1, 1])
+            batoid.Plane().intersect(rays, axes)  # the search for the surface must start on the map
+            batoid.Mirror(surface, coordSys=axes).trace(rays)
+            reflection = np.eye(3) - 2 * np.outer(tilted[:, 2], tilted[:, 2])
+            frame, direction = reflection @ frame, reflection @ direction
+        rays = rays.toCoordSys(batoid.globalCoordSys)
+        return rays.t - rays.r @ direction
+
+    for optic, arcmin in ((names["on_axis"], (0, 0)), (names["off_axis"], (2, -1))):
+        theirs = path(arcmin, 0) - path(arcmin, 1)  # a shorter path is a positive OPD
+        assert np.std(optic.get_opd(wave)[inside] - theirs) < 0.01 * np.std(theirs)
+
+
 def test_a_field_is_mirrored_or_rotated_about_its_center():
     with_field_axes = run(ROOT / "docs" / "field.md")["with_field_axes"]
     wfe = zt.FieldWFE(random((8, 7)) * u.nm, zt.Pupil(2), 30 * u.mm, field_center=(5, -3) * u.mm)
@@ -103,8 +221,10 @@ def test_a_field_is_mirrored_or_rotated_about_its_center():
 
 
 def test_the_tolerance_budget_is_that_of_poppys_wavefront(monkeypatch):
-    monkeypatch.setattr(plt, "show", lambda: None)
-    names = runpy.run_path(str(ROOT / "tutorials" / "pupil_shear.py"))
+    names = tutorial("pupil_shear", monkeypatch)
+    averaged, hard = (np.array(names["leaks"][key]) for key in (None, 1))
+    assert_allclose(averaged[[0, -1]], hard[[0, -1]])
+    assert np.diff(averaged).max() < 0.3 * np.ptp(averaged) < np.diff(hard).max() / 3
     x, y = grid((200, 200), 0.011)
     z = (x + 1j * y)[np.hypot(x, y) < 1.1]
 

@@ -1,21 +1,27 @@
 """Segments and beams."""
 
+import re
+
 import astropy.units as u
 import numpy as np
 import poppy
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from oracles import on_plane, random
+from oracles import linear_part, on_plane, random, turn
+from scipy.spatial.transform import Rotation
 
 from poppy_zerntx import (
     Pupil,
     PupilOverflowError,
+    ZernikeWarning,
     beam_footprint,
     fit_segments,
     meta_pupil,
     segment_pupils,
     transform_matrix,
     transform_wfe,
+    turbulence_covariance,
+    turbulence_rms,
 )
 
 WFE = poppy.ZernikeWFE(coefficients=50 * random(15) * u.nm, radius=3.2, rotation=0)
@@ -139,3 +145,87 @@ def test_centers_are_poppys_to_the_last_bit(kind):
     assert_array_equal(segment_pupils(aperture).center.value, centers)
     aperture._aper_center = lambda number: (number, 0.5)
     assert_array_equal(segment_pupils(aperture)[7].center.value, (0.5, 7))
+
+
+@pytest.mark.parametrize("shape", [{}, {"flip_x": True}, {"flip_y": True, "axis_ratio": 1.3}])
+@pytest.mark.parametrize(("incidence", "azimuth"), [(45, 0), (60, 110), (-20, -35)])
+def test_a_footprint_on_a_fold_is_where_rays_meet_the_tilted_plane(shape, incidence, azimuth):
+    pupil = Pupil(0.01, (0.002, -0.001), 25, axis_angle=10, obscuration=0.2, **shape)
+    toward = np.array([np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth)), 0])
+    axes = Rotation.from_rotvec(incidence * np.cross([0, 0, 1], toward), degrees=True).as_matrix()
+    points = random((2, 7)) / 3
+    starts = np.c_[on_plane(pupil, *points).T, np.zeros(7)]
+    # Rays off the axis also meet the plane at other depths, which is of second order.
+    angles = np.array([(0, 0), (0.01, -0.02)])
+    batch = beam_footprint(pupil, 2, angles, incidence=incidence * u.deg, azimuth=azimuth)
+    for footprint, angle, tolerance in zip(batch, angles, (1e-14, 1.5e-5), strict=True):
+        direction = np.r_[np.tan(np.radians(angle)), 1]
+        offsets = starts - (0, 0, 2)
+        hits = offsets - np.outer(offsets @ axes[:, 2] / (direction @ axes[:, 2]), direction)
+        assert_allclose(on_plane(footprint, *points).T, hits @ axes[:, :2], atol=tolerance, rtol=0)
+        assert footprint.obscuration == 0.2
+
+
+@pytest.mark.parametrize(
+    ("keywords", "fault"),
+    [
+        ({"incidence": 90}, "less than 90"),
+        ({"incidence": -2 * u.rad}, "less than 90"),
+        ({"incidence": [10, 20]}, "incidence must be one number"),
+        ({"azimuth": [10, 20]}, "azimuth must be one number"),
+        ({"pupil": Pupil(1, angle=[0, 10]), "incidence": 45}, "one angle at a time"),
+    ],
+)
+def test_a_bad_tilt_is_refused(keywords, fault):
+    with pytest.raises(ValueError, match=fault):
+        beam_footprint(**{"pupil": Pupil(1), "distance": 1} | keywords)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_pupil_from_points_is_any_affine_map(seed):
+    matrix, center, points = random((2, 2), seed), random(2, seed + 1), random((3 + seed, 2)) / 4
+    if seed < 2:  # a circle, mirrored or not
+        matrix = 0.7 * turn(33) @ np.diag([1, (-1) ** seed])
+    pupil = Pupil.from_points(points, 100 * (points @ matrix.T + center) * u.cm, outline="hexagon")
+    assert_allclose(linear_part(pupil), matrix, atol=1e-12)
+    assert_allclose(pupil.center.value, center, atol=1e-12)
+    assert (pupil.flip_x, pupil.flip_y) == (np.linalg.det(matrix) < 0, False)
+    assert pupil.outline == "hexagon"
+    assert pupil.axis_ratio == 1 if seed < 2 else pupil.axis_ratio < 1
+
+
+def test_points_that_give_no_pupil_are_refused_and_a_missed_ray_warns():
+    cross = np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])
+    for points, positions, fault in (
+        (cross[:2], cross[:2], "three or more"),
+        (cross, cross[:4], "one position for each"),
+        (cross[[0, 1, 3]], cross[:3], "points lie in a line"),
+        (cross, cross * (1, 0), "positions lie in a line"),
+        (5 * cross, cross, "Divide them"),
+    ):
+        with pytest.raises(ValueError, match=fault):
+            Pupil.from_points(points, positions)
+    offset = np.outer([1, 0, 0, 0, 0], [1, 0])
+    assert Pupil.from_points(cross, cross + 0.01 * offset).center[0].value == pytest.approx(0.002)
+    with pytest.warns(ZernikeWarning, match="misses a ray by 1.6%"):
+        Pupil.from_points(cross, cross + 0.02 * offset)
+
+
+def test_the_advice_for_stars_and_for_a_layer_above_the_laser():
+    stars = [(30, -40), (0, 10)] * u.arcsec
+    with pytest.raises(ValueError, match="negative") as caught:
+        meta_pupil(Pupil(4), 9e3, stars)
+    radius = eval(re.search(r"pass (.*)\.$", str(caught.value))[1], {"np": np, "stars": stars})
+    assert radius == 50 * u.arcsec
+    with pytest.raises(ValueError, match="whole variance remains") as caught:
+        beam_footprint(Pupil(4), 15e3, source_height=12e3)
+    names = {"turbulence_rms": turbulence_rms, "pupil": Pupil(4), "r0": 8, "remove": 3}
+    variance = eval(re.search(r"add (.*) for", str(caught.value))[1], names)
+    assert variance.value == pytest.approx(0.134 * (500 / 2 / np.pi) ** 2, rel=0.01)  # Noll's
+
+
+def test_an_empty_bin_of_a_profile_has_no_turbulence():
+    assert_allclose(turbulence_rms(Pupil(4), r0=[0.2, np.inf] * u.m)[1].value, 0)
+    assert not turbulence_covariance(6, Pupil(4), r0=np.inf).value.any()
+    with pytest.raises(ValueError, match="r0 must be greater than zero.*np.inf"):
+        turbulence_rms(Pupil(4), r0=[0.2, np.nan])

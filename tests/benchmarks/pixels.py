@@ -100,7 +100,7 @@ def drawing():
 
 
 def resampling():
-    """`ApertureTransform` on 512² points, against `map_coordinates` on the footprint alone"""
+    """`supersample=1` on 512² points, against `map_coordinates` on the footprint alone"""
     yield "Map", "`get_opd`", "Over scipy", "`get_phasor` over scipy", "Peak memory"
     wave = poppy.Wavefront(npix=512, diam=2 * u.m)
     y, x = wave.coordinates()
@@ -112,7 +112,7 @@ def resampling():
             spiders = poppy.SecondaryObscuration(secondary_radius=50, support_width=6)
             opd[spiders.sample(npix=side, grid_size=side) == 0] = np.nan
         mirror = poppy.ArrayOpticalElement(opd=opd, pixelscale=1 * u.m / u.pixel)
-        beam = zt.ApertureTransform(mirror, radius=radius, output_radius=1)
+        beam = zt.ApertureTransform(mirror, radius=radius, output_radius=1, supersample=1)
         filled = np.nan_to_num(opd)
 
         def fresh():

@@ -11,6 +11,7 @@ import platform
 import sys
 from importlib.metadata import version
 
+from broadband import averaging, chromatic, sums_of_maps
 from fields import field, field_growth, surfaces
 from files import tables, text_maps
 from inverses import chosen_terms, cubes, far_and_many, maps, other_fits, registration, slope_series
@@ -27,6 +28,9 @@ SECTIONS = (
     refit,
     drawing,
     resampling,
+    averaging,
+    sums_of_maps,
+    chromatic,
     psf,
     high_order,
     maps,

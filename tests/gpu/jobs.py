@@ -43,6 +43,10 @@ def jobs():
     optics["map"] = zt.ApertureTransform(optics["residual"], radius=0.5, center=(0.1, 0), angle=20)
     parts = poppy.CompoundAnalyticOptic([circle, dm, mirror])
     optics["resampled"] = zt.ApertureTransform(parts, pupil, aperture_stop=True)
+    optics["sum"] = 2 * optics["map"] - mirror
+    optics["supersampled"] = zt.ApertureTransform(parts, pupil, supersample=2)
+    optics["chromatic"] = zt.ChromaticWFE([mirror, mirror], [0.5, 2] * u.um)
+    yield "RMS of a sum", optics["sum"].rms(remove=3).value
     for name, optic in optics.items():
         system = poppy.OpticalSystem(npix=48, oversample=1)
         system.add_pupil(optic)

@@ -1,10 +1,13 @@
 """Tables with an empty corner cell, as pandas and spreadsheets save them, and lists of points."""
 
+import re
 from pathlib import Path
 
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.nddata import CCDData
+from astropy.table import Table
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import grid, random
 
@@ -113,3 +116,41 @@ def test_read_map_does_not_advise_itself(text):
     with pytest.raises(ValueError, match=r"write nan|Pass first_row") as caught:
         zt.read_map("grid.csv", unit="nm", pixelscale=1)
     assert "read_map" not in str(caught.value)
+
+
+@pytest.mark.parametrize("first_row", ["top", "bottom"])
+@pytest.mark.parametrize("sides", ["row", "column", "row and column"])
+def test_coordinates_on_any_side_of_a_grid_warn(first_row, sides):
+    values = 40 + random((8, 10))
+    if "row" in sides:
+        values[0] = np.linspace(-1.8, 1.8, 10)
+    if "column" in sides:
+        values[:, 0] = np.linspace(-1.4, 1.4, 8)
+    if "and" in sides:
+        values[0, 0] = 0
+    np.savetxt("map.txt", values, "%.2f")
+    with pytest.warns(ZernikeWarning, match=f"first {sides} (counts|of)") as caught:
+        zt.read_map("map.txt", fill=False, **MAP | {"first_row": first_row})
+    kept = eval(re.search(r"array\[.*\]", str(caught[0].message))[0], {"array": values})
+    assert kept.min() > 30
+    assert kept.size == (values > 30).sum()
+
+
+def test_an_array_in_each_row_is_not_called_damaged():
+    Table({"wavelength": [450.0, 650] * u.nm, "values": random((2, 3)) * u.nm}).write("a.ecsv")
+    with pytest.raises(ValueError, match="holds an array in each row.*QTable.read"):
+        zt.read_coefficients("a.ecsv", convention="noll")
+
+
+def test_the_mask_that_astropy_saved_is_kept_by_following_the_warning():
+    CCDData(np.nan_to_num(OPD, nan=7), unit="nm", mask=np.isnan(OPD)).write("ccd.fits")
+    with pytest.warns(ZernikeWarning, match=r"MASK was not applied.*CCDData.read\(path\)"):
+        zt.read_map("ccd.fits", pixelscale=0.1, fill=False)
+    fit = zt.fit_wfe(CCDData.read("ccd.fits"), zt.Pupil(0.4), 1, pixelscale=0.1)
+    assert fit.wfe.coefficients[0].value == pytest.approx(np.nanmean(OPD))
+
+
+def test_a_value_that_repeats_only_in_a_subsample_is_no_fill(shared):
+    with pytest.warns(ZernikeWarning, match="surface heights") as caught:
+        zt.read_map(shared("files/code_v_grid.int"), pixelscale=1)
+    assert len(caught) == 1

@@ -129,3 +129,18 @@ def test_the_values_are_those_of_a_peer(shared, options):
     top_row_first = io.read_zygo_dat(path)["phase"]  # as prysm 0.21 leaves it
     optic = zt.read_map(path)
     assert_allclose(np.where(optic.amplitude, 1e9 * optic.opd, np.nan), top_row_first[::-1])
+
+
+def test_the_sign_flag_negates_the_phase():
+    content = bytearray(Path(saved()).read_bytes())
+    struct.pack_into(">h", content, 232, 1)
+    Path("flat.dat").write_bytes(content)
+    assert_allclose(1e9 * zt.read_map("flat.dat").opd, -np.nan_to_num(NM), atol=0.01)
+
+
+@pytest.mark.parametrize("read", [zt.read_map, zt.read_coefficients])
+@pytest.mark.parametrize("title", ["Zygo ASCII Data File - Format 2", "Zygo XYZ Data File"])
+def test_a_text_export_is_named_and_the_binary_file_advised(read, title):
+    Path("flat.asc").write_text(f'{title}\n0 6 4 0 "Thu"\n0 0 0 0 0 0\n#\n1 2 3 4\n#\n')
+    with pytest.raises(ValueError, match=r"text export of Zygo's.*Save the \.dat file"):
+        read("flat.asc")

@@ -78,6 +78,7 @@ def assert_applies(optic, pupils, rows, is_stop):
 
 
 PLACEMENTS = one_of(("shift_x", 0.04), ("shift_x", -0.03), ("shift_y", 0.05), ("rotation", 25))
+KINDS, WAVELENGTHS = ("one", "field", "segments", "chromatic"), [0.8, 1.5, 1.1] * u.um
 SEEDS, UNITS = st.integers(0, 3), one_of(u.nm, u.um)
 
 
@@ -298,7 +299,7 @@ class Fixed(RuleBasedStateMachine):
 
     SEGMENTS = [(0.35, 0.02), (-0.3, 0.3), (-0.28, -0.33)]  # noqa: RUF012
 
-    @step(initialize, kind=one_of("one", "field", "segments"), region=one_of(*REGIONS))
+    @step(initialize, kind=one_of(*KINDS), region=one_of(*REGIONS))
     def create(self, kind, region):
         self.kind, self.region, self.placement = kind, region, {}
         self.table = random(3 * MODES).reshape(3, MODES) * u.nm
@@ -309,10 +310,23 @@ class Fixed(RuleBasedStateMachine):
             )
         elif kind == "field":
             self.optic = zt.FieldWFE(self.table, Pupil(0.6, **region), 2 * u.mm)
+        elif kind == "chromatic":
+            entries = [
+                zt.FastZernikeWFE(orthonormal_coefficients=row, radius=0.6, **region)
+                for row in self.table
+            ]
+            self.optic, self.extrapolate = zt.ChromaticWFE(entries, WAVELENGTHS), False
         else:
             self.optic = zt.SegmentedWFE(Pupil(0.3, self.SEGMENTS, 10, **region), self.table)
 
-    @step(seed=SEEDS, unit=UNITS)
+    @step(only_if=lambda self: self.kind == "chromatic", extrapolate=st.booleans())
+    def assign_to_a_chromatic_optic(self, extrapolate):
+        self.optic.extrapolate = self.extrapolate = extrapolate
+        self.optic.wavelengths[0] = 9 * u.um  # a copy
+        with pytest.raises(AttributeError, match="Create a new ChromaticWFE"):
+            self.optic.orthonormal_coefficients = self.table[0]
+
+    @step(only_if=lambda self: self.kind != "chromatic", seed=SEEDS, unit=UNITS)
     def assign_coefficients(self, seed, unit):
         self.table = random(3 * MODES, seed).reshape(3, MODES) * unit
         array = self.table.copy()
@@ -370,7 +384,12 @@ class Fixed(RuleBasedStateMachine):
         elif self.kind == "field":
             x, y = np.array(self.position) / 2
             rows = zernikes([(0, 0), (1, 1), (1, -1)], x, y) @ self.table
-        own = np.atleast_2d(self.optic.orthonormal_coefficients.to_value(rows.unit))
+        optic = self.optic
+        if self.kind == "chromatic":  # the parabola in 1/λ, at the 1 µm of the wavefront
+            rows = np.ones((1, 3)) @ np.linalg.inv(np.vander(1 / WAVELENGTHS.value)) @ self.table
+            assert optic.extrapolate is self.extrapolate
+            optic = optic.at(WAVE.wavelength)
+        own = np.atleast_2d(optic.orthonormal_coefficients.to_value(rows.unit))
         assert_allclose(own, rows.value, atol=1e-11)
         assert self.diameter in (None, self.optic.pupil_diam.value)
         assert_applies(self.optic, pupils, rows.to_value(u.m), self.stop)
@@ -401,6 +420,18 @@ def test_every_rule_in_a_random_order(machine, data):
     create, *rules = STEPS[machine.__name__]
     state = machine()
     for method, strategies, only_if in [create, *data.draw(st.permutations(2 * rules))]:
+        if only_if is None or only_if(state):
+            method(state, **data.draw(st.fixed_dictionaries(strategies)))
+            state.matches_the_model()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(SEEDED, max_examples=2)
+@given(data=st.data())
+def test_every_kind_of_fixed_optic_meets_every_rule(kind, data):
+    state = Fixed()
+    state.create(kind, data.draw(one_of(*REGIONS)))
+    for method, strategies, only_if in data.draw(st.permutations(STEPS["Fixed"][1:])):
         if only_if is None or only_if(state):
             method(state, **data.draw(st.fixed_dictionaries(strategies)))
             state.matches_the_model()
