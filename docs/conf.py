@@ -45,6 +45,7 @@ TUTORIALS = (
     "basics",
     "pupil_shear",
     "eye_from_file",
+    "broadband_eye",
     "jwst_segments",
     "measured_map",
     "beam_walk",

@@ -1,6 +1,6 @@
 """
-Beam walk across a fold mirror
-==============================
+Beam walk across fold mirrors
+=============================
 
 A 20 mm beam meets a flat mirror at 45°. When the pointing drifts, the beam
 walks across the mirror, and samples another part of its polishing errors. How
@@ -19,81 +19,72 @@ import poppy
 import poppy_zerntx as zt
 
 # %%
-# We simulate a 100 mm mirror whose heights have an RMS of 5 nm, and a power
+# We simulate 100 mm mirrors whose heights have an RMS of 5 nm, and a power
 # spectrum that falls as the frequency to the power of -2.5. It ends at periods
 # of 1 mm. For a real mirror, use ``zt.read_map``.
 NPIX, PIXEL, MIRROR = 800, 0.125 * u.mm, zt.Pupil(50 * u.mm)
-steps = np.fft.fftfreq(NPIX, PIXEL.value)
-frequency = np.hypot(steps, steps[:, None])  # cycles per mm
-frequency[0, 0] = np.inf  # no piston
-amplitude = frequency**-1.25 * (frequency < 1)
-noise = np.random.default_rng(3).normal(size=(NPIX, NPIX))
-heights = np.fft.ifft2(amplitude * np.fft.fft2(noise)).real
-heights *= 5e-9 / heights.std()
+
+
+def polished_mirror(name: str, seed: int) -> poppy.ArrayOpticalElement:
+    steps = np.fft.fftfreq(NPIX, PIXEL.value)
+    frequency = np.hypot(steps, steps[:, None])  # cycles per mm
+    frequency[0, 0] = np.inf  # no piston
+    amplitude = frequency**-1.25 * (frequency < 1)
+    noise = np.random.default_rng(seed).normal(size=(NPIX, NPIX))
+    heights = np.fft.ifft2(amplitude * np.fft.fft2(noise)).real
+    disk = poppy.CircularAperture(radius=MIRROR.radius, gray_pixel=False)
+    return poppy.ArrayOpticalElement(
+        opd=5e-9 * heights / heights.std(),
+        transmission=disk.sample(npix=NPIX, grid_size=NPIX * PIXEL),
+        pixelscale=PIXEL / u.pixel,
+        name=name,
+    )
+
+
+mirror = polished_mirror("Fold 1", seed=3)
 
 # %%
-# At an angle of incidence i, a height h changes the path by 2h cos i.
-cos = np.cos(np.radians(45))
-disk = poppy.CircularAperture(radius=MIRROR.radius, gray_pixel=False)
-mirror = poppy.ArrayOpticalElement(
-    opd=2 * cos * heights,
-    transmission=disk.sample(npix=NPIX, grid_size=NPIX * PIXEL),
-    pixelscale=PIXEL / u.pixel,
-    name="Fold mirror",
-)
-
-# %%
-# The incidence angle lengthens everything in the plane of incidence, here
-# along x, by 1/cos i. The round beam covers an ellipse 28 mm long, and a walk
-# of 1 mm along x moves that ellipse by 1.41 mm. ``output_radius`` maps the
-# ellipse back onto the round beam.
-RADIUS = 10 * u.mm
+# At an angle of incidence i, the round beam covers an ellipse that is longer
+# by 1/cos i, here along x, and a height h changes the path by 2h cos i.
+# ``output_radius`` maps the ellipse back onto the round beam.
+RADIUS, FACTOR = 10 * u.mm, 2 * np.cos(45 * u.deg)
 
 
 def footprint(x: float = 0, y: float = 0) -> zt.Pupil:
     """Return the footprint of a beam that has walked by (x, y) mm."""
-    center = (12 + x / cos, 9 + y) * u.mm
-    return zt.Pupil(RADIUS / cos, center, axis_ratio=cos)
+    beam = zt.Pupil(RADIUS, center=(8.5 + x, 9 + y) * u.mm)
+    return zt.beam_footprint(beam, 0, incidence=45)
 
 
-in_the_beam = {"output_radius": RADIUS, "aperture_stop": True}
-beam = zt.ApertureTransform(mirror, footprint(), **in_the_beam)
-zt.plot_transform(beam)
+def from_the_map(pupil: zt.Pupil) -> zt.ApertureTransform:
+    return FACTOR * zt.ApertureTransform(mirror, pupil, output_radius=RADIUS)
+
+
+zt.plot_transform(zt.ApertureTransform(mirror, footprint()))
 
 # %%
-# For comparison, we fit the whole mirror up to three radial orders, and
-# transform each fit exactly. Passing the fit itself would warn that its
-# residual holds most of what this footprint sees. ``fit.wfe`` accepts that.
-optics = {"the map": beam}
+# The change is the difference of the wavefronts before and after the walk.
+before = from_the_map(footprint())
+walks = np.geomspace(0.01, 10, 10)
+along = [(from_the_map(footprint(x=x)) - before).rms().value for x in walks]
+across = [(from_the_map(footprint(y=y)) - before).rms().value for y in walks]
+_, ax = plt.subplots(figsize=(6.5, 4.2), layout="constrained")
+ax.loglog(walks, along, label="from the map")
+ax.loglog(walks, across, "C0--", label="from the map, along y")
+
+# For comparison, we fit the whole mirror up to three radial orders. Passing
+# the fit itself would warn that its residual holds most of what this footprint
+# sees, and ``fit.wfe`` accepts that.
 for order in (8, 20, 40):
     fit = zt.fit_wfe(mirror, MIRROR, (order + 1) * (order + 2) // 2)
-    optics[f"a fit to order {order}"] = zt.ZernikeApertureTransform(
-        fit.wfe, footprint(), **in_the_beam
+    first, *others = (
+        FACTOR * zt.transform_wfe(fit.wfe, footprint(x), output_radius=RADIUS)
+        for x in (0, *walks)
     )
-
-# %%
-# Both kinds of optic move when we assign their ``pupil``. We sample the OPD
-# before and after the walk, and take the RMS of the difference without piston.
-grid = {"npix": 160, "grid_size": 2 * RADIUS}
-is_inside = beam.sample(**grid) > 0
-
-
-def change(optic: poppy.OpticalElement, x: float = 0, y: float = 0) -> float:
-    """Return the RMS change in nm, for a walk of (x, y) mm."""
-    optic.pupil = footprint()
-    before = optic.sample(what="opd", **grid)
-    optic.pupil = footprint(x, y)
-    after = optic.sample(what="opd", **grid)
-    return 1e9 * np.std((after - before)[is_inside])
-
-
-walks = np.geomspace(0.01, 10, 16)
-_, ax = plt.subplots(figsize=(6.5, 4.2), layout="constrained")
-for name, optic in optics.items():
-    ax.loglog(walks, [change(optic, x=x) for x in walks], label=f"from {name}")
-    print(f"For 0.1 mm along x, {name} gives {change(optic, x=0.1):.3f} nm")
-across = [change(beam, y=y) for y in walks]
-ax.loglog(walks, across, "C0--", label="from the map, along y")
+    changes = [(after - first).rms().to_value(u.nm) for after in others]
+    ax.loglog(walks, changes, label=f"from a fit to order {order}")
+    print(f"For 0.1 mm along x, order {order} gives {changes[3]:.3f} nm")
+print(f"For 0.1 mm along x, the map gives {along[3]:.3f} nm")
 ax.set(xlabel="Walk of the beam along x [mm]", ylabel="RMS change [nm]")
 ax.legend()
 
@@ -105,6 +96,43 @@ ax.legend()
 #
 # A walk in the plane of incidence covers more of the mirror than the same walk
 # across it, so it changes the wavefront about 1/cos i = 1.41 times as much.
-ratio = change(beam, x=0.01) / change(beam, y=0.01)
-print(f"Along x, the change is {ratio:.2f} times that along y")
+print(f"Along x, the change is {along[0] / across[0]:.2f} times that along y")
+
+# %%
+# Two folds in different planes
+# -----------------------------
+#
+# The first fold is now 0.5 m behind the pupil. The second is 1.2 m behind it,
+# and deflects the beam along y. Their errors add in the beam, and both
+# footprints walk as the field angle changes.
+#
+# Each map must be in the axes of the incident beam, tilted with the mirror.
+# Those axes are mirrored at each fold. If your maps have other axes, trace
+# three rays to each mirror, and use ``Pupil.from_points``.
+folds = [(mirror, -0.5, 0), (polished_mirror("Fold 2", seed=4), -1.2, 90)]
+
+
+def train(field_angle: u.Quantity) -> zt.ApertureTransform:
+    """Return the wavefront error of both folds at one field angle."""
+    terms = []
+    for heights, distance, azimuth in folds:
+        pupil = zt.beam_footprint(
+            zt.Pupil(RADIUS),
+            distance,
+            field_angle,
+            incidence=45,
+            azimuth=azimuth,
+        )
+        terms.append(
+            zt.ApertureTransform(heights, pupil, output_radius=RADIUS)
+        )
+    return FACTOR * sum(terms)
+
+
+on_axis, off_axis = train((0, 0) * u.arcmin), train((2, -1) * u.arcmin)
+change = off_axis - on_axis
+on_axis.name, change.name = "On axis", "Change at (2′, −1′)"
+_, panels = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
+zt.plot_wfe(on_axis, remove=3, axes=panels[:1])
+zt.plot_wfe(change, remove=3, axes=panels[1:])
 plt.show()

@@ -158,4 +158,47 @@ magnified = zt.transform_wfe(
 )
 print(f"Without output_radius: {(larger + corrector).rms(remove=3):.2f}")
 print(f"With output_radius:    {(magnified + corrector).rms(remove=3):.2f}")
+
+# %%
+# Shearing a Lyot stop
+# --------------------
+#
+# A mask has no coefficients, so it goes through ``ApertureTransform``. This
+# Lyot stop is an array that just covers the telescope's spiders, on the same
+# 128 pixels as the system.
+PIXEL = 2.4 * u.m / 128
+spiders = poppy.SecondaryObscuration(secondary_radius=0.3, support_width=0.04)
+shadow = poppy.SecondaryObscuration(secondary_radius=0.45, support_width=0.04)
+lyot_stop = poppy.CompoundAnalyticOptic(
+    [poppy.CircularAperture(radius=1), shadow]
+)
+mask = poppy.ArrayOpticalElement(
+    transmission=lyot_stop.sample(npix=128, grid_size=2.4),
+    pixelscale=PIXEL / u.pixel,
+)
+sheared = zt.ApertureTransform(mask, radius=1.2)
+
+coronagraph = poppy.OpticalSystem(npix=128, oversample=4)
+coronagraph.add_pupil(poppy.CircularAperture(radius=1.2))
+coronagraph.add_pupil(spiders)
+coronagraph.add_image(poppy.CircularOcculter(radius=0.35))
+coronagraph.add_pupil(sheared)
+coronagraph.add_detector(pixelscale=0.025, fov_arcsec=3)
+
+# %%
+# Each pixel has the mask's average over its area, so the leak changes smoothly
+# with the shear. ``supersample=1`` takes the center of each pixel instead, and
+# finds no sensitivity until the mask jumps by a whole pixel. The slight dip is
+# the light that gray edges scatter beyond the grid, and more pixels reduce it.
+fractions = np.linspace(0, 1, 12)
+_, ax = plt.subplots(figsize=(6, 3.8), layout="constrained")
+leaks = {None: [], 1: []}
+for supersample, leak in leaks.items():
+    sheared.supersample = supersample
+    for fraction in fractions:
+        sheared.shift_x = fraction * PIXEL
+        leak.append(100 * coronagraph.calc_psf(WAVELENGTH)[0].data.sum())
+    ax.plot(fractions, leak, "o-", label=f"supersample={supersample}")
+ax.set(xlabel="Shear of the stop [pixels]", ylabel="Starlight that leaks [%]")
+ax.legend()
 plt.show()
