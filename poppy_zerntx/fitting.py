@@ -125,7 +125,7 @@ def fit_wfe(
     Notes
     -----
     The transmission of an optic multiplies the weights, and an optic with Zernike coefficients has
-    no data outside its own pupil. A poppy wavefront or a complex array is an electric field: its
+    no data outside its own pupil. A poppy wavefront or a complex array is a complex amplitude: its
     phase is treated as wrapped, its amplitude is the weight, and `fill` refers to its complex
     values.
 

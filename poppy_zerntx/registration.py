@@ -250,31 +250,31 @@ def fit_pupil(
     freedom = len(misfit.measured) - int(free.sum())
     if freedom < 0:
         # Raises, naming the parameters that so few modes leave undetermined.
-        _spread(misfit, np.zeros(len(free)), free)
+        _unit_covariance(misfit, np.zeros(len(free)), free)
 
     # Step 1: the least misfit, and every other minimum that may be as good.
     search = Search(misfit, free)
     # A trial pupil may lie far outside the reference.
     with np.errstate(over="ignore", invalid="ignore"):
         minima = search.minima()
-        spread = _spread(misfit, minima[0].step, free)
+        unit_covariance = _unit_covariance(misfit, minima[0].step, free)
         _warn_if_poor(search, minima[0], states)
         minima += search.twins(minima[0])
 
     # Step 2: choose among those within 3σ of the best. A covariance makes the noise's variance 1.
     least = min(found.cost for found in minima)
     noise = 1.0 if covariance is not None else least / max(freedom, 1)
-    _check_error_bars(np.sqrt(noise * np.diag(spread)), free)
+    _check_error_bars(np.sqrt(noise * np.diag(unit_covariance)), free)
     highest_cost = least + 3**2 * noise + search.floor
     step = _nearest([found.step for found in minima if found.cost <= highest_cost], misfit)
     pupil = misfit.pupil(step)
-    of_the_step = noise * _spread(misfit, step, free)
+    step_covariance = noise * _unit_covariance(misfit, step, free)
     if not extrapolate:
         for old, _ in states:
-            _check_inside(old.geometry, pupil, of_the_step)
+            _check_inside(old.geometry, pupil, step_covariance)
 
     # Step 3: the error bars, in meters and degrees, and the residual without weights.
-    errors = misfit.in_keywords(step, of_the_step)
+    errors = misfit.in_keywords(step, step_covariance)
     if covariance is None and not freedom:
         warn(
             "There are no more coefficients than parameters, so the noise cannot be estimated. "
@@ -282,6 +282,7 @@ def fit_pupil(
         )
         errors = np.diag(np.where(free, np.inf, 0))
     elif covariance is not None and least > chdtri(max(freedom, 1), 1e-9):
+        # A correct covariance gives so large a chi-square once in a billion fits.
         warn(
             f"The residual is {(least / max(freedom, 1)) ** 0.5:.2g} times what covariance allows, "
             "so the error bars are too small. Check covariance, or leave it out."
@@ -369,7 +370,7 @@ def _start(guess: Pupil | None, states: list[tuple[OpticState, OpticState]]) -> 
     return start
 
 
-def _spread(misfit: Misfit, step: Array, free: Array) -> Array:
+def _unit_covariance(misfit: Misfit, step: Array, free: Array) -> Array:
     """Return the covariance (JᵀJ)⁻¹ of the parameters at `step`, for noise of variance 1.
 
     J is the misfit's Jacobian with respect to the parameters that the mask `free` selects. The

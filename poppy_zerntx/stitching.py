@@ -110,25 +110,27 @@ def stitch_wfe(
     unit = states[0].coefficients.unit
 
     # Step 1: each measured coefficient of each part is a linear equation in the full pupil's
-    # coefficients. Keep only the triangular factor of these equations, `known`, with the
-    # measurements as its last column. `every` is the same factor for all the parts' modes, measured
-    # or not, and gives the aperture coefficients.
-    known = np.zeros((0, nterms + 1))
-    every = np.zeros((0, nterms))
+    # coefficients. Keep only the triangular factor of these equations, with the measurements as its
+    # last column. `full_factor` is that of all the parts' modes, measured or not, and gives the
+    # aperture coefficients.
+    measured_factor = np.zeros((0, nterms + 1))
+    full_factor = np.zeros((0, nterms))
     equations = 0
     for piece in _pieces(states, whole, nterms, removed):
         roots = piece.roots[:, None, None]
         rows = np.dstack([piece.matrices, piece.coefficients])[:, piece.known] * roots
-        known = factors.triangular_factor([np.vstack([known, *rows])], nterms + 1)
-        every = factors.triangular_factor([np.vstack([every, *piece.matrices * roots])], nterms)
+        measured_rows = np.vstack([measured_factor, *rows])
+        measured_factor = factors.triangular_factor([measured_rows], nterms + 1)
+        all_rows = np.vstack([full_factor, *piece.matrices * roots])
+        full_factor = factors.triangular_factor([all_rows], nterms)
         equations += len(rows) * len(piece.known)
 
     # Step 2: solve for the modes that the parts constrain.
-    effects = np.linalg.norm(known[:, :-1], axis=0)
-    unseen = [j for j in removed if j < nterms and effects[j] < _UNSEEN]
+    column_norms = np.linalg.norm(measured_factor[:, :-1], axis=0)
+    unseen = [j for j in removed if j < nterms and column_norms[j] < _UNSEEN]
     seen = np.setdiff1d(np.arange(nterms), unseen)
-    r = factors.triangular_factor([known[:, [*seen, nterms]]], len(seen) + 1)
-    inverse = _inverse(r[:-1, :-1], effects[seen], seen)
+    r = factors.triangular_factor([measured_factor[:, [*seen, nterms]]], len(seen) + 1)
+    inverse = _inverse(r[:-1, :-1], column_norms[seen], seen)
     found = np.zeros(nterms)
     found[seen] = inverse @ r[:-1, -1]
     residual_rms = r[-1, -1]
@@ -141,16 +143,17 @@ def stitch_wfe(
     width = max(part.coefficients.shape[-1] for part in states)
     residual = []
     for piece in _pieces(states, whole, nterms, removed):
-        left = np.zeros((len(piece.coefficients), width))
-        left[:, piece.known] = (piece.coefficients - piece.matrices @ found)[:, piece.known]
-        residual.append(left)
+        piece_residual = np.zeros((len(piece.coefficients), width))
+        difference = piece.coefficients - piece.matrices @ found
+        piece_residual[:, piece.known] = difference[:, piece.known]
+        residual.append(piece_residual)
     wfe = optic_with(OpticState(geometry, found << unit))
     return WavefrontFit(
         wfe,
         np.vstack(residual) << unit,
         residual_rms * unit,
         covariance << unit**2,
-        every @ found << unit,
+        full_factor @ found << unit,
         None,
         FittedCoefficients(found << unit, np.arange(nterms), unseen=tuple(unseen)),
     )

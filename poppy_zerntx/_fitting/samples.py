@@ -237,8 +237,8 @@ def _checked_for_points(
         )
     if request.wrapped or data.is_wrapped:
         raise ValueError(
-            "A wrapped phase or a complex field needs a pixel grid, which shows which values are "
-            "neighbors. Pass a map with pixelscale=, or unwrap the phase first."
+            "A wrapped phase or a complex amplitude needs a pixel grid, which shows which values "
+            "are neighbors. Pass a map with pixelscale=, or unwrap the phase first."
         )
     return data
 

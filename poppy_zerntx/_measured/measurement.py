@@ -194,7 +194,7 @@ class Measurement(NamedTuple):
         values = np.ravel(fill)
         if inputs.has_unit(fill) or values.dtype.kind not in "iufc":
             raise TypeError(
-                f"{self.name} is a complex field, so fill must be a plain real or complex number, "
+                f"{self.name} is complex, so fill must be a plain real or complex number, "
                 f"not {fill!r:.60}."
             )
         amplitude = np.abs(self.phasors)

@@ -64,7 +64,7 @@ def test_the_advised_fill_of_a_complex_field_is_its_complex_value(fill):
     advised = eval(re.search(r"pass fill=(\S+) ", str(caught[-1].message))[1])
     assert advised == pytest.approx(fill)
     assert_allclose(nanometers(zt.fit_wfe(values, UNIT, 10, fill=advised, **WAVE)), COEFFICIENTS)
-    with pytest.raises(TypeError, match="complex field, so fill"):
+    with pytest.raises(TypeError, match="is complex, so fill"):
         zt.fit_wfe(values, UNIT, 10, fill=0 * u.rad, **WAVE)
 
 
