@@ -8,6 +8,18 @@ single circle or annulus.
 H(x) is the radial factor of a mode's Fourier transform: the mean, over the pupil, of the mode's
 radial polynomial times Jₘ(xρ). Primes mark the second of two pupils. A "band" is a pair of a length
 and a highest κ. Up to that κ, an integrand oscillates no faster than cos(κ × length).
+
+`_transforms` gives H as (mode, x), except that it gives H - 1 for piston. The weights of
+`_quadrature` include the spectrum, whose variance above κ is `_STRENGTH` (κ² + κ0²)^(-5/6), with
+κ0 = 2π / L0. A pupil's modes have faded away beyond the κ of `_highest_frequency`.
+
+A `_Pair` of pupils has the `distance` d between their centers, and the `coupled_band` over which
+H H′ matters. Its `taper` is a factor that falls from 1 to 0 to cut off structure too fine to be
+correlated across the gap between them. Its `phases` are exp(iδ) for modes that vary as
+cos(|m|θ - δ), with θ measured from the line of centers.
+
+`Modes` has the arrays `n` and `m` of the radial orders and azimuthal frequencies, with m < 0 for a
+sine, and the highest n as `order`.
 """
 
 import math
@@ -64,7 +76,8 @@ def covariance(modes: Modes, one: Geometry, other: Geometry, outer_scale: float)
         differences[rows] = h_one[rows] @ (h_other * bessel[abs(m - row_m)]).T * signs
         sums[rows] = h_one[rows] @ (h_other * bessel[m + row_m]).T * (-1.0) ** row_m
 
-    # Step 4: the directions of the modes. Those with m = 0 lack the factor √2 of the others.
+    # Step 4: the directions of the modes. Those with m = 0 lack the factor √2 of the others, and
+    # piston is zeroed. The real parts of the products are cos(δ - δ′) and cos(δ + δ′).
     norms = np.where(modes.m == 0, 0.5**0.5, 1) * (modes.n > 0)
     phase_one, phase_other = (norms * pair.phases(modes, pupil) for pupil in (one, other))
     entries = np.ix_(radial_index.ravel(), radial_index.ravel())
@@ -86,9 +99,11 @@ def residual_variance(removed: Modes | None, pupil: Geometry, outer_scale: float
     fraction = np.ones(len(kappa))
     if removed:
         transforms = _transforms(pupil.region, removed.n, abs(removed.m), kappa * pupil.radius)
-        if removed.n[0] == 0:  # piston's 1 - H², from the H - 1 that `_transforms` gives
+        # Piston can only be first. Its 1 - H² follows from H - 1 without loss of digits.
+        if removed.n[0] == 0:
             fraction = -transforms[0] * (2 + transforms[0])
         fraction -= np.sum(transforms[removed.n > 0] ** 2, axis=0)
+    # Beyond the band the modes remove nothing, so all the variance there is left.
     return float(weights @ fraction + variance_beyond)
 
 
@@ -133,9 +148,9 @@ def difference_variance(
     decorrelation -= (
         ((m > 0) * (-1.0) ** m)[:, None] * (phase_one * phase_other).real * bessel[2 * m]
     )
-    integrands = (h_one - h_other) ** 2 + 2 * (h_one + is_piston) * (
-        h_other + is_piston
-    ) * decorrelation
+    twice_product = 2 * (h_one + is_piston) * (h_other + is_piston)  # with piston's 1 restored
+    integrands = (h_one - h_other) ** 2 + twice_product * decorrelation
+    # If the modes account for nearly everything, numerical error can leave a negative difference.
     return max(0.0, total - float(integrands.sum(axis=0) @ weights))
 
 
@@ -203,12 +218,14 @@ def _quadrature(bands: list[tuple[float, float]], outer_scale: float) -> tuple[A
     Return the nodes κ, their weights, and the variance at the frequencies beyond the highest band.
     The weights include the spectrum, so ``weights @ f(κ)`` is the variance that passes the filter
     f. The rule is Gauss–Legendre in log κ, on panels whose edges are those of all the bands.
+    A panel has `_NODES` nodes, and spans at most `_PANEL` radians of a band's oscillation.
     """
     edges: list[float] = []
     for length, highest in bands:
         even_edges = np.linspace(0, highest, 1 + math.ceil(highest * length / _PANEL))[1:]
         # Toward zero, the integrand grows as κ^(-2/3), which is smooth in log κ. Its integral
         # up to κ goes as κ^(1/3), so stopping at a factor exp(-94) leaves out about 1e-14.
+        # Below the first even edge, the panels are 1 wide in log κ at first, and then 7 wide.
         edges += [*even_edges, *even_edges[0] * np.exp(-np.r_[1, 2, 3:95:7])]
     log_edges = np.unique(np.log(edges))
     nodes, weights = gauss_legendre(_NODES)
@@ -227,6 +244,7 @@ def _transforms(region: Region, n: Array, m: Array, x: Array) -> Array:
     """
     order = int(n.max())
     if not region.obscuration:  # the paper's Eq. (7)
+        # H = (-1)^((n - m) / 2) × 2 √(n + 1) Jₙ₊₁(x) / x, and piston needs J₂ as well.
         bessel = _bessel_table(max(order + 1, 2), x)
         result = ((-1.0) ** ((n - m) // 2) * 2 * np.sqrt(n + 1))[:, None] * bessel[n + 1] / x
         result[n == 0] = bessel[2] - _one_minus_j0(x)  # since 2 J₁ / x = J₀ + J₂
@@ -239,12 +257,14 @@ def _transforms(region: Region, n: Array, m: Array, x: Array) -> Array:
     nodes, weights = gauss_legendre(16 * math.ceil((0.3 * (1 - inner) * x.max() + order) / 16 + 1))
     rho = inner + (1 - inner) * (nodes + 1) / 2
     radial = modes_at(region, order, rho + 0j)[noll_index(n, m)]  # the cosines, along θ = 0
+    # Remove the cosines' factor √2, and apply the weights of a mean over the area.
     radial *= np.where(m > 0, 0.5**0.5, 1)[:, None] * weights * rho / (weights @ rho)
     result = np.empty((len(n), len(x)))
     for some in chunks(len(x), len(rho), 1 << 13):
         arguments = np.outer(rho, x[some])
         bessel = _bessel_table(int(m.max()), arguments)
-        bessel[0] = -_one_minus_j0(arguments)  # all but piston are orthogonal to the constant
+        # Using J₀ - 1 gives H - 1 for piston. The other modes are orthogonal to the constant.
+        bessel[0] = -_one_minus_j0(arguments)
         for row_m in np.unique(m):
             result[m == row_m, some] = radial[m == row_m] @ bessel[row_m]
     return result
@@ -265,9 +285,8 @@ def _bessel_table(order: int, x: Array) -> Array:
     ratio = np.zeros(small_x.shape)
     # The error of starting from a ratio of 0 dies out over a range of n that grows as x^(1/3).
     for n in range(order + 6 + int(7 * order ** (1 / 3)), 1, -1):
-        clipped = np.minimum(
-            small_x, n
-        )  # a larger x does not use the ratio, and might divide by zero
+        # An x larger than n does not use the ratio, and might divide by zero.
+        clipped = np.minimum(small_x, n)
         ratios[n] = ratio = clipped / (2 * n - clipped * ratio)
     two_over_x = 2 / np.maximum(x, 1)  # avoids overflow at a small x, which uses the ratios
     for n in range(2, order + 1):
@@ -294,7 +313,8 @@ def _mean_structure(one: Geometry, other: Geometry, outer_scale: float) -> float
     square difference of the two wavefronts. The pupils must have the same obscuration ratio.
     """
     # The vector between the points is linear in p. In the axes (u, v) of its singular values, it is
-    # offset + stretch × (u, v), and the pupil is still a disk.
+    # offset + stretch × (u, v), and the pupil is still a disk. `affine.linear` takes p to its
+    # displacement from a pupil's center, and `xy` converts complex points to pairs.
     unit_vectors = np.array([1, 1j])
     matrix = xy(
         one.affine.linear.forward(unit_vectors) - other.affine.linear.forward(unit_vectors)
@@ -308,6 +328,7 @@ def _mean_structure(one: Geometry, other: Geometry, outer_scale: float) -> float
     def over_a_disk(radius: float) -> float:
         """Integrate the structure function over the concentric disk |p| ≤ `radius`."""
         # Integrate along chords. Spacing them by angle removes the square root at the disk's edge.
+        # `_split_rule(h, c)` gives nodes and weights on [-h, h], in two panels that meet at c.
         angle, angle_weights = _split_rule(
             np.array(np.pi / 2), math.asin(np.clip(cusp[1] / radius, -1, 1))
         )
@@ -321,6 +342,7 @@ def _mean_structure(one: Geometry, other: Geometry, outer_scale: float) -> float
         )
 
     inner = one.region.obscuration
+    # An annulus is the unit disk less its obscuration, and `area` is at unit radius.
     return (over_a_disk(1) - (over_a_disk(inner) if inner else 0)) / one.region.area
 
 
@@ -333,11 +355,11 @@ def _split_rule(half_length: Array, cusp: float) -> tuple[Array, Array]:
     """
     nodes, weights = gauss_legendre(2 * _NODES)
     split = np.clip(cusp, -half_length, half_length)[..., None]
+    # The signed distances (..., panel, 1) from the split to the two ends.
     lengths = np.stack([-half_length[..., None] - split, half_length[..., None] - split], axis=-2)
     points = split[..., None] + lengths * (nodes + 1) / 2
-    return points.reshape(*half_length.shape, -1), (abs(lengths) * weights / 2).reshape(
-        *half_length.shape, -1
-    )
+    shape = (*half_length.shape, -1)  # joins the two panels
+    return points.reshape(shape), (abs(lengths) * weights / 2).reshape(shape)
 
 
 def _structure(distance: Array, outer_scale: float) -> Array:
@@ -353,6 +375,8 @@ def _structure(distance: Array, outer_scale: float) -> Array:
     s = math.tau * distance / outer_scale
     # For s < 1, the closed form is a small difference, so use the series of its Bessel function.
     # That has terms in t^(k + 5/6) and in t^(k + 1). At t ≤ 1/4, ten of each reach full precision.
+    # Factoring out t^(5/6) cancels L0^(5/3), so an infinite outer scale is simply t = 0. Values at
+    # s > 1 are clipped here, and replaced below.
     t = np.minimum(s, 1) ** 2 / 4
     k = np.arange(10)
     fractional_powers = np.polyval((1 / special.factorial(k) / special.poch(11 / 6, k))[::-1], t)

@@ -5,8 +5,19 @@ cost is the sum of the squared residuals of the compared coefficients.
 
 A trial pupil is described by a step from the guess: an array of the log of the ratio of radii, the
 decenter in x and y in units of the guess's radius, and the rotation in radians. If the ellipse
-varies, the real and imaginary parts of the change in its `strain` follow, so a step has 4 or 6
-parameters.
+varies, the real and imaginary parts of the change in its strain follow, at the slice `ELLIPSE`, so
+a step has 4 or 6 parameters. The strain is -log(axis ratio) / 2 × exp(2i × axis angle), and the
+radius of a varying ellipse is its semi-major axis.
+
+A `Misfit` has one or more `pairs` of a reference wavefront and its measurement. A pair holds the
+reference's `coefficients` on its `reference_pupil`, and a matrix `compare` (row, mode) that selects
+the compared modes and weights them by their noise. `measured` holds the rows of all the pairs.
+
+In a `Search`, the boolean mask `free` (parameter,) marks the parameters that may change, and the
+others stay zero. `order` is the highest radial order of any reference. A cost is "near" the least
+one if its residual is at most about twice as large.
+
+Points are complex numbers x + iy, which `xy` converts to pairs (x, y).
 """
 
 import cmath
@@ -61,7 +72,11 @@ class Misfit:
         self._last: tuple[object, Geometry, list[Array]] | None = None
 
     def pupil(self, step: Array) -> Geometry:
-        """Return the trial pupil for one step, or a batch for steps (step, parameter)."""
+        """Return the trial pupil for one step, or a batch for steps (step, parameter).
+
+        A batch has a single shape, so all its steps must have the same change of strain.
+        """
+        # Clip the step far beyond any real pupil, so that a stray trial cannot overflow.
         limit = _MAX_STEP[: step.shape[-1]]
         step = np.maximum(np.minimum(step, limit), -limit)
         log_scale, x, y, rotation, *strain_change = step.tolist() if step.ndim == 1 else step.T
@@ -72,7 +87,8 @@ class Misfit:
             new_strain = old_strain + complex(*step.reshape(-1, 6)[0, ELLIPSE])
             axis_angle = _DEGREES * cmath.phase(new_strain) / 2
             shape = shape._replace(axis_ratio=math.exp(-2 * abs(new_strain)), axis_angle=axis_angle)
-            # Keep the area constant: unlike the major axis, it is smooth through a circle.
+            # Keep the area constant, unless the radius is fixed. Unlike the major axis, the area is
+            # smooth through a circle. It is π radius² exp(-2 |strain|).
             if self.is_radius_free:
                 log_scale = log_scale + abs(new_strain) - abs(old_strain)
         radius = guess.radius * np.e**log_scale
@@ -95,13 +111,16 @@ class Misfit:
     def jacobian(self, step: Array) -> Array:
         """Return the derivatives (row, parameter) of the residuals at one step (parameter,).
 
-        Those for the radius, center and rotation are exact, by the chain rule from `_motions`.
+        Those for the radius, center and rotation are exact, by the chain rule. `_motions` gives the
+        derivatives (mode, motion) of the coefficients as the pupil grows, moves along its own x and
+        y, and rotates.
         """
         pupil, transformed = self._transformed(step)
         rows = []
         for pair, coefficients in zip(self.pairs, transformed, strict=True):
             motions = _motions(coefficients, pupil.shape_options, is_shape_fixed=len(step) == 4)
             rows.append(pair.compare @ motions)
+        # (motion, parameter): motions per meter or degree, times meters or degrees per unit step.
         motions_per_step = series.per_parameter(pupil.affine) * self._units(pupil)
         result = np.concatenate(rows) @ motions_per_step
         if len(step) == 4:
@@ -112,7 +131,9 @@ class Misfit:
         deltas = _DIFFERENCE_STEP * np.eye(6)[ELLIPSE]
         changes = [from_trial.residuals(delta) - from_trial.residuals(-delta) for delta in deltas]
         by_strain = np.transpose(changes) / (2 * _DIFFERENCE_STEP)
-        if not self.is_radius_free:  # a constant major axis instead shrinks the area
+        if not self.is_radius_free:
+            # A constant area raises log(radius), the first parameter, as much as |strain|, so take
+            # that out. The gradient of |strain| is its complex sign, strain / |strain|.
             by_strain -= np.outer(result[:, 0], xy(np.sign(strain(pupil.shape_options))))
         return np.hstack([result, by_strain])
 
@@ -125,7 +146,7 @@ class Misfit:
         """
         pupil = self.pupil(step)
         derivatives = np.zeros(covariance.shape)  # (keyword, parameter of the step)
-        derivatives[:4, :4] = np.diag(self._units(pupil))
+        derivatives[:4, :4] = np.diag(self._units(pupil))  # meters or degrees per unit step
         if len(step) == 4:
             return derivatives @ covariance @ derivatives.T
 
@@ -133,10 +154,12 @@ class Misfit:
         ratio = pupil.shape_options.axis_ratio
         direction = unit_vector(2 * pupil.shape_options.axis_angle)
         along, across = xy(direction), xy(1j * direction)
+        # A free radius grows with the strain to keep the area constant, and a fixed one does not.
         derivatives[0, ELLIPSE] = self.is_radius_free * pupil.radius * along
         derivatives[4, ELLIPSE] = -2 * ratio * along
         # The axis angle has the standard deviation sigma_across / (2 |strain|) in radians. Near a
         # circle it is undefined, so cap that at π / √12, or 52°, as for a uniformly random axis.
+        # Rounding can leave a variance just below zero, or give a circle a tiny strain.
         abs_strain = abs(strain(pupil.shape_options))
         sigma_across = math.sqrt(max(across @ covariance[ELLIPSE, ELLIPSE] @ across, 0))
         is_defined = sigma_across < abs_strain * np.pi / 3**0.5 and abs_strain > _ROUNDING
@@ -163,7 +186,8 @@ class Misfit:
                 for p in self.pairs
             ]
             self._last = key, pupil, transformed
-        return self._last[1:]
+        _, pupil, transformed = self._last
+        return pupil, transformed
 
 
 def strain(shape: ShapeOptions) -> complex:
@@ -239,7 +263,8 @@ class Search:
         """Return the minima that a symmetry of the reference makes about as good as `best`.
 
         The candidates are the best pupil rotated about the reference's center by each fraction of
-        360° after which the wavefront could repeat.
+        360° after which the wavefront could repeat. There are none if the rotation is fixed,
+        or if the reference has only piston and tilt.
         """
         if not self.free[ROTATION] or self.order < 2:
             return []
@@ -248,11 +273,12 @@ class Search:
         angles = 2 * np.pi * np.array(sorted(fractions))
         guess = self.misfit.guess
         _, x, y, rotation = best.step[:4]
+        # The center of the first reference, as the x + iy of a step.
         pivot = (self.misfit.pairs[0].reference_pupil.center - guess.center) / guess.radius
         centers = pivot + (complex(x, y) - pivot) * np.exp(1j * angles)
         steps = np.tile(best.step, (len(angles), 1))
         steps[:, 1:4] = np.c_[centers.real, centers.imag, rotation + angles]
-        steps *= self.free
+        steps *= self.free  # a fixed center must stay at the guess
         near = self._is_near(self.misfit.cost(steps), best.cost)
         return [self._descend(step, 1e-14) for step in steps[near]]
 
@@ -260,10 +286,13 @@ class Search:
         """Return the steps from which to descend: the best few of a coarse scan.
 
         The cost has many local minima in the angle, so the scan covers all angles if they are free.
+        At each angle it tries the `_TRIALS`, which are the first three parameters of a step: the
+        guess itself, and small changes of its radius or center. At most `_STARTS` are returned.
         """
         # Step 1: the cost (angle, trial) of each trial size and center, at each angle. A mode of
         # order n repeats at most n times in 360°, so this takes at least six angles per period.
         angles = max(24, 6 * self.order) if self.free[ROTATION] else 1
+        # Zeroing the fixed parameters makes some trials equal.
         trials = np.unique(_TRIALS * self.free[:3], axis=0)
         steps = np.zeros((angles, len(trials), len(self.free)))
         steps[..., :3] = trials

@@ -6,6 +6,14 @@ to every outline. Distances are in units of the input pupil's radius.
 Points are complex numbers x + iy. `affine` maps the unit region of each output pupil into the input
 pupil's coordinates, and `source` and `target` are the input and output regions. `batch` is such a
 map with arrays of shape (pupil, 1), which broadcast against several points for each pupil.
+
+An `Affine` takes p to shift + scale (rotation q + skew q*), where * is the conjugate, and q is p*
+if `mirror` and otherwise p. `skew` is None if circles stay circles. `forward` applies the map, and
+`backward` its inverse.
+
+A `Region` is the unit `hexagon`, or else the unit disk with a central `obscuration` of that radius.
+The "gauge" of a point is the factor by which the outline must be scaled to pass through it. For a
+point z, Re(z × `_ONTO_X`) holds its components along the hexagon's six outward normals.
 """
 
 import numpy as np
@@ -25,7 +33,7 @@ def overhang(affine: Affine, source: Region, target: Region) -> Batch:
     a hexagon or a stationary point of an ellipse. Against a hexagon, it is the largest extent along
     the normal of any side, less the apothem.
     """
-    if affine.skew is None and not (source.hexagon or target.hexagon):
+    if affine.skew is None and not (source.hexagon or target.hexagon):  # two circles
         return abs(affine.shift) + affine.scale - 1
     batch = affine.flat().part(np.s_[:, None])
     if not source.hexagon:
@@ -53,9 +61,10 @@ def intrusion(affine: Affine, source: Region, target: Region) -> Array:
     center_gauge = target.gauge(batch.backward(0j))[:, 0]
     distance = np.where(center_gauge > 1, _nearest(batch, target.hexagon), 0)
     if target.obscuration:
+        # From within the obscuration, the nearest point of the pupil is on its inner edge.
         inner_edge = batch._replace(scale=batch.scale * target.obscuration)
         distance = np.where(
-            center_gauge < target.obscuration, _nearest(inner_edge, False), distance
+            center_gauge < target.obscuration, _nearest(inner_edge, hexagon=False), distance
         )
     return source.obscuration - distance
 
@@ -68,9 +77,10 @@ def clearance(affine: Affine, region: Region) -> Array:
     least one of them.
     """
     if not region.hexagon:
-        # A disk, treated as an obscuration.
+        # Treat the whole unit disk as an obscuration: the gap is how far a copy stays out of it.
         return -intrusion(affine, Region(obscuration=1.0), region)
     corners = affine.flat().part(np.s_[:, None]).forward(VERTICES)[..., None]
+    # Of (pupil, corner, side), take each side's nearest corner, and then the side of widest gap.
     return (corners * _ONTO_X).real.min(axis=1).max(axis=-1) - APOTHEM
 
 
@@ -111,6 +121,7 @@ def _stationary_points(batch: Affine) -> Array:
         companion = np.zeros((len(c1), 4, 4), complex) + np.eye(4, k=-1)
         companion[:, 0] = np.hstack([-c1, 0 * c1, c1.conj(), 2 * c2.conj()]) / leading
         candidates = np.hstack([candidates, np.linalg.eigvals(companion)])
+    # The candidates are values of q. The points to return are p, which is q* under a mirror.
     return np.exp((-1j if batch.mirror else 1j) * np.angle(candidates))
 
 
@@ -118,16 +129,21 @@ _TOUCHING = 1e-9  # in radii: the overlap that is taken for rounding between pup
 
 
 def first_overlap(pupils: Geometry) -> tuple[int, int] | None:
-    """Return the indices of two pupils of a flat batch that share more than an edge, or None."""
+    """Return the indices of two pupils of a flat batch that share more than an edge, or None.
+
+    `pupils.reach` is the radius of each circumscribed circle. `_is_clear` looks for a gap along the
+    sides of its first pupil only, so a pair is apart if it finds one in either order.
+    """
     tree = KDTree(xy(pupils.center))
-    # Pupils whose circumscribed circles are apart cannot overlap. Neighbors are listed in chunks,
-    # so that a pile of overlapping pupils is detected before all its pairs are listed.
+    # Overlapping pupils have their centers within twice the larger reach, so the larger one finds
+    # the pair. Neighbors are listed in chunks, so that a pile of overlapping pupils is detected
+    # before all its pairs are listed.
     for part in chunks(tree.n, tree.n, 1 << 18):
         neighbors = tree.query_ball_point(tree.data[part], 2 * pupils.reach[part])
         one = np.repeat(np.arange(part.start, part.stop), list(map(len, neighbors)))
         other = np.concatenate(neighbors).astype(int)
         are_apart = _is_clear(pupils, one, other) | _is_clear(pupils, other, one)
-        do_overlap = ~are_apart & (one != other)
+        do_overlap = ~are_apart & (one != other)  # each pupil is its own neighbor
         if do_overlap.any():
             return int(one[do_overlap][0]), int(other[do_overlap][0])
     return None

@@ -71,7 +71,8 @@ def enclosing_ellipse(points: Array) -> tuple[complex, float, float]:
     they would bias second moments.
     """
     # Step 1: the corners of the convex hull, in coordinates where they are spread about equally in
-    # all directions. A linear map takes the least ellipse to the least ellipse.
+    # all directions. A linear map takes the least ellipse to the least ellipse. The factor 2 puts
+    # the corners of an ellipse near the unit circle, from which step 2 starts.
     corners = xy(points)[ConvexHull(xy(points)).vertices]
     centroid = corners.mean(axis=0)
     whiten = np.linalg.inv(np.linalg.cholesky(2 * np.cov(corners.T)))
@@ -92,4 +93,5 @@ def enclosing_ellipse(points: Array) -> tuple[complex, float, float]:
     axes, (major, minor), _ = np.linalg.svd(from_disk)
     # Rounding away the solver's error makes an upright ellipse exactly upright.
     angle = round(math.degrees(math.atan2(axes[1, 0], axes[0, 0])), 3)
-    return complex(*centroid + from_disk @ v[3:]), float(minor / major), 90 - (90 - angle) % 180
+    center = complex(*centroid + from_disk @ v[3:])
+    return center, float(minor / major), 90 - (90 - angle) % 180

@@ -1,4 +1,9 @@
-"""A grid of pixels that may lie anywhere in a plane, at any angle, scale and skew."""
+"""A grid of pixels that may lie anywhere in a plane, at any angle, scale and skew.
+
+A `Lattice` has the coordinates `x` and `y` of the pixel centers, which broadcast to (row, column).
+Unless the grid is rotated, x is one row and y is one column. `right` and `up` are the steps to the
+next column and the next row. Steps and points are complex numbers x + iy.
+"""
 
 from typing import NamedTuple
 

@@ -1,11 +1,16 @@
 """The position, size and orientation of a pupil in the plane.
 
-- `Affine` maps the unit disk to the plane. The transforms work with this map.
+- `Affine` maps the unit disk to the plane. The transforms work with this map. It takes p to
+  shift + scale (rotation q + skew q*), where q is p* if `mirror` and otherwise p. If circles stay
+  circles, `skew` is None and |rotation| = 1. `forward` applies the map, and `backward` its inverse.
 - `Geometry` is the content of a `Pupil`: that map, the region within the disk, and the user's own
   numbers, so that they read back without rounding.
-- `ShapeOptions` holds the flips and the shape, which all pupils of a batch share.
+- `ShapeOptions` holds the flips and the shape, which all pupils of a batch share. An ellipse
+  has the semi-axis `radius` in the direction `axis_angle`, and `axis_ratio` times that across it.
+  Its `reach` is the longer of the two.
 - `RelativeGeometry` is the output pupil in the coordinates of the input pupil, which is all that a
-  transform depends on.
+  transform depends on. Its `ellipse` is the output pupil's (axis ratio, axis angle) in that pupil's
+  own axes, `ROUND` if neither pupil is an ellipse, or None if the input pupil is one.
 - `PlacedRegion` positions one pupil with poppy's own arithmetic, so that a pixel on its edge falls
   on the same side as in poppy. It is used only for evaluation on pixels.
 
@@ -66,6 +71,7 @@ class Affine(NamedTuple):
         The result takes this pupil's unit disk to the unit-disk coordinates of the pupil `source`.
         """
         rotation, skew = source.undo(self.rotation, 0j if self.skew is None else self.skew)
+        # Undoing a mirror conjugates a q + b q*. That conjugates a and b, and swaps q with q*.
         if source.mirror:
             rotation, skew = rotation.conjugate(), skew.conjugate()
         return Affine(
@@ -164,7 +170,8 @@ class Geometry(NamedTuple):
         `center` is x + iy, and `angle` is counterclockwise. One pupil is stored as Python numbers,
         which are faster than 0-D arrays.
         """
-        if not (type(radius) is type(angle) is float and type(center) is complex):
+        is_python_numbers = type(radius) is type(angle) is float and type(center) is complex
+        if not is_python_numbers:
             radius, center, angle = np.broadcast_arrays(radius, center, angle)
             if not radius.ndim:
                 radius, center, angle = float(radius), complex(center), float(angle)
@@ -177,7 +184,8 @@ class Geometry(NamedTuple):
             # (1 + ratio) / 2 × q + (1 - ratio) / 2 × exp(2iφ) q*.
             skew = rotation * (1 - ratio) / 2 * unit_vector(2 * axis)
             rotation = rotation * (1 + ratio) / 2
-        affine = Affine(center, radius, rotation, skew, flip_x != flip_y)
+        mirror = flip_x != flip_y  # two flips make a rotation
+        affine = Affine(center, radius, rotation, skew, mirror)
         return cls(affine, Region(obscuration, outline == "hexagon"), angle, shape_options)
 
     @classmethod
@@ -195,12 +203,14 @@ class Geometry(NamedTuple):
         if is_mirrored:
             a, b = -b, -a  # reversing x is conjugation and a rotation by 180°
         radius, ratio = abs(a) + abs(b), (abs(a) - abs(b)) / (abs(a) + abs(b))
-        # Rounding keeps errors of 1e-15 degrees out of the repr of an upright pupil.
+        # Rounding keeps errors of 1e-15 degrees out of the repr of an upright pupil, and adding 0.0
+        # turns -0 into 0.
         angle = round(math.degrees(cmath.phase(a)), 12) + 0.0
         axis = round(math.degrees(cmath.phase(b / a)) / 2, 12) + 0.0
         if 1 - ratio <= 1e-12:  # a circle, but for rounding
             radius, ratio, axis = abs(a), 1.0, 0.0
-        shape = ShapeOptions(is_mirrored, False, ratio, axis, region.obscuration, region.outline)
+        flip_x, flip_y = is_mirrored, False
+        shape = ShapeOptions(flip_x, flip_y, ratio, axis, region.obscuration, region.outline)
         return cls.of(radius, center, angle, shape)
 
     @classmethod
@@ -334,7 +344,7 @@ class RelativeGeometry(NamedTuple):
             ellipse = None
         elif target.affine.skew is not None:
             angle = target.shape_options.axis_angle
-            if target.affine.mirror:
+            if target.affine.mirror:  # a flipped pupil's own angles run the other way
                 angle = -angle
             ellipse = target.shape_options.axis_ratio, angle
         return cls(target.affine.seen_from(source.affine), source.region, target.region, ellipse)
@@ -379,19 +389,21 @@ class PlacedRegion(NamedTuple):
         """Return the placed region that coincides with a pupil.
 
         The first rotation aligns the axes with those of the ellipse, the foreshortening includes
-        any flips, and the last rotation returns to the pupil's own axes.
+        any flips, and the last rotation returns to the pupil's own axes. `margin` widens the region
+        at each edge, by that fraction of the edge's radius.
         """
         flip_x, flip_y, ratio, axis, *_ = pupil.shape_options
         return cls(
-            pupil.region,
-            pupil.radius,
-            pupil.center.real,
-            pupil.center.imag,
-            math.radians(pupil.angle + axis),
-            -1.0 if flip_x else 1.0,
-            -ratio if flip_y else ratio,
-            math.radians(axis if pupil.affine.mirror else -axis),
-            margin,
+            region=pupil.region,
+            radius=pupil.radius,
+            shift_x=pupil.center.real,
+            shift_y=pupil.center.imag,
+            rotation=math.radians(pupil.angle + axis),
+            foreshortening_x=-1.0 if flip_x else 1.0,
+            foreshortening_y=-ratio if flip_y else ratio,
+            # This undoes the rotation by `axis`, whose sense a mirror has reversed.
+            final_rotation=math.radians(axis if pupil.affine.mirror else -axis),
+            margin=margin,
         )
 
     def holds(self, x: Array, y: Array) -> Array:
@@ -404,10 +416,11 @@ class PlacedRegion(NamedTuple):
         return x / self.radius + 1j * (y / self.radius)
 
     def mask(self, x: Array, y: Array) -> Array:
-        """Return `holds` as (row, column), for the grid with the 1-D axes x and y.
+        """Return which pixels (row, column) lie in the region, for the 1-D axes x and y in meters.
 
-        A block of pixels that is far from every edge takes the value at its center. Only the blocks
-        near an edge are tested pixel by pixel.
+        A square block of `_BLOCK` pixels on a side takes the value at its center if it is far from
+        every edge. Only the blocks near an edge are tested pixel by pixel. A point's "gauge" is 0
+        at the center, the obscuration ratio on the inner edge, and 1 on the outer edge.
         """
         # Step 1: split the axes into (block, pixel), and find how far out each block's center lies.
         x_blocks = _in_blocks(x)
@@ -415,7 +428,7 @@ class PlacedRegion(NamedTuple):
         gauge = self.region.gauge(
             self.on_disk(x_blocks.mean(axis=1), y_blocks.mean(axis=1)[:, None])
         )
-        obscuration = self.region.obscuration or -math.inf
+        obscuration = self.region.obscuration or -math.inf  # a full pupil has no inner edge
         inside = ((gauge < 1) & (gauge > obscuration)).repeat(_BLOCK, axis=1).repeat(_BLOCK, axis=0)
 
         # Step 2: bound the difference between a pixel's gauge and its block's. The gauge changes
@@ -433,7 +446,7 @@ class PlacedRegion(NamedTuple):
         for some in chunks(len(rows), _BLOCK**2, 1 << 14):
             i, j = rows[some], columns[some]
             blocks[i, :, j] = self.holds(x_blocks[j, None], y_blocks[i, :, None])
-        return inside[: len(y), : len(x)]
+        return inside[: len(y), : len(x)]  # without the padding that filled the last blocks
 
     def _local(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Return the points (x, y) in the region's own axes, still in meters."""

@@ -2,6 +2,10 @@
 
 Points z are complex numbers x + iy, in units of the pupil's radius. The radius of a hexagon is the
 distance to a vertex. An `order` is the degree of a polynomial in x and y.
+
+A `Region` is a `hexagon` with vertices on ±x, or else a disk with a central `obscuration` of that
+radius, which may be 0. The "gauge" of a point is the factor by which the outline must be scaled to
+pass through it, which is ρ = |z| on a disk. `@tables` caches a function's results.
 """
 
 from typing import Literal, NamedTuple
@@ -100,6 +104,7 @@ def quadrature(region: Region, order: int) -> tuple[Array, Array]:
         nodes = np.outer(half_width, t) + 1j * APOTHEM * height[:, None]
         weights = np.outer(half_width * weight, weight)
     else:  # Gaussian in ρ², and evenly spaced in angle
+        # A product has degree up to `order` in ρ², and also in exp(2iθ) if it is even.
         radii, weight = rings(region.obscuration, order // 2 + 1)
         nodes = np.outer(radii, np.exp(1j * np.pi * np.arange(order + 1) / (order + 1)))
         weights = np.outer(weight, np.ones(order + 1))
@@ -132,13 +137,15 @@ def boundary(region: Region, order: int) -> tuple[Array, Array]:
     """
     if region.hexagon:
         t, weight = gauss_legendre(order + 1)
-        outward = 1j * VERTICES[:, None]
+        # Each side has length 1, and t runs along it from -1 to 1. The arrays are (side, node).
+        outward = 1j * VERTICES[:, None]  # the sides' unit normals
         nodes, normals = outward * (APOTHEM + 0.5j * t), outward * weight / weight.sum()
     else:
+        # Evenly spaced angles, one more than the highest frequency of a product times the normal.
         ring = np.exp(1j * np.pi * np.arange(2 * order + 2) / (order + 1))
         radii = np.array([[1], [region.obscuration]] if region.obscuration else [[1]])
-        nodes = radii * ring
-        normals = nodes * np.pi / (order + 1)
+        nodes = radii * ring  # (edge, angle), with the outer edge first
+        normals = nodes * np.pi / (order + 1)  # the arc of a node is its radius × the spacing
         normals[1:] *= -1  # on the inner edge, outward points toward the center
     return nodes.ravel(), np.array([normals.real.ravel(), normals.imag.ravel()]) / region.area
 

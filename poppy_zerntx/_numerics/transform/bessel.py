@@ -18,7 +18,8 @@ Their coupling is the element of the transformation matrix without its phase:
 
 The couplings up to the radial order `order` are packed into one flat table, sorted by k, then by
 μ + ν, then by ν. One last entry is zero, and stands for all the modes that do not couple. A
-`concentric` table has only μ = 0.
+`concentric` table has only μ = 0. Otherwise each k is a triangle with rows μ + ν and columns ν, and
+`count(s)` = (s + 1)(s + 2) / 2 is its size up to the row s. `@tables` caches a function's results.
 """
 
 from math import comb
@@ -51,12 +52,16 @@ def couplings(order: int, a: Batch, b: Batch, concentric: bool = False) -> Array
     `a` is the decenter and `b` the radius of the output pupil, in input radii. They are two floats,
     or two arrays of the same shape. The modes are complex, and `decentered.py` applies the phase. A
     `concentric` table is pure scaling, Eq. (20).
+
+    The two Jacobi polynomials of W come from a recurrence in k. It runs on q_k, which is P_k
+    rescaled so that q_{k-2} needs no factor. `recurrence` holds its constants for each entry.
     """
     recurrence = _recurrence(order, concentric)
 
     # Step 1: the arguments of the two Jacobi polynomials, x = b² - a² ± D. Both obey the same
     # recurrence, so they are stored side by side, as 2 × pupils columns.
     d_squared = (1 - (a + b) * (a + b)) * (1 - (a - b) * (a - b))
+    # Both roots are imaginary if D² < 0. The operator is the faster one for a single number.
     d = d_squared**0.5 if isinstance(d_squared, float) else np.emath.sqrt(d_squared)
     mean_x = (b - a) * (b + a)
     one = b**0  # in the shape of the batch
@@ -72,17 +77,19 @@ def couplings(order: int, a: Batch, b: Batch, concentric: bool = False) -> Array
     # Step 3: at k = 0, start one factor from a^μ and the other from b^ν instead of from 1. The
     # small powers then offset the large polynomials at every step, so nothing overflows.
     powers = a_and_b ** np.arange(order + 1.0)[:, None]
-    indices = recurrence.power_indices
+    indices = recurrence.power_indices  # (entry of k = 0, 2): a^μ and b^ν in [a⁰, b⁰, a¹, b¹, ...]
     factors[: len(indices)] = powers.reshape(2 * order + 2, pupils).take(indices, axis=0)
 
-    # Step 4: run q_k = multiplier × q_{k-1} - q_{k-2} in place, overwriting the multipliers.
+    # Step 4: run q_k = multiplier × q_{k-1} - q_{k-2} in place, overwriting the multipliers. A
+    # step has the slices of the same (μ, ν) at k, k - 1 and k - 2. The last is None at k = 1.
     for current, last, before_last in recurrence.steps:
         entries = q[current]
         entries *= q[last]
         if before_last:
             entries -= q[before_last]
 
-    # Step 5: the product of the factors is (-1)^k W. A coupling combines two neighboring W.
+    # Step 5: `weight` undoes the rescaling and supplies the factorials, which gives (-1)^k W. The
+    # `neighbor` (k - 1, μ, ν + 2) has the opposite sign, and `norm` is sqrt((n + 1) / (ν + 1)).
     w = (factors[:, 0] * factors[:, 1]).real * recurrence.weight
     w -= w.take(recurrence.neighbor, axis=0)
     w *= recurrence.norm
@@ -122,6 +129,10 @@ def _recurrence(order: int, concentric: bool) -> _Recurrence:
 
     Each k has the (μ, ν) with μ + ν + 2k ≤ `order`. In the table's sequence these are the leading
     entries of k - 1 and of k - 2, so one step works on three slices of equal length.
+
+    For each entry, `multiplier` is the slope and intercept in x of the factor of q_{k-1}, and
+    `weight` converts the product of two q to (-1)^k W. `neighbor` is the index of the coupling's
+    second W, or of the zero entry at k = 0, and `norm` is the coupling's square root.
     """
     offsets = _offsets(order, concentric).tolist()
     size = offsets[-1] + 1  # the last entry stays zero
@@ -135,6 +146,7 @@ def _recurrence(order: int, concentric: bool) -> _Recurrence:
         mu_plus_nu = nu = np.arange(order + 1)
     else:
         mu_plus_nu, nu = triangle(count(order))
+    # Where a^μ and b^ν lie in the list [a⁰, b⁰, a¹, b¹, ...] that `couplings` builds.
     power_indices = np.stack([2 * (mu_plus_nu - nu), 2 * nu + 1], axis=1)
     factorials = np.array(list(map(comb, mu_plus_nu.tolist(), nu.tolist())), float)
     weight[: len(nu)] = factorials

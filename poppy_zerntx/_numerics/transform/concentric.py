@@ -6,6 +6,18 @@ Eq. (28).
 Coefficients are orthonormal, in Noll's order, and fill complete radial orders. In the shape
 (pupil, vector, mode), each output pupil of a flat batch has its own wavefronts, or vectors. A mode
 has radial order n and azimuthal frequency m, with m < 0 for a sine. Primes mark the output.
+
+`relative` holds the input and output regions, `source` and `target`, and the map `affine` of the
+output pupils into the input's unit disk. Its `scale` is their radius in input radii, its
+`rotation` is exp(iψ) for their angle ψ, and its `mirror` reverses their y.
+
+The "partner" of the mode (n, m) is (n, -m), and its radial index is k = (n - |m|) / 2. The
+"couplings" are the matrix elements of scaling alone. For two circles, `_couplings` gives a flat
+table (pupil, entry), in which `bessel.position(order, n, n', μ)` finds the entry for μ = |m - m'|.
+If either pupil is an annulus, `_annular` gives matrices (pupil, |m|, k', k).
+
+`noll(count(order))` is the `Modes` up to a radial order, with the arrays `n` and `m`. `order_of`
+is the radial order of a number of modes, and `@tables` caches a function's results.
 """
 
 import numpy as np
@@ -34,6 +46,7 @@ def rotate(coefficients: Array, rotation: Batch, mirror: bool = False) -> Array:
 def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
     """Transform coefficients (pupil, vector, mode) to concentric output pupils."""
     affine = relative.affine
+    # A change of the obscuration ratio alone also counts as scaling.
     if _is_scaled(relative):
         scale = _scale_annular if _has_obscuration(relative) else _scale_circle
         coefficients = scale(coefficients, relative)
@@ -51,14 +64,15 @@ def _scale_circle(coefficients: Array, relative: RelativeGeometry) -> Array:
     mu = np.where((n + n[:, None]) % 2, order + 1, 0)
     table_index = bessel.position(order, n, n[:, None], mu, concentric=True)
     scaling = _couplings(order, relative.affine).take(table_index, axis=1)
+    # The grid is (pupil, vector, n, m), and the new axis shares a matrix among the vectors.
     return from_grid(scaling[:, None] @ to_grid(coefficients))
 
 
 def _scale_annular(coefficients: Array, relative: RelativeGeometry) -> Array:
     """Return the coefficients (pupil, vector, mode) after scaling, if either pupil is an annulus.
 
-    The couplings depend on |m|, so each |m| has its own matrix over the radial index k = (n - |m|)
-    / 2. The cosines and sines share that matrix.
+    The couplings depend on |m|, so each |m| has its own matrix (k', k). The cosines and sines
+    share that matrix.
     """
     order = order_of(coefficients.shape[-1])
     modes = noll(count(order))
@@ -81,6 +95,7 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
     affine = relative.affine
     order = columns.order
     scaled = _is_scaled(relative)
+    # For each entry that scaling fills: its place, and its index in either kind of couplings.
     row, column, in_bessel, in_annular = _entries(columns, scaled)
     scaling: Array | int = 1
     if scaled and _has_obscuration(relative):
@@ -88,6 +103,7 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
     elif scaled:
         scaling = _couplings(order, affine).take(in_bessel, axis=1)
     partner = _partners(order)[row]
+    # (pupil, mode): what each output mode takes from the same mode, and from its partner.
     from_self, from_partner = _rotation(order, affine.rotation, affine.mirror)
     # A mode with m = 0 is its own partner, so its own entry must be written last.
     out[:, partner, column] = from_partner[:, partner] * scaling
@@ -161,8 +177,8 @@ def _entries(columns: Modes, scaled: bool) -> tuple[Array, Array, Array, Array]:
     """List the matrix entries that connect the input modes `columns` to output modes of equal m.
 
     Return four integer arrays (entry,): the row, the column, the index into the table of
-    `_couplings`, and the index into the flattened (|m|, k', k) of `_annular`, where k = (n - |m|) /
-    2. Unless the pupil is `scaled`, a mode connects only to itself.
+    `_couplings`, and the index into the flattened (|m|, k', k) of `_annular`. `scaled` says that
+    the radius or the obscuration changes. Otherwise a mode connects only to itself.
     """
     # Scaling couples an input mode to the modes 0, 2, 4, ... orders lower, down to n = |m|.
     column_k = (columns.n - np.abs(columns.m)) // 2

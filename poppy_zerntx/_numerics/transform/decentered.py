@@ -11,6 +11,17 @@ to the output mode (n', m'). `bessel.py` computes the couplings, as a flat table
 Coefficients are orthonormal, in Noll's order, and fill complete radial orders. A matrix has a
 column for each input mode in `columns`, and a row for every Noll mode up to their order. The cosine
 and sine of one (n', |m'|) share their couplings, and are handled together as a pair of rows.
+`_row_pairs` lists their zero-based Noll indices as (pair, 2), where m' = 0 fills both places.
+
+`relative.affine` places the output pupils in the input's unit disk. Its `shift` is their center
+x + iy, `scale` their radius and `rotation` exp(iψ), and `mirror` reverses their y. A "vector" is
+the coefficients of one wavefront. `bessel.position(order, n, n', μ)` is the index of a coupling in
+the table, or of a zero if the modes do not couple.
+
+`noll(count(order))` is the `Modes` up to a radial order, with the arrays `n` and `m`. `order_of`
+is the radial order of a number of modes, and `@tables` caches a function's results.
+`chunks(items, cost, budget)` slices the items so that each slice's cost, in array elements, fits
+the budget.
 """
 
 from typing import NamedTuple
@@ -58,8 +69,9 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
     # Step 2: the phases, which contain all the dependence on angles.
     u, v = _phase_parts(columns, affine, direction)
 
-    # Step 3: fill the matrix in bands of consecutive pairs of rows. The columns before
-    # `first_column` have a lower order than those rows, and stay zero.
+    # Step 3: fill the matrix in bands of consecutive pairs of rows, small enough to stay in the
+    # processor's cache. The columns before `first_column` have a lower order than those rows, and
+    # stay zero. `table_index` locates the two couplings of each remaining entry.
     first_pair = 0
     with np.errstate():  # restores the buffer size
         np.setbufsize(256)  # otherwise numpy buffers the broadcast rows, which triples the cost
@@ -67,7 +79,8 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
             rows, first_column, table_index = _band(columns, first_pair)
             band = slice(first_pair, first_pair + len(rows))
             for some in chunks(len(out), table_index.size, _BAND):
-                # (pupil, pair, the two terms, real or imaginary, column)
+                # (pupil, pair, the two terms, real or imaginary, column). No index is out of range,
+                # but "wrap" is faster than the default mode.
                 terms = (
                     table[some].take(table_index, axis=1, mode="wrap") * u[some, ..., first_column:]
                 )
@@ -79,8 +92,8 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
 def _phase_parts(columns: Modes, affine: Affine, direction: Batch) -> tuple[Array, Array]:
     """Return the real and imaginary parts of the columns' phases u and the rows' phases v.
 
-    `direction` is exp(iα) and `affine.rotation` is exp(iψ). Apart from the constant factors of
-    `_phases`, u = exp(i|m|α) and v = exp(i|m'|(ψ - α)).
+    `direction` is exp(iα) and `affine.rotation` is exp(iψ). Apart from a constant factor,
+    which tells sines from cosines, u = exp(i|m|α) and v = exp(i|m'|(ψ - α)).
 
     u has the shape (pupil, 1, 1, 2, column), with Re u and Im u on the axis of length 2. v has the
     shape (pupil, pair, row of the pair, 4), with Re v*, Im v*, Re v and Im v on the last axis.
@@ -90,10 +103,11 @@ def _phase_parts(columns: Modes, affine: Affine, direction: Batch) -> tuple[Arra
     bases = np.array([direction, row_phase.conjugate(), row_phase]).T.reshape(-1, 3, 1)
     pupils = len(bases)
     ncolumns = len(columns)
-    # Compute each power once, and then copy it to the modes that need it.
+    # Compute each power once, and then copy it to the modes that need it. The exponents run from 0
+    # to the order. `phases` lists u for each column, and then v* and v for each row of each pair.
     phases = (bases**constants.exponents).reshape(pupils, -1).take(constants.power_index, axis=1)
     phases *= constants.factor
-    parts = phases.view(float).reshape(pupils, -1, 2)
+    parts = phases.view(float).reshape(pupils, -1, 2)  # (pupil, phase, real or imaginary)
     u = np.ascontiguousarray(parts[:, None, None, :ncolumns].swapaxes(3, 4))
     return u, parts[:, ncolumns:].reshape(pupils, -1, 2, 4)
 
@@ -103,6 +117,10 @@ def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
 
     In axes aligned with the decenter, the couplings depend only on m - m'. The transform is then a
     convolution over m, which becomes a plain product at each of a ring of angles.
+
+    `synthesis` takes m to those angles, and `analysis` takes them back. For each n - n', `kernels`
+    has the table indices (n', μ) of the couplings, and the cosines (μ, angle) that sum them over
+    μ = |m - m'|. `to_grid` arranges the modes by (n, m), and `_times` is a faster ``@``.
     """
     order = order_of(coefficients.shape[-1])
     affine = relative.affine
@@ -155,38 +173,48 @@ def _row_pairs(order: int) -> Array:
 def _phases(columns: Modes, mirror: bool) -> _Phases:
     """Tabulate the power and the constant factor that make up each phase u and v of `matrix`.
 
+    The phases are listed as u for each column, and then v* and v for each row of each pair. Each is
+    a factor times the power |m| of its base: exp(iα) for u, exp(-i(ψ - α)) for v*, and
+    exp(i(ψ - α)) for v. `power_index` points into those three lists of powers, laid end to end.
+
     The factor is 1 for a cosine. For a sine it is -i in a column and i in a row, since
     sin(mθ) = Re(-i exp(imθ)) and a row is conjugated. `mirror` reverses the output's y, which
     changes the sign of its sines.
     """
     npowers = columns.order + 1
     m = noll(count(columns.order)).m[_row_pairs(columns.order), None]
-    # A mode with m = 0 has no √2 in its norm, and as a row it receives the same term twice.
+    # If m = 0, the entry's two terms are equal, and the mode has no √2 in its norm, so the factor
+    # is √2 / 2. It is written in two ways so that the product of the two rounds to exactly 1/2.
     u = np.select([columns.m > 0, columns.m < 0], [1, -1j], 0.5**0.5)
     v = np.select([m > 0, m < 0], [1, -1j if mirror else 1j], 0.5 / 0.5**0.5)
     power_index = np.append(np.abs(columns.m), np.abs(m) + np.array([npowers, 2 * npowers]))
-    return _Phases(np.arange(npowers) + 0j, power_index, np.append(u, np.dstack([v.conj(), v])))
+    factor = np.append(u, np.dstack([v.conj(), v]))
+    exponents = np.arange(npowers) + 0j  # complex, like the bases
+    return _Phases(exponents, power_index, factor)
 
 
 @tables
 def _band(columns: Modes, first_pair: int) -> tuple[Array, int, Array]:
     """Describe the band of rows that begins at the index `first_pair` of `_row_pairs`.
 
-    A band has as many pairs of rows as need about `_BAND` couplings. Return:
+    `matrix` fills one band at a time, so that its work arrays stay in the processor's cache. A band
+    has as many pairs of rows as need about `_BAND` couplings, at two for each column. Return:
 
     - the Noll indices of its rows, as (pair, 2);
     - the first column that can be nonzero, since no mode contributes to a higher order;
     - the table indices of the two couplings of each entry from that column on, as
       (pair, 2, 1, column). The first is for μ = ||m| - |m'||, and the second for μ = |m| + |m'|.
+      The axis of length 1 broadcasts against the real and imaginary parts of a column's phase.
     """
     modes = noll(count(columns.order))
     rows = _row_pairs(columns.order)[first_pair:]
     first_column = int(np.argmax(columns.n >= modes.n[rows[0, 0]]))
     n = columns.n[first_column:]
     m = np.abs(columns.m[first_column:])
+    # Copy, because a cached view would keep the whole array of pairs alive.
     rows = rows[: max(1, _BAND // (2 * len(n)))].copy()
-    cosines = rows[:, :1, None]
-    row_n, row_m = modes.n[cosines], modes.m[cosines]
+    cosine_rows = rows[:, :1, None]  # (pair, 1, 1); a cosine has m' ≥ 0
+    row_n, row_m = modes.n[cosine_rows], modes.m[cosine_rows]
     mu = np.abs(m + row_m * np.array([[-1], [1]]))  # the difference, and the sum
     return rows, first_column, bessel.position(columns.order, n, row_n, mu)[:, :, None]
 
@@ -205,13 +233,14 @@ def _ring(order: int) -> tuple[Array, Array, list[tuple[Array, Array]]]:
       factor is 2 cos(μφ), for m - m' = ±μ together, or 1 if μ = 0.
     """
     nangles = order + 1
-    # Reducing the integer product first keeps the angles exact.
+    # mφ as (m, angle), for m ≥ 0. Reducing the integer product first keeps the angles exact.
     angles = np.outer(np.arange(nangles), np.arange(nangles)) % (2 * nangles) * (np.pi / nangles)
     cosines = 2 * np.cos(angles)
     cosines[0] = 1
     synthesis = np.vstack([2**0.5 * np.sin(angles[:0:-1]), cosines[:1], cosines[1:] / 2**0.5])
     kernels = []
     for order_drop in range(nangles):
+        # ν is the output order n'. Only a μ up to n - n', and of the same parity, couples.
         nu = np.arange(nangles - order_drop)[:, None]
         mu = np.arange(order_drop % 2, order_drop + 1, 2)
         kernels.append((bessel.position(order, nu + order_drop, nu, mu), cosines[mu]))

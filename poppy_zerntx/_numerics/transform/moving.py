@@ -7,6 +7,12 @@ stored as a table (mode of the center, mode of the pupil).
 
 Coefficients are orthonormal, in Noll's order, and fill complete radial orders. Points are complex
 numbers x + iy, and lengths are in units of the input pupil's radius.
+
+`noll(count(order))` is the `Modes` up to a radial order, with the arrays `n` and `m`. `order_of`
+is the radial order of a number of modes. A "grid" arranges coefficients as (n, order + m), with the
+sines at m < 0. The "nodes" of the quadrature lie on rings, at evenly spaced directions.
+`chunks(items, cost, budget)` slices the items so that each slice's cost, in array elements, fits
+the budget.
 """
 
 import numpy as np
@@ -40,6 +46,7 @@ def series(coefficients: Array, step: complex, scale: float) -> Array:
     couplings = bessel.couplings(order, abs(step) * radii, scales)  # (ring, entry)
     projector = radial_values(0.0, order, radii) * weights  # (k, μ, ring), for the order μ + 2k
     input_grid = _complex_modes(coefficients)  # (n, order + m)
+    # α is the angle of z plus that of `step`. For a pupil that does not move, any angle will do.
     direction = step / abs(step) if step else 1
 
     result = np.zeros((len(modes), len(modes)))
@@ -61,16 +68,15 @@ def series(coefficients: Array, step: complex, scale: float) -> Array:
 
         # Step 3: convert to the real modes of the pupil, and then to those of the center.
         of_pupil = _real_modes(sums)  # (k, mode)
-        of_pupil *= (
-            center_orders[:, None] + modes.n[: count(max_order)] <= order
-        )  # the rest is zero
-        cosines = noll_index(center_orders, np.array(mu))
-        if mu:
-            sines = noll_index(center_orders, np.array(-mu))
-            result[cosines, : count(max_order)] = 2**0.5 * of_pupil.real
-            result[sines, : count(max_order)] = -(2**0.5) * of_pupil.imag
+        # Where the two orders sum to more than the input's, there is only rounding error.
+        of_pupil *= center_orders[:, None] + modes.n[: count(max_order)] <= order
+        cosine_rows = noll_index(center_orders, np.array(mu))
+        if mu:  # the wavefront is real, so -μ adds the conjugate term
+            sine_rows = noll_index(center_orders, np.array(-mu))
+            result[cosine_rows, : count(max_order)] = 2**0.5 * of_pupil.real
+            result[sine_rows, : count(max_order)] = -(2**0.5) * of_pupil.imag
         else:
-            result[cosines] = of_pupil.real
+            result[cosine_rows] = of_pupil.real
     return result
 
 
@@ -96,6 +102,7 @@ def _real_modes(grids: Array) -> Array:
     modes = noll(count(order))
     positive = grids[..., modes.n, order + np.abs(modes.m)]
     negative = grids[..., modes.n, order - np.abs(modes.m)]
+    # At m = 0, `positive` and `negative` are the same entry, so take their mean.
     cosines = (positive + negative) * np.where(modes.m, 2**-0.5, 0.5)
     sines = (positive - negative) * (1j * 2**-0.5)
     return np.where(modes.m < 0, sines, cosines)
@@ -117,10 +124,12 @@ def table(at_nodes: Array) -> Array:
 def evaluate(series: Array, z: Array) -> Array:
     """Return the coefficients (point, mode) of the table `series` at the centers z (point,).
 
-    z is on the series' own unit disk. Chunks bound the memory for the modes' values there.
+    z is on the series' own unit disk. Chunks bound the memory for the modes' values there. The
+    table's rows may end partway through a radial order, whose other modes are then left out.
     """
     order = order_of(len(series))
     result = np.empty((len(z), series.shape[1]))
+    # Counting at most 256 modes keeps at least 512 points in a chunk, even at a high order.
     for part in chunks(len(z), min(count(order), 256), 1 << 17):
         np.matmul(modes_at(DISK, order, z[part])[: len(series)].T, series, out=result[part])
     return result
@@ -129,8 +138,9 @@ def evaluate(series: Array, z: Array) -> Array:
 def transform(coefficients: Array, affine: Affine) -> Array:
     """Transform one wavefront (mode,) to a flat batch of circles, and return (pupil, mode).
 
-    `affine` maps the output pupils into the input pupil. They must have equal radii, and at least
-    one must be decentered, because the series spans the disk out to the farthest center.
+    `affine` maps the output pupils into the input pupil, with arrays (pupil,) of their centers
+    `shift`, radii `scale` and directions `rotation`. They must have equal radii, and at least one
+    must be decentered, because the series spans the disk out to the farthest center.
     """
     nterms = len(coefficients)
     order = order_of(nterms)
@@ -151,7 +161,8 @@ def transform(coefficients: Array, affine: Affine) -> Array:
     transformed = rotated[:, 0] @ matrices.reshape(-1, nterms).T
     at_nodes = rotate(transformed.reshape(len(directions), len(radii), -1), directions.conj())
 
-    # Step 3: form the series, evaluate it at the centers, and apply each pupil's rotation.
+    # Step 3: integrate over the nodes to form the series, evaluate it at the centers, and apply
+    # each pupil's rotation. A rotation that all share is applied once, to the series itself.
     series = table(at_nodes.reshape(-1, nterms))
     if (affine.rotation == affine.rotation[0]).all():
         series = rotate(series[None], affine.rotation[0], affine.mirror)[0]

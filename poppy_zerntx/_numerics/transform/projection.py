@@ -7,6 +7,17 @@ The nodes cover half of the output region, and their reflections through its cen
 half. A mode of order n is multiplied by (-1)^n under that reflection, so the output modes are
 evaluated on one half only. Coefficients are orthonormal, in Noll's order, and fill complete radial
 orders.
+
+`relative` holds the input and output regions, `source` and `target`, and the map `affine` of the
+output pupils into the input's unit disk. A "vector" is the coefficients of one wavefront, and
+`count(order)` is the number of modes up to a radial order.
+
+`_both_halves` maps the nodes and their reflections into the input pupil, as (pupil, half, node).
+`_even_and_odd` forms half the sum and half the difference of the two halves, times the weights. For
+each radial order, `by_order` yields its modes' zero-based Noll indices, and the "block" of their
+values (mode, point).
+`chunks(items, cost, budget)` slices the items so that each slice's cost, in array elements, fits
+the budget.
 """
 
 import numpy as np
@@ -27,10 +38,13 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
     affine, source, target, _ = relative
     order = columns.order
     nodes, weights = quadrature(target, order)
+    # For each order n, the first column that reaches it. The columns need not be sorted by order,
+    # so later ones of a lower order are masked below.
     first_columns = [int(np.argmax(columns.n >= n)) for n in range(order + 1)]
     for part in chunks(len(nodes), len(out) * count(order), 1 << 22):
         # Step 1: evaluate the input modes at the output pupil's nodes: (pupil, half, node, column).
         points = _both_halves(affine, nodes[part])
+        # `modes_at` gives all the Noll modes, among which `columns.index` finds the columns.
         modes = modes_at(source, order, points.ravel())[columns.index]
         halves = np.moveaxis(modes.reshape(len(columns), *points.shape), 0, -1)
 

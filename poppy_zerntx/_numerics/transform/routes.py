@@ -12,8 +12,23 @@ circle, so a projection can be replaced by (circle to region) @ (circle to circl
 circle), where that is faster and as accurate. Second, a large batch of equal circles uses the
 series in `moving`.
 
-Coefficients are orthonormal and in Noll's order. `relative` describes the output pupil, or a batch
-of them, in the coordinates of the input pupil. A "vector" is the coefficients of one wavefront.
+Coefficients are orthonormal and in Noll's order. A "vector" is the coefficients of one wavefront.
+`count(order)` is the number of modes up to a radial order, and `order_of` is its inverse.
+`chunks(items, cost, budget)` slices the items so that each slice's cost, in array elements, fits
+the budget.
+
+`relative` describes the output pupil, or a batch of them, in the coordinates of the input pupil:
+
+- `source` and `target` are the input and output regions: the `DISK`, an annulus or a hexagon.
+- `affine` maps the output's unit disk into the input's. Its `shift` is the center x + iy, its
+  `scale` is the radius, and its `shape` is that of the batch, or () for a single pupil.
+- `circle` is the same kind of map for the output's circumscribed circle.
+- `ellipse` is the output's (axis ratio, axis angle), `ROUND` if neither pupil is an ellipse, or
+  None if the input is one. The shortcuts are never taken for None, so ``ellipse or ROUND`` only
+  narrows the type.
+
+`_region_to_circle` and `_circle_to_region` are the changes of basis. Both are stored as (region's
+mode, circle's mode), so the first is the transpose of its matrix M.
 """
 
 import math
@@ -44,9 +59,9 @@ def matrix(columns: Modes, relative: RelativeGeometry) -> Array:
     order = columns.order
     rows = count(order)
     via_circles = route is projection and _prefer_circles(
-        relative, order, prod(batch) * len(columns)
+        relative, order, vectors=prod(batch) * len(columns)
     )
-    if not batch:
+    if not batch:  # a single pupil, which a route fills as a batch of one
         if via_circles:
             return _matrix_via_circles(columns, relative)
         out = np.zeros((1, rows, len(columns)))
@@ -55,6 +70,7 @@ def matrix(columns: Modes, relative: RelativeGeometry) -> Array:
 
     out = np.zeros((prod(batch), rows, len(columns)))
     flat = relative.affine.flat()
+    # Estimate the work arrays. Going via circles may need the whole square matrix.
     elements_per_pupil = rows * rows if via_circles else rows * (order + 1)
     for part in chunks(len(out), elements_per_pupil, _CHUNK):
         of_chunk = relative._replace(affine=flat.part(part))
@@ -81,13 +97,15 @@ def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
     coefficients = trimmed(coefficients)
     used_nterms = coefficients.shape[-1]
 
-    if coefficients.size == used_nterms and _prefer_series(relative, order_of(used_nterms)):
+    is_one_vector = coefficients.size == used_nterms
+    if is_one_vector and _prefer_series(relative, order_of(used_nterms)):
         return padded(
             _transform_by_series(coefficients.ravel(), relative).reshape(*shape, used_nterms),
             nterms,
         )
 
-    # Put the batch axes first, so that the vectors that share a pupil are adjacent.
+    # Put the batch axes first, so that the vectors that share a pupil are adjacent. An axis on
+    # which the batch has length 1 runs over vectors, not pupils. `argsort` inverts the permutation.
     batch_axes = [len(shape) - len(batch) + axis for axis, size in enumerate(batch) if size > 1]
     axes = batch_axes + [axis for axis in range(len(shape) + 1) if axis not in batch_axes]
     arranged = np.broadcast_to(coefficients, (*shape, used_nterms)).transpose(axes)
@@ -113,7 +131,7 @@ def _transform_groups(coefficients: Array, relative: RelativeGeometry) -> Array:
     result = np.empty(coefficients.shape)
     for some in chunks(pupils, work_size if use_matrix else work_size * vectors, _CHUNK):
         of_chunk = relative
-        if relative.affine.shape:
+        if relative.affine.shape:  # a single pupil has no batch to slice
             of_chunk = relative._replace(affine=relative.affine.flat().part(some))
         if use_matrix:
             matrices = matrix(noll(nterms), of_chunk)
@@ -146,7 +164,8 @@ def _prefer_series(relative: RelativeGeometry, order: int) -> bool:
     at a low order repays it. The thresholds for that were measured.
     """
     scale, shift = relative.circle.scale, relative.circle.shift
-    if order > 20 or np.size(scale) < max(32, 4 * order):
+    pupils = np.size(scale)
+    if order > 20 or pupils < max(32, 4 * order):
         return False
     if (scale != scale.flat[0]).any():  # the series assumes a single radius
         return False
@@ -156,6 +175,7 @@ def _prefer_series(relative: RelativeGeometry, order: int) -> bool:
     max_decenter = np.abs(shift).max()
     if max_decenter < 1e-100 or order * math.acosh(max(1, max_decenter + scale.flat[0])) > 2:
         return False
+    # Two plain circles need no change of basis. Any other pair goes via its circumscribed circles.
     return _route(relative) is decentered or is_accurate_via_circles(relative, order)
 
 
@@ -169,6 +189,8 @@ def _matrix_via_circles(columns: Modes, relative: RelativeGeometry) -> Array:
     if relative.source == DISK:
         result = matrix(columns, RelativeGeometry(relative.circle))
     else:
+        # A mode of the region is a mixture of circle modes, so start from all of those. The product
+        # is formed transposed, as the change of basis is stored, and then cut down to `columns`.
         all_modes = noll(count(order))
         transposed = matrix(all_modes, RelativeGeometry(relative.circle)).swapaxes(-1, -2)
         transposed = _times(_region_to_circle(relative.source, order), transposed)
@@ -223,7 +245,11 @@ def _prefer_matrix(route: ModuleType, pupils: int, vectors: int, order: int) -> 
 
 
 def _route(relative: RelativeGeometry) -> ModuleType:
-    """Return the module with the fastest algorithm that applies directly to this geometry."""
+    """Return the module with the fastest algorithm that applies directly to this geometry.
+
+    `preserves_circles` means that each pupil is a circle or an annulus, not an ellipse or a
+    hexagon. A batch takes one route, so it is concentric only if all its pupils are.
+    """
     if relative.preserves_circles and not anywhere(relative.affine.shift != 0):
         return concentric
     if relative.preserves_circles and relative.source == relative.target == DISK:
@@ -244,12 +270,16 @@ def is_accurate_via_circles(relative: RelativeGeometry, order: int) -> bool:
     Chebyshev polynomial does outside its interval. The log of the growth per radial order is
     acosh(ρ) at a radius ρ > 1, acosh(1 / apothem) from a hexagon to its circle, and atanh(ε) at the
     center of an annulus with obscuration ratio ε.
+
+    The estimated amplification is that growth over `order` orders, times order + 1. Its log may be
+    at most `_MAX_LOSS`, which allows about four digits.
     """
     if relative.ellipse is None:  # the input pupil is an ellipse
         return False
     source = relative.source
     circle = relative.circle
     outer_radii = abs(circle.shift) + circle.scale
+    # A single pupil has a float, and a batch has an array, which may be empty.
     farthest = outer_radii if isinstance(outer_radii, float) else outer_radii.max(initial=1)
     growth = math.acosh(max(1, farthest))
     growth += math.acosh(1 / APOTHEM) if source.hexagon else math.atanh(source.obscuration)
@@ -297,16 +327,18 @@ def _basis_change(
     `source` is the input region, of unit radius, and `target` is the output pupil in its
     coordinates. An annulus couples only equal m, and a hexagon few others, so their matrices are
     sparse arrays above order 12, where that is faster. The matrix of an ellipse is always dense.
+    With `transpose`, the result is (input mode, output mode).
     """
     modes = noll(count(order))
     relative = RelativeGeometry(target.affine, source, target.region)
     out = np.zeros((1, len(modes), len(modes)))
-    if relative.preserves_circles:
+    if relative.preserves_circles:  # only circles and annuli
         concentric.matrix(modes, relative, out)
     else:
         projection.matrix(modes, relative, out)
     matrix = out[0].T if transpose else out[0]
-    if target.affine.skew is not None:
+    is_ellipse = target.affine.skew is not None
+    if is_ellipse:
         return matrix
     if not relative.preserves_circles:
         # A hexagon is symmetric in y and under rotation by 60°. It therefore couples only cosines

@@ -2,7 +2,8 @@
 
 A mode has radial order n and azimuthal frequency m, with m < 0 for a sine. Points z = x + iy and
 radii ρ are in units of the pupil's radius, and `obscuration` is the inner radius of an annulus. A
-"block" holds the values (mode, point) of the n + 1 modes of one order, with m as in `_azimuthal`.
+"block" holds the values (mode, point) of the n + 1 modes of one order. Its rows have the m of
+`_azimuthal(n)`, which are 0, 2, -2, 4, -4, ... or 1, -1, 3, -3, ..., up to ±n.
 
 On a circle or an annulus, the radial part R_k of the mode (n, m) is ρ^|m| times a polynomial in ρ²
 of degree k = (n - |m|) / 2. The parts of one |m| are orthonormal over the region, so like all
@@ -12,6 +13,9 @@ orthogonal polynomials they obey a three-term recurrence:
 
 d and e depend on |m|, and are the diagonal and off-diagonal of the Jacobi matrix. Tables of radial
 parts run over k, then |m|. The modes of a hexagon, or hexikes, have a recurrence in x and y.
+
+`rings(obscuration, size)` gives the radii and weights of a Gaussian quadrature in ρ², for the mean
+over an annulus. `@tables` caches a function's results.
 """
 
 from collections.abc import Iterator
@@ -70,6 +74,8 @@ def _zernikes(obscuration: float, order: int, z: Array) -> Iterator[Array]:
     recent = [np.ones((1, len(z)))]  # the blocks of the last four orders
     yield recent[0]
     z_to_the_n = np.ones_like(z)
+    # For each row, `factor_of_last` holds the factors of ρ² and 1 in (ρ² - d_{k-1}) / e_k, and
+    # `factor_of_before_last` is e_{k-1} / e_k. `norm` normalizes the two rows from zⁿ.
     for n, (factor_of_last, factor_of_before_last, norm) in enumerate(
         _steps_by_order(obscuration, order), start=1
     ):
@@ -103,12 +109,13 @@ def _steps_by_order(obscuration: float, order: int) -> list[tuple[Array, Array, 
     norm, diagonal, off_diagonal = radial_recurrence(obscuration, order)
     steps = []
     for n in range(1, order + 1):
-        abs_m = np.abs(_azimuthal(n)[:-2])
+        abs_m = np.abs(_azimuthal(n)[:-2])  # the rows with |m| ≤ n - 2
         k = (n - abs_m) // 2
         factor_of_last = (
             np.array([np.ones(n - 1), -diagonal[k - 1, abs_m]]) / off_diagonal[k, abs_m]
         )
         factor_of_before_last = (off_diagonal[k - 1, abs_m] / off_diagonal[k, abs_m])[:-2, None]
+        # The copy makes the transpose contiguous, and √2 normalizes a cosine or a sine.
         steps.append((factor_of_last.T.copy(), factor_of_before_last, 2**0.5 * norm[n]))
     return steps
 
@@ -117,8 +124,10 @@ def _hexikes(order: int, z: Array) -> Iterator[Array]:
     """Yield the block of hexikes at the points z, for each radial order in turn.
 
     Order n is a fixed linear combination of x and y times order n - 1, and of order n - 2.
+    `_recurrence_rows` stacks those as (3n - 1, point), and each `step` is the matrix that combines
+    them into the block of order n.
     """
-    before_last = np.empty((0, len(z)))
+    before_last = np.empty((0, len(z)))  # there is no order -1
     last = np.ones((1, len(z)))
     x_and_y = np.array([z.real, z.imag])
     yield last
@@ -150,7 +159,7 @@ def _hexagon_recurrence(order: int) -> list[Array]:
     """
     # A polynomial is stored as its values at the quadrature nodes times the square roots of the
     # weights, so the dot product of two rows is their mean product over the hexagon. Order n has
-    # n + 1 rows.
+    # n + 1 rows. The nodes cover half of the hexagon, which suffices for rows of equal parity.
     z, weights = quadrature(HEXAGON, order)
     before_last = np.empty((0, len(z)))
     last = np.sqrt(weights)[None]
@@ -165,7 +174,8 @@ def _hexagon_recurrence(order: int) -> list[Array]:
         remove_lower = np.hstack([np.eye(2 * n), -overlap])
         candidates = remove_lower @ rows  # (2n, node)
 
-        # Step 3: Gram-Schmidt within the order, in the Zernikes' sequence, gives the hexikes.
+        # Step 3: combine the candidates to have the leading terms of the Zernikes of order n.
+        # Gram-Schmidt in that sequence gives the hexikes. QR does it, apart from the signs.
         q, r = np.linalg.qr((_raise_order(n) @ candidates).T)
         hexikes = q * np.sign(np.diag(r))  # (node, n + 1)
 
@@ -184,13 +194,14 @@ def _raise_order(n: int) -> Array:
     (x + iy) exp(i(m - 1)θ) = ρ exp(imθ).
     """
     column = {m: i for i, m in enumerate(_azimuthal(n - 1))}
-    combinations = np.zeros((n + 1, 2, n))
+    combinations = np.zeros((n + 1, 2, n))  # (row, x or y, row of order n - 1)
     for row, m in enumerate(_azimuthal(n)):
         lower_m = abs(m) - 1
         if m == 0:  # x cos θ + y sin θ
             combinations[row, 0, column[1]] = combinations[row, 1, column[-1]] = 1
             continue
-        # The real or imaginary part of (x + iy)(cos + i sin).
+        # A cosine is x cos - y sin, and a sine is y cos + x sin, of the frequency `lower_m`. There
+        # is no sine of frequency 0.
         combinations[row, int(m < 0), column[lower_m]] = 1
         if lower_m:
             combinations[row, int(m > 0), column[-lower_m]] = -np.sign(m)
@@ -213,7 +224,7 @@ def radial_recurrence(obscuration: float, order: int) -> Recurrence:
     of ρ² R_{k-1}², and e_k is the factor that normalizes R_k. Entries that no mode up to `order`
     needs are left as zeros and ones.
     """
-    rho, weights = rings(obscuration, order + 2)
+    rho, weights = rings(obscuration, order + 2)  # more than enough for exact means
     square = rho * rho
     k_count = order // 2 + 1
     diagonal = np.zeros((k_count, order + 1))
@@ -246,7 +257,7 @@ def radial_values(obscuration: float, order: int, rho: Array) -> Array:
     table = np.zeros((len(diagonal), order + 1, len(rho)))
     table[0] = norm[:, None] * rho ** np.arange(order + 1.0)[:, None]
     for k in range(1, len(table)):
-        used = slice(order + 1 - 2 * k)
+        used = slice(order + 1 - 2 * k)  # the |m| for which n = |m| + 2k is within the order
         unnormalized = (square - diagonal[k - 1, used, None]) * table[k - 1, used]
         if k > 1:
             unnormalized -= off_diagonal[k - 1, used, None] * table[k - 2, used]
@@ -264,11 +275,11 @@ def radial_couplings(
     own pupil's radius. The input is evaluated only on the output pupil, so no obscuration causes a
     loss of precision.
     """
+    # The output's quadrature radii, and its radial parts times the weights, (|m|, k', node).
     rho, projector = _projector(target_obscuration, order)
     input_values = radial_values(source_obscuration, order, np.outer(scale, rho).ravel())
-    input_values = input_values.reshape(
-        *input_values.shape[:2], -1, len(rho)
-    )  # (k, m, pupil, node)
+    # Split the points to get (k, |m|, pupil, node), and multiply as (pupil, |m|, node, k).
+    input_values = input_values.reshape(*input_values.shape[:2], -1, len(rho))
     return projector @ input_values.transpose(2, 1, 3, 0)
 
 

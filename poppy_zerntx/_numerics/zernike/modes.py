@@ -1,7 +1,8 @@
 """Bookkeeping for the modes (n, m), of radial order n and azimuthal frequency m.
 
 m > 0 is cos(mθ) and m < 0 is sin(|m|θ). Coefficients are in Noll's order along their last axis, and
-`nterms` is a number of modes.
+`nterms` is a number of modes. `count(order)` is the number up to and including a radial order, and
+`order_of(nterms)` is the order of the last of the first `nterms` modes.
 """
 
 from collections.abc import Sequence
@@ -94,7 +95,11 @@ def padded(coefficients: Array, nterms: int = 0) -> Array:
 
 
 def trimmed(coefficients: Array) -> Array:
-    """Drop trailing orders that are entirely zero, and return coefficients of complete orders."""
+    """Drop trailing orders that are entirely zero, and return coefficients of complete orders.
+
+    An order is dropped only if it is zero in every wavefront of `coefficients` (..., mode). Piston
+    is always kept, and an incomplete last order is filled with zeros.
+    """
     if coefficients.ndim == 1 and coefficients.size and coefficients[-1]:  # the common case
         return padded(coefficients)
     used = np.flatnonzero(coefficients.any(axis=tuple(range(coefficients.ndim - 1))))

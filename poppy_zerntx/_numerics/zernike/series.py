@@ -8,6 +8,17 @@ Up to radial order n, the recurrences in `basis` take n² / 2 slow steps at each
 or annulus, all the radial parts can instead be written in one family of Chebyshev polynomials T_j
 of ρ². The wavefront is then Re Σ C[j, m] T_j exp(imθ), with a further ρ for odd m, and the n² steps
 are one matrix product. The radial parts of one |m| are numbered by k = (n - |m|) / 2.
+
+`_chebyshev` tabulates the radial parts in the T_j, as (|m|, k, j). `_layout` gives each mode's k,
+|m| and `phase`, where its normalized angular part is Re(phase × exp(i|m|θ)). For each chunk of
+points, `_factors` yields its slice, the T_j as (j, point), and the "harmonics" as (|m|, point).
+`_prefer_product` says whether this method applies and is the faster one.
+
+The recurrences are run by `by_order`. For each radial order, it yields its modes' zero-based Noll
+indices, and the "block" of their values (mode, point). `count(order)` is the number of modes up to
+an order, and `order_of` is its inverse. `@tables` caches a function's results.
+`chunks(items, cost, budget)` slices the items so that each slice's cost, in array elements, fits
+the budget.
 """
 
 from collections.abc import Iterator
@@ -28,7 +39,7 @@ def evaluate(coefficients: Array, region: Region, z: Array) -> Array:
 
     The result has the leading axes of `coefficients`, followed by the axes of z.
     """
-    coefficients = trimmed(coefficients)
+    coefficients = trimmed(coefficients)  # to the last nonzero order, which is completed
     order = order_of(coefficients.shape[-1])
     vectors = coefficients.reshape(-1, count(order))
     if _prefer_product(region, order, len(vectors)):
@@ -59,7 +70,8 @@ def _by_chebyshev(vectors: Array, obscuration: float, order: int, z: Array) -> A
     for selected in (phase.imag == 0, phase.imag != 0):
         by_radial_part[abs_m[selected], :, k[selected]] += (vectors * phase).T[selected]
 
-    # Step 2: from the radial parts to the Chebyshev polynomials, as (vector, j, |m|).
+    # Step 2: from the radial parts to the Chebyshev polynomials, as (vector, j, |m|). The copy
+    # makes that contiguous for the products below.
     series = (by_radial_part @ _chebyshev(obscuration, order)).transpose(1, 2, 0).copy()
 
     # Step 3: sum over m by a matrix product, and then over j.
@@ -74,6 +86,7 @@ def moments(values: Array, region: Region, order: int, z: Array) -> Array:
 
     z (point,) holds the positions of the values.
     """
+    # The Chebyshev method is written for a single set of values.
     if values.ndim == 1 and _prefer_product(region, order, 1):
         # The steps of `_by_chebyshev`, transposed and in reverse.
         series = np.zeros((order + 1, order // 2 + 1), complex)  # (|m|, j)
@@ -149,10 +162,11 @@ def _chebyshev(obscuration: float, order: int) -> Array:
     """
     nnodes = order // 2 + 1
     inner_squared = obscuration**2
+    # The nodes are cos(angles) on [-1, 1], or cos²(angles / 2) on [0, 1].
     angles = node_angles(nnodes)
     rho = np.sqrt(inner_squared + (1 - inner_squared) * np.cos(angles / 2) ** 2)
     at_nodes = basis.radial_values(obscuration, order, rho).swapaxes(0, 1)
-    at_nodes[1::2] /= rho
+    at_nodes[1::2] /= rho  # odd |m|
     cosine_transform = 2 / nnodes * np.cos(np.outer(angles, np.arange(nnodes)))
     cosine_transform[:, 0] /= 2
     return at_nodes @ cosine_transform
@@ -168,6 +182,7 @@ def gradient(coefficients: Array, region: Region) -> Array:
     orthogonal to all lower degrees. Otherwise the whole mean is zero, for the same reason.
     """
     order = order_of(coefficients.shape[-1])
+    # `normals` (2, node) are the outward normals, weighted by edge length over the area.
     nodes, normals = boundary(region, order)
 
     # Step 1: each order's contribution to the wavefront on the boundary, (order, vector, node).
@@ -178,7 +193,8 @@ def gradient(coefficients: Array, region: Region) -> Array:
     # Step 2: for each order, the sum of all the higher ones.
     of_higher_orders = np.cumsum(of_each_order[:0:-1], axis=0)[::-1]
 
-    # Step 3: integrate that against the order's own modes.
+    # Step 3: integrate that against the order's own modes. The highest order has none above it, so
+    # `zip` stops short of it, and it stays zero.
     result = np.zeros((2, *coefficients.shape))
     for higher, (indices, block) in zip(
         of_higher_orders, by_order(region, order, nodes), strict=False
@@ -199,7 +215,8 @@ def motions(coefficients: Array, shape_options: ShapeOptions) -> Array:
     pupil = Geometry.of(1.0, shape_options=shape_options)
     order = order_of(coefficients.shape[-1])
     p, weights = whole_quadrature(pupil.region, order)
-    # The velocity of a rotation is i × p, unless the pupil is elliptical or flipped.
+    # The velocity of a rotation is i × p, unless the pupil is elliptical or flipped. In general,
+    # map p to the plane, take i times that, and map it back to the unit disk.
     rotation = pupil.affine.backward(1j * pupil.affine.forward(p))
     velocities = weights * np.array([p, rotation])[:, None]  # (growth or rotation, 1, node)
     result = np.empty((4, *coefficients.shape))
@@ -207,6 +224,8 @@ def motions(coefficients: Array, shape_options: ShapeOptions) -> Array:
         slopes = gradient(coefficients[part], pupil.region)
         along_x, along_y = evaluate(slopes, pupil.region, p)
         rates = velocities.real * along_x + velocities.imag * along_y
+        # The rates of growth and rotation include the quadrature weights, so their moments are
+        # coefficients. Those of the two steps are the gradient itself.
         result[[0, 3], part] = moments(rates, pupil.region, order, p)
         result[[1, 2], part] = slopes
     return np.moveaxis(result, 0, -1)
@@ -216,12 +235,14 @@ def per_parameter(affine: Affine) -> Array:
     """Return the matrix (..., motion, parameter) that converts `motions` to a pupil's parameters.
 
     `affine` maps the unit disk to the pupil, in meters. The parameters are its radius and the x and
-    y of its center, all in meters, and its angle in degrees.
+    y of its center, all in meters, and its angle in degrees. The motions are relative growth, steps
+    of one radius along the pupil's own x and y, and rotation in radians.
     """
     matrix = np.zeros((*affine.shape, 4, 4))
     matrix[..., 0, 0] = 1 / affine.scale
     matrix[..., 3, 3] = np.pi / 180
     for column, one_meter in ((1, 1 + 0j), (2, 1j)):
+        # A displacement of one meter along the plane's x or y, in the unit disk's coordinates.
         step = affine.linear.backward(one_meter)
         matrix[..., 1, column], matrix[..., 2, column] = step.real, step.imag
     return matrix

@@ -1,6 +1,7 @@
 """The eleven polynomials with which JWST's wavefront sensing software describes a segment.
 
-They are neither normalized nor orthogonal, but they span the first eleven hexikes.
+They are neither normalized nor orthogonal, but they span the first eleven hexikes. Their
+constants and their sequence are those of `poppy.zernike.hexike_basis_wss`.
 """
 
 import numpy as np
@@ -23,7 +24,7 @@ def hexikes() -> Array:
 
     An entry is the mean, over the unit hexagon, of an orthonormal hexike times a WSS polynomial.
     """
-    z, weights = whole_quadrature(HEXAGON, 4)
+    z, weights = whole_quadrature(HEXAGON, 4)  # exact for two polynomials of degree 4
     x, y = z.real, z.imag
     r2 = np.abs(z) ** 2
     coma = (25 * r2 - 14) / 11
@@ -32,7 +33,7 @@ def hexikes() -> Array:
     low = [np.ones(len(z)), y, x, 2 * x * y, r2 - 1 / 2, x * x - y * y]
     values = np.array([*low, coma * x, coma * y, spherical, trefoil.imag, trefoil.real])
     matrix = (modes_at(HEXAGON, 4, z)[:11] * weights) @ values.T
-    return np.where(np.abs(matrix) > 1e-14, matrix, 0)  # the rest vanish by symmetry
+    return np.where(np.abs(matrix) > 1e-14, matrix, 0)  # smaller entries are rounding error
 
 
 def positions(modes: Modes) -> Array:
