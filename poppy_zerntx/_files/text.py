@@ -1,4 +1,7 @@
-"""Text as people save it: any common encoding, line ending and decimal mark."""
+"""Text as people save it: any common encoding, line ending and decimal mark.
+
+A `Line` is a place, such as "line 7", and the text of a line or a cell there.
+"""
 
 import codecs
 import io
@@ -105,7 +108,10 @@ def encoding(data: bytes) -> str:
 
 
 def numbers(block: list[Line]) -> Array:
-    """Return all the finite numbers in some lines, separated by spaces or semicolons."""
+    """Return all the finite numbers in some lines, separated by spaces or semicolons.
+
+    A comma is a decimal mark. Any cell that is not a finite number raises.
+    """
     text = " ".join(text for _, text in block).replace(";", " ")
     # float() is fast, but it also accepts 1_0, nan and non-ASCII digits.
     if text.isascii() and "_" not in text:
@@ -113,6 +119,7 @@ def numbers(block: list[Line]) -> Array:
             values = np.array(text.replace(",", ".").split(), float)
             if np.isfinite(values).all():
                 return values
+    # The slow way reads the other forms, such as 1.5D-3, and names the line of a bad cell.
     cells = [(place, cell) for place, text in block for cell in text.replace(";", " ").split()]
     return np.array([number(cell, place) for place, cell in cells])
 
@@ -131,8 +138,8 @@ def number_or_nan(cell: str) -> float:
     """Parse a number such as 1.5, 1,5, 1.5D-3 or 1,035.75, and return NaN for any other text."""
     cell = cell.strip()
     if _NUMBER.fullmatch(cell):
-        return float(cell.translate(_PLAIN))
-    grouped = _THOUSANDS.fullmatch(cell)
+        return float(cell.translate(_PLAIN))  # the comma becomes a point, and D becomes e
+    grouped = _THOUSANDS.fullmatch(cell)  # its "mark" is the thousands separator
     return number_or_nan(cell.replace(grouped["mark"], "")) if grouped else math.nan
 
 
@@ -189,20 +196,20 @@ def check_marks(cells: Iterable[Line], may_mix: bool = True) -> None:
     """
     first_ambiguous: dict[str, Line] = {}  # for each mark
     marks = set()
-    grouping_marks = set()
+    grouping_marks = set()  # those that some cell shows to separate thousands
     are_all_ambiguous = True
     for place, cell in cells:
         if "," not in cell and "." not in cell:
             continue
         mark = "," if "," in cell else "."
         marks.add(mark)
-        if _GROUPED.fullmatch(cell):
+        if _GROUPED.fullmatch(cell):  # ambiguous, as 1,035 and 1.035 are
             first_ambiguous.setdefault(mark, (place, cell))
             continue
-        if not may_mix:
+        if not may_mix:  # with commas alone, one unambiguous cell makes them decimal commas
             return
         are_all_ambiguous = False
-        if grouped := _THOUSANDS.fullmatch(cell):
+        if grouped := _THOUSANDS.fullmatch(cell):  # such as 1,035.75
             grouping_marks.add(grouped["mark"])
 
     for mark, (place, cell) in first_ambiguous.items():

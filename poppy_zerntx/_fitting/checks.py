@@ -1,4 +1,10 @@
-"""Warnings for common mistakes with measured data, shared by all input types."""
+"""Warnings for common mistakes with measured data, shared by all input types.
+
+`Samples` holds the `data`, their `layout` and their `weights`. `layout.scale` is the pixel size, or
+None for scattered points. `data.illumination` is zero where samples are masked, and `data.wave` is
+one wave in the values' unit. In `Fits`, `used` marks the fitted samples, and `mean_squares` are
+those of the residuals. A fill is a value, such as -9999, that stands for missing data.
+"""
 
 import numpy as np
 
@@ -26,9 +32,10 @@ def check(samples: Samples, pupils: Geometry, fits: Fits) -> None:
         return
     # Of the functions that fit a map, only fit_wfe takes an aperture for it.
     other_advice = " or an aperture=" if data.name == "opd" else ""
+    # An analytic aperture, the `stop`, is only in the weights. What it blocks is no sign of a fill.
     masked = data if samples.stop is None else data._replace(illumination=samples.weights)
     warn_of_a_fill(masked, fits.used, fits.residual, other_advice)
-    if not pupils.shape:
+    if not pupils.shape:  # one pupil, not a batch
         warn_if_misplaced(data.first_frame().valid, samples.layout, pupils, data.name)
     if samples.layout.scale and not data.is_wrapped:
         _warn_if_wrapped(data, fits.used)

@@ -20,15 +20,22 @@ class ChosenModes(NamedTuple):
 
     @classmethod
     def of(cls, nterms: Any, convention: Any, region: Region) -> "ChosenModes":
-        """Validate the user's `nterms` and `convention`, and return their modes on `region`."""
+        """Validate the user's arguments, and return the first `nterms` modes of `convention`.
+
+        `convention` names an ordering, such as "noll", or lists modes as (n, m). `region` is the
+        pupil's shape. The convention must suit it, and a hexagon has its own limit on the order.
+        """
         nterms = inputs.whole(nterms, "nterms")
         resolved = resolve(convention, "convention")
         resolved.check_region(region, "convention")
+        # In these orderings `nterms` gives the radial order, so refuse a huge one before listing
+        # modes.
         if resolved.ordering in ("noll", "ansi"):
             limits.check_fit_order(order_of(nterms), "nterms", region.hexagon)
         modes = resolved.modes(nterms, "nterms")
         limits.check_fit_modes(modes, region.hexagon)
-        # As in every conversion, only Noll coefficients are not padded to a complete order.
+        # The result is in Noll's order. Other conventions scatter their modes over it, so they get
+        # room for all the modes up to their highest radial order.
         length = nterms if resolved.ordering == "noll" else count(modes.order)
         return cls(modes, length, is_listed=not isinstance(resolved.ordering, str))
 

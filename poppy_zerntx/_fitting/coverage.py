@@ -2,6 +2,10 @@
 
 The frame is the rectangle around all the samples, whether or not they have data. Positions are in
 meters, as complex numbers x + iy. `layout.scale` is the pixel size, or None for scattered points.
+
+`layout.x` and `layout.y` are a grid's axes, or each (1, point) for points. A pupil's `reach` is the
+radius of the circle around it, and `layout.margin` is the fraction of a radius by which a sample
+may lie outside it and still count as inside.
 """
 
 import math
@@ -34,7 +38,8 @@ def warn_if_misplaced(
     alone may be intended. `valid` takes an index into one frame (y, x), and says which samples
     there have data. `name` is the argument that holds the data.
     """
-    edge = pupil.affine.forward(pupil.region.point(np.array(1), np.angle(_DIRECTIONS)))
+    edge_on_unit_disk = pupil.region.point(depth=np.array(1), angle=np.angle(_DIRECTIONS))
+    edge = pupil.affine.forward(edge_on_unit_disk)  # the outer edge, in meters
     # The pupil may reach about one spacing beyond the samples' centers.
     spacing = layout.scale or math.sqrt(pupil.area / layout.x.size)
     if _warn_if_past_the_frame(edge, layout, spacing, pupil, name):
@@ -42,10 +47,11 @@ def warn_if_misplaced(
     if _fills_a_corner(valid, layout):
         return  # such data have no outline for a pupil to match
     fraction = _fraction_outside(valid, layout, pupil)
-    if fraction < _LEFT_OUT:
+    if fraction < _LEFT_OUT:  # too little to suggest an offset
         return
 
     if layout.scale:
+        # The first and last valid pixel of each row suffice for the extent of the data.
         outermost = row_ends(valid(...), layout.x, layout.y)
         advice = "Check its center and radius; pupil_from_mask finds them."
     else:
@@ -109,6 +115,7 @@ def _fraction_outside(valid: Callable[..., Array], layout: Layout, pupil: Geomet
     `valid` takes an index into one frame (y, x), and says which samples there have data.
     """
     placed_region = PlacedRegion.over(pupil, layout.margin)
+    # Take every so many rows, or points, to leave roughly `_COUNTED` samples.
     some: tuple[slice, slice]
     if layout.scale:
         some = np.s_[:: 1 + len(layout.y) // math.isqrt(_COUNTED), :]

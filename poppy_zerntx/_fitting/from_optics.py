@@ -1,4 +1,9 @@
-"""Sampling a poppy optic to get the map for a fit."""
+"""Sampling a poppy optic to get the map for a fit.
+
+An array optic, such as a `FITSOpticalElement`, has pixels of its own. An `OpticState` is an optic's
+Zernike coefficients and its pupil. A `Layout` is a grid of pixels `scale` meters wide, and a
+`Request` holds the user's arguments, with the `name` by which messages call the optic.
+"""
 
 from typing import Any
 
@@ -36,17 +41,17 @@ def optic(
     if isinstance(input_optic, poppy.OpticalElement):
         sampling.check(input_optic, name)
     own_pixels = sampling.own_pixels(input_optic, name)
-    layout = layouts.given_layout(own_pixels, mask, request)
+    layout = layouts.given_layout(own_pixels, mask, request)  # None if neither has pixels
 
     # An optic with Zernike coefficients is evaluated directly, and only around the pupils. `wfe`
     # holds those coefficients, and is None for any other optic.
     wfe = input_optic
     if not isinstance(input_optic, OpticState):
         wfe = input_optics.read_if_complete(input_optic, wavelength, name)
-    if not wfe:  # `read` has warned otherwise
+    if not wfe:  # otherwise, reading the coefficients gave this warning
         input_optics.warn_of_own_phasor(input_optic)
-    if wfe and input_optics.is_exact(input_optic):
-        layout = layout or layouts.around_pupils(pupils, 0, request, is_cropped=True)
+    if wfe and input_optics.is_exact(input_optic):  # not poppy's grid-dependent hexikes
+        layout = layout or layouts.around_pupils(pupils, span=0, request=request, is_cropped=True)
         layout = layout.around(pupils)
         return Measurement(name, _evaluate_on(wfe, layout), wfe.coefficients.unit), layout
 

@@ -2,6 +2,14 @@
 
 Lengths are in meters. `pupils` is the pupil to fit or a batch of them, and a `Request` holds the
 user's arguments.
+
+A pupil's `reach` is the radius of the circle around it. `pupils.bounding_box` is the height and
+width of the rectangle around those circles, and `pupils.extent` is the larger of the two.
+`pupils.width` is the side of the square that contains them and is centered on the optical axis.
+
+A `Layout` has the samples' `x` and `y`, the `shape` of a whole frame, and the pixel size `scale`,
+which is None for points. `Pixels` is an input's own grid: a shape, a `scale` or None if it states
+none, and a `scale_hint` that advises the user in that case.
 """
 
 import math
@@ -66,6 +74,7 @@ class Layout(NamedTuple):
         rows = crossing(self.y, pupils.center.imag)
         columns = crossing(self.x, pupils.center.real)
         x, y = self.x[columns], self.y[rows]
+        # A crop that is empty, or that removes nothing, leaves the layout as it is.
         is_part = 0 < x.size * y.size < math.prod(self.shape)
         return self._replace(x=x, y=y, window=(rows, columns)) if is_part else self
 
@@ -88,6 +97,7 @@ def scattered(points: Any, shape: tuple[int, ...], pupils: Geometry, name: str) 
     `shape` is that of the values in the argument `name`, which may have a leading axis of frames.
     """
     layout = of_points(points, pupils)
+    # A single point has the shape (), which must not make any 1-D values pass as a series.
     is_a_series = bool(layout.shape) and layout.shape == shape[1:]
     if layout.shape != shape and not is_a_series:
         raise ValueError(
@@ -171,10 +181,12 @@ def around_pupils(
     else:
         scale = pupils.extent / (npix or _NPIX)
         if npix is None:
-            # Enlarge the pixels to keep the grid within _MOST_NPIX. For the optic's sake they grow
-            # at most fourfold, so a pupil with fewer pixels than that leaves must be far off the
-            # axis.
-            scale = max(scale, pupils.width / _MOST_NPIX, min(2 * span / _MOST_NPIX, 4 * scale))
+            # Enlarge the pixels so that _MOST_NPIX of them reach the pupils, and half as many span
+            # the optic. For the optic they grow at most fourfold, so only a pupil far off the axis
+            # can be left with under a quarter of _NPIX.
+            to_reach_pupils = pupils.width / _MOST_NPIX
+            to_span_optic = min(2 * span / _MOST_NPIX, 4 * scale)
+            scale = max(scale, to_reach_pupils, to_span_optic)
             across = pupils.extent / scale
             if across < _NPIX / 4 - 1e-6:
                 warn(
@@ -183,8 +195,8 @@ def around_pupils(
                 )
         side = pupils.width / scale
     used = [min(side, length / scale) if is_cropped else side for length in pupils.bounding_box]
-    limits.check_grid(*used)
-    limits.check_grid(side, 1)  # the axes are never cropped
+    limits.check_grid(*used)  # raises for too many rows × columns
+    limits.check_grid(side, 1)  # the 1-D axes x and y are built in full, even if cropped later
     side = math.ceil(side - 1e-9)  # rounding error must not add a pixel
     return Layout.of((side, side), scale)
 
@@ -197,7 +209,7 @@ def _around_a_screen(pupils: Geometry, span: float, request: Request) -> Layout:
     contain the pupils.
     """
     is_too_small = span < pupils.width * (1 - 1e-9)
-    whole = Geometry.of(max(span, pupils.width) / 2)
+    whole = Geometry.of(radius=max(span, pupils.width) / 2)  # a centered circle as wide as the grid
     layout = around_pupils(whole, 0, request)
     if is_too_small or (request.npix is None and request.pixelscale is None):
         advice = "Pass both npix= and pixelscale=" if is_too_small else "Pass npix="
@@ -227,9 +239,11 @@ def for_sampling(
         return given or _around_a_screen(pupils, span, request), 0
     layout = given or around_pupils(pupils, span, request)
     assert layout.scale
+    # The full grid is affordable within the limit, give or take a pixel of rounding, or if it is no
+    # larger than the layout itself.
     if span / layout.scale <= max(_MOST_NPIX + 1, *layout.shape):
         return layout, span
-    if sampling.has_opd(optic):
+    if sampling.has_opd(optic):  # the warning is about an OPD, so a mere mask needs none
         warn(
             f"{request.name} is {span / layout.scale:.0f} of these pixels wide, so it was sampled "
             "only near the pupil. A continuous deformable mirror is not evaluated correctly on "

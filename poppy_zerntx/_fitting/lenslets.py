@@ -2,6 +2,11 @@
 
 Lenslets are squares along the x and y axes. Their centers, `positions` (lenslet,), are complex
 numbers x + iy, and both those and their `side` are in meters.
+
+The modes are defined on the pupil's unit disk. `pupil.affine.backward` maps positions there, and
+`pupil.affine.linear.backward` maps displacements. `pupil.region` is the pupil's shape on that disk,
+and `pupil.reach` is the radius in meters of the circle around it. `chunks(n, cost, budget)` slices
+n items of `cost` array elements each, so that a slice has at most `budget` elements.
 """
 
 from collections.abc import Callable
@@ -41,15 +46,16 @@ def illuminated_parts(
 ) -> IlluminatedLenslets:
     """Find the lenslets that overlap the pupil, and the means of the modes up to `order` on each.
 
-    `aperture` is the user's argument, or None. Only an analytic optic changes the means, because
-    only it can be sampled within a lenslet.
+    `aperture` is an optic, an array, a file or None. Only an analytic optic changes the means,
+    because only it can be sampled within a lenslet. The result then has each lenslet's mean
+    amplitude `transmission` inside the pupil, which is otherwise None.
     """
     _check_side(side, positions, pupil)
     limits.check_size((count(order), len(positions)), "Fit fewer modes, or leave lenslet out.")
     centers = pupil.affine.backward(positions)
     sides = pupil.affine.linear.backward(side * np.array([1, 1j]))
     indices, means = _illuminated_means(pupil, order, centers, sides)
-    illuminated = IlluminatedLenslets(indices, centers[indices], means, None)
+    illuminated = IlluminatedLenslets(indices, centers[indices], means, transmission=None)
     is_optic = isinstance(aperture, poppy.OpticalElement)
     is_analytic = is_optic and not sampling.own_pixels(aperture, "")
     if not is_analytic or not indices.size:
@@ -61,17 +67,19 @@ def illuminated_parts(
     amplitude_at = _sample_finely(aperture, positions[indices], side)
     transmission = np.empty(len(indices))
     for some in chunks(len(indices), len(_SAMPLES), 1 << 18):
+        # `_SAMPLES` is a fine grid of points in a square of side 1.
         on_the_plane = positions[indices[some], None] + side * _SAMPLES  # (lenslet, sample)
         amplitude = amplitude_at(on_the_plane)
         points = illuminated.centers[some, None] + lenslets.offsets(_SAMPLES, sides)
-        inside = pupil.region.holds(points.real, points.imag, 1.0)
-        # A sliver of the pupil may contain no sample, so the aperture is unknown there.
+        inside = pupil.region.holds(points.real, points.imag, radius=1.0)
         amplitude = np.where(inside, amplitude, 0)
+        # A lenslet with only a sliver of the pupil may have no sample inside, and then gets 0.
         transmission[some] = amplitude.sum(axis=1) / np.maximum(inside.sum(axis=1), 1)
 
         is_uneven = amplitude.max(axis=1) > np.where(inside, amplitude, np.inf).min(axis=1)
         intensity = amplitude[is_uneven] ** 2
         sums = lenslets.weighted_sums(pupil.region, order, points[is_uneven], intensity)
+        # `some` is a slice, so this writes through a view.
         illuminated.mean_modes[:, some][:, is_uneven] = sums / intensity.sum(axis=1)
     return illuminated._replace(transmission=transmission)
 
@@ -126,8 +134,9 @@ def _sample_finely(aperture: Any, positions: Array, side: float) -> Callable[[Ar
     transmission at the nearest pixel, in their shape.
     """
     width = max(np.ptp(positions.real), np.ptp(positions.imag)) + side
+    # Use `_ACROSS` pixels per lenslet, unless that makes the grid too large.
     scale = max(side / _ACROSS, width / _MOST_PIXELS)
-    # Pixel i reaches from i × scale to (i + 1) × scale.
+    # Pixel i reaches from i × scale to (i + 1) × scale. The + 1 covers the lenslets' far edge.
     columns, rows = (
         np.arange(np.floor((along.min() - side / 2) / scale), (along.max() + side / 2) / scale + 1)
         for along in (positions.real, positions.imag)

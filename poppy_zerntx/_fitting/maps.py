@@ -1,4 +1,10 @@
-"""The fit of a map, a cube or scattered values, step by step."""
+"""The fit of a map, a cube or scattered values, step by step.
+
+`pupils.shape` is () for one pupil, and (pupil,) for a batch. `chosen.indices` are the zero-based
+Noll indices of the modes to fit, and `chosen.length` is the length of the Noll vector that holds
+them. `Fits` has a least-squares fit for each frame and pupil, in the unit of the values. Its
+`factors` describe the QR decomposition of the weighted design matrix.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -39,14 +45,16 @@ def fit(
     samples = sample(opd, pupils, request)
     frames = samples.values.shape[:-2]
     advice = "Fit fewer frames at a time." if frames else "Fit fewer modes or pupils at a time."
+    # The covariance must fit in memory.
     limits.check_size((*frames, *pupils.shape, chosen.length, chosen.length), advice)
 
     # Step 2: fit them in their own unit, which may be waves, and check them.
     order = chosen.modes.order
     unwrapped = unwrap_phase(samples, pupils, order) if samples.data.is_wrapped else samples
     # The constant of a wrapped phase is arbitrary, so it must not leak into the chosen modes.
-    adds_piston = samples.data.is_wrapped and 0 not in task.columns
+    adds_piston = samples.data.is_wrapped and 0 not in task.columns  # column 0 is piston
     if adds_piston:
+        # The -1 tells error messages that one of the columns is not among the chosen modes.
         task = task._replace(columns=np.r_[0, task.columns], hidden_pistons=-1)
     with np.errstate(over="ignore", invalid="ignore"):  # the checks raise for such a large value
         fits = solving.fit(unwrapped, pupils, order, task)
@@ -56,7 +64,7 @@ def fit(
         fits = fits.without_piston()
 
     # Step 3: the result, in lengths.
-    unit_length = samples.data.size
+    unit_length = samples.data.size  # of one unit of the values, such as 633 nm for waves
     layout = samples.layout
     residual = fits.residual
     if unit_length.value != 1:
@@ -64,19 +72,20 @@ def fit(
     fitted = FittedCoefficients(
         unit_length * chosen.in_noll_order(fits.coefficients), chosen.indices, bool(frames)
     )
-    if layout.window:  # far off the axis, the frame is huge and nearly empty
+    # `WavefrontFit` calls each `partial` when its attribute is first read.
+    if layout.window:  # only a crop was sampled, and the whole frame may be huge
         in_data_shape: Any = partial(_whole_residual, residual, layout, unit_length.unit)
     else:
         in_data_shape = residual.reshape(frames + layout.shape) << unit_length.unit
-    fits = fits.without_samples()
+    fits = fits.without_samples()  # so that the partials do not keep the large arrays
     return WavefrontFit(
-        results.optics(optic, fitted),
-        in_data_shape,
-        unit_length * _rms(fits, frames),
-        partial(results.covariance, fits, chosen.indices, chosen.length, unit_length),
-        partial(_aperture_coefficients, fits, chosen, unit_length),
-        Origin(layout, pupils, residual, samples.amplitude, is_moved),
-        fitted,
+        wfe=results.optics(optic, fitted),
+        residual=in_data_shape,
+        residual_rms=unit_length * _rms(fits, frames),
+        covariance=partial(results.covariance, fits, chosen.indices, chosen.length, unit_length),
+        aperture_coefficients=partial(_aperture_coefficients, fits, chosen, unit_length),
+        _origin=Origin(layout, pupils, residual, samples.amplitude, is_moved),
+        _coefficients=fitted,
     )
 
 
@@ -101,7 +110,9 @@ def _aperture_coefficients(fits: Fits, chosen: ChosenModes, size: u.Quantity) ->
     The result is ([frame,] [pupil,] Noll mode). Fits with the same samples and weights form a
     group, and share one matrix. `size` is the length of one unit of the values.
     """
-    result = np.empty((*fits.which.shape, chosen.length))
+    frames_and_pupils = fits.which.shape
+    result = np.empty((*frames_and_pupils, chosen.length))
+    # `fits.rows` is the coefficients (fit, chosen mode), and `members` indexes a group's rows.
     for factors, members in fits.groups():
         matrix = to_aperture_basis(factors, chosen.indices, chosen.length)
         result.reshape(-1, chosen.length)[members] = fits.rows[members] @ matrix.T

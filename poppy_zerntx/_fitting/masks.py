@@ -1,4 +1,8 @@
-"""The illuminated pixels of a map or an aperture."""
+"""The illuminated pixels of a map or an aperture.
+
+A fill is a value, such as -9999, that stands for missing data. The user's `fill=False` says that
+there is none, and sets `is_all_data` in the `Measurement` that holds the values.
+"""
 
 from typing import Any
 
@@ -22,12 +26,13 @@ _NPIX = 1024  # across an analytic optic
 def illuminated_pixels(mask: Any, pixelscale: Any, fill: Any) -> tuple[Array, Layout]:
     """Return a boolean map (y, x) of the illuminated pixels, and their layout.
 
-    The arguments are those of `pupil_from_mask`. A pixel of a cube counts if it is valid in any
-    frame.
+    `mask` is an array, a file, a wavefront, an optic or a fit. `pixelscale` is the pixel size and
+    `fill` the value of missing pixels, each None if not given. A pixel of a cube counts if it is
+    valid in any frame. An analytic optic with no outer edge raises.
     """
-    mask = input_optics.optic_of(mask)
+    mask = input_optics.optic_of(mask)  # a fit stands for its optic
     request = Request("mask", pixelscale=pixelscale)
-    data = measurement(mask, "mask")
+    data = measurement(mask, "mask")  # None for an optic, which must be sampled
     is_analytic = data is None and not sampling.own_pixels(mask, "mask")
     if data is None:
         data, layout = _of_an_optic(mask, is_analytic, request)
@@ -35,13 +40,14 @@ def illuminated_pixels(mask: Any, pixelscale: Any, fill: Any) -> tuple[Array, La
         check_is_a_map(data)
         layout = map_layout(data, None, request)
 
-    if fill is None and not data.unit:  # numbers with no unit are weights
-        fill = 0  # as if the user had passed it, so that any advice keeps it
+    if fill is None and not data.unit:  # numbers with no unit are weights, so 0 is dark
+        fill = 0  # as if the user had passed it, so that advice on further fills lists it too
+    # The unit is needed only to convert a fill that is a Quantity, so an unknown one is no error.
     data = data.with_readable_unit().with_fill(fill)
     valid = data.valid() & ~np.isinf(data.values)
     if is_analytic:
         _refuse_unbounded(valid, mask)
-    elif not _warn_of_a_fill(data, valid):
+    elif not _warn_of_a_fill(data, valid):  # one warning is enough
         _warn_if_nothing_is_masked(data, valid)
     return np.asarray(valid.any(axis=0)) if valid.ndim == 3 else valid, layout
 

@@ -1,4 +1,10 @@
-"""The references and measurements that `fit_pupil` is given, ready to be compared."""
+"""The references and measurements that `fit_pupil` is given, ready to be compared.
+
+An `OpticState` holds an optic's Noll `coefficients`, its `pupil`, and the indices of any `unfitted`
+modes. A `Pair` holds a reference's pupil and coefficients, a matrix `compare`, and measured values.
+The search looks for the pupil on which `compare` times the reference's coefficients gives those
+values.
+"""
 
 from typing import Any
 
@@ -18,7 +24,7 @@ def read_pairs(
 ) -> list[tuple[OpticState, OpticState]]:
     """Read two optics, or two lists of them, as a list of (reference, measured) states.
 
-    `wavelength` is the user's argument, which may be None unless an optic depends on it.
+    The optics are evaluated at `wavelength`, which may be None unless one depends on it.
     """
     references = input_optics.optics_of(reference)
     measurements = input_optics.optics_of(measured)
@@ -45,6 +51,7 @@ def compared(
     all pairs, one for each, or None for equal weights.
     """
     unit = states[0][1].coefficients.unit
+    # A list of matrices, which may differ in size, as opposed to one matrix as nested lists.
     is_list = isinstance(covariance, list | tuple) and all(np.ndim(c) == 2 for c in covariance)
     covariances = covariance if is_list or np.ndim(covariance) == 3 else [covariance] * len(states)
     if len(covariances) != len(states):
@@ -53,13 +60,14 @@ def compared(
         )
     pairs = []
     for (reference, measured), pair_covariance in zip(states, covariances, strict=True):
-        coefficients = padded(reference.coefficients.to_value(unit))
+        coefficients = padded(reference.coefficients.to_value(unit))  # to a complete radial order
         limits.check_order(order_of(len(coefficients)), "reference", measured.pupil.region.hexagon)
         kept = np.setdiff1d(np.arange(len(measured.coefficients)), (*removed, *measured.unfitted))
         limits.check_size((len(kept), len(coefficients)), "Pass a measurement with fewer modes.")
         values = measured.coefficients.to_value(unit)[kept]
         is_kept = kept[:, None] == np.arange(len(coefficients))
-        compare = is_kept.astype(float)  # selects the kept modes
+        # (kept, reference mode): selects the kept modes, with 0 for any that the reference lacks.
+        compare = is_kept.astype(float)
         if pair_covariance is not None:
             whiten = _whitener(pair_covariance, len(measured.coefficients), kept, unit)
             compare, values = whiten @ compare, whiten @ values

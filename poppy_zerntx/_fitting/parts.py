@@ -1,6 +1,13 @@
 """Each pupil's own samples of one frame, ready for least squares.
 
 A part is one pupil's samples, together with their design matrix, which has a column for each mode.
+
+A part's `values`, `weights` and mask `valid` have one shape. `size` is the number of valid samples,
+and `total` the sum of their weights. If the weights are equal, `weights` is the mask itself.
+
+`pupils.shape` is () for one pupil, and `layout.scale` is None for scattered points. `Members` lists
+the samples of each pupil in turn. An entry has a flat index in the frame, `where`, and a position
+on its pupil's unit disk, `points`. Pupil i has the entries from `starts[i]` to `starts[i + 1]`.
 """
 
 from collections.abc import Iterator
@@ -53,15 +60,15 @@ class Part(NamedTuple):
         `where` gives the flat indices of `values` in the map, or is None if they are the whole map.
         `weights` and the mask `inside` broadcast to the values, and None means equal weights.
         Invalid samples keep their place with zero value and weight, so that the design needs no
-        copy.
+        copy. An infinite value raises, unless it is outside or has no weight.
         """
         if weights is not None:
             inside = inside & (weights if weights.dtype == bool else weights > 0)
         valid = np.isfinite(values) & inside
         size = int(np.count_nonzero(valid))
-        if size < np.count_nonzero(np.broadcast_to(inside, valid.shape)):
+        if size < np.count_nonzero(np.broadcast_to(inside, valid.shape)):  # some are NaN or inf
             refuse_infinity(values, inside)
-        valid_values = np.where(valid, values, np.float64(0))
+        valid_values = np.where(valid, values, np.float64(0))  # also promotes to float64
         if weights is None or weights.dtype == bool:
             return cls(design, where, valid, valid_values, valid, float(size), size)
         valid_weights = np.where(valid, weights, 0.0)
@@ -79,7 +86,7 @@ class Part(NamedTuple):
         """Return the weighted mean square of a residual. This may zero its invalid samples."""
         flat = residual.ravel()
         if self.weights.dtype == bool:
-            np.copyto(residual, 0, where=~self.valid)
+            np.copyto(residual, 0, where=~self.valid)  # `flat` is a view, so it changes too
             return float(flat @ flat) / self.total
         return float(np.einsum("i,i,i", self.weights.ravel(), flat, flat)) / self.total
 
@@ -90,7 +97,7 @@ def parts_of(samples: Samples, pupils: Geometry, order: int) -> Iterator[Part]:
     A sample that lies in several pupils of a batch is given to at most one of them.
     """
     layout = samples.layout
-    if layout.scale and not pupils.shape:
+    if layout.scale and not pupils.shape:  # one pupil on a grid takes the whole frame, with a mask
         design = on_pixels(pupils, layout.x, layout.y, order)
         yield Part.of(design, None, samples.values, samples.weights, design.tiling.inside)
         return
@@ -140,10 +147,12 @@ def _ranks(members: Members, is_inside_exactly: Array, frame: _FlatFrame, margin
 
     The result and `is_inside_exactly` have a value for each entry of `members`. An infinite rank
     means that the segment must not get the sample. A sample is on an edge if it is within the
-    fraction `margin` of the radius.
+    fraction `margin` of the radius, and is inside exactly if it needs no such margin. `frame` holds
+    the map's flat values and weights.
     """
+    # Every entry starts with the penalty for being unpredicted, which outweighs the other.
     ranks = np.where(is_inside_exactly, _EXACT, _WITHIN_MARGIN) + _UNPREDICTED
-    on_edge = frame.region.gauge(members.points) > 1 - margin
+    on_edge = frame.region.gauge(members.points) > 1 - margin  # the gauge is 1 on the outer edge
     owners = np.searchsorted(members.starts, np.flatnonzero(on_edge), "right") - 1
     for segment in np.unique(owners):
         own = slice(members.starts[segment], members.starts[segment + 1])
@@ -151,7 +160,7 @@ def _ranks(members: Members, is_inside_exactly: Array, frame: _FlatFrame, margin
         if not inner.size:
             continue
         with suppress(Undetermined):  # too few samples, which the real fit reports
-            residual = inner.fit(np.arange(inner.design.width)).residual
+            residual = inner.fit(np.arange(inner.design.width)).residual  # with all the modes
             model = inner.values - residual  # at the samples on the edge too
             values = frame.values.take(members.where[own])
             # Allow 5 times the RMS residual, plus rounding error in case the fit is exact.

@@ -6,6 +6,10 @@ to those. The modes also span the gaps between islands, unless the islands have 
 
 A step is the difference in phase between two neighboring pixels, and an island is a connected set
 of valid pixels. An order is a radial order.
+
+A `Part` is one pupil's samples of a frame: `values`, `weights` and the mask `valid`, all of one
+shape, and the `design` matrix of its modes. Its `where` holds their flat indices in the frame, or
+is None if they are the whole frame. A `Layout` has the axes `x` and `y` of the pixels, in meters.
 """
 
 from typing import NamedTuple
@@ -54,16 +58,17 @@ def unwrap_phase(samples: Samples, pupils: Geometry, order: int) -> Samples:
     The values keep their unit. `order` is that of the fit, and is the first to be tried for the
     smooth surface. Warn if the result is unreliable in any frame or pupil.
     """
-    wave = samples.data.wave
+    wave = samples.data.wave  # one wave in the values' unit
     assert wave
-    values = samples.values.astype(float, order="C")
+    values = samples.values.astype(float, order="C")  # a copy, which ravel() can write through
     steep_fraction = piston_range = 0.0
     for i, frame in enumerate(values.reshape(-1, *values.shape[-2:])):
         one_frame = samples.frame(i) if values.ndim == 3 else samples
+        # Piston has no steps, so the surface needs at least the tilts.
         for k, part in enumerate(parts_of(one_frame, pupils, max(order, 1))):
-            if not part.size:
+            if not part.size:  # it has no valid sample
                 continue
-            pupil = pupils.part(k) if pupils.shape else pupils
+            pupil = pupils.part(k) if pupils.shape else pupils  # one of a batch, or the only one
             pixels = np.flatnonzero(part.valid) if part.where is None else part.where[part.valid]
             found = _in_one_pupil(part, pixels, pupil, samples.layout, wave)
             frame.ravel()[pixels] = found.waves * wave
@@ -102,13 +107,14 @@ def _in_one_pupil(
 
     `pixels` holds the increasing flat indices of the part's valid samples in `layout`. `wave` is
     one wave in the unit of the values. Higher orders are tried until the result passes its checks,
-    and otherwise the best attempt is returned.
+    and otherwise the best attempt is returned. If no two pixels are neighbors, the phase is
+    returned as it is, with every step reported as steep so that the caller warns.
     """
     waves = part.values[part.valid] / wave
-    weights = 1.0 * part.weights[part.valid]
-    one, other = _neighbors(pixels, len(layout.x))
-    if not len(one):  # without neighbors nothing can be unwrapped, so report every step as steep
-        return _Unwrapped(waves, 1.0, 0.0)
+    weights = 1.0 * part.weights[part.valid]  # as floats, since equal weights are a boolean mask
+    one, other = _neighbors(pixels, len(layout.x))  # each step's two ends, as indices in `waves`
+    if not len(one):
+        return _Unwrapped(waves, steep_fraction=1.0, piston_range=0.0)
     step_weights = np.minimum(weights[one], weights[other])
     rows, columns = np.divmod(pixels, len(layout.x))
     islands = _islands(rows, columns)
@@ -141,11 +147,9 @@ def _in_one_pupil(
         # Step 4: judge the result by its steps, and by its islands' pistons about the model.
         is_steep = np.abs(unwrapped[other] - unwrapped[one]) > _STEEP
         steep_fraction = float(step_weights @ is_steep / step_weights.sum())
-        attempts.append(
-            _Unwrapped(
-                unwrapped, steep_fraction, _range_of_means(unwrapped - model, islands, weights)
-            )
-        )
+        piston_range = _range_of_means(unwrapped - model, islands, weights)
+        attempts.append(_Unwrapped(unwrapped, steep_fraction, piston_range))
+        # `faults` is (steep_fraction, whether piston_range is too large), and lower is better.
         if not any(attempts[-1].faults):
             break
     best = min(attempts, key=lambda attempt: attempt.faults)
@@ -169,12 +173,12 @@ def _refined(unwrapped: Array, part: Part) -> Array:
     weights. Each pass fits the phase and moves every value to within half a wave of the fit, until
     none moves. The limit on the passes guards against a phase that does not settle.
     """
-    part = part._replace(values=np.zeros(part.values.shape))
+    part = part._replace(values=np.zeros(part.values.shape))  # to leave the caller's values alone
     for _ in range(10):
         part.values[part.valid] = unwrapped
         try:
             residual = part.fit(np.arange(part.design.width)).residual
-        except Undetermined:
+        except Undetermined:  # too few samples for these modes, so keep the estimate
             break
         miscount = np.round(residual[part.valid])
         if not miscount.any():
@@ -206,7 +210,7 @@ def _islands(rows: Array, columns: Array) -> Array:
 def _range_of_means(values: Array, islands: Array, weights: Array) -> float:
     """Return the range of the islands' weighted mean values, ignoring the tiny islands.
 
-    All three arrays are (pixel,), and `islands` holds the labels from `_islands`.
+    All three arrays are (pixel,), and `islands` numbers each pixel's island, from 1.
     """
     if islands.max() == 1:
         return 0.0

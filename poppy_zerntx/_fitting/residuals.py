@@ -1,4 +1,10 @@
-"""The residual of a map's fit, as a frame and as a poppy optic."""
+"""The residual of a map's fit, as a frame and as a poppy optic.
+
+An `Origin` is what the fit keeps of the map: its `layout`, its `pupils`, the `residual` ([frame,]
+y, x) in the coefficients' unit, and the transmission `amplitude`, or None for 1. `layout.scale` is
+the pixel size, or None for scattered points. If only a crop of the frame was sampled,
+`layout.window` holds its slices, and the arrays cover only that crop.
+"""
 
 from typing import NamedTuple
 
@@ -39,6 +45,8 @@ def optics(origin: Origin, coefficients: u.Quantity) -> MapOptic | list[MapOptic
     layout = origin.layout
     illumination = 1.0 if origin.amplitude is None else origin.amplitude
     illumination = np.broadcast_to(illumination, origin.residual.shape)
+    # `MapOptic` takes only metadata, such as the unit, from this, so it needs no values.
+    # `is_all_data` keeps a later fit from suspecting that some value marks missing data.
     description = Measurement(
         "", np.empty(0), coefficients.unit, scale=layout.scale, is_all_data=True
     )
@@ -83,10 +91,11 @@ def _outside_poppy_mask(coefficients: Array, origin: Origin) -> Array | float:
     # poppy finds its pixels' size from the grid's width, which may round it differently.
     npix = max(layout.shape)
     poppys_scale = npix * layout.scale / npix
+    # Pixel centers lie at multiples of half a pixel. Place them again with poppy's size.
     poppys_x = np.round(2 * layout.x / layout.scale) / 2 * poppys_scale
     poppys_y = np.round(2 * layout.y / layout.scale) / 2 * poppys_scale
-    is_in_poppy_mask = grid.mask(PlacedRegion.over(pupil, 0.0), poppys_x, poppys_y)
-    is_fitted = grid.mask(PlacedRegion.over(pupil, ROUNDING), layout.x, layout.y)
+    is_in_poppy_mask = grid.mask(PlacedRegion.over(pupil, margin=0.0), poppys_x, poppys_y)
+    is_fitted = grid.mask(PlacedRegion.over(pupil, margin=ROUNDING), layout.x, layout.y)
     is_outside_poppy_mask = is_fitted & ~is_in_poppy_mask
     if not is_outside_poppy_mask.any():
         return 0.0

@@ -1,4 +1,9 @@
-"""What a fit of coefficients returns."""
+"""What a fit of coefficients returns.
+
+A `WavefrontFit` may store an attribute as a `partial`, which is called when it is first read. Its
+`_coefficients` are None if a user built it, and its `_origin`, the map's layout and residual, is
+None unless it is the fit of a map or of scattered values.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -114,6 +119,7 @@ class WavefrontFit(FitResult, Generic[Result]):
     @property
     def orthonormal_coefficients(self) -> u.Quantity:
         """Copy of the fitted coefficients, in the pupil's own basis and in Noll's order."""
+        # Avoid building the optics of a series. Once they exist, they may have been edited.
         if self._coefficients and isinstance(vars(self)["wfe"], partial):
             return self._coefficients.values.copy()
         wfe: Any = self.wfe
@@ -174,7 +180,7 @@ class WavefrontFit(FitResult, Generic[Result]):
 
     def _one_optic(self) -> Any:
         """Return `wfe` for use in arithmetic, or raise if this is the fit of a series."""
-        if self.residual_rms.ndim:
+        if self.residual_rms.ndim:  # a series has one RMS for each frame
             raise TypeError(
                 "The fit of a series has an optic for each frame. Take one with fit.wfe[i], or "
                 "work on fit.orthonormal_coefficients."
@@ -222,15 +228,20 @@ def covariance(
     One unit of the fitted coefficients has the length `size`. `to_modes` (mode, column) converts
     the coefficients of the design's columns to those of the modes, and is None if they are the
     same.
+
+    Fits with the same samples and weights form a group, and share the R of their weighted design's
+    QR decomposition. Each covariance is R⁻¹R⁻ᵀ times the fit's mean square residual, divided by its
+    degrees of freedom.
     """
+    frames_and_pupils = fits.which.shape
     result = np.zeros((fits.which.size, length, length))
     squares = size.value**2 * fits.mean_squares.ravel()
     for factors, members in fits.groups():
         inverse = factors.inverse if to_modes is None else to_modes @ factors.inverse
-        freedom = factors.size - len(indices)
+        freedom = factors.size - len(indices)  # valid samples minus fitted modes
         for_unit_noise = np.zeros((length, length))
         for_unit_noise[np.ix_(indices, indices)] = noise_covariance(inverse, 1.0, freedom)
         for i in members:
-            # Infinite variances stay so, even if the residual is zero.
+            # With no freedom the variances are infinite, and a zero residual must not make NaN.
             np.multiply(for_unit_noise, squares[i] if freedom > 0 else 1.0, out=result[i])
-    return result.reshape(*fits.which.shape, length, length) << size.unit**2
+    return result.reshape(*frames_and_pupils, length, length) << size.unit**2

@@ -2,6 +2,11 @@
 
 `aperture` is the user's argument of that name: an optic, an array, a file or None. A `Layout` gives
 the positions, and its `scale` is the pixel size, or None for scattered points.
+
+A `Measurement` holds an input's `values`, and its `illumination`: an amplitude or a mask that is
+zero where there are no data, or None. `Samples` adds the layout and the fit's `weights`, which
+include that illumination and are None if equal. Its `amplitude` is the transmission that the
+residual optic will have, and its `stop` is the transmission of an analytic aperture, or None.
 """
 
 from typing import Any, NamedTuple
@@ -45,7 +50,7 @@ class Samples(NamedTuple):
     def frame(self, index: int) -> "Samples":
         """Return the values and weights of one frame of a cube."""
         weights = self.weights
-        if weights is not None and weights.ndim == self.values.ndim:
+        if weights is not None and weights.ndim == self.values.ndim:  # else frames share them
             weights = weights[index]
         return Samples(
             self.data._replace(values=self.values[index], illumination=None), self.layout, weights
@@ -58,8 +63,9 @@ def measurement(value: Any, name: str) -> Measurement | None:
         return maps.from_argument(value, name)
     if isinstance(value, BaseWavefront):
         return from_wavefront(value, name)
-    if isinstance(value, MapOptic):
+    if isinstance(value, MapOptic):  # an optic from `read_map`, which remembers its data
         return from_map_optic(value, name)
+    # The last two are optics too: coefficients on a pupil, and an object that can supply them.
     if isinstance(value, poppy.OpticalElement | OpticState) or input_optics.has_hook(value):
         return None
     return from_array(value, name)
@@ -71,7 +77,7 @@ def sample(opd: Any, pupils: Geometry, request: Request) -> Samples:
     `request` holds the user's other arguments. An analytic optic is sampled so as to cover
     `pupils`.
     """
-    opd = input_optics.optic_of(opd)
+    opd = input_optics.optic_of(opd)  # a fit stands for its optic
     request = request._replace(aperture=input_optics.optic_of(request.aperture))
     if request.wavelength is not None:
         request = request._replace(
@@ -79,16 +85,16 @@ def sample(opd: Any, pupils: Geometry, request: Request) -> Samples:
         )
 
     # Step 1: the values, and where they lie.
-    data = measurement(opd, request.name)
-    mask = mask_of(request.aperture)
-    is_measured = True
+    data = measurement(opd, request.name)  # None for an optic
+    mask = mask_of(request.aperture)  # None unless the aperture is an array or a file
+    is_measured = True  # whether the values may have the faults of measured data
     if request.points is not None:
         data = _checked_for_points(data, mask, request)
         layout = layouts.scattered(request.points, data.values.shape, pupils, request.name)
     elif data is None:
         inputs.refuse("an optic", unit=request.unit)
         data, layout = from_optics.optic(opd, mask, pupils, request)
-        is_measured = data.is_optic
+        is_measured = data.is_optic  # true only of an array optic, which stores its values
         _warn_of_a_misleading_optic(opd, request.name)
     else:
         check_is_a_map(data)
@@ -139,16 +145,17 @@ def weights_of(
 ) -> Array | None:
     """Return the nonnegative weights that `aperture` gives the samples, or None if it is None.
 
-    `mask` is the result of `mask_of(aperture)`. An optic is sampled at `wavelength`, which may be
-    None. An array must have the layout's shape or one of `shapes`, of which the first is that of
-    the data in the argument `name`. The weights are cropped to the layout's window, if it has one.
+    `mask` is the aperture's data if it is an array or a file, and None if it is an optic. An optic
+    is sampled at `wavelength`, which may be None. An array must have the layout's shape or one of
+    `shapes`, of which the first is that of the data in the argument `name`. If the layout is a crop
+    of the frame, the weights are cropped to its `window`.
     """
     if aperture is None:
         return None
     if mask is None:
         sampling.check(aperture, "aperture")
         pixels = sampling.own_pixels(aperture, "aperture")
-        if not pixels:
+        if not pixels:  # an analytic optic
             return as_illumination(_transmission(aperture, layout, wavelength))
         if layout.scale is None:
             raise ValueError(
@@ -157,9 +164,9 @@ def weights_of(
             )
         _, amplitude = sampling.sample(aperture, pixels.shape, layout.scale, wavelength, "aperture")
         weights = as_illumination(amplitude)
-    elif mask.is_wrapped and mask.illumination is not None:  # phasors, whose amplitude counts
+    elif mask.is_wrapped and mask.illumination is not None:  # complex, so use the amplitude
         weights = mask.illumination
-    elif mask.illumination is not None:
+    elif mask.illumination is not None:  # masked entries get no weight; False keeps the dtype
         weights = np.where(mask.illumination, mask.values, False)
     else:
         weights = mask.values
@@ -196,7 +203,7 @@ def weighted(data: Measurement, layout: Layout, aperture: Any, given: Array | No
 def in_one_row(samples: Samples) -> Samples:
     """Reshape samples at scattered points to ([frame,] 1, point), like a map with one row."""
     shape = samples.values.shape
-    frame_axes = len(samples.layout.shape)
+    frame_axes = len(samples.layout.shape)  # the number of axes within one frame
 
     def as_row(array: Array | None) -> Any:
         if array is None:
@@ -208,6 +215,7 @@ def in_one_row(samples: Samples) -> Samples:
     data = samples.data._replace(
         values=as_row(samples.values), illumination=as_row(samples.data.illumination)
     )
+    # The amplitude is dropped, since points have no residual optic.
     return samples._replace(
         data=data, weights=as_row(samples.weights), amplitude=None, stop=as_row(samples.stop)
     )
@@ -246,8 +254,9 @@ def _checked_for_points(
 def _scaled_to_fill_pupil(data: Measurement, pupils: Geometry, request: Request) -> Measurement:
     """Return `data` with the pixel scale at which the file's pupil fills the one to be fitted.
 
-    This applies to a format that states its pupil's radius in pixels. The data are returned
-    unchanged if the user gave a pixel scale, or unless `pupils` is one centered circle.
+    This applies only if the format states its pupil's radius in pixels, `data.radius`, the user
+    gave no pixel scale, and `pupils` is one centered circle. Otherwise the data are unchanged.
+    `data.exit_radius` is the radius in meters of the file's exit pupil, or 0 if it names none.
     """
     if not data.radius or request.pixelscale is not None:
         return data

@@ -3,6 +3,11 @@
 A site is a point or a lenslet, and has two samples: its slopes along x and along y. The user's
 slopes have the shape ([frame,] ..., 2), so in a flattened frame the samples alternate between x and
 y. `frames_shape` is (frame,) for a series, and () for one frame.
+
+`_Sites` holds the sites in use: the `design` matrix of their slopes, and `where`, the indices of
+their samples in a flattened frame. The design's columns are combinations of the modes with
+orthonormal gradients. A `Layout` has the positions of all the sites in meters, and their `shape`,
+which is the "..." above. A fill is a value, such as -9999, that stands for missing data.
 """
 
 from collections.abc import Callable
@@ -61,6 +66,7 @@ def fit(
     data = _measurement(slopes, request)
     layout = _layout(request.points, data.values.shape, pupil)
     frames_shape = data.values.shape[: -1 - len(layout.shape)]
+    # The covariance must fit in memory.
     limits.check_size((*frames_shape, chosen.length, chosen.length), "Fit fewer frames at a time.")
     has_slope = chosen.modes.n > 0
     if not has_slope.any():
@@ -74,6 +80,7 @@ def fit(
     samples = _samples(data, layout, aperture, sites)
 
     # Step 2: fit them in their own unit, and check them.
+    # `hidden_pistons` tells error messages that a chosen piston has no column.
     task = Task(
         np.arange(len(sloped_modes)), "slopes", chosen, hidden_pistons=int(not has_slope.all())
     )
@@ -86,23 +93,27 @@ def fit(
     # Step 3: convert the design's columns to modes. Its slopes are per pupil radius, so the
     # coefficients scale with that radius.
     unit_length = pupil.radius * _rise_per_meter(data.unit)
-    to_modes = sites.design.to_modes
+    to_modes = sites.design.to_modes  # (mode, column)
     noll_coefficients = np.zeros((*frames_shape, chosen.length))
     noll_coefficients[..., sloped_modes.index] = fits.coefficients @ to_modes.T
-    unseen = () if has_slope.all() else (0,)
+    unseen = () if has_slope.all() else (0,)  # a chosen piston, which stays zero
     fitted = FittedCoefficients(
         unit_length * noll_coefficients, chosen.indices, bool(frames_shape), unseen
     )
     own_weights = None if weights is None else weights.copy()  # they may be the user's array
+    # `WavefrontFit` calls each `partial` when its attribute is first read.
     kept = fits.without_samples()
     return WavefrontFit(
-        results.optics(optic, fitted),
-        fits.residual.reshape(data.values.shape) << data.unit,
-        np.sqrt(fits.mean_squares) * data.unit,
-        partial(results.covariance, kept, sloped_modes.index, chosen.length, unit_length, to_modes),
-        partial(_aperture_coefficients, kept, fitted, sites, fits.used, own_weights),
-        None,
-        fitted,
+        wfe=results.optics(optic, fitted),
+        residual=fits.residual.reshape(data.values.shape) << data.unit,
+        residual_rms=np.sqrt(fits.mean_squares) * data.unit,
+        covariance=partial(
+            results.covariance, kept, sloped_modes.index, chosen.length, unit_length, to_modes
+        ),
+        aperture_coefficients=partial(
+            _aperture_coefficients, kept, fitted, sites, fits.used, own_weights
+        ),
+        _coefficients=fitted,
     )
 
 
@@ -118,7 +129,7 @@ def _measurement(slopes: Any, request: Request) -> Measurement:
         raise TypeError(f"slopes must be {expected}, with x and y on its last axis, not complex.")
     unit = data.unit
     if request.unit is not None:
-        unit = u.Unit(request.unit, parse_strict="silent")
+        unit = u.Unit(request.unit, parse_strict="silent")  # an unknown one is refused below
         if data.unit is not None and unit != data.unit:
             raise ValueError(
                 f"unit={unit} contradicts slopes, which are in {data.unit}. Leave unit out."
@@ -132,6 +143,7 @@ def _measurement(slopes: Any, request: Request) -> Measurement:
     fill = request.fill
     if isinstance(fill, u.Quantity):
         fill = fill.to_value(unit, u.dimensionless_angles())
+    # `rounding` is the absolute tolerance within which a slope matches a fill value.
     return data._replace(unit=unit, rounding=_NO_SLOPE / in_radians).with_fill(fill)
 
 
@@ -139,8 +151,8 @@ def _rise_per_meter(unit: u.UnitBase) -> u.Quantity:
     """Return the OPD change over 1 m for a unit slope: in nm for nm/m, and in meters for angles."""
     if unit.is_equivalent(u.rad):
         return unit.to(u.rad) * u.m
-    above = [base for base, power in zip(unit.bases, unit.powers, strict=True) if power == 1]
-    length = above[0] if above and above[0].is_equivalent(u.m) else u.m
+    numerator = [base for base, power in zip(unit.bases, unit.powers, strict=True) if power == 1]
+    length = numerator[0] if numerator and numerator[0].is_equivalent(u.m) else u.m
     return (unit * u.m).to(length) * length
 
 
@@ -163,9 +175,11 @@ def _sites(layout: Layout, pupil: Geometry, modes: Modes, lenslet: Any, aperture
     used. If it is None, the sites are the points inside the pupil. `aperture` matters here only if
     it is an analytic optic, which may vignette the lenslets.
     """
-    # Steps of one radius along the plane's x and y, on the unit disk.
+    # The modes are defined on the unit disk. Map steps of one radius along x and y onto it, as
+    # complex numbers, to give the directions of the two slopes.
     steps = pupil.affine.linear.backward(pupil.radius * np.array([1, 1j]))
     if lenslet is None:
+        # The points inside the pupil: their flat indices, and their positions on the unit disk.
         inside = members(pupil, layout.x, layout.y, layout.margin)
         indices = inside.where
         illumination = None
@@ -177,7 +191,7 @@ def _sites(layout: Layout, pupil: Geometry, modes: Modes, lenslet: Any, aperture
         indices = illuminated.indices
         illumination = illuminated.transmission
         design = Slopes(pupil.region, illuminated.centers, steps, modes, illuminated.mean_modes)
-    where = (2 * indices[:, None] + [0, 1]).ravel()
+    where = (2 * indices[:, None] + [0, 1]).ravel()  # each site's x and y sample
     return _Sites(design, where, illumination)
 
 
@@ -193,7 +207,7 @@ def _samples(data: Measurement, layout: Layout, aperture: Any, sites: _Sites) ->
         given: Any = np.zeros(frame_shape)
         given.ravel()[sites.where] = sites.illumination.repeat(2)
         return weighted(data, layout, aperture, given)
-    shapes = shape, frame_shape, shape[:-1]
+    shapes = shape, frame_shape, shape[:-1]  # allowed for an array, besides the layout's own
     given = weights_of(aperture, mask_of(aperture), layout, None, "slopes", shapes)
     if given is not None and given.shape not in (shape, frame_shape):
         given = given[..., None]  # one weight for both slopes of a point
@@ -216,7 +230,8 @@ def _solved(values: Array, weights: Array | None, sites: _Sites, task: Task) -> 
     """Fit the slopes `values` ([frame,] sample), which include the sites outside the pupil.
 
     `weights` is (sample,) or (frame, sample), or None for equal weights. A series is fitted all at
-    once, and only its unreliable frames are fitted again on their own.
+    once through the normal equations, and the frames for which that is not accurate enough are
+    fitted again on their own. `task` holds the columns to fit, and the advice for errors.
     """
 
     def fit_one(index: int | None) -> Fits:
@@ -225,7 +240,7 @@ def _solved(values: Array, weights: Array | None, sites: _Sites, task: Task) -> 
         frame_weights = weights[index] if weights is not None and weights.ndim == 2 else weights
         frame_weights = None if frame_weights is None else frame_weights[sites.where]
         part = Part.of(sites.design, sites.where, frame[sites.where], frame_weights)
-        return solving.fit_frame([part], (), frame.shape, task, index)
+        return solving.fit_frame([part], batch=(), shape=frame.shape, task=task, frame=index)
 
     if values.ndim == 1:
         return fit_one(None)
@@ -245,6 +260,7 @@ def _check(samples: Samples, pupil: Geometry, fits: Fits, frames_shape: tuple[in
         """Return the x (`axis` 0) or y (1) samples of an array, as ([frame,] 1, site)."""
         if array is None:
             return None
+        # The fit's arrays come flattened. A smaller array, such as shared weights, broadcasts.
         whole = array.reshape(shape) if array.size == samples.values.size else array
         return _in_rows(whole, shape, frames_shape)[..., None, axis::2]
 
@@ -256,12 +272,13 @@ def _check(samples: Samples, pupil: Geometry, fits: Fits, frames_shape: tuple[in
     )
     for axis, data in enumerate((x_slopes, y_slopes)):
         used, residual = along(axis, fits.used), along(axis, fits.residual)
-        if samples.stop is not None:
+        if samples.stop is not None:  # an analytic aperture, whose mask is only in the weights
             data = data._replace(illumination=along(axis, samples.weights))
         if warn_of_a_fill(data, used, residual):
-            break
+            break  # one warning is enough
 
     def valid(which: Any) -> Array:
+        """Return whether the sites at the index `which` have either slope in the first frame."""
         return x_slopes.first_frame().valid(which) | y_slopes.first_frame().valid(which)
 
     warn_if_misplaced(valid, samples.layout, pupil, "slopes")
@@ -279,7 +296,7 @@ def _aperture_coefficients(
     The mask `used` is ([frame,] sample), and `weights` broadcasts to it, or is None for equal
     weights. A site's weight is the sum of those of its two samples.
     """
-    indices = np.union1d(fitted.asked, 0)
+    indices = np.union1d(fitted.asked, 0)  # zero-based Noll indices of A's columns
     values = np.atleast_2d(fitted.values.value)
     used = np.atleast_2d(used)
     weights = np.broadcast_to(1.0 if weights is None else weights, used.shape)
@@ -287,7 +304,9 @@ def _aperture_coefficients(
     for factors, frames_of_group in fits.groups():
         first = frames_of_group[0]
         sample_weights = np.where(used[first], weights[first], 0)[sites.where]
+        # `factors.total` is the sum of the group's weights.
         sqrt_weights = np.sqrt(sample_weights.reshape(-1, 2).sum(axis=1) / factors.total)
+        # R is built from blocks of rows of √W A, so that A is never all in memory.
         parts = chunks(len(sqrt_weights), count(sites.design.order), 1 << 20)
         rows = (
             (sites.design.modes_at_sites(part)[indices] * sqrt_weights[part]).T for part in parts

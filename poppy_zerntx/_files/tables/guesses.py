@@ -2,6 +2,15 @@
 
 Each goes through the file's `Notes`, so that it warns with its evidence and `guess=False` stops it.
 A guess changes the result. A caution leaves the result as it is.
+
+`table.values` is (row, column), with NaN for text. `table.cells(row, columns)` gives the row's
+place, such as "line 7", and the text of those cells. `units.spelled(word)` is the unit that a word
+names, or None.
+
+A `Record` holds the coefficients that were read. Its `clues` map a setting, such as "unit", to a
+`Clue`: a suggested value, and a quotation of the evidence. A clue warns later if the user's
+argument differs from it, unless `checks_the_argument` is False. The record's `start` is a
+`Start(first, last, quote)`, the range of mode indices, with None for an unknown end.
 """
 
 import re
@@ -46,7 +55,7 @@ _VALUES = (
 )
 _UNIT = (
     rf"(?:{_VALUES}\b[^,;]*?(?:\bin\s|[:=(\[])|^\W*(?:in\s|(?=[nuμm]\w|waves)))"
-    r"\s*([^\W\d_]+)(?![)\]]?:)(?:[)\]\s.,;]|$)"
+    r"\s*(?P<word>[^\W\d_]+)(?![)\]]?:)(?:[)\]\s.,;]|$)"
 )
 _OTHER_LENGTHS = "radi(us|i)|diam|wavelength|field|position|distance|pupil|focal"
 _WAVELENGTH = r"(?:wavelength|lambda|λ|waves (?:at|of))\W*([\d.]+)\s*([^\W\d_]+)"
@@ -142,7 +151,7 @@ def refuse_several_wavefronts(table: Table) -> None:
     for i, column in enumerate(table.values.T):
         last_rows = np.flatnonzero(np.diff(column) != 1)  # of each run of the count
         mostly_counts = 0 < len(last_rows) < len(column) / 2
-        if not mostly_counts or len(set(column)) == len(column):
+        if not mostly_counts or len(set(column)) == len(column):  # with no repeat, it only skips
             continue
         _, (old_label,) = table.cells(last_rows[-1], label_column)
         place, (new_label,) = table.cells(last_rows[-1] + 1, label_column)
@@ -165,13 +174,13 @@ def without_summary_rows(table: Table) -> Table:
     is_text = np.isnan(table.values)
     nrows = len(table.values)
 
-    # A word that stands on every row marks no total.
+    # A column that has such a word on every row marks no summary.
     cells = _summary_cells(table, is_text)
     in_column = Counter(column for _, column, _ in cells)
     cells = [(row, column, quote) for row, column, quote in cells if in_column[column] < nrows]
 
-    # One that does not lead its row may be a remark. Words on most of the rows are the names of
-    # cases, such as "nominal", "min" and "max".
+    # A word further along its row may be a remark, so that row is doubtful. If most rows would go,
+    # all are doubtful: their labels are likely names of cases, such as "nominal", "min" and "max".
     left_out = {
         row: quote for row, column, quote in cells if column < 2 or is_text[row, :column].all()
     }
@@ -245,10 +254,11 @@ def from_prose(record: Record, text: str, quote: str) -> None:
     for name, value in suggested.items():
         if value is not None:
             record.clues.setdefault(name, Clue(value, quote))
+    # "PV coefficients" speaks of the normalization, but a figure such as "PV = 120 nm" does not.
     if re.search(_PV_TERMS, re.sub(_PV_FIGURE, "", words)):
         record.clues.setdefault("normalized", Clue(False, quote, checks_the_argument=False))
     if re.search(_REGION, words):
-        record.clues.setdefault("region", Clue(None, quote))
+        record.clues.setdefault("region", Clue(None, quote))  # not a circle, but of unknown shape
     if re.search(rf"{_VALUES}\b[^,;]*?{_FACTOR}", words):
         record.notes.caution(f"{quote}, {_NOT_APPLIED}")
     _note_peaks_and_surfaces(record, words, quote)
@@ -262,13 +272,13 @@ def from_a_name(record: Record, heading: Heading) -> None:
     """
     quote = f"a column is named {heading.name!r:.60}"
     words = heading.name.casefold()
-    if heading.likely_unit:
+    if heading.likely_unit:  # "PM" or "M" may also mean a mirror, so the user's unit wins silently
         record.clues.setdefault("unit", Clue(heading.likely_unit, quote, checks_the_argument=False))
     if re.search(_PEAK_TO_VALLEY, words):
         record.notes.caution(f"{quote}. It was read as coefficients, not as peak-to-valley.")
-    if any(map(units.spelled, re.findall(_PER, words))):
+    if any(map(units.spelled, re.findall(_PER, words))):  # a unit before "/" or "per"
         record.notes.caution(f"{quote}. That is a rate, and it was read as the wavefront itself.")
-    is_factor_in_the_unit = isinstance(heading.unit, u.CompositeUnit)
+    is_factor_in_the_unit = isinstance(heading.unit, u.CompositeUnit)  # as for "[1e-3 waves]"
     if re.search(f"{_FACTOR}|{_POWER_OF_TEN}", words) and not is_factor_in_the_unit:
         record.notes.caution(f"{quote}, {_NOT_APPLIED}")
     _note_peaks_and_surfaces(record, words, quote)
@@ -290,7 +300,8 @@ def caution_if_the_last_sums_up(notes: Notes, wavefronts: Array, is_labeled: boo
         is_ramp = len(others) == 2 and np.allclose(others[1], 2 * others[0], atol=0)
         if np.count_nonzero(spread) < 2 or (is_ramp and not is_labeled):
             return
-        # The margin allows for printed digits. A steady series must not match its own mean.
+        # The margin allows for rounding in the file. It shrinks with the spread, or else the last
+        # of a series of nearly equal wavefronts would match their mean.
         margin = 2e-3 * min(spread.max(), abs(last).max())
         for name, value in (("sum", total), ("mean", total / len(others))):
             if abs(last - value).max() < margin:
@@ -328,8 +339,9 @@ def _start(words: str, quote: str) -> Start | None:
 
     "No piston" gives a range without indices. `quote` is how warnings cite the remark.
     """
-    if found := re.search(_RANGE, words):
+    if found := re.search(_RANGE, words):  # captures the first and the last index
         return Start(int(found[1]), int(found[2]), quote)
+    # "starting with z4" and "z4, z5, ..." give only the first index.
     if found := re.search(_FIRST, words) or re.search(_LIST, words):
         return Start(int(found[1]), None, quote)
     if re.search(_NO_PISTON, words):
@@ -342,9 +354,9 @@ def _unit(words: str) -> u.UnitBase | None:
 
     "The terms are given in nm" gives one, but "radius in mm" is about another length.
     """
-    for found in re.finditer(rf"(?=({_UNIT}))", words):  # the lookahead lets matches overlap
-        unit = units.spelled(found[2])
-        its_clause = re.split("[,;]", words[: found.end(2)])[-1]
+    for found in re.finditer(rf"(?={_UNIT})", words):  # the lookahead lets matches overlap
+        unit = units.spelled(found["word"])  # the word where a unit would stand, as after "in"
+        its_clause = re.split("[,;]", words[: found.end("word")])[-1]
         if unit and not re.search(_OTHER_LENGTHS, its_clause):
             return unit
     return None
@@ -356,6 +368,7 @@ def _note_peaks_and_surfaces(record: Record, words: str, quote: str) -> None:
     Examples are "unnormalized" and "surface figure". `quote` is how warnings cite them.
     """
     if re.search(_UNIT_PEAK, words):
+        # This replaces any weaker clue, such as "PV", which would not check the user's argument.
         record.clues["normalized"] = Clue(False, quote)
     speaks_of_a_wavefront = re.search("wavefront|opd|wfe|(image|focal) surface", words)
     if re.search(_SURFACE, words) and not speaks_of_a_wavefront:

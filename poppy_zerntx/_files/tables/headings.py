@@ -1,4 +1,13 @@
-"""What a column's name, or a row's label, says about it."""
+"""What a column's name, or a row's label, says about it.
+
+A name's title is its words before any bracket, and its asides are the words after that, along with
+a unit that ends the title. "Z4 (Focus) [nm]" has the title "z4" and the asides "focus" and "nm".
+
+A `Heading` holds the meaning. Its `role` is "term" for a mode such as Z4, "value" for coefficients,
+"numbered" for another name with a number, a key of `_ROLES` such as "index", or "" if unknown. Its
+`group` is the words beside the number, such as "err" in Z4_err. `units.spelled(word)` is the unit
+that a word names, or None.
+"""
 
 import re
 import unicodedata
@@ -31,7 +40,7 @@ _MODE = re.compile(
     r"[zca][\s_(\[{]*(?P<n>\d{1,3})[\s,;_^{}]+(?P<m>[-+]?\d{1,3})[)\]}]?(?![\d.])(?P<after>.*)"
 )
 _NUMBERED = re.compile(r"(?P<before>\D*?) ?(?P<number>[0-9]{1,9})")
-_CAPITALS = re.compile(r"[_ ](M)\s*$|(?<![^\W_])(PM)(?![^\W_])")
+_CAPITALS = re.compile(r"[_ ](?P<final_m>M)\s*$|(?<![^\W_])(?P<pm>PM)(?![^\W_])")
 _WORD = re.compile(r"[^\W_]+")
 # A word with a factor before it: "1e-3 um", "10^-3 waves", "milliwaves", but not "runs 10-20 nm".
 _SCALED = re.compile(
@@ -76,15 +85,15 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
     """
     text = unicodedata.normalize("NFKC", name).casefold().strip()  # full-width brackets and digits
     mode = _MODE.fullmatch(text)
-    if mode:
+    if mode:  # rewrite "z(2,0)" as "z2", so that it parses as a term; step 3 restores (n, m)
         text = f"z{mode['n']} {mode['after']}"
 
     # Step 1: take out the factors, the wavelength and the unit. What remains is the title.
     text, scaled_unit = _without_a_factor(text)
     text, wavelength = _without_lengths(text)
     text, in_degrees = _DEGREES.subn(r"\1", text)
-    words, asides = _title_and_asides(_POWER.sub("", text))
-    is_unit_stored = bool(str(unit or ""))
+    words, asides = _title_and_asides(_POWER.sub("", text))  # nm^2 must not be read as nm
+    is_unit_stored = bool(str(unit or ""))  # a dimensionless unit prints as ""
     if is_unit_stored:
         unit = units.spelled(str(unit)) or unit
     else:
@@ -106,10 +115,12 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
         heading = heading._replace(role="term", number=int(term["number"]), group=group)
         if mode:
             return heading._replace(mode=(int(mode["n"]), int(mode["m"])))
-        return heading._replace(is_hexike=term["family"].startswith("h"))
+        return heading._replace(is_hexike=term["family"].startswith("h"))  # "h4" or "hexike 4"
     for role, pattern in _ROLES.items():
         if re.fullmatch(pattern, title):
+            # Of these roles, such as "index" and "label", only a wavelength has a unit.
             return heading._replace(role=role, unit=unit if role == "wavelength" else None)
+    # A name for the values has a word such as "coefficient", and at most "Zernike" or "Noll" too.
     other_words = set(words) - _VALUE
     if other_words != set(words) and other_words <= {"zernike", *ORDERINGS}:
         return heading._replace(role="value")
@@ -151,6 +162,7 @@ def _without_a_factor(text: str) -> tuple[str, u.UnitBase | None]:
     if not (found and unit):
         return text, None
     power = int(found["power"] or 3)  # with no number, it says "milli"
+    # The match may include the opening bracket, so put one back to keep the unit an aside.
     return text.replace(found[0], f" ({found['word']}"), u.Unit(10.0**-power * unit)
 
 
@@ -192,11 +204,12 @@ def _title_and_asides(text: str) -> tuple[list[str], list[str]]:
 def _unit_in_capitals(name: str, asides: list[str], unit: u.UnitBase | None) -> str:
     """Return "m" or "pm" if the name's unit came from that word in capitals, and otherwise "".
 
-    In "Z4_M" or "PM Z4" the word may mean a mirror. `asides` are from `_title_and_asides`, and
-    `unit` is the one that was found among them.
+    In "Z4_M" or "Z4_PM" the word may mean a mirror. `name` has its original case, `asides` are its
+    lowercase asides, and `unit` is the unit that was read from them, or None.
     """
     capitals = _CAPITALS.search(name)
     if not capitals:
         return ""
-    word = (capitals[1] or capitals[2]).lower()
+    word = (capitals["final_m"] or capitals["pm"]).lower()
+    # The word gave no unit if it is in the title ("PM Z4"), or follows another ("Z4 [nm] PM").
     return word if word in asides and unit == units.spelled(word) else ""

@@ -2,6 +2,12 @@
 
 A table identifies its modes by its column names (`by_name`), by labels around an empty corner
 (`by_labels`), or by a key column (`by_key`). Otherwise they are taken `by_position`.
+
+Each finder returns None if it does not apply, or else a `Found`. That has the `record` of
+coefficients, the positions of the `value_columns`, any parsed `row_labels`, and `modes_along`,
+which is "rows" if each row is a mode and "columns" if each column is. A record's `facts` are the
+settings that a header states, and its `start` is any clue to the range of its modes.
+`table.having(role)` lists the columns whose names have a role such as "unit".
 """
 
 from functools import partial
@@ -22,15 +28,19 @@ from .table import Table
 def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     """Return the coefficients in a table, with what its headings and remarks say about them.
 
-    `modes_along` and `columns` are the user's arguments, or None. They settle what the table leaves
-    open.
+    `modes_along` is "rows" or "columns", and `columns` chooses the columns of values by name,
+    position or slice. Either is None if the user left it to the table.
     """
     table = guesses.without_summary_rows(table)
     users_columns = [] if columns is None else table.choose(columns)
+    # Mark the leading columns that are pandas' index as counters, so that they are not read as
+    # data. With modes along the columns, one named "index" cannot number the modes, so it is
+    # pandas' too.
     names = [heading.name for heading in table.headings]
     count = pandas_index.count(names, may_be_reset=modes_along == "columns")
     counters = [Heading(name, "counter") for name in names[:count]]
     table = table._replace(headings=counters + table.headings[count:])
+    # Labels such as Z4 select the rows of modes. A row of wavelengths implies a mode in each row.
     table, wavelength_row, start = row_labels.select(table, modes_along)
     modes_along = "rows" if wavelength_row else modes_along
 
@@ -68,10 +78,11 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     if table.notes.may_guess:
         for text, quote in prose:
             guesses.from_prose(record, text, quote)
+        # The first column's name and the first row's label stand for the others.
         for heading in (used[0], *found.row_labels[:1]):
             guesses.from_a_name(record, heading)
         if found.modes_along == "columns":
-            is_last_labeled = bool(np.isnan(table.values[-1]).any())
+            is_last_labeled = bool(np.isnan(table.values[-1]).any())  # NaN is a cell of text
         else:
             is_last_labeled = bool(used[-1].name)
         guesses.caution_if_the_last_sums_up(table.notes, record.values, is_last_labeled)
@@ -95,6 +106,7 @@ def _add_unit(found: Found, table: Table, first_heading: Heading) -> None:
             raise ValueError(f"the column {name!r} has several units. Use one.")
         stated += cells
 
+    # `stated` has units, the text of a cell, and None where there is neither.
     present = [unit for unit in stated if unit is not None]
     checked = [units.checked(unit, "the values' unit", phase=True) for unit in present]
     for unit in checked:
@@ -114,10 +126,13 @@ def _add_wavelengths(found: Found, table: Table, row: Table | None) -> None:
     """
     used = [table.headings[i] for i in found.value_columns]
     source, columns = (row, found.value_columns) if row else (table, table.having("wavelength")[:1])
-    is_per_wavefront = found.modes_along == "rows" and len(used) > 1  # rather than of modes
+    # A row of wavelengths, like the names, gives one for each value column. Those columns are
+    # wavefronts if the modes are along the rows, but a single wavefront has no axis of its own.
+    is_per_wavefront = found.modes_along == "rows" and len(used) > 1
     if columns:
-        name, _, unit, *_ = source.headings[columns[0]]
+        name, unit = source.headings[columns[0]].name, source.headings[columns[0]].unit
         values = source.values[:, columns].ravel()
+        # A column gives one for each row instead, and rows are wavefronts if columns are modes.
         is_per_wavefront = is_per_wavefront if row else found.modes_along == "columns"
     elif all(heading.wavelength is not None for heading in used):
         lengths = u.Quantity([heading.wavelength for heading in used])
@@ -125,4 +140,6 @@ def _add_wavelengths(found: Found, table: Table, row: Table | None) -> None:
     else:
         return
     values = values[:, None] if is_per_wavefront else values  # to broadcast with the coefficients
+    # The last field raises for a cell that is no number. It is called only if the wavelengths are
+    # needed.
     found.record.waves = Waves(name, values, unit, partial(source.numbers, columns))

@@ -34,14 +34,16 @@ def with_empty_corner(lines: list[Line], head: int) -> list[Line]:
     """Return the lines with the header's name for pandas' index replaced by an empty cell.
 
     This gives "Unnamed: 0,Z4" and the output of `DataFrame.to_string()` the form that `to_csv`
-    writes, ",Z4". The header is looked for in the first `head` lines.
+    writes, ",Z4". Each line is a place, such as "line 7", and its text. The header is looked for in
+    the first `head` lines. `_NAME` matches "Unnamed: 0" and "level_0".
     """
     for i, ((place, text), (_, below)) in enumerate(pairwise(lines[:head])):
         # A printed header is as long as its rows, and blank above their index.
         index = re.match(r"\w+ ", below)
         if index and len(text) == len(below) and text[: index.end()].isspace():
+            # Add the empty cell, and quote any "Unnamed: 0" so that its space does not split it.
             text = '"" ' + re.sub(_NAME, r'"\g<0>"', text)
-        elif re.match(rf"({_NAME})[,;\t]", text):
+        elif re.match(rf"({_NAME})[,;\t]", text):  # a delimited header that begins with that name
             text = re.sub(_NAME, "", text, count=1)
         else:
             continue

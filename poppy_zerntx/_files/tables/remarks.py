@@ -1,4 +1,9 @@
-"""Remarks that have a fixed form, and so state something. Any other is left to `guesses`."""
+"""Remarks that have a fixed form, and so state something. Any other is left to `guesses`.
+
+A `Record` holds the coefficients that were read. Its `clues` map a setting, such as "unit", to a
+value and a quotation of its source, and its `start` is the range of its modes, or None. `is_stated`
+marks either as a statement, which applies without a warning that it is a guess.
+"""
 
 import re
 from typing import Any
@@ -74,6 +79,8 @@ def _stated(clause: str) -> dict[str, Any]:
 def _values(clause: str, parts: dict[str, Any]) -> dict[str, Any]:
     """Return {name: value} for the named groups, `parts`, of the form that `clause` matched.
 
+    Each form has only some of the groups: "unit", the mode indices "first" and "last",
+    "convention", or "length", "number" and "word", which are the three words of "radius: 3 mm".
     A value is None if it cannot be parsed, as for an unknown unit. A diameter becomes a radius.
     """
     stated: dict[str, Any] = {}

@@ -1,7 +1,11 @@
 """Rows that are labeled with their modes, such as Z4. Such labels outrank a row's position.
 
-Beside them, a row is treated as a column is beside columns named like Z4: one that is named as the
-wavelength gives the wavelengths, and one that names no mode is left out.
+In a table with such labels, a row that is labeled as the wavelength gives the wavelengths, and a
+row that names no mode is left out.
+
+A label is parsed to a `Heading`. One like Z4 has the `role` "term" and the `number` 4, and
+`headings.terms` returns the positions of those. `table.having(*roles)` lists the columns whose
+names have one of the roles, and `table.only(rows)` is the table of some rows.
 """
 
 import re
@@ -27,8 +31,10 @@ def select(table: Table, modes_along: str | None) -> tuple[Table, Table | None, 
     waves = [i for i, label in enumerate(labels) if label.role == "wavelength"]
     if len(labels) < 2 or not (terms or len(waves) == 1):
         return table, None, None
+    # The wavelengths' label heads every column of their table, so that each has its unit.
     row = table.only(waves)._replace(headings=[labels[i] for i in waves[:1]] * len(table.headings))
-    # Where the last number equals its position, as in "bias, tx, ty, Z4", earlier rows are modes.
+    # If the last term's number is its position from 1, as in "bias, tx, ty, Z4", all the rows
+    # before it are modes, whatever their labels.
     last_mode_row = terms[-1] if terms and labels[terms[-1]].number == terms[-1] + 1 else 0
     kept = [i for i in range(len(labels)) if i not in waves]
     kept = [i for i in kept if not terms or i < last_mode_row or _may_be_a_mode(labels[i])]
@@ -40,12 +46,15 @@ def _labels(table: Table) -> list[Heading]:
 
     The list is empty if it has none, or if the other columns already say where the modes are.
     """
+    # The first column of text, or a position past the end if there is none.
     column = min(table.text_columns(), default=len(table.headings))
+    # A key is another column that holds mode indices or radial orders.
     has_a_key = any(map(table.has_numbers, set(table.having("index", "n")) - {column}))
+    # Only counters, the columns of pandas' index, may come before the labels.
     if has_a_key or headings.terms(table.headings) or column > len(table.having("counter")):
         return []
     cells = [cell for _, (cell,) in table.rows([column])]
-    roles = {headings.parse(cell).role for cell in cells[:_FIRST_ROWS]}
+    roles = {headings.parse(cell).role for cell in cells[:_FIRST_ROWS]}  # parsing all is slow
     return list(map(headings.parse, cells)) if roles & {"term", "wavelength"} else []
 
 
@@ -61,6 +70,7 @@ def _start(labels: list[Heading]) -> Start | None:
     Return None if all the labels have a number, or none has. Raise if the numbers do not match the
     rows' positions.
     """
+    # Each numbered label implies an index for the first row, and they must all agree.
     first_indices = {labels[i].number - i for i in headings.terms(labels)}
     unnumbered = [label.name for label in labels if label.role != "term"]
     if not (first_indices and unnumbered):

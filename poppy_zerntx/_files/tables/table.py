@@ -1,4 +1,9 @@
-"""A table of any format, as numbers, with a way back to each cell's text for the errors."""
+"""A table of any format, as numbers, with a way back to each cell's text for the errors.
+
+`values` is (row, column), with NaN where a cell is no number. `cells(row, columns)` gives the row's
+place, such as "line 7", and the text of those cells. `marks` holds whichever of "," and "." occur
+within cells. Each column's heading has a `name`, and a `unit` or None.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from numbers import Integral
@@ -62,7 +67,7 @@ class Table(NamedTuple):
         values = self.values[:, chosen]
         is_number = np.isfinite(values)
         if not is_number.all():
-            row, column = divmod(int(is_number.argmin()), len(chosen))
+            row, column = divmod(int(is_number.argmin()), len(chosen))  # the first bad cell
             place, cells = self.cells(row, chosen)
             _text.number(cells[column], place)  # raises
         if "," in self.marks:
