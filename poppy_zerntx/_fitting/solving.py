@@ -4,9 +4,18 @@
 frames of one pupil are first fitted together, which is much faster. `fit_series` then passes the
 unreliable ones to `fit_frame`, which also raises the errors.
 
-A `Part` is one pupil's samples with their design matrix, whose columns are the modes. A `Task` says
-which columns to fit. `Factors` holds the triangular factor R of a fit's normal equations, which
-fits with the same samples and weights share.
+- `pupils` is one pupil or a batch. `pupils.shape` is the shape of the batch, or () for one pupil.
+- `Samples` has `values` ([frame,] y, x), `weights` (None if equal) and a `layout` of positions.
+- A `Part` is one pupil's samples with their design matrix, whose columns are the modes. Its `size`
+  counts the valid samples, and its `total` is the sum of their weights.
+- A `Task` says which `columns` to fit. `chosen` holds the modes that the user asked for, or is None
+  if the user has no choice. `hidden_pistons` is the number of those modes minus that of the
+  columns: 1 if slopes have no column for a chosen piston, -1 if a wrapped phase adds one, or 0.
+- `Factors` holds the triangular factor R of a fit's normal equations, its inverse, the columns'
+  weighted `means`, and the `size` and `total` of the samples. Fits with the same samples and
+  weights share one.
+- `Fits` has a fit for each frame and pupil. `which` ([frame,] [pupil]) is the index of each fit's
+  entry in the list `factors`.
 """
 
 import math
@@ -72,14 +81,17 @@ class Fits(NamedTuple):
     def without_piston(self) -> "Fits":
         """Drop the first column, a piston that was fitted only to keep it out of the others."""
         # The trailing blocks of R and its inverse describe the other modes, minus their means.
+        # So the new means are zero. The piston has used up one sample's degree of freedom.
         factors = [
-            Factors(f.r[1:, 1:], f.inverse[1:, 1:], 0 * f.means[1:], f.total, f.size - 1)
+            f._replace(
+                r=f.r[1:, 1:], inverse=f.inverse[1:, 1:], means=0 * f.means[1:], size=f.size - 1
+            )
             for f in self.factors
         ]
         return self._replace(coefficients=self.coefficients[..., 1:], factors=factors)
 
     def groups(self) -> Iterator[tuple[Factors, Array]]:
-        """Yield each of the factors that are in use, with the indices in `rows` of its fits."""
+        """Yield each `Factors` in use, with the flat indices of the fits that share it."""
         which = self.which.ravel()
         by_group = np.argsort(which, kind="stable")
         groups, starts = np.unique(which[by_group], return_index=True)
@@ -118,10 +130,11 @@ def fit(samples: Samples, pupils: Geometry, order: int, task: Task) -> Fits:
         parts = parts_of(samples.frame(index), pupils, order)
         return fit_frame(parts, pupils.shape, values.shape[1:], task, index)
 
-    if pupils.shape:
+    if pupils.shape:  # only a single pupil's frames can be fitted together
         return _one_at_a_time(fit_one, range(len(values)), task)
     x, y = samples.layout.x, samples.layout.y
-    if samples.layout.scale:
+    is_grid = bool(samples.layout.scale)  # scattered points have no pixel scale
+    if is_grid:
         stack = frames.OnPixels(on_pixels(pupils, x, y, order))
         return fit_series(frames.fit(stack, values, weights, task.columns), fit_one, task)
 
@@ -145,7 +158,8 @@ def fit_frame(
     """Fit the `parts` of one frame, one for each pupil, and merge their residuals.
 
     `batch` is the shape of the batch of pupils, or () for one pupil. `shape` is that of the frame.
-    `frame` is its index in a series, for messages, or None if it is the only one.
+    `frame` is its index in a series, for messages, or None if it is the only one. Raise
+    `_TooFewSamples` if the samples of any pupil do not determine the modes.
     """
     coefficients, mean_squares, factors = [], [], []
     failures: list[_TooFewSamples] = []
@@ -163,7 +177,8 @@ def fit_frame(
         mean_squares.append(part.mean_square(solution.residual))
         factors.append(solution.factors)
 
-        # Put the part's residual in its place. One pupil on a grid has the whole frame as its part.
+        # Put the part's residual in its place. `part.where` holds its flat indices in the frame, or
+        # is None for a single pupil on a grid, whose part is the whole frame.
         np.copyto(solution.residual, np.nan, where=~part.valid)
         if part.where is None:
             residual = solution.residual
@@ -192,13 +207,14 @@ def fit_series(series: frames.Series, fit_one: Callable[[int], Fits], task: Task
     `fit_one` fits the frame with a given index on its own. The arrays of `series` are updated in
     place.
     """
-    # A run of frames with equal weights shares one entry of the factors. Drop the entries that are
-    # None and renumber the rest. The refitted frames then append their own.
+    # `series.runs` (frame,) is each frame's index in `series.factors`, where an entry is None if
+    # its normal equations were ill-conditioned. Drop those entries and renumber the rest. Their
+    # frames are unreliable, so the index and the total of 1.0 that they get here are placeholders.
     factors = [each for each in series.factors if each]
     has_factors = np.array([each is not None for each in series.factors])
     which = (np.cumsum(has_factors) - 1)[series.runs]
     totals = np.array([each.total if each else 1.0 for each in series.factors])
-    mean_squares = series.squares / totals[series.runs]
+    mean_squares = series.squares / totals[series.runs]  # from weighted sums of squared residuals
 
     unreliable = np.flatnonzero(~series.is_reliable)
     if unreliable.size:
@@ -224,6 +240,8 @@ def solve(part: Part, task: Task, subject: str) -> Solution:
             return part.fit(task.columns)
         except Undetermined as error:
             determined = _in_the_users_count(error.determined, task)
+        # Advise fewer modes, as in "Pass nterms=10 or less". If the user has a choice but not even
+        # one mode is determined, that cannot help, and the advice to check the pupil stands.
         if task.chosen is None:
             advice = task.advice
         elif determined:
@@ -247,7 +265,7 @@ def warn_if_poor(fits: Fits, batch: tuple[int, ...], task: Task) -> None:
     A fit with no more samples than modes counts as having an infinite gain. `batch` is the shape of
     the batch of pupils, or () for one pupil.
     """
-    gains = fits.of_each(lambda factors: factors.gain)
+    gains = fits.of_each(lambda factors: factors.gain)  # ([frame,] [pupil])
     gain = np.max(gains)
     if gain <= POOR_GAIN:
         return
@@ -274,12 +292,13 @@ def rms(samples: Samples, pupils: Geometry, removed: tuple[int, ...]) -> float:
 
     `samples` is one frame, and `removed` holds zero-based Noll indices. The result is weighted, and
     is in the unit of the values. Its square is the mean of the variances within the pupils, plus
-    the variance of their pistons.
+    the variance of their pistons. Pupils with no valid sample are skipped. Raise if all are, or if
+    the removed modes are of too high an order or are not determined.
     """
-    columns = np.union1d(removed, 0).astype(int)
+    columns = np.union1d(removed, 0).astype(int)  # piston is always fitted, for the variances
     order = order_of(columns[-1] + 1)
     limits.check_fit_order(order, "remove", pupils.region.hexagon)
-    task = Task(columns, "the optic", advice="Remove fewer modes.")
+    task = Task(columns, name="the optic", advice="Remove fewer modes.")
     totals, means, variances = [], [], []
     for part in parts_of(samples, pupils, order):
         if part.size:
@@ -336,13 +355,14 @@ def _one_at_a_time(
 def _about_failed_frames(failures: dict[int, _TooFewSamples], task: Task, has_others: bool) -> str:
     """Return one error message for `failures`, the errors of a cube's frames by their index.
 
-    `has_others` says that some frame was fitted successfully. The message advises leaving out the
-    failed frames, unless every frame failed in the same way.
+    `has_others` says that some frame was fitted successfully. A failed frame is either empty, with
+    no valid sample, or has too few. The message advises leaving out the failed frames, unless every
+    frame failed in the same one of those two ways.
     """
-    worst = _worst(failures.values())
+    worst = _worst(failures.values())  # the one that determines the fewest modes
     if not has_others and all(error.is_empty == worst.is_empty for error in failures.values()):
         return str(worst)
-    if not has_others:  # leaving out the empty frames comes first
+    if not has_others:  # not all can be left out, so list only the empty ones
         failures = {index: error for index, error in failures.items() if error.is_empty}
     indices = list(failures)
     advice = f"Leave out the frames that fail, with np.delete({task.name}, {indices}, axis=0)."
@@ -363,8 +383,10 @@ def _in_the_users_count(determined: int, task: Task) -> int:
     """
     if not determined:  # piston alone cannot be fitted to slopes, so it must not be advised
         return 0
-    if task.hidden_pistons < 0:
+    if task.hidden_pistons < 0:  # the first column is the added piston
         return determined - 1
+    # For slopes, count piston (Noll index 0) if the user's order puts it before the first mode that
+    # is not determined.
     if task.hidden_pistons and task.chosen and 0 in task.chosen.indices[: determined + 1]:
         return determined + 1
     return determined

@@ -1,4 +1,10 @@
-"""Measurements that arrive in memory: as arrays of any kind, or as poppy's wavefronts."""
+"""Measurements that arrive in memory: as arrays of any kind, or as poppy's wavefronts.
+
+A `Measurement` holds the values with their unit, and an `illumination` that is zero where there are
+no data. Its method `masked` takes an array that is true for the samples to keep, whereas a `mask`
+here is numpy's: true for missing data, or a plain False if there is none. `name` is what messages
+call the argument.
+"""
 
 from typing import Any
 
@@ -27,6 +33,7 @@ def from_array(value: Any, name: str, expected: str = ANY_MAP) -> Measurement:
     if not values.ndim or not (are_phasors or values.dtype.kind in "biuf"):
         raise TypeError(f"{name} must be {expected}, not {value!r:.60}.")
     if are_phasors:
+        # A phasor of zero has no light, so it counts as missing.
         return _of_phasors(np.where(mask, 0, values) if np.any(mask) else values, name)
     data = Measurement(name, values, unit)
     if np.any(mask):
@@ -36,7 +43,11 @@ def from_array(value: Any, name: str, expected: str = ANY_MAP) -> Measurement:
 
 
 def from_wavefront(wave: Any, name: str) -> Measurement:
-    """Return the phase of a poppy wavefront, with its amplitude as the illumination."""
+    """Return the phase of a poppy wavefront, with its amplitude as the illumination.
+
+    It also records the pixel scale and the array's center, in meters. `sphere` is the radius of the
+    reference sphere that a Fresnel wavefront omits from its phase, or None.
+    """
     phasors, scale, center = grids.phasors_of(wave, name)
     return _of_phasors(phasors, name)._replace(
         wavelength=wave.wavelength,
@@ -56,7 +67,7 @@ def _of_phasors(phasors: Array, name: str) -> Measurement:
 
 def _unpacked(value: Any, name: str) -> tuple[Array, Any, Any]:
     """Return the plain array, its unit or None, and its mask, which is true for missing data."""
-    value = to_host(value)
+    value = to_host(value)  # from the GPU, if it is there
     if isinstance(value, list | tuple):
         return _from_list(value, name)
     if isinstance(value, NDData):
@@ -68,7 +79,7 @@ def _unpacked(value: Any, name: str) -> tuple[Array, Any, Any]:
     mask = getattr(value, "mask", False)
     unit = getattr(value, "unit", None)
     if np.ma.isMaskedArray(value):
-        value = np.ma.getdata(value)  # which may be a Quantity
+        value = np.ma.getdata(value)  # which may be a Quantity, so the unit is looked up again
     else:
         value = getattr(value, "unmasked", value)  # astropy's Masked has this
     return np.asarray(value), unit or getattr(value, "unit", None), mask
@@ -80,6 +91,7 @@ def _from_list(items: Any, name: str) -> tuple[Array, Any, Any]:
     Its items may be numbers, rows or frames. They are converted to the first unit among them, and
     each keeps its mask.
     """
+    # A flat list has no mask. Real numbers may each have a unit, and may be NaN or infinite.
     if len(items) and isinstance(items[0], complex):
         return np.array(items), None, False
     if not len(items) or not (isinstance(items[0], NDData) or np.iterable(items[0])):

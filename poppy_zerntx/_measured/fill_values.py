@@ -4,7 +4,17 @@ A fill value shows in one of two ways: it is an outlier, however rarely it occur
 more often than measured values do. `outliers` and `_repeated` state the two rules.
 
 Throughout, `used` is a boolean array in the shape of `data.values`, true for the samples that were
-taken as data. "Levels" are the sorted distinct values of some samples.
+taken as data. "Levels" are the sorted distinct values of some samples. `_subsample` takes evenly
+spaced entries, the same ones from all arrays of a shape, so that a large map is checked quickly.
+
+`data` is a `Measurement`, of which these parts are used:
+
+- `holding(value)` marks the samples that equal a value to within `margin(value)`, about six digits.
+- `rounding` is the most by which interpolation may have changed a value. Smaller values count as 0.
+- `illumination` is zero at masked samples, or is None if there is no mask.
+- `phasors` are the complex data of which `values` is the phase, or None for real data.
+- `user_fills` are the fill values that the user already passed, and `is_all_data` says that the
+  user passed fill=False.
 """
 
 import math
@@ -35,13 +45,18 @@ def warn_of_a_fill(
     fit. `other_fix` is added to the advice. A repeated value is suspect only if it occurs in
     adjacent samples that the fit does not reproduce. Zero is exempt in data that have masked
     samples and are mostly zero, such as a segmented mirror with one segment moved.
+
+    Data that are constant where they are used, but vary elsewhere, get a warning of an inverted
+    mask instead.
     """
+    # Boolean data are a mask, in which both values are meant to repeat.
     if data.is_all_data or data.values.dtype == bool:
         return False
     values, is_used = _subsample(data.values).astype(float), _subsample(used)
     is_valid = np.isfinite(values)
     levels, counts = _levels(values[is_used], data)
 
+    # The subsample suggests an inverted mask, and all the used samples must confirm it.
     varies_elsewhere = len(levels) == 1 and len(_levels(values[is_valid], data)[0]) > _FEW_LEVELS
     if varies_elsewhere and data.holding(levels[0])[used].all():
         warn(
@@ -55,14 +70,16 @@ def warn_of_a_fill(
         is_valid &= _subsample(np.broadcast_to(data.illumination, used.shape)) > 0
     all_used = np.array_equal(is_valid, is_used)
     suspects = dict.fromkeys(outliers(data, used, levels), OUTLIER)
-    for value in _repeated(*((levels, counts) if all_used else _levels(values[is_valid], data))):
+    valid_levels, valid_counts = (levels, counts) if all_used else _levels(values[is_valid], data)
+    for value in _repeated(valid_levels, valid_counts):
         peak = np.abs(levels).max(initial=0)
+        # A subsample has spikes by chance, so `_is_a_spike` counts again on all the samples.
         if _is_an_unfitted_patch(value, data, used, residual, peak) and _is_a_spike(value, data):
             suspects.setdefault(value, "measured values seldom repeat so often")
 
     # If other samples are masked and most of the valid ones are zero, that is a flat mirror.
     is_flat_mirror = not is_valid.all() and 2 * counts[levels == 0].sum() > counts.sum()
-    if is_flat_mirror:
+    if is_flat_mirror:  # exempt zero, and any value within 1e-13 m of it
         suspects = {value: why for value, why in suspects.items() if abs(value) > _flat_range(data)}
     return any(report(data, used, value, why, other_fix) for value, why in suspects.items())
 
@@ -75,6 +92,8 @@ def report(data: Measurement, used: Array, value: Any, evidence: str, other_fix:
     """
     has_it = data.holding(value) & used
     if data.phasors is not None:
+        # A fill is one complex number, to single precision. Real data can share a phase too, but
+        # with different amplitudes.
         value, *others = np.unique(data.phasors[has_it].astype(np.complex64)).tolist()
         if others:
             return False
@@ -99,6 +118,8 @@ def outliers(data: Measurement, used: Array, levels: Array | None = None) -> lis
     """
     if levels is None:
         levels, _ = _levels(_subsample(data.values)[_subsample(used)], data)
+    # A quick test: the second lowest and second highest levels lie between the true extremes, so an
+    # outlier must be far from them too. It takes four levels for those two to span an interval.
     if len(levels) > 3 and not _any_far_from(levels[1], levels[-2], data.values, used):
         return []
     values = data.values[used].astype(float)
@@ -108,7 +129,8 @@ def outliers(data: Measurement, used: Array, levels: Array | None = None) -> lis
     ]
     low, high = float(others.min(initial=np.inf)), float(others.max(initial=-np.inf))
     if not high - low > max(_flat_range(data), SIX_DIGITS * abs(high)):
-        return []  # the other values have no range to compare with
+        return []  # there are no other values, or they are equal to within 1e-13 m or six digits
+    # A few levels may be the pistons of segments, of which one can really be far from the rest.
     are_few = len(_levels(_subsample(others), data)[0]) < _FEW_LEVELS
     least_gap = (high - low) * (_FAR_FROM_FEW if are_few else 1)
     gaps = {lowest: low - lowest, highest: highest - high}
@@ -118,6 +140,7 @@ def outliers(data: Measurement, used: Array, levels: Array | None = None) -> lis
 
 def _any_far_from(low: float, high: float, values: Array, used: Array) -> bool:
     """Return whether a used value lies outside this interval by more than the interval's length."""
+    # As float64, so that numpy does not round the bounds to the values' own type.
     floor, ceiling = np.float64(low) - (high - low), np.float64(high) + (high - low)
     for part in chunks(len(used), used[0].size, 1 << 16):  # each stays in the processor's cache
         some = np.ascontiguousarray(values[part])
@@ -158,8 +181,9 @@ def _is_an_unfitted_patch(
     """Return whether adjacent samples have this value, and the fit does not reproduce it.
 
     This rules out a value that single pixels have by chance, or that the wavefront has on a nodal
-    line. `residual` is None if there was no fit. One below a millionth of `peak`, the largest
-    magnitude in the data, counts as zero.
+    line. `residual` has the shape of the data, or is None if there was no fit. The fit reproduces
+    the value if its residuals there are at most a millionth of `peak`, the largest magnitude in
+    the data.
     """
     has_it = data.holding(value)
     taken = has_it & used
@@ -176,7 +200,7 @@ def _levels(values: Array, data: Measurement) -> tuple[Array, Array]:
     """Return the sorted distinct values, and how often each occurs."""
     values = np.where(np.abs(values) > data.rounding, values, 0)
     # Single precision merges values that interpolation has changed in their last digits.
-    largest = np.finfo(np.float32).max
+    largest = np.finfo(np.float32).max  # a larger value would overflow in the cast
     levels, counts = np.unique(values.clip(-largest, largest).astype("f4"), return_counts=True)
     return levels.astype(float), counts
 

@@ -1,4 +1,18 @@
-"""The common representation of an array, a file, an array optic and a poppy wavefront."""
+"""The common representation of an array, a file, an array optic and a poppy wavefront.
+
+The fields of a `Measurement` that its methods share are:
+
+- `values` ([frame,] y, x) and their `unit`: a length, a phase, a file's unparsed word, or None.
+  `size` is the length of one such unit, which for a phase depends on the `wavelength`.
+- `illumination`, an amplitude or a mask that broadcasts to the values and is zero where there are
+  no data, or None. `masked` multiplies it by another, so it takes True for the samples to keep.
+- `phasors`, the complex data of which `values` is the phase, or None for real data.
+- `is_optic`, which says that the data came from a poppy optic, whose OPD is in meters.
+
+A fill value is a number that marks missing data. `format_fill` is the one that the file's format
+defines, or None, and `user_fills` records the user's for later messages. A sample equals a fill
+value if it is within its `margin`, which is six digits plus any error of interpolation.
+"""
 
 from typing import Any, NamedTuple
 
@@ -63,7 +77,7 @@ class Measurement(NamedTuple):
 
     @property
     def has_unit(self) -> bool:
-        """Whether `size` is known."""
+        """Whether the unit is known as a length: it is one, or is a phase with a wavelength."""
         if not isinstance(self.unit, u.UnitBase):
             return False
         if units.is_length(self.unit):
@@ -74,12 +88,14 @@ class Measurement(NamedTuple):
         """Apply the user's unit, wavelength and wrapping, which must agree with the data's.
 
         `unit` and `wavelength` are None if the user left them out. The result has a parsed unit,
-        and a wavelength if it needs one.
+        and a wavelength if it needs one. `wrapped` says that the values are known only up to whole
+        waves. Raise if a unit or a wavelength is needed and missing, or contradicts the data's.
         """
         is_wrapped = wrapped or self.is_wrapped
         unit = self._settled_unit(unit)
         if self.wavelength is not None:
-            # An optic holds lengths, so it may be used at any wavelength unless it is unwrapped.
+            # An optic holds lengths, so the user may name another wavelength, unless it is needed
+            # for unwrapping. The data's own is kept in any case, since it defines their unit.
             allows_any_wavelength = self.is_optic and not is_wrapped
             if (
                 wavelength is not None
@@ -100,7 +116,8 @@ class Measurement(NamedTuple):
         """Mask the samples that equal the format's fill value or the user's `fill`.
 
         `fill` is a value or a list of them, None if the user gave none, or False to confirm that
-        every value is data.
+        every value is data. False masks nothing, not even the format's fill value, and sets
+        `is_all_data`, which silences the warnings about fill values.
         """
         if isinstance(fill, bool | np.bool_):
             if fill:
@@ -167,8 +184,8 @@ class Measurement(NamedTuple):
     def _settled_unit(self, argument: Any) -> u.UnitBase:
         """Return the unit from the data or the user's `argument`, and raise if they differ.
 
-        `argument` is None if the user left it out. It overrides a file's word that cannot be
-        parsed.
+        `argument` is a unit of length or phase, or its name, or None if the user left it out. It
+        overrides a file's word that cannot be parsed. Raise too if neither gives a unit.
         """
         passed = None if argument is None else units.checked(argument, "unit", phase=True)
         stated = None
@@ -176,7 +193,7 @@ class Measurement(NamedTuple):
             try:
                 stated = units.checked(self.unit, f"the unit of {self.name}", phase=True)
             except u.UnitsError as error:
-                if not isinstance(self.unit, str):
+                if not isinstance(self.unit, str):  # a real unit of another kind, such as kg
                     raise
                 if passed is None:
                     raise u.UnitsError(f"{error} Pass unit= to override it.") from None
@@ -189,7 +206,11 @@ class Measurement(NamedTuple):
         return stated or passed
 
     def _without_complex_values(self, fill: Any) -> "Measurement":
-        """Mask the phasors that equal one of the user's fill values, to six digits."""
+        """Mask the phasors that equal one of the user's fill values, to six digits.
+
+        `fill` is a plain number or a list of them. The illumination is rebuilt from the phasors'
+        amplitude, with zeros at those values.
+        """
         assert self.phasors is not None
         values = np.ravel(fill)
         if inputs.has_unit(fill) or values.dtype.kind not in "iufc":
@@ -205,9 +226,15 @@ class Measurement(NamedTuple):
         )
 
     def fill_values(self, fill: Any) -> list[float]:
-        """Return the user's `fill` as a list of numbers in the unit of the data, or [] for None."""
+        """Return the user's `fill` as a list of numbers in the unit of the data, or [] for None.
+
+        `fill` is a number, a Quantity or a list of them. For an optic whose unit is not the meter,
+        each nonzero bare number gives two entries: one read in that unit, and one read in meters.
+        """
         if fill is None:
             return []
+        # A fill in the data's own unit, which may be a phase, needs no conversion. Any other
+        # Quantity is converted to `unit`, the length of one unit of the data.
         if isinstance(fill, u.Quantity) and fill.unit == self.unit:
             fill = fill.value
         unit = u.Unit(self.size) if self.has_unit else None

@@ -12,8 +12,9 @@ _MOST_COLUMNS = 12  # a table with more columns than this is not taken for a lis
 def check_is_a_map(data: Measurement) -> None:
     """Raise for three columns of x, y and z, and warn of other arrays that look like tables.
 
-    A narrow array that is at least four times as long as it is wide may be a list of points. Any
-    other is checked for axes in its first row and column, if it has three more of each.
+    Three columns are refused from 10 rows on. An array of up to `_MOST_COLUMNS` columns, with at
+    least four times as many rows, may be a list of points. Any other of at least 4 × 4 is checked
+    for axes in its first row and column. Only 2-D arrays are checked.
     """
     if data.values.ndim != 2:
         return
@@ -23,7 +24,7 @@ def check_is_a_map(data: Measurement) -> None:
             f"{data.name} has {rows} rows of 3 numbers, like a list of x, y and z, so it is not a "
             "map. Pass the last column to fit_wfe, with the first two as points=."
         )
-    if data.is_optic:  # it was checked when it was read
+    if data.is_optic:  # a poppy optic; if it holds a file, `read_map` has checked that
         return
     if columns <= _MOST_COLUMNS and rows >= 4 * columns:
         warn(
@@ -32,6 +33,7 @@ def check_is_a_map(data: Measurement) -> None:
             "values to fit_wfe with the columns of x and y as points=."
         )
     elif min(rows, columns) >= 4:
+        # If the reader reversed a text file's rows, restore them so that its first row is first.
         _warn_of_axes(data.values[::-1] if data.is_flipped else data.values, data.name)
 
 
@@ -48,10 +50,11 @@ def _warn_of_axes(values: Array, name: str) -> None:
     """
     # Each edge has the first three rows or columns, without the corner, which may be anything.
     edges = {"row": values[:3, 1:], "column": values[1:, :3].T}
-    with np.errstate(invalid="ignore", over="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):  # fill values may be infinite or huge
         even = [line for line, edge in edges.items() if _is_even(edge[0])]
         distinct = [line for line in even if not _continues_the_map(edges[line].astype(float))]
-        # One edge alone is weaker evidence, so its corner must fit too, and the next line must not.
+        # One edge alone is weaker evidence. It must be evenly spaced with the corner included, and
+        # the line beside it must not be, as it would in a tilted map.
         whole = {"row": values, "column": values.T}
         alone = [k for k in distinct if _is_even(whole[k][0]) and not _is_even(whole[k][1])]
     if len(alone) == 1:
@@ -60,6 +63,7 @@ def _warn_of_axes(values: Array, name: str) -> None:
             f"axes of {name}, but was taken as data. If it is labels, delete it, or pass "
             f"array{'[1:]' if alone == ['row'] else '[:, 1:]'} to fit_wfe."
         )
+    # Both edges are evenly spaced, and at least one does not continue the map.
     elif len(even) == 2 and distinct:
         warn(
             f"The first row and column of {name} look like its axes, but were taken as pixels. If "

@@ -1,4 +1,12 @@
-"""Measurements as poppy's array optics, and back."""
+"""Measurements as poppy's array optics, and back.
+
+A `Measurement` holds `values` in a `unit` whose length is `size`, a `scale` in meters per pixel,
+and an `illumination` that is zero where there are no data, or None. Its method `masked` multiplies
+the illumination by another.
+
+A `MapOptic` is the optic that `read_map` returns. Its `opd` is in meters, and its `_origin` is the
+file's `Measurement` without the arrays, which remembers the file's unit.
+"""
 
 import math
 from typing import Any
@@ -46,6 +54,7 @@ class MapOptic(Arithmetic["MapOptic"], poppy.ArrayOpticalElement):
 
     def _measurement(self, name: str) -> Measurement:
         """Return the current arrays in the file's own unit, as a fit of the file would see them."""
+        # The user may have replaced `opd` with a Quantity or a masked array.
         stored = from_array(self.opd, name)
         factor = u.Quantity(1, stored.unit or u.m) / self._origin.size
         data = self._origin._replace(
@@ -72,6 +81,7 @@ class MapOptic(Arithmetic["MapOptic"], poppy.ArrayOpticalElement):
                 f"A map from read_map can only be added to another. {input_optics.FOR_A_SUM}"
             )
         one, other = from_map_optic(left, "the first map"), from_map_optic(right, "the second map")
+        # For the type checker: a map always has a pixel scale and an illumination.
         assert one.scale
         assert other.scale
         assert other.illumination is not None
@@ -83,6 +93,7 @@ class MapOptic(Arithmetic["MapOptic"], poppy.ArrayOpticalElement):
                 "pupil, as in ApertureTransform(a, radius=r) + ApertureTransform(b, radius=r)."
             )
         both = one.masked(other.illumination)
+        # The sum is exempt from warnings about fill values only if both were read with fill=False.
         both = both._replace(is_all_data=one.is_all_data and other.is_all_data)
         name = names.derived(f"{left.name} {'+' if sign > 0 else '-'} {right.name}")
         return _with_opd(both, _meters(one) + sign * _meters(other), name)
@@ -132,13 +143,14 @@ def from_array_optic(
         name,
         opd,
         u.m,
-        is_phase=input_optics.stores_phase(optic),
+        is_phase=input_optics.stores_phase(optic),  # a FITS optic may hold radians
         illumination=as_illumination(amplitude),
         is_optic=True,
-        # A huge fill value must not make all the real values count as zero.
+        # Values below the error of poppy's interpolation count as zero. The cap of 1 m keeps a huge
+        # fill value from putting all the real values below it.
         rounding=INTERPOLATION_ERROR * min(largest, 1.0),
     )
-    if overrides(optic, poppy.OpticalElement, "get_opd"):
+    if overrides(optic, poppy.OpticalElement, "get_opd"):  # its `opd` may not be what it applies
         return data
     # poppy's own method returns the stored array, with the unit and mask that sampling drops.
     stored = from_array(optic.opd, name)

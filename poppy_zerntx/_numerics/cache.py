@@ -55,7 +55,7 @@ class Cache:
         `key` is the function and its arguments. A result larger than the whole cache is not kept.
         """
         with self._lock:
-            if size > self.max_bytes or key in self._entries:
+            if size > self.max_bytes or key in self._entries:  # another thread may have stored it
                 return
             self._entries[key] = result, size
             self.nbytes += size

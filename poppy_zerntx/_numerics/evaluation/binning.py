@@ -1,7 +1,8 @@
 """Means of a wavefront over square blocks of samples, and the correction of such means.
 
 The transmission is averaged over the area. The OPD is averaged with the transmission's magnitude
-as its weight, so masked samples do not count.
+as its weight, so masked samples do not count. `Means` holds three arrays (row, column): the mean
+OPD, the mean transmission, and the mean weight.
 """
 
 import math
@@ -32,18 +33,21 @@ def block_means(opd: Array, transmission: Array, size: int) -> Means:
     """
     height, width = opd.shape
     rows, columns = math.ceil(height / size), math.ceil(width / size)
-    sums = np.empty((3, rows, columns))
+    sums = np.empty((3, rows, columns))  # of the weighted OPD, the transmission and the weight
     # A few rows at a time stay in the processor's cache, so the map is read from memory only once.
     whole_rows = list(chunks(height // size, size * width, 1 << 16))
-    for some in whole_rows + [slice(rows - 1, rows)] * (height % size > 0):
+    incomplete_row = [slice(rows - 1, rows)] if height % size else []
+    for some in whole_rows + incomplete_row:  # slices of the rows of blocks
         part = np.s_[size * some.start : size * some.stop]
         shape = some.stop - some.start, -1, width  # (block, row within it, column)
+        # Sum down each block, pad the width to whole blocks with zeros, and sum across each block.
         strips = np.zeros((3, shape[0], size * columns))
         strips[..., :width] = _column_sums(
             opd[part].reshape(shape), transmission[part].reshape(shape)
         )
         sums[:, some] = (strips.reshape(-1, size) @ np.ones(size)).reshape(3, -1, columns)
 
+    # Turn the sums into means in place. Each block has `down` × `across` samples.
     weighted_opd, _, weight = sums
     weighted_opd /= np.where(weight > 0, weight, 1)
     down, across = (np.minimum(size, n - np.arange(0, n, size)) for n in (height, width))
@@ -78,6 +82,8 @@ def central_values(means: Means, variance_x: float, variance_y: float) -> Array:
         (variance_x, np.s_[1:-1, :-2], np.s_[1:-1, 2:]),
         (variance_y, np.s_[:-2, 1:-1], np.s_[2:, 1:-1]),
     ):
+        # Where the weight changes by the fraction `_UNEVEN` or more, the pixel is at an edge. A
+        # mean there belongs to a point off its pixel's center, so no correction is made.
         change = np.maximum(abs(weight[before] - weight[inner]), abs(weight[after] - weight[inner]))
         is_even = change < _UNEVEN * weight[inner]
         result -= is_even * (variance / 2) * (opd[before] + opd[after] - 2 * opd[inner])

@@ -26,6 +26,7 @@ _STENCIL = np.mgrid[-1:1:5j, -1:1:5j].reshape(2, 1, -1)
 
 def extremes(coefficients: Array, region: Region) -> tuple[float, float]:
     """Return the minimum and the maximum of all the wavefronts (wavefront, mode)."""
+    # Repeated wavefronts, and trailing radial orders that are all zero, would only add work.
     rows = np.unique(trimmed(coefficients), axis=0)
     order = order_of(rows.shape[1])
     # The grid has over four samples per period of the highest order in s, and over six in angle.
@@ -62,6 +63,8 @@ def _highest(
     is_peak = grids == maximum_filter(grids, (1, 3, 3), mode=("nearest", "nearest", "wrap"))
     owner, ring, azimuth = np.nonzero(is_peak)
     heights = grids[is_peak]
+    # Keep the `_CANDIDATES` highest of each. `owner` is already sorted, so sorting by height within
+    # each owner leaves its peaks in the same span, which starts where `searchsorted` finds it.
     by_height = np.lexsort((-heights, owner))
     rank_in_its_grid = np.arange(len(owner)) - np.searchsorted(owner, owner)
     kept = by_height[rank_in_its_grid < _CANDIDATES]
@@ -69,7 +72,9 @@ def _highest(
     heights = heights[kept]
     points = np.array([s[ring[kept]], angle[azimuth[kept]]])  # (s or angle, peak)
 
-    # Step 3: refine each peak, and drop those that can no longer exceed the best.
+    # Step 3: refine each peak, and drop those that can no longer exceed the best. Each pass moves a
+    # peak to the highest of 5 × 5 points around it, `_STENCIL`, and halves their spacing. Near a
+    # maximum the height is quadratic, so the rise that is still possible falls as `shrink` squared.
     spacing = np.array([s[1], angle[1]])[:, None, None]
     for shrink in 0.5 ** np.arange(_HALVINGS):
         may_exceed = heights + max_rise[owner] * shrink**2 > best

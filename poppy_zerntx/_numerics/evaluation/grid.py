@@ -9,6 +9,13 @@ wavelengths. Their x and y are the two axes of a grid, or 2-D arrays of pixel co
 
 Coordinates are in meters. The region is the circle, annulus or hexagon on which the modes are
 defined, and an order is a radial order.
+
+A `PlacedRegion` is a region with its position in the plane: `holds` says which points lie in it,
+and `on_disk` maps them to complex points on the unit disk. A `Tiling` has a grid's axes `x` and
+`y`, and the mask `inside` (y, x) of the region's pixels. Each of its tiles has slices `rows` and
+`columns`, nodes `x` and `y`, and their grid `points` on the unit disk. The matrices `down` and
+`across` (node, pixel) interpolate along y and x. `@evaluations` caches a function's results, which
+must then not be modified.
 """
 
 from collections.abc import Iterator
@@ -75,9 +82,10 @@ class Tiling:
         down the rows and one across the columns. At low orders, those matrices and the modes are
         cached.
         """
-        coefficients = trimmed(coefficients)
+        coefficients = trimmed(coefficients)  # to whole orders, without trailing ones that are zero
         frame = np.zeros(self.inside.shape)
         order = order_of(len(coefficients))
+        # `_kept_factors` is `factors` with a cache. It too is None if the modes are too large.
         factors = self._kept_factors(order) if order <= _KEPT_MODES_ORDER else None
         if factors is not None:
             for rows, columns, down, across, modes in factors:
@@ -134,7 +142,7 @@ class Tiling:
 
     def _interpolations(self, tile: _Tile) -> tuple[Array, Array]:
         """Return the interpolation matrices (node, pixel) along the tile's y and x."""
-        if tile.interpolations:
+        if tile.interpolations:  # stored with the tile at low orders, and otherwise None
             return tile.interpolations
         down = _interpolation(tile.y, self.y[tile.rows])
         across = _interpolation(tile.x, self.x[tile.columns])
@@ -150,7 +158,7 @@ class Tiling:
         for tile in self._tiles(order):
             group.append(tile)
             size += tile.points.size
-            if size > 1 << 13:
+            if size > 1 << 13:  # enough nodes to make that overhead small
                 yield group, np.hstack([each.points.ravel() for each in group])
                 group = []
                 size = 0
@@ -172,14 +180,15 @@ class Tiling:
             rows, columns, gap = self._shrunk(*pending.pop())
             if rows.start == rows.stop:
                 continue
-            if gap is not None:  # split at the obscuration
+            if gap is not None:  # a column with no pixel in the region: split at the obscuration
                 pending.append((rows, slice(columns.start, gap)))
                 pending.append((rows, slice(gap, columns.stop)))
                 continue
 
             x = _nodes(self.x[columns], order)
             y = _nodes(self.y[rows], order)
-            # Without an obscuration, the growth is largest at a corner.
+            # Without an obscuration, the growth is largest at a corner. With one, it may be largest
+            # in the hole, so every node is tested. `region.growth` is the log for one degree.
             some: Any = slice(None) if placed_region.region.obscuration else [0, -1]
             growth = order * placed_region.region.growth(
                 placed_region.on_disk(x[some], y[some, None])
@@ -191,7 +200,7 @@ class Tiling:
                 continue
 
             tile = _Tile(rows, columns, x, y, placed_region.on_disk(x, y[:, None]))
-            if order <= _KEPT_ORDER:
+            if order <= _KEPT_ORDER:  # the matrices are small enough to cache with the tile
                 tile = tile._replace(interpolations=self._interpolations(tile))
             tiles.append(tile)
         return tiles
@@ -202,6 +211,7 @@ class Tiling:
         Return its rows and columns, and the index in the grid of the first of those columns that
         has no such pixel, or None. Both slices are empty if the rectangle misses the region.
         """
+        # `span` is the slice from the first true entry to the last, shifted by its second argument.
         box = self.inside[rows, columns]
         is_filled: Any = box.any(axis=0)
         rows = span(box.any(axis=1), rows.start)
@@ -220,14 +230,14 @@ class Stack:
     def __init__(self, tiling: Tiling, order: int) -> None:
         self.tiling = tiling
         self.order = order
-        self._tiles = tiling.factors(order)
+        self._factors = tiling.factors(order)
 
     def moments(self, frames: Array) -> Array:
         """Return `Tiling.moments` of each frame, as (frame, mode)."""
-        if self._tiles is None:
+        if self._factors is None:  # the tiles' modes (mode, node) were too large to store
             return np.array([self.tiling.moments(frame, self.order) for frame in frames])
         sums = np.zeros((len(frames), count(self.order)))
-        for rows, columns, down, across, modes in self._tiles:
+        for rows, columns, down, across, modes in self._factors:
             at_nodes = down @ frames[:, rows, columns] @ across.T
             sums += at_nodes.reshape(len(frames), -1) @ modes.T
         return sums
@@ -237,11 +247,11 @@ class Stack:
 
         Pixels outside the region are left with meaningless values.
         """
-        if self._tiles is None:
+        if self._factors is None:  # the tiles' modes (mode, node) were too large to store
             for row, frame in zip(coefficients, frames, strict=True):
                 frame -= self.tiling.evaluate(row)
             return
-        for rows, columns, down, across, modes in self._tiles:
+        for rows, columns, down, across, modes in self._factors:
             at_nodes = (coefficients @ modes).reshape(len(frames), len(down), len(across))
             frames[:, rows, columns] -= down.T @ (at_nodes @ across)
 
@@ -275,7 +285,7 @@ def _interpolation(nodes: Array, pixels: Array) -> Array:
     the pixel x is w_j / (x - x_j), divided by its sum over j. For the Chebyshev nodes cos θ_j, the
     weights are w_j = (-1)^j sin θ_j.
     """
-    if len(nodes) == len(pixels):
+    if len(nodes) == len(pixels):  # so few pixels are their own nodes
         return np.eye(len(nodes))
     weights = np.sin(series.node_angles(len(nodes)))
     weights[1::2] *= -1
@@ -300,9 +310,10 @@ def evaluate(coefficients: Array, placed_region: PlacedRegion, x: Array, y: Arra
     dimensions are evaluated point by point.
     """
     if x.ndim == 1:
+        # Only the window (rows, columns) around the region is evaluated. Bytes are cache keys.
         window, values = _evaluate(coefficients.tobytes(), placed_region, x.tobytes(), y.tobytes())
         if values.shape == (len(y), len(x)):
-            return values.copy()
+            return values.copy()  # the caller must not get the cached array
     else:
         window = placed_region.holds(x, y)
         values = series.evaluate(
@@ -336,10 +347,15 @@ def _evaluate(
 def _cropped_tiling(
     placed_region: PlacedRegion, x_bytes: bytes, y_bytes: bytes
 ) -> tuple[Any, Tiling]:
-    """Return the window around the region, and its tiling. The axes are bytes, to be cache keys."""
+    """Return the window around the region, and its tiling. The axes are bytes, to be cache keys.
+
+    The window is the slices (rows, columns) of the region's bounding box, and the tiling covers
+    only that box. The bytes are those of float64 arrays.
+    """
     inside = _mask(placed_region, x_bytes, y_bytes)
     rows = span(inside.any(axis=1))
     columns = span(inside.any(axis=0))
     x = np.frombuffer(x_bytes)[columns]
     y = np.frombuffer(y_bytes)[rows]
+    # A view would keep the whole mask in memory, where the cache would not count it.
     return (rows, columns), Tiling(placed_region, x, y, inside[rows, columns].copy())

@@ -8,6 +8,12 @@ that pixel's area, in four steps:
 2. Evaluate the bins at k × k samples in each new pixel, about one to a bin.
 3. Take the mean of the transmission, and the weighted mean of the OPD.
 4. Correct that OPD, so that a smooth wavefront keeps its value at the pixel's center.
+
+The map is `opd` and `transmission`, both (row, column). `pixels` is a `Lattice` of the new pixels,
+in the map's fractional indices: their centers `x` and `y`, and the complex steps `right` and `up`
+to the next column and row. `wanted` is a boolean array in its shape. A `Sampling` is k and the
+bins' size, in pixels of the map. A spline is a function of fractional indices (y or x, point). The
+result, `Resampled`, has the new OPD and transmission.
 """
 
 import math
@@ -52,8 +58,11 @@ class Sampling(NamedTuple):
     def choose(cls, pixels: Lattice, map_size: int, samples: int | None) -> "Sampling":
         """Suit the bins to `samples`, or choose both, for a map that is `map_size` pixels wide.
 
-        `pixels` is in pixels of that map.
+        `samples` is k, or None to choose it. The bins are then half a new pixel wide, but small
+        enough that about `_FEWEST_BINS` span the part of the map in use, since bins blur an edge.
+        In either case, the final bin size is the spacing of the samples, rounded up.
         """
+        # The factors of 1 - `_SAME_SIZE` keep a ratio just above a whole number from rounding up.
         shortest, longest = sorted([abs(pixels.right), abs(pixels.up)])
         if samples is None:
             footprint = min(map_size, max(pixels.shape) * shortest)
@@ -66,12 +75,13 @@ class Sampling(NamedTuple):
     def window(self, positions: Array, reach: float, size: int) -> slice:
         """Return the whole bins, on an axis of `size` pixels, that affect these positions.
 
-        `reach` is how far beyond the positions the map is evaluated. Bins start at the array's
-        edge, so that they stay in place as the pupil moves.
+        `positions` are fractional indices on that axis, and `reach` is how far beyond them the map
+        is evaluated. The result is a slice of the map's pixels. Bins start at the array's edge, so
+        that they stay in place as the pupil moves.
         """
         if not positions.size:
             return slice(0, 0)
-        margin = reach + splines.MARGIN * self.bin_size
+        margin = reach + splines.MARGIN * self.bin_size  # a spline feels bins that far away
         first = math.floor((positions.min() - margin) / self.bin_size)
         last = math.ceil((positions.max() + margin) / self.bin_size)
         start, stop = np.clip([first * self.bin_size, (last + 1) * self.bin_size], 0, size).tolist()
@@ -87,7 +97,7 @@ def at_centers(
     are `wanted` are computed, with a spline of this `order`.
     """
     magnitude = np.where(np.isfinite(opd) & np.isfinite(transmission), np.abs(transmission), 0)
-    valid = magnitude > _NOISE * magnitude.max()
+    valid = magnitude > _NOISE * magnitude.max()  # poppy's interpolation leaves noise in a mask
     if not valid.any():
         return Resampled(*np.zeros((2, *pixels.shape)))
     fitted = splines.fit(opd, valid, order), splines.fit_in_range(transmission, valid, order)
@@ -97,7 +107,11 @@ def at_centers(
 def where_valid(
     fitted: Sequence[splines.Spline], valid: Array, pixels: Lattice, wanted: Array
 ) -> list[Array]:
-    """Evaluate splines at the `wanted` centers that fall in a `valid` pixel, and zero elsewhere."""
+    """Evaluate splines at the `wanted` centers that fall in a `valid` pixel, and zero elsewhere.
+
+    `valid` (row, column) marks the map's pixels that have data. The result has one array in the
+    shape of `pixels` for each of the splines `fitted`.
+    """
     results = [np.zeros(pixels.shape) for _ in fitted]
     x, y = np.broadcast_arrays(pixels.x, pixels.y)
     bordered = np.pad(valid, 1)  # a point beyond the array is clipped to this border
@@ -115,19 +129,20 @@ def over_pixels(
     """Average a map over the area of new pixels. The other arguments are as for `at_centers`."""
     k, size = sampling
 
-    # Step 1: the bins. Index 0 is the center of the first.
+    # Step 1: the bins. `grid` is the new pixels, with a border of one for step 4, in the indices of
+    # the bins: index i of the map is (i - (size - 1) / 2) / size there.
     bins = binning.block_means(opd, transmission, size)
-    valid = bins.weight > _NOISE * bins.weight.max()
+    valid = bins.weight > _NOISE * bins.weight.max()  # poppy's interpolation leaves noise in a mask
     if not valid.any():
         return Resampled(*np.zeros((2, *pixels.shape)))
     spline = splines.fit(bins.opd, valid, order)
     grid = pixels.bordered().mapped(-(1 + 1j) * (size - 1) / 2 / size, 1 / size, 1j / size)
-    extent = np.array(opd.shape) / size
+    extent = np.array(opd.shape) / size  # the map's height and width, in bins
     mask = _Mask(bins.transmission * valid, extent, grid.right / k, grid.up / k)
 
     # Steps 2 and 3, for the wanted pixels and the neighbors that step 4 needs.
     x, y = np.broadcast_arrays(grid.x, grid.y)
-    reach = abs(grid.right) + abs(grid.up) + 1
+    reach = abs(grid.right) + abs(grid.up) + 1  # a pixel farther from the map gets no light
     is_near = (x > -reach) & (x < extent[1] + reach) & (y > -reach) & (y < extent[0] + reach)
     used = is_near & ndimage.maximum_filter(np.pad(wanted, 1), 3)
     centers = np.array([y[used], x[used]])  # (2, pixel)
@@ -138,6 +153,7 @@ def over_pixels(
         indices = centers[:, None, some] + offsets[..., None]  # (2, sample, pixel)
         signed = mask.average_around(indices)
         weight = np.abs(signed)
+        # Samples off the map have no weight, but must stay within the spline's padding.
         values = spline(np.clip(indices, -2, extent[:, None, None] + 1))
         sums[:, some] = np.sum(weight * values, axis=0), signed.sum(axis=0), weight.sum(axis=0)
     means = binning.Means(*np.zeros((3, *grid.shape)))
@@ -145,11 +161,14 @@ def over_pixels(
     means.transmission[used] = sums[1] / k**2
     means.weight[used] = sums[2] / k**2
 
-    # Step 4: both the samples and the bins spread a pixel's mean about its center.
+    # Step 4: both the samples and the bins spread a pixel's mean about its center. The variances
+    # are in new pixels squared, and one bin is |up| / area of them along x, and |right| / area
+    # along y.
     of_bins = binning.variance_of_steps(size) / grid.area**2
     variance_x = binning.variance_of_steps(k) + of_bins * abs(grid.up) ** 2
     variance_y = binning.variance_of_steps(k) + of_bins * abs(grid.right) ** 2
     result = binning.central_values(means, variance_x, variance_y)
+    # The averaged OPD minus the map's at each center, from which the caller can detect steps.
     change = _change(result, opd, transmission, pixels) if k > 1 else None
     return Resampled(result, means.transmission[1:-1, 1:-1], change)
 
@@ -179,12 +198,21 @@ class _Mask:
             self._is_edge = is_edge
 
     def average_around(self, indices: Array) -> Array:
-        """Return the mean transmission (sample, pixel) at the indices (2, sample, pixel)."""
+        """Return the mean transmission (sample, pixel) at the indices (2, sample, pixel).
+
+        `indices` are the samples' (y, x) in bins. Each sample stands for a cell, whose height and
+        width `_cell` are at most one bin. At an edge of the transmission, each of the four nearest
+        bins counts by its overlap with the cell. Elsewhere the cell is widened to one bin, which
+        makes that linear interpolation. `_overlap(depth, width)` is the fraction of a cell past a
+        line, if its center is `depth` past it.
+        """
         depth = np.minimum(indices + 0.5, self._extent - 0.5 - indices)  # inside the array's edges
         on_the_array = _overlap(depth, self._cell).prod(axis=0)
-        if self._is_edge is None:
+        if self._is_edge is None:  # the transmission is uniform
             return self._bins[0, 0] * on_the_array
 
+        # `_bins` has a border of one bin. `corner` is the lower left of the four nearest bins, a to
+        # d, and the boundaries between them are at a fraction of 0.5.
         padded = np.clip(indices + 1, 0, self._extent + 0.5)
         whole = padded.astype(int)
         fraction = padded - whole

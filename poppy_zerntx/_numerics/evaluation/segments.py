@@ -2,7 +2,12 @@
 
 The samples' x and y are in meters, and are either the two axes of a grid, or 2-D arrays of
 coordinates. `pupils` is one pupil or a batch, and a pupil's members are the samples in it. A
-`margin` widens its edges by that fraction of their radius.
+`margin` widens its edges by that fraction of their radius. `pupils.shape` is the shape of the
+batch, or () for one pupil.
+
+`Members` lists its entries one pupil after another. `where` is each entry's index in the flattened
+samples, and `points` is its complex position on its pupil's unit disk. Pupil i has the entries from
+`starts[i]` up to `starts[i + 1]`.
 """
 
 from collections.abc import Iterator
@@ -32,15 +37,15 @@ class Members(NamedTuple):
         the last segment does in poppy's mirrors.
         """
         kept = np.isfinite(ranks)
-        # Sort the entries of shared samples by sample and then by rank, and keep each sample's
-        # first.
+        # Sort the entries of shared samples by sample, then by rank, then from last to first, and
+        # keep each sample's first.
         (shared,) = np.nonzero(np.bincount(self.where)[self.where] > 1)
         shared = shared[np.lexsort((-shared, ranks[shared], self.where[shared]))]
         follows_a_better = np.diff(self.where[shared]) == 0
         kept[shared[1:][follows_a_better]] = False
         if kept.all():
             return self
-        kept_before = np.r_[0, np.cumsum(kept)]
+        kept_before = np.r_[0, np.cumsum(kept)]  # each old offset's value in the shortened list
         return Members(self.where[kept], self.points[kept], kept_before[self.starts])
 
 
@@ -62,9 +67,11 @@ def overlapping_members(
     For a batch, the second result (entry,) marks the entries that are inside even without the
     margin. For one pupil it is all True.
     """
+    # The maps from the unit disk to each pupil, as a 1-D batch. Their `scale` is the radius.
     flat = pupils.affine.flat()
     index, local_points = [], []
     # Work in meters along each pupil's own axes, so that a sample on an edge rounds as in poppy.
+    # `along_x` and `along_y` (pupil,) are the plane's unit steps in those axes, as complex numbers.
     along_x, along_y = (flat.linear._replace(scale=1.0).backward(step) for step in (1, 1j))
     for i, (near, dx, dy) in enumerate(_nearby(pupils, x, y)):
         local = dx * along_x[i] + dy * along_y[i]
@@ -73,7 +80,7 @@ def overlapping_members(
         local_points.append(local[inside])
     sizes = list(map(len, index))
     points = np.concatenate(local_points)
-    del local_points
+    del local_points  # free the pieces before more arrays of this size are made
     radii: Any = np.repeat(flat.scale, sizes) if pupils.shape else flat.scale[0]
     is_inside_exactly = np.ones(len(points), bool)
     if margin and pupils.shape:
@@ -86,13 +93,15 @@ def values(coefficients: Array, pupils: Geometry, found: Members) -> Array:
     """Evaluate the wavefronts (pupil, ..., mode) at their members `found`, as (..., member)."""
     if len(coefficients) == 1:
         return series.evaluate(coefficients[0], pupils.region, found.points)
-    coefficients = trimmed(coefficients)
+    coefficients = trimmed(coefficients)  # to whole orders, without trailing ones that are zero
     nterms = coefficients.shape[-1]
     starts = found.starts
     result = np.empty((*coefficients.shape[1:-1], len(found.points)))
     # The modes are evaluated for several small pupils at once, which spreads numpy's overhead.
+    # Capping the cost at 512 modes keeps at least 256 points in a chunk.
     for part in chunks(len(found.points), min(nterms, 512), 1 << 17):
         modes = modes_at(pupils.region, order_of(nterms), found.points[part])
+        # The pupils that have entries in this chunk. `own` is one pupil's slice of the chunk.
         first, last = np.searchsorted(starts, [part.start, part.stop - 1], "right") - 1
         for i in range(first, last + 1):
             own = slice(max(starts[i] - part.start, 0), starts[i + 1] - part.start)
@@ -112,7 +121,7 @@ def evaluate(coefficients: Array, pupils: Geometry, x: Array, y: Array) -> Array
     """Evaluate each pupil's wavefront (pupil, mode) on its own pixels, with zero between them."""
     found = _members(pupils, x, y)
     result = np.zeros((len(y), x.shape[-1]))
-    if x.ndim == 1:
+    if x.ndim == 1:  # `_values` is `values` cached for a grid, so its arguments must be hashable
         sampled = _values(coefficients.tobytes(), pupils.key(), x.tobytes(), y.tobytes())
     else:
         sampled = values(coefficients, pupils, found)
@@ -163,7 +172,8 @@ def _nearby(pupils: Geometry, x: Array, y: Array) -> Iterator[tuple[Array, Array
     points are sorted by x once, so that each pupil of a batch finds its strip by bisection. A
     single pupil gets all of them.
     """
-    # The extra thousandth covers the widest margin that an edge is given.
+    # A center is x + iy, and a reach is the radius of the circumscribed circle. The extra
+    # thousandth covers the widest margin that an edge is given.
     squares = zip(np.ravel(pupils.center).tolist(), np.ravel(pupils.reach) * 1.001, strict=True)
     if x.ndim == 1:
         for center, reach in squares:

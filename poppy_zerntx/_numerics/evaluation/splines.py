@@ -2,7 +2,10 @@
 
 A spline is fitted to a whole array at once, and each pixel's influence on a cubic one falls by a
 factor of 2 + √3 = 3.7 per pixel. So only the part of the map around the points matters, and missing
-pixels do little harm once they continue the valid ones smoothly.
+pixels do little harm once they continue the valid ones smoothly. Beyond `MARGIN` pixels, the
+influence is negligible.
+
+A `Spline` is a function from fractional indices (row or column, point) to the values there.
 """
 
 from collections.abc import Callable
@@ -24,13 +27,13 @@ def fit(values: Array, valid: Array, order: int) -> Spline:
     At least one value must be valid.
     """
     # Subtracting a piston makes zero a fair guess for the pixels far from any data.
-    piston = float(values.flat[valid.argmax()])
+    piston = float(values.flat[valid.argmax()])  # the first valid value
     # The border continues the map beyond its edges, as for any other missing pixel.
     padded = np.zeros(np.add(values.shape, 2 * MARGIN))
     inner = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
     np.subtract(values, piston, out=padded[inner], where=valid, dtype=float)
     _extend(padded, np.pad(valid, MARGIN))
-    if order > 1:
+    if order > 1:  # for lower degrees, the values are already the B-spline coefficients
         ndimage.spline_filter(padded, order, output=padded)
     any_order = partial(ndimage.map_coordinates, order=order, prefilter=False)
     evaluate = _cubic if order == 3 else any_order

@@ -10,6 +10,10 @@ For the design matrix A and a diagonal matrix of weights W, these are:
 
 Points are complex numbers x + iy on the pupil's unit disk. The region is the part of that disk on
 which the modes are orthonormal: a circle, an annulus or a hexagon. An order is a radial order.
+
+A `Scatter` has samples at any `points`. `Slopes` has two samples at each site, a point or a
+lenslet: sample 2i is the slope along x at site i, and sample 2i + 1 that along y. A `Grid` has the
+pixels of a `Tiling`, which evaluates and sums polynomials on them quickly.
 """
 
 from collections.abc import Iterator
@@ -54,9 +58,10 @@ class Scatter:
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         """Yield consecutive slices of the samples, each with its entries (column, sample)."""
-        if self._whole is not None:
+        if self._whole is not None:  # the matrix was small enough to store
             yield slice(None), self._whole
             return
+        # A chunk has `_BLOCK` / 4 entries, or more above 512 modes, so as to keep 512 samples.
         for part in chunks(len(self.points), min(count(self.order), 512), _BLOCK // 4):
             yield part, self.columns(part)
 
@@ -121,11 +126,12 @@ class Slopes(Scatter):
         if isinstance(samples, slice):
             samples = np.arange(*samples.indices(len(self.points)))
         sites, site_of_sample = np.unique(samples // 2, return_inverse=True)
-        both = self._slopes @ self.modes_at_sites(sites)  # (step, column, site)
+        # `_slopes` (x or y, column, mode) holds each column's slopes as series of the modes.
+        both = self._slopes @ self.modes_at_sites(sites)  # (x or y, column, site)
         return both[samples % 2, :, site_of_sample].T
 
 
-@tables
+@tables  # cached
 def _orthonormal_gradients(region: Region, chosen: Modes) -> tuple[Array, Array]:
     """Find linear combinations of the `chosen` modes whose gradients are orthonormal.
 
@@ -138,6 +144,7 @@ def _orthonormal_gradients(region: Region, chosen: Modes) -> tuple[Array, Array]
     Return R⁻¹ (chosen mode, combination), and the coefficients of the combinations' derivatives (x
     or y, combination, mode).
     """
+    # One row for each chosen mode, with a 1 at its zero-based Noll index.
     unit_coefficients = np.eye(count(chosen.order))[chosen.index]
     gradients = series.gradient(unit_coefficients, region)
     along_x, along_y = gradients
@@ -166,10 +173,8 @@ class Grid(NamedTuple):
     def valid_blocks(self, valid: Array) -> Iterator[Array]:
         """Yield the entries (column, pixel) in chunks, where the mask `valid` (y, x) is True."""
         points = self._points(np.flatnonzero(valid))
-        return (
-            each
-            for _, each in Scatter(self.tiling.placed_region.region, points, self.order).blocks()
-        )
+        scatter = Scatter(self.tiling.placed_region.region, points, self.order)
+        return (entries for _, entries in scatter.blocks())
 
     def gram(self, weights: Array) -> Array:
         """Return the Gram matrix for weights (y, x), which must be zero outside the region.
@@ -180,6 +185,7 @@ class Grid(NamedTuple):
         """
         region = self.tiling.placed_region.region
         polynomial = self.tiling.moments(weights, 2 * self.order)
+        # This rule averages a product of two polynomials of twice the order exactly.
         nodes, node_weights = whole_quadrature(region, 2 * self.order)
         at_nodes = series.evaluate(polynomial, region, nodes)
         return Scatter(region, nodes, self.order).gram(node_weights * at_nodes)

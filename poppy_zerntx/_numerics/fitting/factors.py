@@ -51,7 +51,8 @@ def invert(r: Array) -> Array:
     many modes are determined.
     """
     # A gain is at least 1 / R[k, k], so stop before a diagonal entry that is too small to invert.
-    size = _count_leading(~(np.diag(r) * HOPELESS_GAIN < 1))
+    is_too_small = np.diag(r) * HOPELESS_GAIN < 1
+    size = _count_leading(~is_too_small)  # the number of entries before the first such one
     with np.errstate(over="ignore", invalid="ignore"):
         inverse = np.linalg.inv(r[:size, :size])
         # Entry k is the worst gain in a fit of the first k + 1 modes.
@@ -65,15 +66,17 @@ def invert(r: Array) -> Array:
 def normal_factors(gram: Array) -> tuple[Array, Array] | None:
     """Return R and R⁻¹ by Cholesky decomposition of `gram`, which is AᵀA.
 
-    Return None if `gram` is singular, or if the normal equations would be too inaccurate.
+    Return None if `gram` is singular, or if the normal equations would be too inaccurate. They
+    amplify rounding errors by the square of the gain, so from `_QR_GAIN` on, QR must be used.
     """
     try:
         r = np.linalg.cholesky(gram).T
     except np.linalg.LinAlgError:
         return None
     # A general inverse costs several times as much for a small triangle, of which a cube has many.
+    # `dtrtri` is LAPACK's triangular inverse, and returns it with a status.
     inverse = dtrtri(r)[0] if len(r) <= 100 else np.linalg.inv(r)
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):  # an infinite or NaN gain gives None
         return (r, inverse) if noise_gain(inverse) < _QR_GAIN else None
 
 

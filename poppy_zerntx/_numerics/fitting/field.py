@@ -24,11 +24,14 @@ _BLOCK = 1 << 25  # the most entries of the design matrix that are held at a tim
 def fit(z: Array, coefficients: Array, nterms: int) -> tuple[Array, float]:
     """Fit `nterms` field modes to coefficients (point, pupil mode); return the table and gain."""
     order = order_of(nterms)
+    # Factorize [A | b] a block of rows at a time, for the field modes A and the coefficients b.
     blocks = (
         np.hstack([modes_at(DISK, order, z[part])[:nterms].T, coefficients[part]])
         for part in chunks(len(z), count(order) + coefficients.shape[1], _BLOCK)
     )
-    return _solve(triangular_factor(blocks, nterms + coefficients.shape[1]) / len(z) ** 0.5, nterms)
+    r = triangular_factor(blocks, nterms + coefficients.shape[1])
+    # This scale leaves the solution alone, and gives a gain of 1 for evenly spread positions.
+    return _solve(r / len(z) ** 0.5, nterms)
 
 
 def fit_symmetric(
@@ -45,7 +48,8 @@ def fit_symmetric(
     field_modes = noll(nterms)
     pupil_modes = noll(coefficients.shape[1])
 
-    # Step 1: match each of the pupil's pairs (n, ±m) with the field's modes of the same |m|.
+    # Step 1: match each of the pupil's pairs (n, ±m) with the field's modes of the same |m|. `rows`
+    # and `columns` are their zero-based Noll indices, and so their places in the table.
     pairs = []
     for n, m in set(zip(pupil_modes.n.tolist(), np.abs(pupil_modes.m).tolist(), strict=True)):
         field_orders = np.unique(field_modes.n[np.abs(field_modes.m) == m])
@@ -53,8 +57,8 @@ def fit_symmetric(
             both_signs = np.unique([m, -m])
             rows = noll_index(field_orders, both_signs[:, None])  # (sign, field order)
             columns = noll_index(np.array(n), both_signs)  # (sign,)
-            is_in_data = columns < coefficients.shape[1]
-            pairs.append((rows, columns, is_in_data))
+            is_given = columns < coefficients.shape[1]  # the data may end between a pair's modes
+            pairs.append((rows, columns, is_given))
 
     # Step 2: factorize each pair's equations, with the sine's and the cosine's stacked. Each list
     # holds the triangular factor of the chunks so far, and starts empty.
@@ -69,7 +73,8 @@ def fit_symmetric(
                 triangular_factor([np.hstack([design, values]), *pair_factor], rows.shape[1] + 1)
             ]
 
-    # Step 3: solve for each pair's series, and give it to both the cosine and the sine.
+    # Step 3: solve for each pair's series, and give it to both the cosine and the sine. Dividing by
+    # the root of the number of equations gives a gain of 1 for evenly spread positions.
     table = np.zeros((count(field_modes.order), count(pupil_modes.order)))
     gain = 0.0
     determined = nterms
@@ -77,6 +82,7 @@ def fit_symmetric(
         try:
             series, pair_gain = _solve(r / (len(z) * np.count_nonzero(is_given)) ** 0.5, len(r) - 1)
         except Undetermined as error:
+            # The field modes are determined only up to the first at which any pair fails.
             determined = min(determined, int(rows[:, error.determined].min()))
             continue
         table[rows, columns[:, None]] = series[:, 0]
@@ -84,7 +90,8 @@ def fit_symmetric(
     if determined < nterms:
         raise Undetermined(determined)
 
-    # Step 4: rotate the field's modes back to the axes of the plane.
+    # Step 4: rotate the field's modes back to the axes of the plane. Then crop the table's
+    # whole orders to the modes that were asked for, and the partner -m of each.
     on_the_plane = rotate(table.T[None], rotation.conjugate())[0].T
     return on_the_plane[: _with_partners(field_modes), : _with_partners(pupil_modes)], gain
 

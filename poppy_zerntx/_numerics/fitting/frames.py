@@ -6,6 +6,13 @@ solve the normal equations AᵀWA c = AᵀWf. AᵀWA is the Gram matrix, and A�
 A run is a sequence of consecutive frames with equal weights, which share a Gram matrix and its
 factor. The frames are taken a few at a time, so that each stays in the processor's cache while it
 is worked on.
+
+`samples` is the design matrix for a stack of frames. It has `width` columns, of which column 0 is
+piston, and `inside` marks the samples in the pupil. `gram` computes AᵀWA, `moments` Aᵀf, and
+`columns` Aᵀ at some flat indices. `subtract` takes Ac from frames in place.
+
+A run's `Factors` are for its weights divided by their sum, `total`. They hold the triangular R with
+RᵀR = AᵀWA, its `inverse`, the columns' weighted `means`, and the number of valid samples, `size`.
 """
 
 from collections.abc import Iterator
@@ -116,7 +123,8 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
     valid = np.equal(cube, cube, order="C")
     valid &= samples.inside if weights is None else samples.inside & (weights > 0)
 
-    # Step 2: the runs of frames with equal weights, and the factors of each run.
+    # Step 2: the runs of frames with equal weights, and the factors of each run. If each frame has
+    # gray weights of its own, they are not compared, and each frame is a run.
     starts_a_run = np.ones(len(cube), bool)
     if gray_weights is None or gray_weights.ndim < cube.ndim:
         starts_a_run[1:] = _differs_from_previous(valid, parts)
@@ -143,6 +151,8 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
         for _ in range(2 if needs_refining else 1):
             with np.errstate(invalid="ignore"):
                 moments = samples.moments(weighted(chunk_residual, part))[:, fitted]
+            # An infinite value shows in the moments. An unreliable frame will be fitted again on
+            # its own, so zero it to keep infinities out of the arithmetic below.
             is_reliable[part] &= np.isfinite(moments).all(axis=1)
             chunk_residual[~is_reliable[part]] = 0
             moments[~is_reliable[part]] = 0
@@ -152,7 +162,7 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
             of_every_column = np.zeros((len(chunk_residual), samples.width))
             of_every_column[:, fitted] = solved
             samples.subtract(of_every_column, chunk_residual)
-            np.copyto(chunk_residual, 0, where=invalid)
+            np.copyto(chunk_residual, 0, where=invalid)  # the fit was subtracted there too
         flat = chunk_residual.reshape(len(chunk_residual), -1)
         squares[part] = np.vecdot(weighted(chunk_residual, part).reshape(flat.shape), flat)
         np.copyto(chunk_residual, np.nan, where=invalid)
@@ -186,7 +196,7 @@ def _differs_from_previous(valid: Array, parts: list[slice]) -> Array:
 
 
 def _factors(gram: Array, fitted: Array, valid: Array, weights: Array) -> Factors | None:
-    """Factor the `fitted` rows and columns of a Gram matrix, or return None if that is unsafe.
+    """Factor the `fitted` rows and columns of a Gram matrix, or return None if ill-conditioned.
 
     `valid` and `weights` are those of the frame for which `gram` was computed, and the weights are
     zero where it is not valid. A frame with no valid sample also gives None.
@@ -196,7 +206,10 @@ def _factors(gram: Array, fitted: Array, valid: Array, weights: Array) -> Factor
         return None
     total = float(size if weights.dtype == bool else weights.sum())
     normal = normal_factors(gram.take(fitted, axis=0).take(fitted, axis=1) / total)
-    return normal and Factors(*normal, gram[0, fitted] / total, total, size)
+    if normal is None:
+        return None
+    r, inverse = normal
+    return Factors(r, inverse, means=gram[0, fitted] / total, total=total, size=size)
 
 
 def _grams(
@@ -210,7 +223,7 @@ def _grams(
     Start from the matrix of all samples that are valid in any frame. For a frame that lacks only a
     few of them, subtracting their contribution is much faster than computing a new matrix.
     """
-    if gray_weights is not None and gray_weights.ndim == valid.ndim:
+    if gray_weights is not None and gray_weights.ndim == valid.ndim:  # each frame has its own
         yield from (samples.gram(valid[i] * gray_weights[i]) for i in frames)
         return
 
@@ -221,6 +234,7 @@ def _grams(
     weights = weights_of(ever_valid)
     common_gram = samples.gram(weights)
     max_weight = weights.sum() / 4  # subtracting more would lose digits to cancellation
+    # Take as many frames at a time as keeps `entries` within 16 MB.
     for some in chunks(len(frames), samples.width * _MAX_SUBTRACTED, 1 << 21):
         lacking = {i: np.flatnonzero(valid[i] != ever_valid) for i in frames[some]}
         few = {
@@ -228,7 +242,8 @@ def _grams(
             for i, indices in lacking.items()
             if len(indices) <= _MAX_SUBTRACTED and weights.take(indices).sum() < max_weight
         }
-        # One evaluation serves all of these frames: (column, sample).
+        # One evaluation serves all of these frames: (column, sample). The empty array lets `few` be
+        # empty.
         all_missing = np.concatenate([np.zeros(0, int), *few.values()])
         entries = samples.columns(all_missing)
         if gray_weights is not None:

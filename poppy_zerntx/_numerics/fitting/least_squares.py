@@ -3,6 +3,13 @@
 The design matrix A has a row for each sample and a column for each mode, and W is the diagonal
 matrix of the weights, scaled to sum to 1. For values f, the coefficients c solve the normal
 equations AᵀWA c = AᵀWf. R is the upper triangular matrix with RᵀR = AᵀWA.
+
+A design is A, which need not be stored. It has `width` columns, and computes AᵀWA by `gram`, Aᵀf by
+`moments` and Ac by `evaluate`. `valid_blocks` yields Aᵀ for some samples at a time.
+
+`Factors` holds R as `r`, R⁻¹ as `inverse`, and each fitted column's weighted mean as `means`.
+`triangular_factor(blocks, width)` is the R of the QR decomposition of a matrix with `width`
+columns, given as blocks of rows.
 """
 
 from collections.abc import Iterator
@@ -62,7 +69,7 @@ def fit(
 
     gram = design.gram(weights) / total
     normal = normal_factors(gram[np.ix_(fitted, fitted)])
-    if normal is None:
+    if normal is None:  # too ill-conditioned for Cholesky's R and R⁻¹
         r, projected = _factorize(design, values, weights / total, fitted)
         inverse = invert(r)
         coefficients = inverse @ projected
@@ -77,7 +84,8 @@ def fit(
         if noise_gain(inverse) > REFINE_GAIN:
             # One step of iterative refinement recovers the digits that were lost.
             coefficients += solved(weights * residual_of(coefficients))
-    factors = Factors(r, inverse, gram[0, fitted], total, size)
+    # Column 0 of a design of modes is piston, so row 0 of the Gram matrix holds the means.
+    factors = Factors(r, inverse, means=gram[0, fitted], total=total, size=size)
     return Solution(coefficients, factors, residual_of(coefficients))
 
 
@@ -97,24 +105,27 @@ def to_aperture_basis(factors: Factors, fitted: Array, nterms: int) -> Array:
     vectors = factors.r
     indices = fitted
     if 0 not in fitted:
-        # Piston has a part in their span, and the rest of its unit length in a new direction.
+        # Append piston as a last vector. Its part in their span is R⁻ᵀ times its products with the
+        # modes, which are their means. The rest of its unit length lies in a new direction.
         projection = factors.inverse.T @ factors.means
         piston = np.append(projection, np.sqrt(max(1 - projection @ projection, 0)))
         vectors = np.c_[np.pad(vectors, ((0, 1), (0, 0))), piston]
         indices = np.append(fitted, 0)
+    # QR of the vectors in Noll's order is Gram–Schmidt. Each row of its R goes to that mode's Noll
+    # index, and each column back to its place in `fitted`.
     by_noll = np.argsort(indices)
     matrix = np.zeros((nterms, len(indices)))
     matrix[np.ix_(indices[by_noll], by_noll)] = triangular_factor(
         [vectors[:, by_noll]], len(indices)
     )
-    return matrix[:, : len(fitted)]
+    return matrix[:, : len(fitted)]  # an appended piston has no coefficient to convert
 
 
 def _factorize(design: Design, values: Array, weights: Array, fitted: Array) -> tuple[Array, Array]:
     """Return R and Qᵀ√W f, where √W A = QR, without forming the normal equations.
 
-    A is the design's `fitted` columns and f is `values`. The `weights` sum to 1. Factorizing √W [A
-    | f] leaves Qᵀ√W f in the last column, so Q is never stored.
+    A is the design's `fitted` columns and f is `values`. The `weights` sum to 1. Factorizing
+    √W [A | f] leaves Qᵀ√W f in the last column, so Q is never stored.
     """
     valid = weights > 0
     sqrt_weights = np.sqrt(weights[valid])

@@ -8,6 +8,9 @@ across the rays applies again.
 
 Points are complex numbers on the unit disk. The region is the part of it that the pupil occupies: a
 circle, an annulus or a hexagon. The modes are all those up to the radial order `order`.
+
+`region.obscuration` is the radius of an annulus's hole, or 0. `region.gauge(z)` is the factor by
+which the outline must be scaled to pass through z, so it is at most 1 inside the outer edge.
 """
 
 import numpy as np
@@ -28,16 +31,18 @@ def exact_means(region: Region, order: int, centers: Array, sides: Array) -> tup
     `centers` (lenslet,) are the lenslets' centers, and `sides` (2,) are the vectors along two
     adjacent sides of a lenslet. A lenslet outside the region has zeros in both results.
     """
-    corners = centers[:, None] + offsets(_CORNERS, sides)
+    # `offsets` maps points of a centered unit square to offsets from a lenslet's center.
+    corners = centers[:, None] + offsets(_CORNERS, sides)  # (lenslet, 4)
     half_diagonal = np.abs(corners - centers[:, None]).max(initial=0)
     is_whole = (region.gauge(corners) <= 1).all(axis=1)  # since the outline is convex
     if region.obscuration:
         is_whole &= np.abs(centers) >= region.obscuration + half_diagonal
+    # The tests by `half_diagonal` are cautious, since the method for edges suits any lenslet.
     is_on_edge = ~is_whole & (np.abs(centers) < 1 + half_diagonal)
 
     means = np.zeros((count(order), len(centers)))
     fractions = np.where(is_whole, 1.0, 0.0)
-    # A Gauss–Legendre rule of k nodes is exact up to degree 2k - 1.
+    # The whole lenslets. A Gauss–Legendre rule of k nodes on [-1, 1] is exact up to degree 2k - 1.
     nodes, weights = gauss_legendre(order // 2 + 1)
     square = offsets((nodes[:, None] + 1j * nodes).ravel() / 2, sides)
     square_weights = np.outer(weights, weights).ravel() / 4
@@ -45,13 +50,16 @@ def exact_means(region: Region, order: int, centers: Array, sides: Array) -> tup
         region, order, centers[is_whole, None] + square, square_weights
     )
 
+    # The lenslets on an edge: integrate over their wedges, in units of a lenslet's area.
     area = (sides[0].conjugate() * sides[1]).imag  # negative on a mirrored pupil, as the sums are
     lenslet_of_wedge, points, point_weights = _quadrature_for_edge_lenslets(
         region, order, corners[is_on_edge]
     )
     sums = np.zeros((np.count_nonzero(is_on_edge), count(order)))
     np.add.at(sums, lenslet_of_wedge, weighted_sums(region, order, points, point_weights / area).T)
-    valid_fractions = np.where(sums[:, 0] > _MIN_FRACTION, sums[:, 0], 0)  # the first mode is 1
+    # The first mode is 1, so its sum is the illuminated fraction. Where the signed wedges cancel,
+    # they leave a rounding error, which must count as no light.
+    valid_fractions = np.where(sums[:, 0] > _MIN_FRACTION, sums[:, 0], 0)
     fractions[is_on_edge] = valid_fractions
     means[:, is_on_edge] = np.divide(
         sums.T, valid_fractions, out=np.zeros(sums.T.shape), where=valid_fractions > 0
@@ -99,7 +107,8 @@ def _quadrature_for_edge_lenslets(
     first = starts[side] + splits[side, piece] * steps[side]
     last = starts[side] + splits[side, piece + 1] * steps[side]
 
-    # Step 2: the rays (wedge, ray) from the center to the nodes on each piece.
+    # Step 2: the rays (wedge, ray) from the center to the nodes on each piece. At a curved edge
+    # the integrand is not a polynomial in t, so this Gaussian rule has extra nodes.
     across, across_weights = _on_unit_interval(order // 2 + _ARC_NODES)
     tips = first[:, None] + across * (last - first)[:, None]
     twice_the_area = (first.conjugate() * last).imag
@@ -109,7 +118,7 @@ def _quadrature_for_edge_lenslets(
     tiny = 1e-300  # a ray of no length belongs to a wedge of no area
     inner = np.minimum(region.obscuration / np.maximum(np.abs(tips), tiny), 1)[..., None]
     outer = 1 / np.maximum(region.gauge(tips), 1)[..., None]
-    along, along_weights = _on_unit_interval((order + 1) // 2 + 1)
+    along, along_weights = _on_unit_interval((order + 1) // 2 + 1)  # exact for a mode times s
     s = inner + along * (outer - inner)  # (wedge, ray, node)
     weights = s * (outer - inner) * np.outer(across_weights, along_weights)
     weights *= twice_the_area[:, None, None]
@@ -133,7 +142,8 @@ def _crossings(region: Region, starts: Array, steps: Array) -> Array:
         gaps = distances - (starts[:, None] * normals.conjugate()).real
         rates = (steps[:, None] * normals.conjugate()).real
         return np.divide(gaps, rates, out=np.zeros(gaps.shape), where=rates != 0)
-    # In units of its step, the side runs along the real axis through `relative`.
+    # In units of its step, the side runs parallel to the real axis through `relative`. It meets a
+    # circle where its real part, relative.real + t, is plus or minus half the chord.
     relative = (starts / steps)[:, None]
     radii = np.array([1, region.obscuration] if region.obscuration else [1])
     half_chords = np.sqrt(np.maximum((radii / np.abs(steps)[:, None]) ** 2 - relative.imag**2, 0))
