@@ -3,6 +3,15 @@
 A mode has radial order n and azimuthal frequency m, with m < 0 for a sine. `values` are
 coefficients, with the modes on the last axis unless stated otherwise. `name` is the user's argument
 to which an error message refers.
+
+A convention's `ordering` is a name or a tuple of (n, m), and `normalized` is whether its modes have
+unit RMS. `Modes` has the arrays `n` and `m`, their zero-based Noll `index`, and the highest n as
+`order`. `count(order)` is the number of modes through a radial order, and `order_of` inverts it.
+`padded` appends zeros, by default to the end of a radial order. `norms` are the Noll factors, such
+as √3 for defocus, by which an orthonormal mode exceeds its unnormalized form.
+
+The ordering "wss" is the eleven polynomials of JWST's wavefront sensing software on a hexagon. They
+are not orthogonal, so they convert by the matrix `wss.hexikes()`, of shape (hexike, polynomial).
 """
 
 from collections.abc import Sequence
@@ -98,7 +107,8 @@ class ResolvedConvention(NamedTuple):
                 f"{name} specifies {nterms} modes but 'wss' has only {len(wss.MODES)}. Use 'noll' "
                 "for more hexikes."
             )
-        # Check the order before listing the modes, and again for the order they actually reach.
+        # The first check avoids listing a huge number of modes. The second is for the Fringe
+        # orderings, which reach a higher order than as many Noll modes do.
         limits.check_order(order_of(nterms), name)
         modes = _NAMED_MODES[self.ordering](nterms)
         limits.check_order(modes.order, name)
@@ -116,6 +126,7 @@ class ResolvedConvention(NamedTuple):
         if self.ordering in ("noll", "ansi"):
             return _NAMED_MODES[self.ordering](count(given.order))
         if self.ordering == "wss":
+            # Orders 0 to 2 come in turn, but spherical precedes trefoil, so order 3 needs them all.
             return _wss(count(given.order) if given.order < 3 else len(wss.MODES))
         # Between circles, a transform never raises (n + |m|) / 2, which is the Fringe group.
         group = int((given.n + np.abs(given.m)).max()) // 2 if preserves_circles else given.order
@@ -129,10 +140,11 @@ class ResolvedConvention(NamedTuple):
 
         The result may be `values` itself, not a copy.
         """
-        if self.normalized and modes == noll(len(modes)):
+        if self.normalized and modes == noll(len(modes)):  # nothing to convert
             return padded(values)
         result = np.zeros((*values.shape[:-1], count(modes.order)))
         if self.ordering == "wss":
+            # Keep the columns of these polynomials, and only the hexikes that the result holds.
             to_hexikes = wss.hexikes()[: result.shape[-1], wss.positions(modes)]
             result[..., : len(to_hexikes)] = values @ to_hexikes.T
         else:
@@ -163,15 +175,17 @@ class ResolvedConvention(NamedTuple):
             return values
         self._check_holds(np.moveaxis(values, axis, -1), modes, noise, advice)
         if self.ordering == "wss":
+            # `modes` are the first WSS polynomials, which span as many of the first hexikes.
             hexikes = padded(np.moveaxis(values, axis, -1)[..., : len(modes)], len(modes))
             inverse = np.linalg.inv(wss.hexikes()[: len(modes), : len(modes)])
             return np.moveaxis(hexikes @ inverse.T, -1, axis)
-        # Modes beyond the end of the values index the last one, and are then multiplied by zero.
+        # A mode beyond the end of `values` must be zero: it is clipped to the last index here, and
+        # then gets the factor 0.
         result = values.take(modes.index, axis=axis, mode="clip")
         is_held = modes.index < values.shape[axis]
         if not (self.normalized and is_held.all()):
             factors = np.where(is_held, 1.0 if self.normalized else norms(modes), 0.0)
-            np.moveaxis(result, axis, -1)[...] *= factors
+            np.moveaxis(result, axis, -1)[...] *= factors  # in place, through a view
         return result
 
     def converted(self, values: Array, modes: Modes, name: str, truncate: Any) -> Array:
@@ -191,6 +205,7 @@ class ResolvedConvention(NamedTuple):
         wavefront's largest coefficient. `advice` is the last sentence of the message.
         """
         every = noll(values.shape[-1])
+        # The zero-based Noll indices that `values` has and `modes` lacks.
         left_out = np.delete(np.arange(len(every)), modes.index[modes.index < len(every)])
         if not (left_out.size and values.size):
             return
@@ -210,9 +225,9 @@ class ResolvedConvention(NamedTuple):
 
 def resolve(convention: Any, name: str) -> ResolvedConvention:
     """Validate the argument `name`, a `Convention` or an ordering with its usual normalization."""
-    if isinstance(convention, str) and convention in _USUAL:
+    if isinstance(convention, str) and convention in _USUAL:  # resolved once, for speed
         return _USUAL[convention]
-    if hasattr(convention, "normalized"):
+    if hasattr(convention, "normalized"):  # a `Convention`, which cannot be imported here
         return ResolvedConvention(convention.ordering, convention.normalized)
     return ResolvedConvention.of(convention, name=name)
 
@@ -296,11 +311,12 @@ _ORIENTATIONS = {0: "", 1: " x", -1: " y", 2: " 0", -2: " 45"}
 
 def mode_name(n: int, m: int) -> str:
     """Return a name such as "coma x" or "2nd astigmatism 45", in ASCII for the sake of FITS."""
-    if (n, m) in _LOW:
+    if (n, m) in _LOW:  # piston, tilt and defocus
         return _LOW[n, m]
     family = _FAMILIES[abs(m)] if abs(m) < len(_FAMILIES) else f"{abs(m)}-foil"
     orientation = _ORIENTATIONS.get(m, " cos" if m > 0 else " sin")
-    # Defocus and tilt come first in their families, and have names of their own.
+    # A family starts at n = |m|, except that spherical starts at 4 and coma at 3: the modes below
+    # those have names of their own.
     first_order = {0: 4, 1: 3}.get(abs(m), abs(m))
     rank = 1 + (n - first_order) // 2
     ending = "th" if rank // 10 == 1 else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")

@@ -1,4 +1,17 @@
-"""Relate an output pupil to its input pupil, and raise if it extends beyond it."""
+"""Relate an output pupil to its input pupil, and raise if it extends beyond it.
+
+A `Geometry` is one pupil or a batch, in meters; its `shape` is that of the batch, or () for one. A
+`RelativeGeometry` holds the output pupils in units of the input's radius, centered on the input:
+
+- `source` and `target` are the input and output regions, each with an `obscuration` ratio (0 for
+  none) and a `hexagon` flag.
+- `affine` maps the unit disk onto each output pupil. `shift` is its center as x + iy, `scale` its
+  radius, `rotation` a complex factor, and `skew` its elliptical part, or None for a circle.
+
+A pupil's "overhang" is how far it extends past the input's outer edge. Its "excess" is the larger
+of that and how far it reaches into the input's obscuration. Both are in input radii, and count as
+zero up to `ROUNDING`.
+"""
 
 import math
 
@@ -45,14 +58,17 @@ def edge_margin(rows: Array, pupils: Geometry) -> float:
     points' unit if that is larger and they have only six decimals. It is at most `_WIDEST_MARGIN`.
     `rows` are the points, as a Quantity or in meters.
     """
-    error = _SAVED_DIGITS * pupils.width / 2  # in meters
+    largest_coordinate = pupils.width / 2  # of any point in the pupils, in meters
+    error = _SAVED_DIGITS * largest_coordinate
     subsample = rows[:: 1 + len(rows) // _LOOKED_AT]
     inputs.real(subsample, "points", u.m)  # raises unless they are lengths
     millionths = 1e6 * np.asarray(subsample, float)
-    if np.abs(millionths - millionths.round()).max(initial=0) < 1e-4:
+    has_six_decimals = np.abs(millionths - millionths.round()).max(initial=0) < 1e-4
+    if has_six_decimals:
         unit = getattr(rows, "unit", None) or u.m
         error = max(error, _SAVED_DIGITS * unit.to(u.m))
     # The margin is a fraction of each edge's own radius, so the smallest radius determines it.
+    # That is the obscuration's, or else the distance to a hexagon's side, which covers circles too.
     smallest_radius = np.min(pupils.radius) * min(1, pupils.shape_options.axis_ratio)
     smallest_radius *= pupils.region.obscuration or APOTHEM
     return float(min(error / smallest_radius, _WIDEST_MARGIN))
@@ -64,7 +80,7 @@ def relate(source: Geometry, target: Geometry, extrapolate: bool) -> RelativeGeo
     `source` is the input pupil and `target` the output pupil; either may be a batch. The user's
     `extrapolate` skips the check.
     """
-    if source.shape and target.shape:
+    if source.shape and target.shape:  # two batches, which must broadcast
         inputs.batch_shape(source=source.shape, target=target.shape)
     relative = RelativeGeometry.of(source, target)
     if not inputs.flag(extrapolate, "extrapolate") and not holds(relative):
@@ -86,18 +102,20 @@ def _may_leave(relative: RelativeGeometry) -> bool:
     """Return False if circles alone show that every pupil fits, which is a much faster test.
 
     A pupil fits if the circle around it lies inside the input's inscribed circle, and either clears
-    the input's central obscuration or hides it behind its own.
+    the input's central obscuration or hides it behind its own. True means only that the exact test
+    is needed.
     """
-    if relative.ellipse is None:
+    if relative.ellipse is None:  # the input is an ellipse, whose coordinates distort circles
         return True
+    axis_ratio, _ = relative.ellipse  # of the output pupil; 1 if it is round
     source = relative.source
     offset = abs(relative.affine.shift)
-    radius = relative.circle.scale
-    outside = offset + radius > (APOTHEM if source.hexagon else 1) + ROUNDING
+    radius = relative.circle.scale  # of the circle around the output pupil
+    inscribed_radius = APOTHEM if source.hexagon else 1
+    outside = offset + radius > inscribed_radius + ROUNDING
     if source.obscuration:
-        own_obscuration = (
-            relative.target.obscuration * relative.affine.scale * min(1, relative.ellipse[0])
-        )
+        # The output's own obscuration is sure to hide only the circle of its shorter semi-axis.
+        own_obscuration = relative.target.obscuration * relative.affine.scale * min(1, axis_ratio)
         obscuration = source.obscuration - ROUNDING
         outside |= (offset - radius < obscuration) & (own_obscuration - offset < obscuration)
     return anywhere(outside)
@@ -123,7 +141,7 @@ def _refuse(relative: RelativeGeometry, source: Geometry) -> None:
     that would fit.
     """
     shape = relative.affine.shape
-    # Far from the origin, the centers themselves are rounded more coarsely.
+    # Far from the origin, the centers themselves are rounded more coarsely, so allow for that.
     distance = np.broadcast_to(abs(source.affine.shift) / source.affine.scale, shape).ravel()
     excess = np.ravel(_excess(relative)) - 1e-15 * distance
     if excess.max() <= ROUNDING:
@@ -131,6 +149,7 @@ def _refuse(relative: RelativeGeometry, source: Geometry) -> None:
     worst = int(excess.argmax())
     worst_affine = relative.affine.flat().part(np.s_[worst : worst + 1])
     source_radius = np.broadcast_to(source.radius, shape).flat[worst]
+    # If the outer edge does not account for the excess, the obscuration does.
     is_obscured = _overhang(relative._replace(affine=worst_affine))[0] < excess[worst]
 
     who = "The output pupil"
@@ -151,6 +170,7 @@ def _refuse(relative: RelativeGeometry, source: Geometry) -> None:
         advice = "Change its center, or give it an obscuration that covers that of the input."
     else:
         advice = "No radius fits at this center."
+    # Two hexagons line up only at multiples of 60°, where the rotation's sixth power is 1.
     if (
         relative.source.hexagon
         and relative.target.hexagon
@@ -185,13 +205,15 @@ def _largest_scale(relative: RelativeGeometry, place: Affine) -> float:
         excess = _overhang(sized(scale)) if surrounds else _excess(sized(scale))
         return bool(excess[0] <= ROUNDING)
 
-    # Bisect, up to the size at which the output's longer semi-axis is the input's diameter.
+    # Bisect, up to the size at which the output's longer semi-axis is the input's diameter. At a
+    # scale of 1, that semi-axis is |rotation| + |skew|.
     longer_axis = abs(place.rotation[0]) + (0 if place.skew is None else abs(place.skew[0]))
     low, high = 0.0, 2 / longer_axis
     for _ in range(50):
         middle = (low + high) / 2
         low, high = (middle, high) if fits(middle) else (low, middle)
-    # A size near the rounding tolerance fits only because of that tolerance.
+    # A size near the rounding tolerance fits only because of that tolerance. Test the obscuration
+    # too, which `fits` may have ignored.
     return low if low > 1e3 * ROUNDING and _excess(sized(low))[0] <= ROUNDING else 0.0
 
 

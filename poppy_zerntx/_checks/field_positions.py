@@ -1,4 +1,10 @@
-"""A circular field of view, and the mapping of positions in it to the unit disk."""
+"""A circular field of view, and the mapping of positions in it to the unit disk.
+
+A `Field` has a `radius` and a `center` x + iy, both in its `unit`: an angle, a length, or `u.one`
+for normalized coordinates. A user's plain numbers are in its `bare_unit`, which is degrees for any
+angle and meters for any length. A series over a field of angles is a polynomial in their tangents,
+so `on_disk` maps those to the unit disk, whereas `on_plain_disk` maps the angles themselves.
+"""
 
 from typing import Any, NamedTuple
 
@@ -26,7 +32,11 @@ class Field(NamedTuple):
 
     @classmethod
     def of(cls, radius: Any, center: Any) -> "Field":
-        """Validate the user's `field_radius` and `field_center`, where None means (0, 0)."""
+        """Validate the user's `field_radius` and `field_center`, and return that field.
+
+        The field takes the unit of `radius`, so a plain number makes it dimensionless. `center` is
+        a pair (x, y), or None for (0, 0). Angles must be below 90°, where the tangent diverges.
+        """
         unit = getattr(radius, "unit", None) or u.one
         size = inputs.single(inputs.positive(radius, "field_radius", unit), "field_radius")
         field = cls(size, 0j, unit)
@@ -46,9 +56,11 @@ class Field(NamedTuple):
     def points(self, value: Any, name: str) -> Batch:
         """Return a user's positions (..., 2) as x + iy in the field's unit.
 
-        Plain numbers are in `bare_unit`. `name` is the argument's name, for the errors.
+        Plain numbers are in `bare_unit`. An angle of 90° or more raises, since the tangent diverges
+        there. `name` is the argument's name, for the errors.
         """
         if inputs.has_unit(value):
+            # With None for the unit, the error for a wrong one says "must have no unit".
             z = inputs.pair(value, name, self.unit if self.unit != u.one else None)
         else:
             bare = bare_unit(self.unit)

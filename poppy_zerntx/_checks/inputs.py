@@ -1,6 +1,8 @@
 """Validation of users' numbers, flags, coefficients and pupils.
 
-Throughout, `value` is what the user passed, and `name` is what an error calls that argument.
+Throughout, `value` is what the user passed, and `name` is what an error calls that argument. A
+`Batch` is a Python number or an array. A `Region` is a pupil's obscuration ratio and whether it is
+a hexagon, `ShapeOptions` holds its flips and shape, and a `Geometry` is the whole pupil or a batch.
 """
 
 import math
@@ -33,12 +35,15 @@ def real(value: Any, name: str, unit: u.UnitBase | None = None, finite: bool = T
     Plain numbers are taken to be in `unit` already, and None means dimensionless. NaN and infinity
     raise unless `finite` is False.
     """
+    # Shortcuts for one number. A huge integer is left to the checks below, since float() could
+    # overflow.
     if type(value) is u.Quantity:
         value = _strip(value, name, unit)
     if isinstance(value, float) and math.isfinite(value):
         return float(value)
     if type(value) is int and abs(value) < 1 << 63:
         return float(value)
+    # Only a plain ndarray is sure to have no unit or mask, and to be off the GPU.
     stripped = value if type(value) is np.ndarray else _strip(value, name, unit)
     try:
         array = np.asarray(stripped)
@@ -56,14 +61,17 @@ def as_printed(value: Any) -> Any:
     """Widen single-precision sizes and positions to the decimals that they stand for.
 
     As a double, ``np.float32(1.2)`` is 1.20000005, which would not fit in a pupil of radius 1.2.
+    Lists are converted item by item, a unit is kept, and any other value is returned unchanged.
     """
     if type(value) is float:
         return value
     if type(value) in (tuple, list):
         return [as_printed(item) for item in value]
     is_single = getattr(getattr(value, "dtype", None), "type", None) is np.float32
+    # Masked entries keep their mask, so that `real` refuses them.
     if not is_single or np.any(getattr(value, "mask", False)):
         return value
+    # numpy prints the shortest decimal that rounds to the same float32.
     numbers = np.asarray(to_host(value)).astype(str).astype(float)
     unit = getattr(value, "unit", None)
     return numbers if unit is None else numbers << unit
@@ -109,6 +117,7 @@ def length_quantity(value: Any, name: str) -> u.Quantity:
 
 def pair(value: Any, name: str, unit: u.UnitBase | None) -> Batch:
     """Return points (..., 2) as x + iy in `unit`, which is as in `real`. One gives a scalar."""
+    # A shortcut for one (x, y). A list of two points goes on to the general case.
     if type(value) in (tuple, list) and len(value) == 2:
         x, y = real(value[0], name, unit), real(value[1], name, unit)
         if type(x) is float and type(y) is float:
@@ -130,7 +139,8 @@ def center(value: Any, name: str) -> Batch:
 def point_array(value: Any, name: str) -> Array:
     """Return points (..., 2) as a Quantity in their own unit, or as an array in meters.
 
-    An array of that shape is returned as it is, without a copy or any check of its values.
+    An array of that shape is returned as it is, without a copy or any check of its values. A list
+    takes the unit of its first Quantity, or meters if it has any nonzero plain number.
     """
     if isinstance(value, np.ndarray) and value.shape[-1:] == (2,):
         return value
@@ -180,7 +190,7 @@ def lengths(value: Any, name: str, batch: tuple[int, ...] = ()) -> u.Quantity:
     """Return coefficients (..., mode) as a new Quantity. Plain numbers are meters, as in poppy.
 
     `value` may also be a dict of Noll indices to values, each of which is broadcast to the shape
-    `batch`.
+    `batch`. None raises, and so does a unit that is not a length.
     """
     if value is None:
         raise ValueError(
@@ -226,7 +236,8 @@ def by_index(
 def noll_vector(value: Any, name: str, hexagon: bool = False) -> u.Quantity:
     """Validate the Noll coefficients of one wavefront, as `lengths` does.
 
-    `hexagon` selects the lower limit on the radial order of hexikes.
+    They must be 1-D and within the limit on the radial order, which is stricter if the pupil is a
+    `hexagon`.
     """
     values = lengths(value, name)
     if values.ndim != 1:
@@ -239,7 +250,10 @@ def noll_vector(value: Any, name: str, hexagon: bool = False) -> u.Quantity:
 
 
 def removed(value: Any, name: str = "remove") -> tuple[int, ...]:
-    """Convert `remove`, a count or a sequence of Noll indices, to zero-based indices."""
+    """Return the sorted zero-based indices of the modes that the user asks to remove.
+
+    `value` is a number of leading Noll modes, a sequence of Noll indices, or None for no modes.
+    """
     if value is None:
         return ()
     if isinstance(value, str | bytes | Mapping) or not np.iterable(value):
@@ -248,6 +262,7 @@ def removed(value: Any, name: str = "remove") -> tuple[int, ...]:
                 f"{name} must be a number of leading Noll modes, such as 3, or a list of Noll "
                 f"indices, such as [1, 4], not {value!r:.60}."
             )
+        # No wavefront has modes beyond `MAX_ORDER`, so a huge number need not be listed in full.
         return tuple(range(min(whole(value, name, 0), count(MAX_ORDER))))
     return tuple(sorted({whole(index, f"each Noll index in {name}") - 1 for index in value}))
 
@@ -266,7 +281,7 @@ def covariance(value: Any) -> tuple[Array, u.UnitBase | None]:
         )
     tolerance = 1e-6 * np.abs(values).max(axis=(-1, -2), keepdims=True)
     asymmetry = np.abs(values - values.swapaxes(-1, -2))
-    variances = np.diagonal(values, axis1=-2, axis2=-1)[..., None]
+    variances = np.diagonal(values, axis1=-2, axis2=-1)[..., None]  # broadcasts with tolerance
     if anywhere(asymmetry > tolerance) or anywhere(variances < -tolerance):
         raise ValueError("covariance must be symmetric, with no negative variance on its diagonal.")
     return values, unit
@@ -295,7 +310,10 @@ def obscuration(value: Any) -> float:
 
 
 def region(fraction: Any, outline: Any) -> Region:
-    """Return the region for the user's `obscuration`, here `fraction`, and `outline`."""
+    """Validate an obscuration ratio `fraction` and an `outline`, "circle" or "hexagon".
+
+    Return them as a region. An obscured hexagon raises.
+    """
     fraction = obscuration(fraction)
     if not isinstance(outline, str) or outline not in ("circle", "hexagon"):
         raise ValueError(f"outline must be 'circle' or 'hexagon', not {outline!r:.60}.")
@@ -312,9 +330,11 @@ def shape_options(
 ) -> ShapeOptions:
     """Validate the flip and shape keywords of a `Pupil`.
 
-    `ratio` is the user's `axis_ratio`, and `axis` is `axis_angle`, in degrees if it has no unit.
+    `ratio` is its `axis_ratio`, the factor by which an ellipse is scaled across the direction
+    `axis`. That is its `axis_angle`, in degrees if it has no unit.
     """
-    # The defaults need no checks, which would slow a loop over new pupils.
+    # The defaults need no checks, which would slow a loop over new pupils. The types are tested
+    # first, since == is not a plain bool for an array.
     is_unflipped = flip_x is False and flip_y is False
     are_floats = type(ratio) is type(axis) is type(obscuration) is float
     if is_unflipped and are_floats and (ratio, axis, obscuration, outline) == (1, 0, 0, "circle"):
@@ -324,7 +344,7 @@ def shape_options(
         flag(flip_y, "flip_y"),
         single(positive(ratio, "axis_ratio"), "axis_ratio"),
         single(real(axis, "axis_angle", u.deg), "axis_angle"),
-        region(obscuration, outline).obscuration,
+        region(obscuration, outline).obscuration,  # this validates the outline too
         outline,
     )
 
@@ -354,6 +374,7 @@ def geometry(
     try:
         return Geometry.of(radius, center, angle, shape_options)
     except ValueError:
+        # If the shapes are at fault, this raises a clearer error, which names them.
         batch_shape(radius=np.shape(radius), center=np.shape(center), angle=np.shape(angle))
         raise
 
@@ -398,6 +419,7 @@ def _strip(value: Any, name: str, unit: u.UnitBase | None) -> Any:
     if given is unit:
         return value.value
     try:
+        # Convert in double precision, but keep complex values complex for the caller to refuse.
         return u.Quantity(value, dtype=np.result_type(value.dtype, float)).to_value(unit or u.one)
     except (u.UnitsError, ValueError):
         wanted = f"have units of {unit.physical_type}, such as {unit}" if unit else "have no unit"

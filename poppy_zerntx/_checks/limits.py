@@ -68,7 +68,12 @@ def check_field_order(order: int, name: str) -> None:
 
 
 def check_grid(rows: float, columns: float) -> None:
-    """Raise before an optic is sampled on a grid with too many pixels."""
+    """Raise before an optic is sampled on a grid with too many pixels.
+
+    `rows` and `columns` may be quotients of lengths, so the limit on their product allows for
+    rounding. Each side is also limited alone, because its float64 coordinates must fit in memory
+    even if the other side is under a pixel.
+    """
     if rows * columns > MAX_GRID**2 * (1 + 1e-9) or max(rows, columns) > MAX_BYTES // 8:
         raise ValueError(
             f"The optic would be sampled on {rows:.6g} × {columns:.6g} pixels, above the limit of "
@@ -77,7 +82,11 @@ def check_grid(rows: float, columns: float) -> None:
 
 
 def check_supersample(count: int, npix: int = 1) -> None:
-    """Raise if `count` samples across each pixel are too many, alone or over `npix` pixels."""
+    """Raise if `count` samples across each pixel are too many.
+
+    The limit is `MOST_SAMPLES` across one pixel, and `MAX_GRID` across a grid of `npix` pixels on a
+    side. One sample per pixel is always allowed.
+    """
     most = max(1, min(MOST_SAMPLES, MAX_GRID // npix))
     if count > most:
         grid = f" on {npix} pixels" if npix > 1 else ""

@@ -36,9 +36,10 @@ def checked(unit: Any, name: str = "unit", phase: bool = False) -> u.UnitBase:
     If `phase` is true, radians and degrees are accepted too. `name` is what the error calls it.
     """
     try:
+        # `spelled` knows names such as "Microns" and "waves", and gives None for any other.
         found = spelled(str(unit)) or (u.deg if str(unit).casefold() in _DEGREES else u.Unit(unit))
     except (TypeError, ValueError):
-        found = u.one
+        found = u.one  # not a unit at all, so let the test below refuse it
     if is_length(found) or (is_phase(found) if phase else found.is_equivalent(WAVES)):
         return found
     choices = (

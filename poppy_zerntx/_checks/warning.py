@@ -41,7 +41,7 @@ class ZernikeWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a `ZernikeWarning` that points at the user's line, however deep the call is."""
-    if _IS_QUIET.get():
+    if _IS_QUIET.get():  # inside `quietly`
         return
     frame = sys._getframe()  # noqa: SLF001
     level = 1
@@ -72,7 +72,7 @@ def without_astropy_warnings() -> Iterator[None]:
 
     This adds one filter and removes that same one, which is safe in any order of threads.
     """
-    ignore = "ignore", None, AstropyWarning, None, 0
+    ignore = "ignore", None, AstropyWarning, None, 0  # action, message, category, module, line
     filters: Any = warnings.filters
     filters.insert(0, ignore)
     try:

@@ -2,6 +2,15 @@
 
 Field positions and radii are given as the tangents of their angles, with a position as
 tan x + i tan y. A "table" holds the coefficients (field mode, pupil mode) of the double series.
+
+A `Geometry` is a pupil, or a batch of them if its `shape` is not (). Its `affine` maps the unit
+disk to the plane, with a `skew` if it is elliptical and `mirror` if it is flipped. Its `region` is
+`DISK`, an annulus or a hexagon. `transformed` carries Noll coefficients from one pupil to another.
+
+A `_MovingFootprint`, or "beam", has a `surface` with its `pupil` and `coefficients`, and the
+`distance` in meters from the telescope's pupil to that surface's conjugate plane. The on-axis beam
+is `axial` on that plane and `footprint` on the surface itself. For other field positions, `at`
+gives the footprints, and `step` gives their decenters in their own radii.
 """
 
 from typing import Any, NamedTuple
@@ -73,7 +82,7 @@ class _MovingFootprint(NamedTuple):
         # The meta-pupil contains all the footprints. It has their shape, but is unobscured
         # and has no corners.
         beam = self.footprint
-        step = self.step(complex(tangent))
+        step = self.step(complex(tangent))  # at the edge of the field
         growth = 1 + abs(step)
         outline = beam.shape_options._replace(obscuration=0.0, outline="circle")
         meta_pupil = Geometry.of(growth * beam.radius, beam.center, beam.angle, outline)
@@ -84,30 +93,37 @@ class _MovingFootprint(NamedTuple):
 
         # On the meta-pupil's unit disk, the footprint is a circle that orbits the center.
         on_meta_pupil = transformed(coefficients, surface, meta_pupil)
-        of_circles = moving.series(on_meta_pupil, step / growth, 1 / growth)
+        of_circles = moving.series(on_meta_pupil, step=step / growth, scale=1 / growth)
         if beam.region == DISK:
             return of_circles
+        # Re-expand each row on the beam's annulus or hexagon within that circle.
         return transformed(of_circles, Geometry.unit(DISK), Geometry.unit(beam.region))
 
     def _is_exact_through(self, meta_pupil: Geometry, order: int) -> bool:
         """Return whether the transform can go via the meta-pupil without losing precision.
 
-        `order` is the radial order of the surface's coefficients.
+        `meta_pupil` is the circle or ellipse around all the footprints, and `order` is the radial
+        order of the surface's coefficients. Precision is lost where the meta-pupil reaches into the
+        surface's obscuration or past its edge, since rounding errors grow there with the order.
         """
         if self.axial.affine.skew is not None or self.axial.affine.mirror:
-            return False  # the footprint's center does not follow a circle as the field point does
+            # As the field point circles the axis, the series needs the footprint to circle the same
+            # way in its own coordinates. An elliptical or flipped beam does not.
+            return False
         if self.surface.pupil.region == DISK and not self.footprint.region.hexagon:
             return True  # the meta-pupil reaches no further than the footprints themselves
         return is_accurate_via_circles(RelativeGeometry.of(self.surface.pupil, meta_pupil), order)
 
     def fits(self, tangent: float) -> bool:
         """Return whether the beam stays on the surface throughout a field of radius `tangent`."""
-        # The beam is farthest out at the edge of the field. It may also cross an obscuration at an
-        # inner field point, so also try the one that puts the beam on the obscuration's center.
+        # The beam is farthest out at the edge of the field. `_EDGE` samples the unit circle.
         tried = np.r_[0, tangent * _EDGE]
+        # It may also cross the surface's obscuration at an inner field point, so try the one that
+        # puts a lit point of the beam, halfway between its edges, on the obscuration's center.
         if self.surface.pupil.region.obscuration and self.distance:
-            in_the_beam = self.footprint.region.point(np.array(0.5), np.array(0.0))
+            in_the_beam = self.footprint.region.point(depth=np.array(0.5), angle=np.array(0.0))
             decenter = self.footprint.affine.backward(self.surface.pupil.center) - in_the_beam
+            # This inverts `step`, from a decenter to a field position.
             crossing = self.axial.affine.linear.forward(decenter) / self.distance
             if abs(crossing) <= tangent:
                 tried = np.append(tried, crossing)
@@ -134,17 +150,20 @@ def table(
 ) -> u.Quantity:
     """Return the table summed over the surfaces, in the unit of the first.
 
-    The arguments are those of `FieldWFE.from_surfaces`, and `field` is its validated field of view.
+    `surfaces` are Zernike optics, read at `wavelength`, whose conjugate planes lie at `distances`
+    from the telescope's `pupil`. `source_height` is the distance of a laser guide star, or None for
+    infinity. `footprints` has the on-axis beam on each surface, or is None if they lie in those
+    planes. A beam that leaves a surface within `field` raises, unless `extrapolate` is true.
     """
     beams = _moving_footprints(surfaces, distances, pupil, source_height, footprints, wavelength)
-    tangent = field.flat(field.radius).real
+    tangent = field.flat(field.radius).real  # of the field's angular radius
     if not extrapolate:
         _check(beams, field, tangent)
     unit = beams[0].surface.coefficients.unit
     size = count(max(order_of(len(beam.surface.coefficients)) for beam in beams))
     total = np.zeros((size, size))
     for beam in beams:
-        warn_if_truncated(beam.surface, beam.footprint)
+        warn_if_truncated(beam.surface, beam.footprint)  # if it is a fit with a large residual
         contribution = beam.series(tangent)
         contribution *= beam.surface.coefficients.unit.to(unit)
         total[: contribution.shape[0], : contribution.shape[1]] += contribution
@@ -161,6 +180,10 @@ def _moving_footprints(
 ) -> list[_MovingFootprint]:
     """Validate the arguments of `FieldWFE.from_surfaces`, and return each surface's footprint.
 
+    `surfaces` is one Zernike optic or a list, to be read at `wavelength`. `distances` has a length
+    for each, and `footprints` is None or has a `Pupil` or None for each. `source_height` is the
+    distance of a laser guide star, or None for infinity.
+
     Where the user gave no footprint, the surface lies in its conjugate plane, so the footprint is
     the axial beam there. One that the user gave takes the obscuration and the outline of `pupil`.
     """
@@ -168,6 +191,7 @@ def _moving_footprints(
     meters = np.atleast_1d(inputs.real(distances, "distances", u.m))
     if footprints is None:
         footprints = [None] * len(surfaces)
+    # A batch of pupils serves as a list of them.
     is_one = isinstance(footprints, Pupil) and not footprints.shape
     given = [footprints] if is_one else list(footprints)
     if not surfaces or meters.shape != (len(surfaces),) or len(given) != len(surfaces):
@@ -183,8 +207,9 @@ def _moving_footprints(
     for i, (optic, distance, own) in enumerate(zip(surfaces, meters.tolist(), given, strict=True)):
         input_optics.refuse_map(optic, f"surfaces[{i}]", _FOR_MAPS)
         surface = input_optics.read(optic, wavelength, name=f"surfaces[{i}]")
-        if surface.geometry.field:
+        if surface.geometry.field:  # None unless the optic is a series over a field
             raise TypeError(f"surfaces[{i}] varies over the field already. Add it to the result.")
+        # The series over the field has the same radial order as the surface.
         limits.check_field_order(order_of(len(surface.coefficients)), f"surfaces[{i}]")
         axial = inputs.pupil(beam_footprint(pupil, distance, source_height=source_height), "pupil")
         footprint = axial if own is None else inputs.pupil(own, f"footprints[{i}]")
@@ -209,6 +234,7 @@ def _check(beams: list[_MovingFootprint], field: Field, tangent: float) -> None:
     """
     leaving = [i for i, beam in enumerate(beams) if not beam.fits(tangent)]
     if leaving:
+        # The largest field radius that each allows, or -inf if even the axial beam leaves it.
         widest = {i: beams[i].widest(tangent) if beams[i].fits(0) else -np.inf for i in leaving}
         worst = min(leaving, key=widest.__getitem__)
         advice = _advice(beams[worst], widest[worst], field)
@@ -224,16 +250,18 @@ def _check(beams: list[_MovingFootprint], field: Field, tangent: float) -> None:
 def _advice(beam: _MovingFootprint, widest: float, field: Field) -> str:
     """Return the advice for a beam that stays on a surface only up to the field radius `widest`.
 
-    `widest` is negative if even the axial beam leaves the surface.
+    `widest` is a tangent, or negative if even the axial beam leaves the surface. `field` gives the
+    unit for the advice. The caller finishes the last sentence.
     """
     if widest < 0:
         return "This happens even on the optical axis, so use a smaller pupil"
-    if abs(beam.step(complex(widest))) < _NO_ROOM:
+    clearance = abs(beam.step(complex(widest)))  # how far the footprint can move, in its radii
+    if clearance < _NO_ROOM:
         return (
             "It fits only on the optical axis, where it already reaches the edge of the surface. "
             "Give that surface the distance 0 if it is the stop. Otherwise use a smaller pupil"
         )
-    # The margin allows for the directions between those that were tried.
+    # Only the directions `_EDGE` were tried, so advise the circle inscribed in their polygon.
     angle = np.arctan(widest * np.cos(np.pi / len(_EDGE))) * u.rad
     radius = containment.rounded_down(angle.to_value(field.unit))
     return f"The largest field_radius that fits is {radius} {field.unit}. Use that"

@@ -1,4 +1,19 @@
-"""The least-squares fit of a series over the field to coefficients at some positions."""
+"""The least-squares fit of a series over the field to coefficients at some positions.
+
+A "row" is the Noll coefficients, or pupil modes, at one field position. `Rows` holds those that
+have data: `positions` (row,) as x + iy, `coefficients` (row, pupil mode), the circular `field`, and
+the mask `is_valid` of the user's rows that were kept. A "fill" value marks missing data.
+The result is a "table" (field mode, pupil mode), whose field modes are Zernike polynomials too.
+
+For a field of angles the series is in their tangents. `Field.on_disk` maps those to the unit disk,
+whereas `on_plain_disk` maps the angles themselves. Tangents bend a ring or a line of positions a
+little, which can make it seem to determine more modes than it does.
+
+A `_Solver` fits `nterms` field modes to fixed coefficients. Its `rotation` is the direction of the
+pupil's x axis if the system is rotationally symmetric, and otherwise None. `solve` returns the
+table and its "gain", the factor by which the positions amplify noise, or raises `Undetermined` with
+the number of leading modes that are `determined`.
+"""
 
 from typing import Any, NamedTuple
 
@@ -41,15 +56,16 @@ class FittedTable(NamedTuple):
 def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any) -> Rows:
     """Validate the arguments of `FieldWFE.fit`, and select the rows that have data.
 
-    `radius` and `center` are its `field_radius` and `field_center`, and are None if left out. A row
-    is left out if it has a NaN, a masked value or a nonzero `fill` value. `fill=0` leaves out the
-    rows that are entirely zero.
+    `positions` has the shape (..., 2) and `coefficients` (..., pupil mode). `radius` and `center`
+    are those of the field, or None if left out. `fill` is a value or a list, None for none, or
+    False to confirm that every value is data. A row is left out if it has a NaN, a masked value or
+    a nonzero `fill` value. `fill=0` leaves out the rows that are entirely zero.
     """
     points = from_array(positions, "positions", "an array of pairs (x, y)")
     if points.values.ndim < 2 or points.values.shape[-1] != 2:
         raise ValueError("positions must have the shape (N, 2), with a pair (x, y) for each row.")
     data = from_array(coefficients, "coefficients", "an array of real numbers")
-    if data.is_wrapped or points.is_wrapped:
+    if data.is_wrapped or points.is_wrapped:  # `from_array` reads complex numbers as wrapped phase
         raise TypeError("positions and coefficients must be real numbers, not complex ones.")
     unit = data.unit or u.m
     if not units.is_length(unit):
@@ -68,12 +84,15 @@ def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any)
     # fill value it applies only to whole rows.
     data = data._replace(unit=unit)
     fills = [] if isinstance(fill, bool | np.bool_) else data.fill_values(fill)
-    data = data.with_fill([value for value in fills if value] if fills else fill)
+    is_zero_a_fill = 0 in fills
+    nonzero_fills = [value for value in fills if value]
+    # `with_fill` masks those values. Given `fill` itself, it allows None or False, but not True.
+    data = data.with_fill(nonzero_fills if fills else fill)
     has_value = data.valid()
     is_valid: Any = has_value.all(axis=-1) & points.valid().all(axis=-1)
     if not is_valid.all():
         _check_gaps(has_value & (data.values != 0), is_valid)
-    if 0 in fills:
+    if is_zero_a_fill:
         is_valid &= data.values.any(axis=-1)
     if not is_valid.any():
         raise ValueError(
@@ -85,7 +104,8 @@ def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any)
 
     pairs = points.values[is_valid].astype(float)
     field, z = _field_around(pairs if points.unit is None else pairs << points.unit, radius, center)
-    return Rows(z, values << unit, is_valid, field, (*data.user_fills, *[0] * (0 in fills)))
+    applied_fills = (*data.user_fills, 0) if is_zero_a_fill else data.user_fills
+    return Rows(z, values << unit, is_valid, field, applied_fills)
 
 
 def fit(
@@ -93,10 +113,11 @@ def fit(
 ) -> FittedTable:
     """Fit `nterms` field modes to the rows, and warn of suspect data.
 
-    `symmetric` and `fill` are the user's arguments. `pupil` is that of the coefficients, and
-    matters only for a symmetric system. `is_center_given` is whether the user passed
-    `field_center`, which confirms one that is far from the positions. The fit is called poorly
-    determined if it amplifies noise in a coefficient over `POOR_GAIN` times.
+    `symmetric` is whether the system is rotationally symmetric about the field's center; only then
+    does `pupil`, that of the coefficients, matter. `is_center_given` is whether the user passed
+    `field_center`, which confirms one that is far from the positions. `fill` matters only if it is
+    False, which confirms that every value is data. Too few positions raise, and a gain over
+    `POOR_GAIN` gives a warning.
     """
     if symmetric and (pupil.region.hexagon or pupil.shape_options.axis_ratio != 1):
         raise ValueError(
@@ -107,15 +128,17 @@ def fit(
     disk = rows.field.on_disk(rows.positions)
     # The center of a symmetric system is its axis, which must not move. A single mode has no
     # center.
-    off_center = "" if symmetric or nterms == 1 else _advice_if_off_center(rows)
+    off_center = "" if symmetric or nterms == 1 else _advice_if_off_center(rows)  # advice, or ""
     try:
         table, gain = solver.solve(disk)
+        # The bending by tangents must not pass for a second dimension, so solve without them too,
+        # unless the gain is so low that the positions clearly fill the field.
         if rows.field.is_angle and gain > _EVEN_GAIN:
-            # Tangents bend a ring or a line a little, which must not pass for a second dimension.
-            gain = max(gain, solver.solve(rows.field.on_plain_disk(rows.positions))[1])
+            _, plain_gain = solver.solve(rows.field.on_plain_disk(rows.positions))
+            gain = max(gain, plain_gain)
     except Undetermined as error:
         determined = error.determined
-        if rows.field.is_angle:
+        if rows.field.is_angle:  # advise only as many modes as pass both solutions
             determined = solver._replace(nterms=determined).count_determined(rows)
         raise ValueError(_too_few(rows, determined, solver, off_center)) from None
 
@@ -132,6 +155,7 @@ def fit(
             f"{off_center} Otherwise the optic applies the fit extrapolated to that center. If "
             "that is intended, pass field_center=(0, 0) to confirm it."
         )
+    # Give at most one warning of a suspected fill value.
     if fill is not False and not _warn_of_an_outlier(rows, residual):
         _warn_of_missing_rows(rows.coefficients, residual)
     if symmetric:
@@ -160,7 +184,7 @@ class _Solver(NamedTuple):
         return series_fit.fit_symmetric(disk, self.coefficients, self.nterms, self.rotation)
 
     def count_determined(self, rows: Rows) -> int:
-        """Return how many of the modes the positions determine, without the help of tangents."""
+        """Return how many leading field modes the positions determine, taken as plain angles."""
         try:
             self.solve(rows.field.on_plain_disk(rows.positions))
         except Undetermined as error:
@@ -187,8 +211,9 @@ def _rms(residual: Array) -> float:
 def _check_gaps(has_value: Array, is_whole: Array) -> None:
     """Warn of rows with only some NaNs, which are left out although they contain data.
 
-    `has_value` (..., pupil mode) is true for the valid nonzero coefficients. `is_whole` (...) is
-    true for the rows that have their position and every value. If no row does, raise.
+    `has_value` (..., pupil mode) is true for the valid nonzero coefficients, so that a row of only
+    NaNs and zeros counts as empty and is left out silently. `is_whole` (...) is true for the rows
+    that have their position and every value. If there are partial rows but no whole one, raise.
     """
     is_partial = has_value.any(axis=-1) & ~is_whole
     if not is_partial.any():
@@ -205,16 +230,16 @@ def _check_gaps(has_value: Array, is_whole: Array) -> None:
 def _field_around(positions: Array, radius: Any, center: Any) -> tuple[Field, Array]:
     """Return the field of a fit, and the positions (row, 2) as x + iy in its unit.
 
-    `radius` and `center` are the user's. A center of None is (0, 0), and a radius of None is the
-    smallest that contains the positions.
+    `center` is a pair (x, y), or None for (0, 0). `radius` is one size, or None for the smallest
+    that contains the positions. Each may be a Quantity or plain numbers.
     """
     unit = getattr(positions, "unit", None)
     if radius is not None:
         if unit is not None and not isinstance(radius, u.Quantity):
-            radius = radius * bare_unit(unit)
+            radius = radius * bare_unit(unit)  # degrees beside angles, and meters beside lengths
         field = Field.of(radius, center)
         return field, field.points(positions, "positions")
-    field = Field.of(1 * (unit or u.one), center)
+    field = Field.of(1 * (unit or u.one), center)  # a provisional radius, which sets the unit
     z = field.points(positions, "positions")
     farthest = float(np.abs(z - field.center).max())
     if not farthest:
@@ -233,7 +258,7 @@ def _advice_if_off_center(rows: Rows) -> str:
     radius = np.abs(z - center).max()
     if not radius or abs(field.center - center) <= _OFF_CENTER * radius:
         return ""
-    # Four digits of the radius are plenty.
+    # Write the center as Python code, to four digits of the radius. Adding 0.0 turns -0.0 into 0.0.
     decimals = 3 - int(np.floor(np.log10(radius)))
     x, y = (round(part, decimals) + 0.0 for part in (center.real, center.imag))
     typed = f"({x:.15g}, {y:.15g})"
@@ -249,7 +274,7 @@ def _advice_if_off_center(rows: Rows) -> str:
 def _too_few(rows: Rows, determined: int, solver: _Solver, off_center: str) -> str:
     """Return the error for positions that determine only `determined` of the field modes.
 
-    `off_center` is the advice from `_advice_if_off_center`, which may be empty.
+    `off_center` is the advice to move the field's center nearer the positions, or "" if it is near.
     """
     finding = (
         f"The {len(rows.positions)} positions determine only {determined} of the {solver.nterms} "
@@ -257,7 +282,9 @@ def _too_few(rows: Rows, determined: int, solver: _Solver, off_center: str) -> s
     )
     fewer = f"nterms={determined} or less, or add positions."
     disk = rows.field.on_plain_disk(rows.positions)
-    if solver.rotation is None and np.linalg.matrix_rank([disk.real, disk.imag], rtol=1e-6) < 2:
+    # A rank below 2 means that the positions lie on one line through the center, to six digits.
+    is_symmetric = solver.rotation is not None
+    if not is_symmetric and np.linalg.matrix_rank([disk.real, disk.imag], rtol=1e-6) < 2:
         return (
             f"{finding} They lie along one radius. If the system is rotationally symmetric, pass "
             f"symmetric=True. Otherwise pass {fewer}"
@@ -270,13 +297,14 @@ def _too_few(rows: Rows, determined: int, solver: _Solver, off_center: str) -> s
 def _warn_of_an_outlier(rows: Rows, residual: Array) -> bool:
     """Warn of an outlier among the coefficients, and return whether there was one.
 
-    A value is exempt if the fit reproduces it to a millionth, as it does a large constant defocus.
-    `residual` has the shape (row, pupil mode).
+    An outlier is a lowest or highest value far from all the others, such as -999, which may be a
+    fill value. It is exempt if it is 0, a common coefficient, or if the fit reproduces it to a
+    millionth, as it does a large constant defocus. `residual` has the shape (row, pupil mode).
     """
     data = Measurement(
         "coefficients", rows.coefficients.value, rows.coefficients.unit, user_fills=rows.fills
     )
-    used = np.ones(data.values.shape, bool)
+    used = np.ones(data.values.shape, bool)  # every value in these rows was fitted
     for value in outliers(data, used):
         if value and np.abs(residual[data.holding(value)]).max() > 1e-6 * abs(value):
             return report(data, used, value, OUTLIER)
@@ -284,10 +312,11 @@ def _warn_of_an_outlier(rows: Rows, residual: Array) -> bool:
 
 
 def _warn_of_missing_rows(coefficients: u.Quantity, residual: Array) -> None:
-    """Warn of `_MANY_ZEROS` or more rows of zeros, unless the fit reproduces them as nodes.
+    """Warn of `_MANY_ZEROS` or more rows of zeros, which may stand for missing data.
 
-    Both arrays have the shape (row, pupil mode). A residual below a millionth of the largest
-    coefficient counts as zero.
+    A real system can have a few field points with no aberration, and the fit then reproduces them.
+    So there is no warning if the residual in those rows is below a millionth of the largest
+    coefficient. Both arrays have the shape (row, pupil mode).
     """
     is_zero = ~coefficients.value.any(axis=1)
     if np.count_nonzero(is_zero) < _MANY_ZEROS or is_zero.all():
@@ -310,6 +339,7 @@ def _warn_of_another_axis(rows: Rows, solver: _Solver, rms: float) -> None:
     if rms <= 1e-9 * np.abs(solver.coefficients).max():
         return
     field = rows.field
+    # The field about (0, 0) needs a position off that point, to have a radius.
     if field.center and rows.positions.any():
         about_the_origin = field._replace(center=0j, radius=float(np.abs(rows.positions).max()))
         disk = about_the_origin.on_disk(rows.positions)

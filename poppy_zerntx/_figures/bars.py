@@ -22,15 +22,18 @@ def draw(ax: Axes, series: dict[str, Array], unit: u.UnitBase) -> None:
     """Draw a bar chart of coefficients, with one set of bars for each label in `series`.
 
     Each value there has Noll coefficients in `unit`, all of one length. The last set is in color
-    and the others are gray. Only the largest modes are shown, and the title then says so.
+    and the others are gray. Only the largest modes are shown, and the title then says so. A lone
+    set with the label "" gets no legend.
     """
-    size = np.abs([*series.values()]).max(axis=0)
+    size = np.abs([*series.values()]).max(axis=0)  # of each mode, in any set
+    # Count the modes above rounding error, and those whose bars would be a pixel high. If all are
+    # zero, one is still drawn.
     used = int(np.count_nonzero(size > _EMPTY * size.max())) or 1
     visible = int(np.count_nonzero(size > _INVISIBLE * size.max())) or 1
     shown = np.sort(np.argsort(-size, kind="stable")[: min(visible, _MOST_BARS)])
     modes = noll(len(size))
     x = np.arange(len(shown))
-    width = 0.8 / len(series)
+    width = 0.8 / len(series)  # a mode's bars lie side by side, from x - 0.4 to x + 0.4
     for i, (label, coefficients) in enumerate(series.items(), start=1):
         color = "C0" if i == len(series) else "0.6"
         ax.bar(x - 0.4 + (i - 0.5) * width, coefficients[shown], width, color=color, label=label)

@@ -40,12 +40,14 @@ def draw(
 ) -> None:
     """Draw the RMS over the field on the first panel, and one pupil mode on each of the others.
 
-    `table` has the coefficients (field mode, pupil mode) in `unit`, and `indices` are the modes to
-    draw. A cross marks `position`, which is x + iy in the unit of the field.
+    `table` has the coefficients (field mode, pupil mode) in `unit`. `indices` are the zero-based
+    Noll indices of the pupil modes to draw. Any spare panels are hidden. `field` is the circle to
+    map, and a cross marks `position`, which is x + iy in the unit of the field.
     """
-    axis = field.radius * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX
+    axis = field.radius * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX  # the centers of the pixels
     offsets = axis + 1j * axis[:, None]
     inside = abs(offsets) <= field.radius
+    # The series at those pixels, as (pixel, pupil mode).
     coefficients = moving.evaluate(table, field.on_disk(field.center + offsets[inside]))
     extent = np.repeat(xy(field.center), 2) + field.radius * np.array([-1, 1, -1, 1])
     in_unit = "" if field.unit == u.one else f" [{field.unit}]"
@@ -60,7 +62,7 @@ def draw(
         bar.ax.set_title(f"[{unit}]", fontsize="medium")  # beside it, it would crowd the next panel
         ax.set(xlabel=f"Field x{in_unit}", ylabel=f"Field y{in_unit}")
 
-    show(panels[0], np.linalg.norm(coefficients[:, 1:], axis=1), "viridis")
+    show(panels[0], np.linalg.norm(coefficients[:, 1:], axis=1), "viridis")  # RMS without piston
     panels[0].plot(position.real, position.imag, "w+", markersize=10, scalex=False, scaley=False)
     modes = noll(table.shape[1])
     for ax, index in zip(panels[1:], indices, strict=False):

@@ -1,4 +1,11 @@
-"""Wavefronts as colored maps, with pupils outlined on them."""
+"""Wavefronts as colored maps, with pupils outlined on them.
+
+Points are complex numbers x + iy in meters. A `Geometry` is one pupil or a batch: its `affine` maps
+the unit disk to the plane, and its `region` is the disk, annulus or hexagon within that disk. A
+`View` is the square that a panel shows, with a `center` and a `half` width; its `xy` converts
+points to pairs (x, y) in the `unit` of the panel's axes. A `Picture` is values in a view, with NaN
+for none. Its x and y are a grid's 1-D axes, or 2-D arrays with the position of each sample.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -53,14 +60,14 @@ class View(NamedTuple):
 def edges(pupils: Geometry) -> Array:
     """Return closed curves (curve, point): every outer edge, then every obscuration."""
     region = pupils.region
-    each = pupils.affine.flat().part(np.s_[:, None])
+    each = pupils.affine.flat().part(np.s_[:, None])  # (pupil, 1), to broadcast with the angles
     angles = np.linspace(0, 2 * np.pi, 121)  # the hexagon's vertices are among them
-    depths = (1, 0) if region.obscuration else (1,)
+    depths = (1, 0) if region.obscuration else (1,)  # 1 is the outer edge, and 0 the inner
     return np.vstack([each.forward(region.point(np.array(depth), angles)) for depth in depths])
 
 
 def outline(ax: Axes, pupils: Geometry, view: View) -> None:
-    """Draw the edges of the pupils, with thinner lines and no halo if there are many."""
+    """Draw the edges of the pupils, thinner and without a white halo if there are many."""
     curves = list(view.xy(edges(pupils)))
     lines = LineCollection(curves, colors="black", linewidths=min(1.2, 6 / len(curves) ** 0.5))
     if len(curves) <= 10:
@@ -82,6 +89,7 @@ def arrows(ax: Axes, pupil: Geometry, view: View) -> None:
         center = pupil.affine.shift
         axis = pupil.affine.forward(direction) - center
         length = max(0.6 * abs(axis), 0.22 * view.half)  # legible on a small pupil too
+        # The distances from the center to the arrow's tail, its tip and its label.
         steps = np.array([0, length, length + 0.08 * view.half])
         start, end, beside = view.xy(center + steps * axis / abs(axis))
         style = {"arrowstyle": "->", "shrinkA": 0, "shrinkB": 0, "path_effects": _HALO}
@@ -121,8 +129,9 @@ def sample(optic: Any, view: View, wavelength: u.Quantity) -> Picture:
     """Return the picture of any poppy optic's OPD in nanometers, wherever it transmits."""
     x, y = view.axes
     pixel = x[1] - x[0]
-    # The centers of the pixels keep the variance of a finer map.
-    points = Points(Lattice(x[None], y[:, None], pixel, 1j * pixel), wavelength, supersample=1)
+    pixels = Lattice(x[None], y[:, None], right=pixel, up=1j * pixel)
+    # Sample only the centers of the pixels, since averaging would lower the RMS of a finer map.
+    points = Points(pixels, wavelength, supersample=1)
     opd, transmission = resampling.evaluate(optic, resampling.BOTH, points).values()
     return Picture(np.where(transmission != 0, 1e9 * opd, np.nan), x, y, view)
 
@@ -139,19 +148,20 @@ def show(
 ) -> None:
     """Draw a picture on a color scale of ±`limit`, as an image or else as scattered dots.
 
-    There is a color bar in `unit` unless that is None. `prime` follows the names of the axes.
+    `limit` and the picture's values are in `unit`, and a limit of 0 is drawn as 1. With `unit` None
+    there is no color bar. `prime` is "′" to label the axes x′ and y′, as for an output pupil.
     """
     values, x, y, view = picture
     colors = plt.get_cmap(poppy.conf.cmap_diverging).with_extremes(bad=BACKGROUND)
     style: dict[str, Any] = {"cmap": colors, "vmin": -(limit or 1), "vmax": limit or 1}
     scale = u.m.to(view.unit)
     drawn: Any
-    if x.ndim == 1:
+    if x.ndim == 1:  # a grid
         half = np.ptp(x) / max(1, len(x) - 1) / 2  # of a pixel
         extent = scale * np.array([x[0] - half, x[-1] + half, y[0] - half, y[-1] + half])
         drawn = ax.imshow(values, origin="lower", extent=tuple(extent), **style)
     else:
-        size = min(30, 3e4 / values.size)
+        size = min(30, 3e4 / values.size)  # a dot's area in points², smaller if there are many
         drawn = ax.scatter(scale * x, scale * y, size, values, linewidths=0, **style)
     low, high = view.xy(view.center + view.half * np.array([-1 - 1j, 1 + 1j]))
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1, facecolor=BACKGROUND)

@@ -24,9 +24,11 @@ def draw(
 ) -> Array:
     """Draw the RMS on one panel and the modes on the other, and return that curve of the RMS.
 
-    `coefficients_at` gives the Noll coefficients in `unit`. Dots mark the `tabulated` wavelengths.
+    `coefficients_at` gives the Noll coefficients in `unit` at one wavelength. The curves span the
+    increasing `tabulated` wavelengths, which dots mark. The RMS is in `unit` and without piston,
+    with one value for each wavelength drawn. Only the `_CURVES` largest modes are shown.
     """
-    if tabulated.unit == u.m:
+    if tabulated.unit == u.m:  # for legible ticks
         tabulated = tabulated.to(u.um)
     nodes = tabulated.value
     band = np.union1d(np.linspace(nodes[0], nodes[-1], _POINTS), nodes)
@@ -42,6 +44,6 @@ def draw(
         label = f"{mode_name(modes.n[index], modes.m[index])}  Z{index + 1}"
         right.plot(band, table[:, index], label=label, **style)
     right.set(xlabel=left.get_xlabel(), ylabel=f"Coefficient [{unit}]")
-    if right.lines:
+    if right.lines:  # there are none if every mode but piston is zero
         right.legend(fontsize="small")
     return rms

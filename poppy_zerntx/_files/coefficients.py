@@ -1,4 +1,15 @@
-"""Detect the format of a file of coefficients from its content, and call its reader."""
+"""Detect the format of a file of coefficients from its content, and call its reader.
+
+A `Line` is a pair (place, text), with a place such as "line 7". A `Table` has cells and column
+`headings`, and its `facts` are what an ECSV or FITS header states. A `Record` holds coefficients as
+a file lists them, and a `Stack` holds the named columns of one of our own files for segments, a
+field or wavelengths. `Notes` collects a file's warnings, and says whether its reader may guess.
+
+These arguments are the user's, and are None if left out. `modes_along` says whether the "rows" or
+the "columns" are the modes. `columns` chooses those with coefficients, by name or position. `names`
+names the columns of a text with no header. `first_index` is the index of the first mode, and `hdu`
+chooses a FITS extension. `inputs.refuse` raises for one that is given but does not apply.
+"""
 
 from collections.abc import Sequence
 from typing import Any, cast
@@ -29,7 +40,7 @@ def parse(
     guess: Any,
     hdu: Any,
 ) -> Record | Stack:
-    """Parse a file of coefficients. The other arguments are those of `read_coefficients`.
+    """Parse a file of coefficients. `guess` is whether to infer what it only suggests.
 
     Return a `Stack` for a file that `write_wfe` wrote in format version 2 or 3, and a `Record` for
     any other.
@@ -66,7 +77,7 @@ def parse(
         return _of_a_table(delimited.read(lines, names, first_index, notes), modes_along, columns)
     inputs.refuse(vendor.KIND, **table_arguments)
     record: Record = vendor.read(lines)
-    record.notes.may_guess = notes.may_guess
+    record.notes.may_guess = notes.may_guess  # a vendor's reader starts its own notes
     return record
 
 
@@ -78,7 +89,8 @@ def _vendor(lines: list[Line], has_table_arguments: bool) -> Any:
     for vendor in _VENDORS:
         if vendor.recognizes(lines):
             return vendor
-    # Zemax rows without a title are read as a plain table if the user says how.
+    # Rows pasted from a Zemax listing lack its title. They are read as a plain table instead if the
+    # user says how.
     return zemax if zemax.is_pasted(lines) and not has_table_arguments else None
 
 

@@ -2,6 +2,11 @@
 
 The header is `ZFR count` for Fringe coefficients or `GRD columns rows` for a map, then `SUR` or
 `WFR`, `WVL` in µm, `SSZ` in units per wave, and for a map `NDA`, the number that means no data.
+
+A `Line` is a pair (place, text), with a place such as "line 7" for messages. A `_Header` has that
+`place`, its `position` among the lines, and its `words`. Its `number` and `positive` return the
+number after a keyword, and raise if it is missing. Its `warnings` say that the values are surface
+heights, unless it has `WFR`.
 """
 
 import re
@@ -47,14 +52,18 @@ def is_map(lines: list[Line]) -> bool:
 
 
 def read(lines: list[Line]) -> Record:
-    """Return the Fringe coefficients of a ZFR file, in waves."""
+    """Return the Fringe coefficients of a ZFR file, in waves.
+
+    Other files raise: a map (GRD), other orderings (ZRN, ZFE) and an intensity filter (FIL).
+    The record's `facts` are the settings that the file fixes, which the user may not contradict.
+    """
     header = _Header.of(lines)
     header.refuse("GRD", "ZRN", "ZFE", "FIL")
     count = header.positive("ZFR")
     below = _without_remarks(lines[header.position + 1 :])
     values = _text.numbers(below)
     header.check_count(len(values), count, "coefficients")
-    places = [place for place, text in below for _ in text.split()]
+    places = [place for place, text in below for _ in text.split()]  # the line of each value
     indices = [float(index) for index in range(1, len(values) + 1)]
     record = Record(values / header.positive("SSZ"), places, indices)
     record.facts = of_circle_polynomials("fringe")
@@ -71,13 +80,13 @@ def read_map(head: list[Line], later_blocks: Iterable[list[Line]], name: str) ->
     toolkit writes them. That order has not been confirmed with the vendor's manual.
     """
     header = _Header.of(head)
-    header.refuse("FIL")
+    header.refuse("FIL")  # an intensity filter
     if "XSC" in header.words and header.positive("XSC") != 1:
         raise ValueError(
             f"{header.place}: XSC makes its pixels rectangular. Resample the map to square pixels."
         )
     columns = header.positive("GRD")
-    rows = header.positive("GRD", offset=2)
+    rows = header.positive("GRD", offset=2)  # the second number after GRD
     blocks = chain([head[header.position + 1 :]], later_blocks)
     values = np.concatenate([_text.numbers(_without_remarks(block)) for block in blocks])
     header.check_count(len(values), columns * rows, "values")
@@ -85,7 +94,8 @@ def read_map(head: list[Line], later_blocks: Iterable[list[Line]], name: str) ->
         values[values == header.number("NDA")] = np.nan
     for message in header.warnings():
         warn(message)
-    # The values stay the file's own numbers, so that `fill` can name one.
+    # The scale goes into the unit and the values stay the file's own numbers, so that the user can
+    # name one of them as the `fill` value for missing data.
     unit = u.Unit(units.WAVES / header.positive("SSZ"))
     top_row_first = values.reshape(-1, int(columns))
     return Measurement(name, top_row_first[::-1], unit, header.positive("WVL") * u.um)

@@ -1,4 +1,20 @@
-"""Plain text and CSV: find the header, the remarks, the delimiter and the rows."""
+"""Plain text and CSV: find the header, the remarks, the delimiter and the rows.
+
+A `Line` is a pair (place, text), with a place such as "line 7". A header is looked for in the first
+`HEAD` lines. A comment is a line that starts with #, and a remark is a comment, a title, or the #
+text after a row's values. `split` divides a line at one delimiter, where " " is any white space,
+and `trimmed` drops empty cells from the end. `loose_cells` splits at every delimiter at once.
+
+A `Heading` is a column's parsed name. Its `role` says what the column holds: "index" (j, Noll),
+"term" (Z4), "numbered" (c4 or 4), "value", "wavelength", "unit" and so on, or "" if unknown. Names
+"say where the modes are", or give a layout, if they include an index, n and m, or terms, or if the
+only one is "value". `_Parts` is a file split at its header: the lines `above`, the `delimiter`, the
+`headings` ([] if there are none), the lines `below`, and whether the header `fits_the_rows`.
+
+`names` is the user's list of column names for a file with no header, and `first_index` is their
+index of the first mode. Each is None if left out. `notes` collects the warnings; its `report_guess`
+adds one and returns whether the user allows guesses.
+"""
 
 import re
 from collections.abc import Sequence
@@ -28,10 +44,9 @@ _LONGEST_UNIT = 7  # letters, as in "degrees"
 
 
 def read(lines: list[Line], names: Sequence[str] | None, first_index: Any, notes: Notes) -> Table:
-    """Parse delimited text as a table.
-
-    `names` and `first_index` are the user's arguments, or None. `notes` collects the warnings.
-    """
+    """Parse delimited text as a table. `names` raises if the text has a header of its own."""
+    # Join quoted cells that run over several lines, cut the remarks off the rows, and blank the
+    # name that pandas gives its index column, such as "Unnamed: 0".
     whole_lines = rows.whole_rows(_without_spreadsheet_lines(lines[:HEAD]) + lines[HEAD:])
     lines = pandas_index.with_empty_corner(list(map(rows.without_remark, whole_lines)), HEAD)
 
@@ -74,7 +89,8 @@ def _without_spreadsheet_lines(lines: list[Line]) -> list[Line]:
     kept = []
     above = ""
     for place, text in lines:
-        # Under a number, "" is an empty cell in a column, and must stay.
+        # Under a number, "" is an empty cell in a column, and must stay. The pattern takes a line
+        # for a title if it begins with a word and has another after it.
         is_blank_under_words = text.strip() == '""' and re.match(r"\W*[^\W\d]+ \w", above)
         if not is_blank_under_words and not re.fullmatch(r"sep=.", text, re.IGNORECASE):
             kept.append((place, text))
@@ -90,9 +106,10 @@ def _check_the_first_is_piston(body: list[Line], whole_lines: list[Line], table:
     """
     (place, number), *others = body
     remark = next(text for at, text in whole_lines if at == place)[len(number) :]
-    if _LATER_TERM.search(remark):
+    if _LATER_TERM.search(remark):  # Z2 or higher, tilt, focus, astigmatism or coma
         table.notes.caution(f"{remark.strip()!r:.60} was read as piston. Pass first_index=.")
-    # pandas writes every float with a point, so a list that has other bare integers is not its.
+    # pandas writes every float with a decimal mark or an exponent, so it did not write a list that
+    # has other bare integers. Nor is the 0 a header if the column has a name already.
     is_a_bare_zero = number.strip('" ') == "0" and not table.headings[0].name
     if is_a_bare_zero and others and all(re.search("[.,e]", text) for _, text in others):
         table.notes.caution(
@@ -113,6 +130,7 @@ def _find_header(lines: list[Line]) -> _Parts | None:
         if not is_comment(line) and len(cells) > 1 and all(map(_text.is_number, cells)):
             break  # the rows have begun
         rest = lines[i + 1 : i + HEAD]
+        # The next row of data, or an empty line if there is none.
         below = next((row for row in rest if not (is_comment(row) or _is_units(row))), ("", ""))
         for delimiter in _DELIMITERS:
             # Step 1: split this way, do the names give a layout?
@@ -124,6 +142,7 @@ def _find_header(lines: list[Line]) -> _Parts | None:
             if _lines_up(row, header) and any(map(_text.is_number, row)):
                 return _Parts(lines[:i], delimiter, header, lines[i + 1 :])
             # Step 3: if not, remember it, unless it may be a remark, or a title split at spaces.
+            # A later line replaces an earlier misfit, but each line keeps its first delimiter.
             is_prose = is_comment(line) or (delimiter == " " and len(row) >= len(header))
             if len(header) > 1 and not is_prose and (misfit is None or len(misfit.above) < i):
                 misfit = _Parts(lines[:i], delimiter, header, lines[i + 1 :], fits_the_rows=False)
@@ -138,8 +157,9 @@ def _lines_up(cells: list[str], header: list[Heading]) -> bool:
 def _as_header(line: Line, delimiter: str) -> list[Heading]:
     """Return the line's headings if they say where the modes are, and otherwise [].
 
-    A line with a number or with words such as "the" is no header. A comment is one only if it
-    begins with an index, or if two of its names, or half of them, have a known meaning.
+    A line with a number is no header, nor is one split at spaces that has words such as "the". A
+    comment is one only if it begins with an index, or if two of its names, or half of them, have a
+    known meaning.
     """
     names = _names(line, delimiter)
     header = list(map(headings.parse, names))
@@ -160,14 +180,14 @@ def _without_header(
     """Split a file in which no names say where the modes are into its titles and its rows.
 
     The columns may still have names: the user's `names`, labels beside an empty corner cell, a
-    first row of mode indices, or the last line above the numbers. `names` and `first_index` are
-    None if the user left them out.
+    first row of mode indices, or the last line above the numbers. A file with no rows raises, as
+    does `names` beside an empty corner, which marks a header as pandas writes it.
     """
     body = [line for line in lines if not is_comment(line)]
     if not body:
         raise ValueError("the file has only comments.")
     delimiter = _bare_delimiter(body, names)
-    width = len(trimmed(split(body[-1], delimiter)))
+    width = len(trimmed(split(body[-1], delimiter)))  # from the last row, which is no title
     top = list(takewhile(lambda line: is_comment(line) or _is_title(line, delimiter, width), lines))
     rest = lines[len(top) :]
     if not rest:
@@ -187,6 +207,8 @@ def _without_header(
         header_row -= 1
     if header_row >= 0:
         header = _column_names(top[header_row], delimiter)
+        # A comment counts only if it names several modes, as in "# c4 c5". Above a single column,
+        # a name cannot be told from a title.
         are_names = not is_comment(top[header_row]) or _name_terms(header)
         if are_names and len(header) == width > 1:
             return _Parts(top[:header_row], delimiter, header, lines[header_row + 1 :])
@@ -206,13 +228,14 @@ def _take_first_row_as_header(
     """Decide whether a first row of whole numbers numbers the columns, and report any guess.
 
     An example is "4, 5, 6" above "0.12, -0.30, 0.05". `lines` begin with that row, and the first 20
-    are examined. `first_index` is the user's argument, or None; a header must count from it. A
-    wrong yes would drop a wavefront, so the row stays data whenever it could be one.
+    are examined. If `first_index` is given, a header must count from it. A wrong yes would drop a
+    wavefront, so the row stays data whenever it could be one.
     """
     first, *others = (
         trimmed(split(line, delimiter)) for line in lines[:20] if not is_comment(line)
     )
     others = [row for row in others if len(row) == len(first)]
+    # The row is any text labels, such as "run" or an empty corner, and then the would-be indices.
     labels = list(takewhile(lambda cell: not _text.is_number(cell), first))
     cells = first[len(labels) :]
     numbers = np.array([_text.number_or_nan(cell) for cell in cells])
@@ -228,15 +251,15 @@ def _take_first_row_as_header(
     if not others or role == "wavelength" or not is_numbering(numbers, least):
         return False
 
-    # Step 2: a lost or damaged number must not pass for a label.
-    with np.errstate(invalid="ignore"):  # an infinity is refused later, with its line
-        has_fractions = (below % 1 > 0).any(axis=0)
+    # Step 2: a lost or damaged number, such as "nan", "#REF!" or "1.2x", must not pass for a label.
     if any(map(_DAMAGED.search, labels)):
         return False
 
     # Step 3: nor must it look like a wavefront of round values. It does if the next row is within
     # 30% of it, as in a series of measurements; if it is written like "4, 5.0"; or if most columns
     # have only whole numbers below it too, so that being whole does not set it apart.
+    with np.errstate(invalid="ignore"):  # an infinity is refused later, with its line
+        has_fractions = (below % 1 > 0).any(axis=0)
     is_like_the_next_row = (abs(below[0, len(labels) :] - numbers) < 0.3 * numbers).all()
     is_partly_decimal = len({cell.isdigit() for cell in cells}) > 1
     are_others_round = has_fractions[len(labels) :].mean() < 0.5
@@ -245,10 +268,11 @@ def _take_first_row_as_header(
     if first_index is not None and (numbers != first_index + np.arange(len(numbers))).any():
         return False
 
-    # Step 4: it is a header if it names its first column as one does, and otherwise by a guess.
+    # Step 4: an empty corner or a label such as "Noll" settles it. Otherwise it is a header only if
+    # guesses are allowed, which both calls below return.
     if labels and (not labels[0] or role == "index"):
         return True
-    if is_count(numbers):
+    if is_count(numbers):  # 0, 1, 2, ... or 1, 2, 3, ...
         return notes.report_guess(f"{lines[0][0]} only counts the columns, so it was left out")
     return as_indices(notes, lines[0][0], numbers)
 
@@ -266,14 +290,15 @@ def _column_names(line: Line, delimiter: str) -> list[Heading]:
 def _names(line: Line, delimiter: str) -> list[str]:
     """Split a line that may be a header into names, without any leading #."""
     place, text = line
-    text = re.sub(r"^\s*#+(?![,;])\s*", "", text)
+    text = re.sub(r"^\s*#+(?![,;])\s*", "", text)  # in "#,value", the # is a column's name
     # z(2,0) is one name. Its comma hides as a control character, which no line may have.
     text = re.sub(r"(\(\d+), *([-+]?\d+\))", "\\1\a\\2", text)
     if delimiter == " ":  # a unit in brackets belongs to the name before it
         text = re.sub(r"(?<=\S)\s+(?=[(\[])", "", text)
     names: list[str] = []
     for cell in trimmed(split((place, text), delimiter)):
-        # A header aligned by eye may have spaces where its rows have a delimiter.
+        # A header aligned by eye may have spaces where its rows have a delimiter. Split there only
+        # if the last part names coefficients, as in "j   value".
         parts = re.split(r"\s{2,}", cell)
         is_several = headings.parse(parts[-1]).role in ("term", "value")
         names += parts if is_several else [cell]
@@ -287,7 +312,7 @@ def _is_units(line: Line) -> bool:
     enough to be unknown units, and be neither a column's name nor the "in" of "values in nm".
     """
     words = [cell.strip("#()[]") for cell in _text.loose_cells(line[1])]
-    if len(words) > 1 and not "".join(words).strip("-–—"):
+    if len(words) > 1 and not "".join(words).strip("-–—"):  # only dashes
         return True
     if not any(map(_text.stated_unit, words)) or any(map(_text.is_number, words)):
         return False
@@ -299,7 +324,10 @@ def _is_units(line: Line) -> bool:
 
 
 def _with_a_row_of_units(parts: _Parts) -> _Parts:
-    """Remove the row of units below the headings, and return the parts with those units set."""
+    """Remove the row of units below the headings, and return the parts with those units set.
+
+    If that row does not have a cell for each heading, it moves to the remarks above instead.
+    """
     line, *below = parts.below
     place, text = line
     cells = [cell.strip("()[] ") for cell in split((place, text.lstrip("# ")), parts.delimiter)]
@@ -307,6 +335,7 @@ def _with_a_row_of_units(parts: _Parts) -> _Parts:
         return parts._replace(above=[*parts.above, line], below=below)
     with_units = []
     for heading, cell in zip(parts.headings, cells, strict=False):
+        # A dash gives an empty unit, which leaves any in the name. An unknown word does not raise.
         unit = units.spelled(cell) or u.Unit(cell.strip("-–—"), parse_strict="silent")
         with_units.append(headings.parse(heading.name, unit))
     return parts._replace(headings=with_units, below=below)
@@ -318,7 +347,7 @@ def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
     It is judged by the last rows that end in a number, since the first lines may be titles. A
     semicolon is never part of a number, so it decides first. Tabs decide only if there are no
     spaces, which may separate cells too. A comma may be a decimal mark, so it needs other evidence,
-    and "4,25" raises without any. `names` is the user's argument, or None.
+    and "4,25" raises without any. The number of columns in `names` counts as evidence.
     """
     ends = [(text.strip(), _text.loose_cells(text)[-1:]) for _, text in lines[-HEAD:]]
     number_rows = [text for text, last_cell in ends if any(map(_text.is_number, last_cell))]
@@ -329,6 +358,8 @@ def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
         return "\t"
     if _has_a_comma_between_cells(last_row, names):
         return ","
+    # Any comma that is left could be within a number. Take it so if white space separates the
+    # cells, or if the row has quotes, since CSV quotes a number that has a comma.
     if "," not in last_row or len(last_row.split()) > 1 or '"' in last_row:
         return " "
 
@@ -349,12 +380,14 @@ def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
 def _has_a_comma_between_cells(row: str, names: Sequence[str] | None) -> bool:
     """Return whether a row has a comma that cannot be part of a number, as in "4, 5" or "4,0.5".
 
-    `names` is the user's argument, or None.
+    `row` is a line's text. Of `names`, it matters only whether they name a single column.
     """
     if re.search(r",\s", row):
         return True
     words = row.replace('"', "").split()
-    # 1,035.75 is one number among others, or if it is quoted or the user names one column.
+    # "1,035.75" may be two cells, or one number with its thousands grouped. Alone on its row it is
+    # two cells, unless it is quoted or the user names one column. Otherwise it is one number, if
+    # every word of the row is a number or a name such as Z4.
     is_alone = len(words) == 1 and '"' not in row and len(names or ()) != 1
     are_cells = all(_text.is_number(word) or headings.parse(word).role == "term" for word in words)
     may_be_grouped = are_cells and not is_alone
@@ -369,10 +402,10 @@ def _is_title(line: Line, delimiter: str, width: int) -> bool:
     """
     text = line[1]
     cells = trimmed(split(line, delimiter))
-    words = re.findall(r"[^\W\d_]+", text)
+    words = re.findall(r"[^\W\d_]+", text)  # runs of letters
     if not words or _text.is_number(_text.loose_cells(text)[0]):
         return False
-    if width == 1:  # where one word may be a damaged number, so it takes two
+    if width == 1:  # a lone word may be a damaged number, so a title needs two, or to be a unit
         with_letters = [word for word in text.split() if any(map(str.isalpha, word))]
         return _is_units(line) or len(with_letters) > 1
     numbers = sum(map(_text.is_number, cells))
