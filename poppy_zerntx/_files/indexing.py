@@ -1,4 +1,23 @@
-"""Conversion of a record to Noll coefficients: the mode and the unit of each value."""
+"""Conversion of a record to Noll coefficients: the mode and the unit of each value.
+
+A `Record` has a file's `values` ([wavefront,] mode). It may identify their modes by `indices`, by
+pairs (n, m) in `modes`, or by both, and each is None if the file lacks it. For each mode, `places`
+says where it is, as in "line 7", and `names` has what the file calls it, if anything. Settings such
+as the unit are in `facts` if a header states them, and in `clues` if only a remark does. `settle`
+reconciles those with the user's argument, and gives None if no one sets a value.
+
+Two more fields may be None. `start` is a remark's range of modes, from `first` to `last`. `last` is
+None for an open range, and both are None for "no piston". It `is_stated` if the remark has a fixed
+form rather than being prose. A column that only counts from 0 or 1 gives a `start` too. `waves` is
+a table's row or column of wavelengths. A clue or a start has a `quote`, which cites its source in
+messages. In `notes`, `caution` and `report_guess` warn only if the user allows guesses, and the
+latter returns whether that is so.
+
+`resolved` is a convention: an `ordering`, which is a name or a list of (n, m), whether it is
+`normalized` to unit RMS, and its own `first_index`, 0 or 1. The argument `first_index` is the index
+that the user gives to the file's first value, or None. `Modes` has the arrays `n` and `m`, their
+zero-based Noll `index`, and the highest n as `order`.
+"""
 
 import re
 from collections.abc import Sequence
@@ -37,8 +56,8 @@ def to_noll(record: Record, resolved: ResolvedConvention | None, first_index: in
     """Return the record's values as orthonormal Noll coefficients, with zeros for unlisted modes.
 
     The result has the shape ([wavefront,] Noll mode) and the record's unit. `resolved` is the
-    convention that the file or the user gave, or None if neither did. `first_index` is the user's
-    argument, or None.
+    convention that the file or the user gave, or None if neither did, which raises unless the
+    record has (n, m). `first_index` may renumber the record in place.
     """
     if first_index is not None:
         _renumber(record, resolved, first_index)
@@ -60,6 +79,7 @@ def to_noll(record: Record, resolved: ResolvedConvention | None, first_index: in
     else:
         modes = _by_position(record, resolved, first_index)
     _check_names(record, modes, resolved)
+    # This clue exists only if a remark such as "unnormalized" suggests unit peak.
     if resolved.normalized and "normalized" in record.clues:
         record.notes.caution(
             f"the modes were assumed to have unit RMS, but {record.clues['normalized'].quote}. If "
@@ -74,7 +94,8 @@ def _renumber(record: Record, resolved: ResolvedConvention | None, first_index: 
     """Apply the user's `first_index`, in place, to a record that identifies its own modes.
 
     Its only use there is to say that the file's 0 is mode 1, in a convention that counts from 1. It
-    may also repeat the file's lowest index. Any other value raises.
+    may also repeat the file's lowest index. Any other value raises. A record with neither indices
+    nor (n, m) is left alone. `resolved` is None if the convention is unknown.
     """
     if record.indices is None and record.modes is None:
         return
@@ -96,10 +117,9 @@ def _renumber(record: Record, resolved: ResolvedConvention | None, first_index: 
 def _by_position(record: Record, resolved: ResolvedConvention, first_index: int | None) -> Modes:
     """Return the modes of unlabeled numbers, which start at piston unless told otherwise.
 
-    `first_index` tells otherwise, and so may a remark such as "from Z4". A remark's indices mean
-    nothing in a convention that is a list of modes.
-
-    `first_index` is None if the user did not pass it.
+    `first_index` tells otherwise, and so may a remark such as "from Z4". The argument wins, but
+    raises if it contradicts a stated range. A remark's indices mean nothing in a convention that is
+    a list of modes.
     """
     count = record.values.shape[-1]
     start = record.start if isinstance(resolved.ordering, str) else None
@@ -113,6 +133,7 @@ def _by_position(record: Record, resolved: ResolvedConvention, first_index: int 
         first = resolved.first_index
     if first == resolved.first_index:
         return resolved.modes(count, "the file")
+    # These indices are not in the file, so errors name first_index as their place.
     return _indexed(range(first, first + count), [_AN_ARGUMENT] * count, resolved)
 
 
@@ -148,8 +169,8 @@ def _first_by_a_remark(record: Record, start: Start, pistons_index: int) -> int:
         guess = f"{start.quote}, so the first number was taken to be mode {start.first}"
         return start.first if start.is_stated or record.notes.report_guess(guess) else pistons_index
 
-    says_no_piston = start.first is None and record.values[..., 0].any()
-    may_skip_piston = start.first == 1 and pistons_index == 0
+    says_no_piston = start.first is None and record.values[..., 0].any()  # yet piston is nonzero
+    may_skip_piston = start.first == 1 and pistons_index == 0  # or it merely counts from 1
     is_another_length = start.last is not None and not _spans(start, count)
     if says_no_piston or may_skip_piston or is_another_length:
         record.notes.warnings.append(
@@ -172,10 +193,12 @@ def _indexed(indices: Sequence[float], places: list[str], resolved: ResolvedConv
                 f"{place}: {index:g} is not an index in convention={resolved}, which counts in "
                 f"whole numbers from {first}."
             )
+            # The hint is of no use if the 0 came from first_index itself.
             if index == 0 and place != _AN_ARGUMENT:
                 message += " If the file numbers the same modes from 0, pass first_index=1."
             raise ValueError(message)
     _check_unique([int(index) for index in indices], places, "index")
+    # List the convention's modes up to the highest index, which raises if it has fewer, and pick.
     highest = max(indices)
     its_place = places[indices.index(highest)]
     up_to_highest = resolved.modes(int(highest) - first + 1, f"{its_place}: index {highest:g}")
@@ -202,17 +225,21 @@ def _beside_modes(
     def is_in_the_order(name: str) -> bool:
         return _mismatch(record, modes, ResolvedConvention.of(name)) is None
 
+    # Noll and Fringe agree on the first few modes, so indices that fit both are not suspect.
     is_not_noll = record.indices and not is_in_the_order("noll")
     if is_not_noll and (is_in_the_order("fringe") or is_in_the_order("fringe-extended")):
         raise ValueError(
             "the indices are in Fringe order, so the modes may have unit peak. "
             "Pass convention='fringe' or Convention('fringe', normalized=True)."
         )
-    return ResolvedConvention.of("ansi", record.facts.get("normalized", True))
+    return ResolvedConvention.of("ansi", record.facts.get("normalized", True))  # any ordering does
 
 
 def _mismatch(record: Record, modes: Modes, resolved: ResolvedConvention) -> str | None:
-    """Return why the record's indices do not give `modes` in this convention, or else None."""
+    """Return why the record's indices do not give `modes` in this convention, or else None.
+
+    The record must have indices.
+    """
     try:
         differs = _indexed(record.indices or [], record.places, resolved).index != modes.index
     except ValueError as error:
@@ -225,14 +252,17 @@ def _mismatch(record: Record, modes: Modes, resolved: ResolvedConvention) -> str
 
 def _check_names(record: Record, modes: Modes, resolved: ResolvedConvention) -> None:
     """Raise if a mode's name contradicts its index, such as a focus that would be read as tilt."""
+    # Not strict, since a file may have no names.
     for name, n, m in zip(record.names, modes.n.tolist(), modes.m.tolist(), strict=False):
         other_phase = "sin" if m > 0 else "cos"
+        # `_PHASE` finds the words "sin" and "cos". A name with both says nothing.
         if m and set(_PHASE.findall(name.casefold())) == {other_phase}:
             raise ValueError(
                 f"the file calls a mode {name!r:.40}, but it would be read as (n, m) = ({n}, {m}), "
                 "and sines have m < 0. Pass the file's own convention, or correct the signs in its "
                 "column of m."
             )
+        # `_FAMILIES` maps a pattern such as "coma" to a test of whether (n, m) can be such a mode.
         families = [word for word in _FAMILIES if re.search(word, name, re.IGNORECASE)]
         if families and not any(_FAMILIES[word](n, m) for word in families):
             raise ValueError(
@@ -265,16 +295,18 @@ _LIKELY = ((u.m, 1e-8, 1e-4), (u.um, 0.1, 30), (u.nm, 100, 3000))
 def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
     """Return the length of one of the file's units, by which its values are to be multiplied.
 
-    `unit` and `wavelength` are the user's arguments, or None. The result is an array that
-    broadcasts with the values if they are phases and the table has its own wavelengths.
+    `unit` is the user's length or phase unit. `wavelength` is the user's length, or the unit of the
+    table's own wavelengths. Either may be None. The result is a scalar, unless the values are
+    phases and the table has wavelengths: then it is an array that broadcasts with the values.
     """
     unit = record.settle("unit", unit, partial(units.checked, phase=True))
-    unit = unit or record.facts.get("usual_unit")
+    unit = unit or record.facts.get("usual_unit")  # a format's default, as µm is for .zer files
     if unit is None:
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
     if units.is_phase(unit) and record.waves:
         return units.size(unit, own_wavelengths(record.waves, wavelength, record.notes))
-    if record.waves and isinstance(wavelength, u.UnitBase):  # lengths do not need that column
+    # The values are lengths here, so the unit of the table's wavelengths is not needed.
+    if record.waves and isinstance(wavelength, u.UnitBase):
         wavelength = None
     wavelength = record.settle("wavelength", wavelength, inputs.length_quantity)
     return units.size(unit, wavelength)
@@ -284,17 +316,18 @@ def own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
     """Return a table's row or column of wavelengths as lengths, in the shape of `waves.values`.
 
     `wavelength` is the user's argument: None, the unit of the column, or lengths that must match
-    it. If no unit is known, it is guessed from the size of the numbers.
+    it. If no unit is known, it is guessed from the size of the numbers, or raises if it cannot be.
     """
-    name, column, unit, check_cells = waves
+    name, column, unit, check_cells = waves  # `unit` is None if the file gives none
     if not np.isfinite(column).all():
-        check_cells()
+        check_cells()  # raises, and names the line of the bad cell
     inputs.positive(column, f"the column {name!r}")
     if isinstance(wavelength, u.UnitBase):
         unit = unit or units.checked(wavelength, "wavelength")
     elif wavelength is not None:
         return _matching(waves, wavelength)
     if unit is None:
+        # `_LIKELY` has m, µm and nm, each with the range of numbers that is plausible in it.
         likely = [
             each for each, low, high in _LIKELY if low <= column.min() <= column.max() <= high
         ]
@@ -310,12 +343,13 @@ def own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
 def _matching(waves: Waves, wavelength: Any) -> u.Quantity:
     """Return the user's `wavelength`, and raise unless it matches the table's wavelengths.
 
-    It may be one length, or one for each entry. A column without a unit may match in any usual one.
-    The tolerance of 0.1% allows for rounding, as of 632.8 nm to 633 nm.
+    It may be one length, or one for each entry. A column without a unit may match in any usual one,
+    and the result is in the unit that matched. The tolerance of 0.1% allows for rounding, as of
+    632.8 nm to 633 nm.
     """
     name, column, unit, _ = waves
     meters = np.ravel(inputs.positive(wavelength, "wavelength", u.m))
-    if column.ndim == 2:
+    if column.ndim == 2:  # (wavefront, 1) rather than (mode,)
         meters = meters[:, None]
     if meters.size in (1, column.size):
         possible_units = [unit] if unit else [u.um, u.nm, u.m, u.mm, u.AA]

@@ -1,4 +1,10 @@
-"""Detect the format of a map file from its content, and call its reader."""
+"""Detect the format of a map file from its content, and call its reader.
+
+A `Measurement` holds a map's values (y, x), with the bottom row first, and what its file says of
+them. `opening.about(prefix, advice)` puts the prefix before any error, and the advice after one
+about an unreadable line. `inputs.refuse(kind, ...)` raises for an argument that is not None,
+because it does not apply to that kind of file.
+"""
 
 import os
 from itertools import chain
@@ -36,8 +42,9 @@ def read(
 ) -> Measurement:
     """Read the map in a file, which messages call `name`.
 
-    `first_row` and `hdu` are the user's arguments. Only `read_map` has them, so the messages of
-    other callers refer the user to it.
+    `first_row` says whether a plain text grid begins at the "top" or the "bottom", and such a grid
+    requires it. `hdu` is the name or number of a FITS image, or None for the first. Only `read_map`
+    takes these two, so unless `is_read_map`, the messages refer the user to it.
     """
     advice = "Load the map as an array, and pass that to fit_wfe."
     data = opening.load(path, limits.MAX_BYTES, advice)
@@ -49,7 +56,8 @@ def read(
         return zygo.read(data, name)
     inputs.refuse("a text file", hdu=hdu)
 
-    # The lines come in blocks, so that a large map is never held as text. The first has the head.
+    # The lines come in blocks, so that a vendor's large map is never held as text. Take enough
+    # of them to cover any header, and leave the rest in the iterator.
     later_blocks = _text.blocks(data)
     head: list[Line] = []
     for block in later_blocks:
@@ -63,6 +71,7 @@ def read(
         inputs.refuse(f"{codev.MAP}, whose first row is the top", first_row=first_row)
         return codev.read_map(head, later_blocks, name)
     lines = list(chain(head, *later_blocks))
+    # Parse before demanding first_row, so that a file that is no grid is reported as such.
     values = grids.read(lines, _text.encoding(data), first_row)
     if first_row is None:
         advice = "Pass" if is_read_map else "Read it with read_map, and pass"

@@ -1,4 +1,13 @@
-"""The description of a wavefront that goes into ECSV and FITS headers, and comes back from them."""
+"""The description of a wavefront that goes into ECSV and FITS headers, and comes back from them.
+
+Each entry has a lowercase name, such as "obscuration", which `FITS_KEYWORDS` maps to its keyword.
+"Our" headers are those that `write_wfe` wrote. Version 1 holds one wavefront. Later versions add a
+"kind", such as "segments" or "field", and `_KINDS` has the further entries of each.
+
+`_ANYONES`, `_OURS` and each of `_KINDS` map an entry's name to the function that parses it. The
+first are read from any header, and the others only from ours. `_NEEDED` names those that ours must
+have.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -48,6 +57,7 @@ FITS_KEYWORDS = {
 def describe(wfe: OpticState, radius: u.Quantity | None) -> dict[str, Any]:
     """Return the header of format version 1 for an optic, by the keys of `FITS_KEYWORDS`.
 
+    `wfe` is the optic's state: its coefficients, its pupil, and the poppy settings in `geometry`.
     `radius` is in the unit in which to save it, or None for segments, which each have their own.
     Real numbers are written as text, because a FITS card cannot hold all their digits.
     """
@@ -64,8 +74,9 @@ def describe(wfe: OpticState, radius: u.Quantity | None) -> dict[str, Any]:
     entries["obscuration"] = repr(wfe.pupil.region.obscuration)
     entries["outline"] = wfe.pupil.region.outline
     entries["aperture_stop"] = wfe.geometry.aperture_stop
-    if wfe.geometry.pupil_diam:  # optional, so it needs no new version of the format
+    if wfe.geometry.pupil_diam:  # only if assigned; optional, so it needs no new format version
         entries["pupil_diam"] = f"{wfe.geometry.pupil_diam!r} m"
+    # poppy's shifts, rotation and inclinations. `PLACEMENT` has the unit of each.
     for name, value in wfe.geometry.placement.items():
         entries[name] = f"{value!r} {PLACEMENT[name]}"
     return entries
@@ -96,6 +107,8 @@ def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
         if is_expected and name not in found:
             raise ValueError(f"the header's {name} is missing or damaged. Write the file again.")
 
+    # There is a row for each pupil mode, for each segment or field mode (`count`), at each
+    # wavelength.
     announced = found.get("nterms", nrows) * found.get("count", 1) * found.get("nwavelengths", 1)
     if announced != nrows:
         raise ValueError(
@@ -106,6 +119,7 @@ def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
         found["convention"] = ResolvedConvention.of(
             found["convention"].ordering, found["normalized"]
         )
+    # `to_table` writes the shifts and angles as one entry. Give each its own key, as our files do.
     placed = found.pop("placed", {})
     return found | placed
 

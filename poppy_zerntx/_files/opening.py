@@ -29,7 +29,10 @@ _FOREIGN = {
 
 @contextmanager
 def about(path: Any, advice: str = "") -> Iterator[None]:
-    """Put the file's name in front of each error, and `advice` after each `BadText` error."""
+    """Put the file's name in front of each error, and `advice` after each `BadText` error.
+
+    `BadText` is the ValueError for an unreadable line. Only ValueErrors and unit errors are caught.
+    """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file's name, not {path!r:.60}.")
     try:
@@ -38,6 +41,7 @@ def about(path: Any, advice: str = "") -> Iterator[None]:
         raise ValueError(f"{os.fspath(path)}: {error} {advice}".rstrip()) from None
     except (ValueError, u.UnitsError) as error:
         kind = u.UnitConversionError if isinstance(error, u.UnitsError) else ValueError
+        # The new error replaces this one, so it is chained to this one's cause, if any.
         raise kind(f"{os.fspath(path)}: {error}") from error.__cause__
 
 
@@ -83,6 +87,8 @@ def _refuse_foreign(start: bytes, name: str, advice: str) -> None:
 
     `advice` ends the error. YAML need not have a signature, so its file extension counts too.
     """
+    # `_FOREIGN` maps a pattern of bytes to a description such as "a NumPy file". The first match is
+    # the most specific.
     kinds = [kind for pattern, kind in _FOREIGN.items() if re.match(pattern, start, re.DOTALL)]
     if name.lower().endswith((".yaml", ".yml")):
         kinds.append("YAML")

@@ -1,4 +1,14 @@
-"""The content of a file, in the one form that every format's reader returns."""
+"""The content of a file, in the one form that every format's reader returns.
+
+Beside its coefficients, a `Record` holds what the file says about settings such as the unit, in
+three dictionaries by the setting's name. `facts` has the values that a header or a column's name
+states. `needs` has the reason why the user must supply a value. `clues` has a `Clue` from a remark:
+its `value`, a `quote` that cites the remark in messages, and whether it `is_stated` in a fixed form
+or only suggested by prose.
+
+`Notes` collects the warnings. Its `caution` and `report_guess` add one only if `may_guess`, which
+is the user's guess=.
+"""
 
 import math
 from collections.abc import Callable
@@ -114,7 +124,8 @@ class Record:
         `argument` is None if the user left it out, and `check(argument, name)` validates and
         converts it. The file's `facts` come first, and an argument that contradicts them raises.
         The argument comes next, with a warning if a remark contradicts it. The remarks, in `clues`,
-        come last. The result is None if nothing gives a value.
+        come last. The result is None if nothing gives a value, but a setting in `needs` raises
+        unless a fact or the argument gives it.
         """
         if check and argument is not None:
             argument = check(argument, name)
@@ -132,6 +143,7 @@ class Record:
             return used
         if used is None:
             return self._from_a_clue(name, clue)
+        # A weak clue, such as an "M" that may mean meters or a mirror, never questions a value.
         if clue.checks_the_argument and not _same(clue.value, used):
             message = f"{name}={_shown(used)} was used, but {clue.quote}."
             if clue.is_stated:
@@ -159,12 +171,16 @@ def of_circle_polynomials(ordering: str) -> dict[str, Any]:
 
 
 def _same(fact: Any, argument: Any) -> bool:
-    """Return whether a value from the file agrees with the user's argument, to within rounding."""
+    """Return whether a value from the file agrees with the user's argument, to within rounding.
+
+    Any Quantity is a length.
+    """
     if isinstance(fact, u.Quantity):
         return math.isclose(fact.to_value(u.m), argument.to_value(u.m))
     if isinstance(fact, float):
         return math.isclose(fact, argument)
-    if isinstance(fact, str) and isinstance(argument, ResolvedConvention):  # only an ordering
+    # A remark may name only an ordering, and its "fringe" agrees with "fringe-extended" too.
+    if isinstance(fact, str) and isinstance(argument, ResolvedConvention):
         return str(argument.ordering).startswith(fact)
     return fact == argument
 

@@ -1,4 +1,9 @@
-"""FITS files of coefficients, in a table or as the bare numbers of an image."""
+"""FITS files of coefficients, in a table or as the bare numbers of an image.
+
+A `Table` has a parsed heading for each column, `values` (row, column), a function that gives the
+place and text of cells for errors, the file's comments as `remarks`, and the settings that its
+header states, such as the unit, as `facts`. `Notes` collects the warnings.
+"""
 
 import io
 from collections.abc import Sequence
@@ -25,14 +30,17 @@ def recognizes(data: bytes) -> bool:
 
 
 def read(data: bytes, choice: Any, notes: Notes) -> Table:
-    """Return a file's table or image of coefficients. `choice` is the user's `hdu`, if any."""
+    """Return a file's table or image of coefficients.
+
+    `choice` is the name or number of the HDU to read, or None for the first that could hold them.
+    """
     with reading("this FITS file cannot be read"):
         hdus = list(fits.open(io.BytesIO(data)))
         candidates = _candidates(hdus, is_chosen=choice is not None)
     hdu = choose(hdus, candidates, choice, "possible coefficient list", "hdu=")
     with reading("this FITS file cannot be read"):
         meta = _keywords_if_intact(hdus[0], hdu, len(data))
-        found, columns = _image(hdu, meta, notes) if hdu.is_image else _columns(hdu)
+        titles, columns = _image(hdu, meta, notes) if hdu.is_image else _columns(hdu)
         remarks = [("a COMMENT", text) for text in hdu.header.get("COMMENT", [])]
         values = _numbers(columns)
 
@@ -40,17 +48,21 @@ def read(data: bytes, choice: Any, notes: Notes) -> Table:
         return f"row {row + 1}", [_text_of(columns[i][row]) for i in chosen]
 
     facts = metadata.facts(meta, len(values))
+    # BUNIT is defined for images, where it must be valid. In a table, an unknown one is ignored.
     if hdu.is_image and meta.get("BUNIT"):
         facts["unit"] = units.checked(meta["BUNIT"], "BUNIT", phase=True)
     else:
         unit = units.spelled(str(hdu.header.get("BUNIT")))  # a column's own unit replaces it
         if unit and unit is not u.rad:  # in a table, radians may be those of a tilt
             facts["unit"] = unit
-    return Table(found, values, cells, remarks, facts, notes)
+    return Table(titles, values, cells, remarks, facts, notes)
 
 
 def to_bytes(coefficients: table.Table) -> bytes:
-    """Return the content of a FITS file with the table as its extension ZERNIKE, and checksums."""
+    """Return the content of a FITS file with the table as its extension ZERNIKE, and checksums.
+
+    Each key of the table's `meta`, such as "obscuration", becomes its 8-character FITS keyword.
+    """
     keywords = {metadata.FITS_KEYWORDS[name]: value for name, value in coefficients.meta.items()}
     hdu = fits.table_to_hdu(table.Table(coefficients.columns, meta=keywords))
     hdu.name = "ZERNIKE"
@@ -62,7 +74,8 @@ def to_bytes(coefficients: table.Table) -> bytes:
 def _candidates(hdus: list[Any], is_chosen: bool) -> list[int]:
     """Return the positions of the HDUs that could hold coefficients, with the tables first.
 
-    Images that look like maps are left out, unless the user chose an HDU (`is_chosen`).
+    Images that look like maps are left out, unless the user chose an HDU (`is_chosen`) or there
+    is nothing else. Reading a map then raises an error that says what it is.
     """
     tables = [i for i, hdu in enumerate(hdus) if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
     images = [i for i, hdu in enumerate(hdus) if hdu.size and i not in tables]
@@ -71,7 +84,7 @@ def _candidates(hdus: list[Any], is_chosen: bool) -> list[int]:
     if is_chosen or len(tables + images) == 1:
         return tables + images
     not_maps = [i for i in images if not _is_a_map(hdus[i], {**hdus[0].header, **hdus[i].header})]
-    return tables + not_maps or images[:1]  # if there are only maps, reading one says so
+    return (tables + not_maps) or images[:1]
 
 
 def _keywords_if_intact(primary: Any, hdu: Any, file_size: int) -> dict[str, Any]:
@@ -86,7 +99,8 @@ def _keywords_if_intact(primary: Any, hdu: Any, file_size: int) -> dict[str, Any
     if "DATASUM" in hdu.header and hdu.verify_datasum() == 0:
         raise ValueError("its data do not match their checksum.")
     meta = {**primary.header, **hdu.header}
-    # Other programs leave stale header checksums behind, so only ours are held to them.
+    # Other programs leave stale header checksums behind, so only ours are held to them. Ours are
+    # known by their FORMAT keyword or, should that be damaged, by the name of their extension.
     is_ours = metadata.check_version(meta) or hdu.name == "ZERNIKE"
     if is_ours and 0 in (primary.verify_checksum(), hdu.verify_checksum()):
         raise ValueError(
@@ -128,7 +142,10 @@ def _columns(hdu: Any) -> tuple[list[headings.Heading], list[Any]]:
 
 
 def _numbers(columns: list[Any]) -> Array:
-    """Return the columns as floats (row, column), with NaN where a cell is masked or no number."""
+    """Return the columns as floats (row, column), with NaN where a cell is masked or no number.
+
+    Text columns are parsed. A column of any other type, or with an array in each cell, is all NaN.
+    """
     values = np.full((len(columns), len(columns[0])), np.nan)
     for out, column in zip(values, columns, strict=True):
         if column.ndim == 1 and column.dtype.kind in "iuf":

@@ -1,4 +1,8 @@
-"""FITS images as maps. They are laid out as in poppy: x and y grow with the pixels' indices."""
+"""FITS images as maps. They are laid out as in poppy: x and y grow with the pixels' indices.
+
+A `Measurement` holds a map's values (y, x), with NaN for no data, and what its file says of them.
+`_SQUARE` is the relative tolerance within which pixels count as square and upright.
+"""
 
 import io
 import math
@@ -31,8 +35,9 @@ def read(data: bytes, name: str, hdu: Any, is_read_map: bool) -> Measurement:
 def from_hdus(hdus: Any, name: str, hdu: Any = None, is_read_map: bool = False) -> Measurement:
     """Return the map in a list of HDUs, or in one HDU. Its unit is BUNIT, or else UNITS.
 
-    `name` is what messages call the map, and `hdu` is the user's argument, or None. `is_read_map`
-    is whether the caller is `read_map`, the only one that has that argument.
+    `name` is what messages call the map, and `hdu` is the name or number of the image to read, or
+    None for the first. `is_read_map` is whether the user called `read_map`, the only function that
+    takes `hdu` for a map. It changes only the advice in a warning.
     """
     hdus = [hdus] if isinstance(hdus, IMAGE_HDU) else list(hdus)
     image = _chosen(hdus, hdu, is_read_map)
@@ -74,7 +79,8 @@ def _pixel_scale(header: dict[str, Any]) -> tuple[float | None, str]:
 def _chosen(hdus: list[Any], choice: Any, is_read_map: bool) -> Any:
     """Return the image HDU that the user chose, or else the first, with a warning of any others.
 
-    `choice` is the user's `hdu`, or None. `is_read_map` only selects the advice in that warning.
+    `choice` is an HDU's name or number, or None. `is_read_map` is whether the user called
+    `read_map`, and so can pass hdu= directly. It only selects the advice in that warning.
     """
     images = [
         i for i, each in enumerate(hdus) if isinstance(each, IMAGE_HDU) and len(each.shape) > 1
@@ -84,7 +90,8 @@ def _chosen(hdus: list[Any], choice: Any, is_read_map: bool) -> Any:
             "it has no two-dimensional image. For a table of coefficients, use read_wfe."
         )
     how = "hdu=" if is_read_map else "read_map(path, hdu=...), or pass that HDU itself"
-    if any(hdus[i].name == "MASK" for i in images[1:]):  # which may mark good pixels or bad ones
+    # A MASK after the map is never applied, since it may mark either the good pixels or the bad.
+    if any(hdus[i].name == "MASK" for i in images[1:]):
         how += (
             ". The MASK was not applied. If astropy's CCDData wrote it, keep it with "
             "data = CCDData.read(path), and pass that to fit_wfe, or save "
@@ -101,7 +108,7 @@ def _values(image: Any) -> Array:
     if values.dtype.kind not in "iu" or not isinstance(blank, int):
         return values
     # astropy applies BLANK only as it reads a file, and not to unsigned numbers.
-    # FITS stores those, but for bytes, as signed ones less half of their range.
+    # FITS stores unsigned numbers wider than a byte minus half of their range, and BLANK likewise.
     if values.dtype.kind == "u" and values.itemsize > 1:
         blank += 1 << (8 * values.itemsize - 1)
     return np.where(values == blank, np.nan, values)
@@ -125,10 +132,11 @@ def _warn_of_other_axes(header: dict[str, Any]) -> None:
 
     The map is never reoriented. The warning gives the `Pupil` keywords for a fit along those axes.
     """
+    # Column j of `steps` (2, 2) is the world (x, y) of one pixel's step along array axis j.
     steps, keywords = _steps(header)
     lengths = np.linalg.norm(steps, axis=0)
     if not lengths.all():
-        return  # the keywords are placeholders
+        return  # a step of zero is only a placeholder
     directions = steps / lengths
     is_square = abs(lengths[0] / lengths[1] - 1) < _SQUARE
     if is_square and np.abs(directions - np.eye(2)).max() < _SQUARE:
@@ -139,6 +147,7 @@ def _warn_of_other_axes(header: dict[str, Any]) -> None:
         "rectangular, but x and y were assumed to increase with the pixel indices in equal steps, "
         "as in poppy."
     )
+    # The common case of a negative CDELT gets a more specific description.
     for number, axis in ((2, "y"), (1, "x")):
         if is_square and f"CDELT{number}" in keywords and header[f"CDELT{number}"] < 0:
             problem = (
@@ -175,6 +184,7 @@ def _steps(header: dict[str, Any]) -> tuple[Array, list[str]]:
     # The standard has three forms: CD alone, CDELT with PC, and CDELT with the older CROTA2.
     # A size that only one axis states is taken to hold for both.
     is_rotated = "CD1_2" in numbers or "CD2_1" in numbers
+    # Beside off-diagonal entries, a missing CD1_1 or CD2_2 is 0, as in a turn by 90°.
     size = 0 if is_rotated else abs(numbers.get("CD1_1", numbers.get("CD2_2", 1)))
     steps, keywords = matrix("CD", size)
     if keywords:
@@ -193,8 +203,9 @@ def _steps(header: dict[str, Any]) -> tuple[Array, list[str]]:
 def _pupil_keywords(directions: Array, lengths: Array) -> str:
     """Return the `Pupil` keywords of a circle that is upright in world coordinates.
 
-    `directions` is the matrix from `_steps` with its columns scaled to unit length, and `lengths`
-    (2,) are their original lengths. The result is text, such as "flip_x=True, angle=30".
+    The columns of `directions` (2, 2) are perpendicular unit vectors: the array's x and y axes in
+    world coordinates. `lengths` (2,) are a pixel's width and height in those coordinates. The
+    result is text for a warning, such as "flip_x=True, angle=30".
     """
     world_x, world_y = directions  # each world axis's direction on the array
     keywords = []
@@ -205,11 +216,14 @@ def _pupil_keywords(directions: Array, lengths: Array) -> str:
             world_x = -world_x
         else:
             keywords.append("flip_y=True")
+    # Adding 0.0 turns -0.0 into 0.0, so that a half turn is 180 rather than -180.
     angle = math.degrees(math.atan2(world_x[1] + 0.0, world_x[0]))
     if abs(angle) > 1e-9:
         keywords.append(f"angle={angle:.9g}")
     ratio = lengths[0] / lengths[1]
     if abs(ratio - 1) >= _SQUARE:
+        # On rectangular pixels the circle is an ellipse along the array's axes, so `axis_angle`
+        # undoes the rotation by `angle`.
         keywords.append(f"axis_ratio={ratio:.9g}")
         if abs(angle) > 1e-9:
             keywords.append(f"axis_angle={-angle:.9g}")

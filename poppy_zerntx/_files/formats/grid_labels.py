@@ -13,7 +13,7 @@ def could_be_labels(cells: list[str]) -> bool:
     """Return whether the cells are names, or evenly spaced numbers.
 
     To allow for rounding, a number may be off by a quarter of a step, or by one in the last
-    decimal.
+    decimal. A single cell always passes, and a mixture of names and numbers never does.
     """
     numbers = np.array(list(map(_text.number_or_nan, cells)))
     if len(numbers) < 2 or np.isnan(numbers).all():
@@ -34,12 +34,12 @@ def are_consecutive(cells: list[str]) -> bool:
 def check_direction(cells: list[str], axis: str, first_row: str | None) -> None:
     """Warn if coordinates run against the direction in which the grid is read.
 
-    `cells` are the labels of the `axis` "x" or "y", in the order of the file. `first_row` is the
-    user's "top" or "bottom", or None.
+    `cells` are the labels of the `axis` "x" or "y", in the order of the file. `first_row` says
+    whether the file begins at the "top" or the "bottom" of the map. With None, y is not checked.
     """
     labels = np.array(list(map(_text.number_or_nan, cells)))
-    sign = -1 if axis == "y" and first_row == "top" else 1
-    # Names, and pixel numbers from 0 or 1, give no direction.
+    sign = -1 if axis == "y" and first_row == "top" else 1  # of the expected steps
+    # Pixel numbers from 0 or 1 give no direction. Nor do names, whose NaN fails the comparison.
     if is_count(labels) or not sign * (labels[-1] - labels[0]) < 0:
         return
     if axis == "x":

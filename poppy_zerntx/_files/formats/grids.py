@@ -1,4 +1,14 @@
-"""A map as a grid of bare text, and the advice for text that is no such grid."""
+"""A map as a grid of bare text, and the advice for text that is no such grid.
+
+A `Line` is a pair (place, text), where the place is for messages, as in "line 7".
+A `delimiter` of " " stands for any white space. `first_row` says whether the file begins at the
+"top" or the "bottom" of the map, and is None if the user did not say. Here it serves only to warn
+of y labels that run the other way. `encoding` is the file's, for the `np.loadtxt` call that errors
+suggest.
+
+A parsed `Table` has `values` (row, column), with NaN for text. Its `cells(row, columns)` gives a
+row's place and the text of those cells, and `rows(columns)` yields the same for every row.
+"""
 
 import re
 from itertools import dropwhile
@@ -23,10 +33,11 @@ _LONGEST_TITLE = 3  # lines. More are some program's header, and its grid may no
 def read(lines: list[Line], encoding: str, first_row: str | None) -> Array:
     """Return the grid's pixels (row, column) in the order of the file, without a title or labels.
 
-    `first_row` is the user's argument, or None, and serves only to check the direction of any
-    labels. `encoding` is the file's, for the `np.loadtxt` call that the errors suggest.
+    Text that is not such a grid raises, with advice on how to load its numbers.
     """
+    # Drop the comments, unless there is nothing else for an error to quote.
     text = [rows.without_remark(line) for line in lines if not rows.is_comment(line)] or lines
+    # A header that begins with pandas' "Unnamed: 0" gets an empty corner cell instead.
     text = pandas_index.with_empty_corner(text, rows.HEAD)
 
     # Step 1: leave out a title.
@@ -74,11 +85,12 @@ def _has_a_corner(body: list[Line], delimiter: str) -> bool:
 def _between_labels(body: list[Line], delimiter: str, first_row: str | None) -> Array:
     """Return the pixels of a grid whose first row and column are labels.
 
-    The labels must be names or evenly spaced numbers. `first_row` is the user's argument, or None.
+    The labels must be names or evenly spaced numbers.
     """
     corner, *top = rows.trimmed(rows.split(body[0], delimiter))
     table = _table(body[1:], delimiter, 1 + len(top), has_labels=True)
-    # pandas adds a column of row numbers each time that it reads and saves a table.
+    # pandas adds a column of row numbers each time that it reads and saves a table. The
+    # original labels are then in the last of the columns named like "Unnamed: 0".
     extra_indices = sum(map(pandas_index.is_name, top))
     side = [cell for _, (cell,) in table.rows([extra_indices])]
     for labels, axis in ((top[extra_indices:], "x"), (side, "y")):
@@ -98,20 +110,22 @@ def _without_pixel_numbers(
     """Return the pixels of a grid, without a first row or column that only numbers them.
 
     Those are consecutive integers without decimal points, in a grid whose other values have
-    decimals. `width` is the number of cells in a row, and `first_row` is the user's argument, or
-    None.
+    decimals. `width` is the number of cells in a row.
     """
     top = rows.split(body[0], delimiter)[:width]
     side = [_first_cell(line, delimiter) for line in body]
+    # If both edges are numbered, the corner that they share may hold anything.
     has_both = are_consecutive(top[1:]) and are_consecutive(side[1:])
     has_top = has_both or are_consecutive(top)
     has_side = has_both or are_consecutive(side)
 
-    # Among other integers, such a row or column may as well be data.
+    # Among other integers, such a row or column may as well be data. A decimal shows by a point,
+    # by an exponent, or by a comma that is not the delimiter.
     decimal_pattern = r"\.|\de" if delimiter == "," else r"[.,]|\de"
     decimals = (re.search(decimal_pattern, text, re.IGNORECASE) for _, text in body[1:])
     if (has_top or has_side) and not any(decimals):
         has_top = has_side = False
+    # As the start of a slice, a flag skips the first row or column if it is true.
     if has_top:
         check_direction(top[has_side:], "x", first_row)
     if has_side:
@@ -132,7 +146,7 @@ def _table(body: list[Line], delimiter: str, width: int, has_labels: bool) -> Ta
     """
     table = rows.to_table(body, delimiter, [Heading()] * width, [], Notes())
     is_gap = np.isnan(table.values)
-    is_gap[:, 0] &= not has_labels
+    is_gap[:, 0] &= not has_labels  # labels may be any text
     for row in np.flatnonzero(is_gap.any(axis=1)).tolist():
         place, cells = table.cells(row, np.flatnonzero(is_gap[row]).tolist())
         if "" in cells and not has_labels:  # a row of empty cells would have been skipped as blank
@@ -143,7 +157,7 @@ def _table(body: list[Line], delimiter: str, width: int, has_labels: bool) -> Ta
         for cell in set(cells):
             if cell.lower() not in ("nan", ""):
                 _text.number(cell, place)  # raises
-    if "," in table.marks:
+    if "," in table.marks:  # some cell may have a comma, so raise if it could separate thousands
         every_row = table.rows(range(width))
         _text.check_marks((place, cell) for place, cells in every_row for cell in cells)
     return table
@@ -196,7 +210,7 @@ def _width(body: list[Line]) -> int:
 def _advice_under_a_title(body: list[Line], encoding: str) -> str:
     """Return the error for text that is no plain grid, with a way to load any numbers at its end.
 
-    `body` has the file's lines, including its title, and `encoding` is the file's.
+    `body` has the file's lines, and begins with a title or another line that is not a row.
     """
     place, title = body[0]
     refusal = (
@@ -208,7 +222,7 @@ def _advice_under_a_title(body: list[Line], encoding: str) -> str:
     number_rows = _last_rows(body)
     if len(number_rows) < 2:
         return f"{refusal} {FOR_COEFFICIENTS}"
-    above = body[-len(number_rows) - 1]
+    above = body[-len(number_rows) - 1]  # the line just above the rows of numbers
     if _is_meant_as_a_row(above, number_rows[0]):  # and skipping it would lose a part of the map
         return (
             f"{refusal} Its {above[0]} is a damaged row, or has another length. Correct that first."
@@ -252,9 +266,10 @@ def _loadtxt(number_rows: list[Line], encoding: str) -> str:
     delimiter = _delimiter(number_rows)
     if delimiter in ",;":
         arguments.append(f"delimiter={delimiter!r}")
+        # A delimiter at the end of a row would give numpy an empty cell.
         if number_rows[0][1].rstrip().endswith(delimiter):
             arguments.append(f"usecols=range({_width(number_rows)})")
-    if delimiter != "," and any("," in text for _, text in number_rows):
+    if delimiter != "," and any("," in text for _, text in number_rows):  # decimal commas
         arguments.append("converters=lambda cell: float(cell.replace(',', '.'))")
     arguments.append(f"encoding={encoding!r}")
     return f"np.loadtxt({', '.join(arguments)})"

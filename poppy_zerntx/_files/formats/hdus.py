@@ -25,8 +25,9 @@ def reading(failure: str) -> Iterator[None]:
 def choose(hdus: list[Any], candidates: list[int], choice: Any, what: str, how: str) -> Any:
     """Return the HDU that the user chose, or else the first candidate, and warn of any others.
 
-    `candidates` are positions in `hdus`, and `choice` is the user's `hdu`. In the messages, `what`
-    is the thing that the caller is looking for, and `how` says how to choose.
+    `candidates` are positions in `hdus`, best first. `choice` is an HDU's name or number, which
+    must match exactly one of them, or None. In the messages, `what` is the thing that the caller is
+    looking for, such as "image", and `how` says how to choose, such as "hdu=".
     """
     labels = {i: f"{i} ({hdus[i].name})" if hdus[i].name else str(i) for i in sorted(candidates)}
     listed = ", ".join(labels.values())
@@ -41,6 +42,7 @@ def choose(hdus: list[Any], candidates: list[int], choice: Any, what: str, how: 
     if isinstance(choice, str):
         matches = [i for i in candidates if hdus[i].name.upper() == choice.strip().upper()]
     elif isinstance(choice, Integral) and not isinstance(choice, bool):
+        # A negative number counts from the end.
         matches = [i for i in candidates if choice in (i, i - len(hdus))]
     else:
         raise TypeError(f"hdu must be an extension's name or number, not {choice!r:.60}.")

@@ -1,4 +1,10 @@
-"""Conversion of text rows to numbers, by numpy or, if that fails, cell by cell."""
+"""Conversion of text rows to numbers, by numpy or, if that fails, cell by cell.
+
+A `Line` is a pair (place, text), where the place is for messages, as in "line 7".
+A `delimiter` of " " stands for any white space. A "comment" is a line that begins with #, and a
+"remark" may also follow a row's values. A `Heading` is a column's parsed name, and `Notes` collects
+a file's warnings.
+"""
 
 import csv
 import re
@@ -34,14 +40,18 @@ def to_table(
 ) -> Table:
     """Parse lines as the rows of a table, and raise unless they all have the same length.
 
-    `headings` set that length, or the first row does if they are empty. `remarks` and `notes` are
-    stored in the table. `advice` is added to the error for a row of another length.
+    `headings` set that length, or the first row does if they are empty. Cells of text become NaN.
+    `remarks`, the file's comments and titles, and `notes` are only stored in the table. `advice` is
+    added to the error for a row of another length.
     """
     if not lines:
         raise ValueError("the table has no rows of numbers.")
     width = len(headings) or max(1, len(trimmed(split(lines[0], delimiter))))
     values = np.empty((len(lines), width))
+    # The decimal marks that the cells may contain. A comma later calls for a check that it does not
+    # separate thousands.
     marks = set()
+    # Slices of about 65,000 cells, so that an odd row sends only its own slice down the slow path.
     for part in chunks(len(lines), width, 1 << 16):
         texts = [text for _, text in lines[part]]
         for mark in {",", "."} - {delimiter}:
@@ -70,7 +80,11 @@ def to_table(
 
 
 def whole_rows(lines: list[Line]) -> list[Line]:
-    """Return the lines, with those of a quoted cell that runs over several joined into one."""
+    """Return the lines, with those of a quoted cell that runs over several joined into one.
+
+    A line with an odd number of quotes opens a cell if its last quote begins one, and closes it if
+    its first quote ends one. Any other odd quote, such as an inch sign, joins nothing.
+    """
     if not any('"' in text for _, text in lines):
         return lines
     rows: list[Line] = []
@@ -97,6 +111,8 @@ def without_remark(line: Line) -> Line:
     place, text = line
     if "#" not in text or is_comment(line):
         return line
+    # Group 1 is the text before an unquoted # that follows a digit or a point. Its last cell must
+    # be a number, not a name such as "Z4".
     before = _BEFORE_A_REMARK.match(text)
     if before and _text.is_number(_text.loose_cells(before[1])[-1]):
         return place, before[1].rstrip()
@@ -147,7 +163,7 @@ def _by_numpy(texts: list[str], first: list[str], delimiter: str, width: int) ->
     # Cells beyond the width must be empty, which makes them 0 here.
     for i in range(width, len(first)):
         converters[i] = lambda cell: float(bool(cell.strip()))
-    if delimiter != ",":
+    if delimiter != ",":  # then a comma is a decimal mark
         texts = [text.replace(",", ".") for text in texts]
     block = np.loadtxt(
         texts,
@@ -157,6 +173,7 @@ def _by_numpy(texts: list[str], first: list[str], delimiter: str, width: int) ->
         converters=converters,
         ndmin=2,
     )
+    # numpy must have seen the same rows and cells as `split`, and exactly `width` filled columns.
     if block.shape != (len(texts), len(first)) or len(first) < width or block[:, width:].any():
         raise ValueError
     return block[:, :width]

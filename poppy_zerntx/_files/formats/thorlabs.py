@@ -1,4 +1,12 @@
-"""The CSV export of Thorlabs' Shack–Hartmann sensors: sections of labeled rows."""
+"""The CSV export of Thorlabs' Shack–Hartmann sensors: sections of labeled rows.
+
+A `Line` is a pair (place, text), where the place is for messages, as in "line 7".
+An `_Export` holds the parsed file: `terms` has [index, n, m, value] for each coefficient, `places`
+has their places, and `settings` maps a lowercase (section, label) to the `Line` of its value.
+`number(section, label)` gives a setting as a positive number, or None if it is absent.
+
+The result is a `Record` of coefficients, whose `facts` are the settings that the file states.
+"""
 
 import re
 from typing import NamedTuple
@@ -34,6 +42,7 @@ def read(lines: list[Line]) -> Record:
         )
     modes = [(n, m) for _, n, m, _ in export.terms]
     record = Record(np.array(export.terms)[:, 3], export.places, modes=modes)
+    # The rows give (n, m), so the convention's part is to say that the modes have unit RMS.
     record.facts = of_circle_polynomials("ansi")
     _add_unit(record, export)
     _add_pupil(record, export)
@@ -48,7 +57,7 @@ class _Export(NamedTuple):
     @classmethod
     def of(cls, lines: list[Line]) -> "_Export":
         """Collect the coefficients and the settings, such as "Pupil Diameter X [mm], 3.0"."""
-        export = cls({}, [], [])
+        export = cls(settings={}, terms=[], places=[])
         section = ""
         for place, text in lines:
             cells = _cells(text)
@@ -91,6 +100,7 @@ def _add_unit(record: Record, export: _Export) -> None:
         record.facts["unit"] = _text.length_unit(word, f"{place}: the unit")
         return
     record.facts["unit"] = units.WAVES
+    # Accept the wavelength from any section.
     for section, label in export.settings:
         if label == "wavelength [nm]":
             record.facts["wavelength"] = export.number(section, label) * u.nm

@@ -2,6 +2,15 @@
 
 They are recognized by what is the same in every language: the words Zernike and Standard, Fringe or
 Annular, and the shape of the lines of numbers. As in Zemax, a "term" is one numbered mode.
+
+A `Line` is a pair (place, text), where the place is for messages, as in "line 7".
+A `kind` is the title's word for the polynomials, such as "standard", or None if no title names
+them, as for lines that were pasted without one. A `header` maps each lowercase label to the place
+and text of its value. A `_TermLine` has the place of a coefficient's line and its three pieces of
+text: `number`, `value`, and all the rest as `formula`.
+
+The result is a `Record` of coefficients, with three dictionaries of settings. The user's arguments
+must agree with its `facts`, may override its `clues`, and must supply its `needs`.
 """
 
 import re
@@ -57,8 +66,9 @@ def read(lines: list[Line]) -> Record:
     if is_vs_field:
         record, other_lines = _vs_field(lines)
     else:
-        record, other_lines = _listing(lines, is_whole=kind is not None)
+        record, other_lines = _listing(lines, is_whole=kind is not None)  # whole if it has a title
 
+    # Pasted lines are in waves unless the user says otherwise. Under a title, that is certain.
     record.clues["unit"] = Clue(
         units.WAVES, "Zemax lists its coefficients in waves", is_stated=True
     )
@@ -72,6 +82,8 @@ def read(lines: list[Line]) -> Record:
     header = _header(other_lines)
     _add_settings(record, header, kind)
     _add_subaperture(record, header)
+    # The rays' RMS is later compared with that of the coefficients, as a check for vignetting. The
+    # check is for the whole pupil, and a sub-aperture's coefficients describe only a part of it.
     if "subaperture" not in record.facts:
         _add_rms_of_rays(record, header)
     return record
@@ -80,10 +92,12 @@ def read(lines: list[Line]) -> Record:
 def _kind(lines: list[Line]) -> str | None:
     """Return the title's word for the polynomials, such as "standard", or None if it has none."""
     for _, text in lines[:30]:
-        if title := _TITLE.match(text):
+        if title := _TITLE.match(text):  # "Listing of Zernike <word> Coefficient"
             return title[1].lower()
+        # In other languages, look for the two words on one line. A slash or a colon marks a path or
+        # a labeled value, which may hold the user's own words.
         kind = re.search("standard|fringe|annular", text, re.IGNORECASE)
-        if kind and "zernike" in text.lower() and not re.search(r"[\\/:：]", text):  # not a path
+        if kind and "zernike" in text.lower() and not re.search(r"[\\/:：]", text):
             return kind[0].lower()
     return None
 
@@ -104,6 +118,7 @@ def _listing(lines: list[Line], is_whole: bool) -> tuple[Record, list[Line]]:
     other_lines = []
     for place, line in lines:
         if found := _TERM.match(line):
+            # The groups are the number, the value and the formula, or "" where the line is cut off.
             terms.append(_TermLine(place, *found.groups("")))
         elif terms and re.match(r"\W*z\W*\d", line, re.IGNORECASE):
             raise ValueError(f"{place}: this coefficient is damaged. Export the listing again.")
@@ -120,12 +135,14 @@ def _listing(lines: list[Line], is_whole: bool) -> tuple[Record, list[Line]]:
     _check_none_is_truncated(terms, is_whole)
     record = Record(np.array(values), places, indices)
 
-    # The formulas tell the two circle listings apart, by the norm; an annular one has none.
+    # Formulas in the radius p tell the two circle listings apart: only Standard has square roots as
+    # norms. An Annular listing has no formulas at all.
     formulas = [term.formula for term in terms]
     if any(re.search(r"\bp\b|\dp", formula) for formula in formulas):
         has_norms = "^(1/2)" in "".join(formulas)
         record.facts["convention"] = ResolvedConvention.of("noll" if has_norms else "fringe")
     elif not any(formula.strip() for formula in formulas) and not is_whole:
+        # This clue has no value. It leads to a warning if the pupil's shape is left unstated.
         record.clues["region"] = Clue(None, "the modes have no formulas, as in an Annular listing")
     return record, other_lines
 
@@ -136,6 +153,7 @@ def _vs_field(lines: list[Line]) -> tuple[Record, list[Line]]:
     A row of mode indices heads the table. Each row below begins with its field point, which is
     dropped.
     """
+    # The pattern is a label and then integers. "Surface: 3" would match too, so take the last.
     heading_row = max(i for i, (_, text) in enumerate(lines[:30]) if _TERM_NUMBERS.match(text))
     heading_place, heading = lines[heading_row]
     indices = [float(number) for number in re.findall(r"[\s;](\d+)", heading)]
@@ -158,6 +176,7 @@ def _check_none_is_missing(indices: list[float], places: list[str]) -> None:
     """
     for due, (index, place) in enumerate(zip(indices, places, strict=True), start=1):
         if index != due:
+            # An index beyond the highest supported order gets that error instead.
             limits.check_order(order_of(max(1, int(index))), f"{place}: mode {index:g}")
             fault = "is repeated" if index < due else f"appears where mode {due} is expected"
             raise ValueError(f"{place}: mode {index:g} {fault}. Keep one whole listing in a file.")
@@ -168,11 +187,13 @@ def _check_none_is_truncated(terms: list[_TermLine], is_whole: bool) -> None:
 
     Zemax writes all its values with the same decimals, so a shorter last one with no formula after
     it is cut off. `is_whole` is False for lines without a title, which someone may have typed.
-    Those are checked only if they have more than six decimals.
+    Those are checked only if they have six decimals or more.
     """
     for term in terms:
+        # What follows the value should be a colon or nothing, not more of a number.
         if re.match(r"[\s;]*[-+.,\d]", term.formula):
             raise ValueError(f"{term.place}: the value is broken in two. Export the listing again.")
+    # The length of each value after its integer part, which includes the decimal mark.
     decimals = [len(re.sub(r"^[-+]?\d*", "", term.value)) for term in terms]
     is_last_shorter = len(set(decimals[:-1])) == 1 and decimals[-1] < decimals[0]
     # Values that someone typed may have any few decimals.
@@ -202,11 +223,11 @@ def _first_number(line: Line) -> float:
 def _add_settings(record: Record, header: dict[str, Line], kind: str | None) -> None:
     """Record the wavelength and the obscuration from the header, or that the user must give them.
 
-    `kind` is the word in the title, such as "annular". It is None for coefficient lines that were
-    pasted without their title. Those need not have a header, so nothing is demanded of them here.
+    Lines without a title (`kind` is None) need not have a header, so nothing is demanded of them.
+    Standard and Fringe polynomials have no obscuration, whatever the header says.
     """
     known = {}
-    for name, labels in _LABELS.items():
+    for name, labels in _LABELS.items():  # each of the two, with its label in each language
         for label in labels:
             if label in header:
                 known[name] = header[label]
@@ -228,7 +249,8 @@ def _add_settings(record: Record, header: dict[str, Line], kind: str | None) -> 
 def _add_subaperture(record: Record, header: dict[str, Line]) -> None:
     """Put any sub-aperture into the record's facts, as (x, y, radius) in radii of the full pupil.
 
-    Its lines in the header have labels that end in Sx, Sy and Sr in any language.
+    Its lines in the header have labels that end in Sx, Sy and Sr in any language. A line with no
+    value counts as absent, and (0, 0, 1) is the full pupil, which is not recorded.
     """
     lines = []
     for ending in ("sx", "sy", "sr"):

@@ -2,6 +2,8 @@
 
 In any language, the header ends with a line on the grid's size and one on its center pixel. Zemax
 lists intensities in the same form, so the header must also show that the grid is a wavefront.
+
+A `Line` is a pair (place, text), where the place is for messages, as in "line 7".
 """
 
 import re
@@ -38,7 +40,8 @@ def has_a_grid(lines: list[Line]) -> bool:
 def is_wavefront_map(lines: list[Line]) -> bool:
     """Return whether this is a Zemax grid, and its header shows that it holds a wavefront.
 
-    The title must say so. In a language that is not known here, a line with "RMS =" is enough.
+    The title must say so. In a language that is not known here, a line with "RMS =" is enough. An
+    English title, "Listing of ...", that names no wavefront rules the grid out.
     """
     first_row = _first_row(lines)
     if first_row is None:
@@ -59,13 +62,13 @@ def read(head: list[Line], later_blocks: Iterable[list[Line]], name: str) -> Mea
     of N/2 - 1 pixels.
     """
     first_row = _first_row(head)
-    assert first_row
+    assert first_row  # `is_wavefront_map` has found it
     size_line, center_line = head[first_row - 2], head[first_row - 1]
-    _, size, rows = _two_numbers(size_line)
-    words, column, row = _two_numbers(center_line)
+    _, size, nrows = _two_numbers(size_line)
+    words, column, row = _two_numbers(center_line)  # counted from 1; `words` precede the first
     if re.search("row|行", words, re.IGNORECASE):  # some versions name the row first
         row, column = column, row
-    if size != rows or size < 4 or not (1 <= column <= size and 1 <= row <= size):
+    if size != nrows or size < 4 or not (1 <= column <= size and 1 <= row <= size):
         raise ValueError(
             f"{size_line[0]}: the grid is not square, or does not contain its center. Export it "
             "again."
@@ -88,7 +91,7 @@ def read(head: list[Line], later_blocks: Iterable[list[Line]], name: str) -> Mea
         wavelength,
         radius=radius,
         exit_radius=exit_radius,
-        format_fill=0.0,
+        format_fill=0.0,  # the value that means no data
     )
 
 
@@ -96,6 +99,7 @@ def _around_the_center(grid: Array, row: int, column: int, radius: float) -> Arr
     """Return the square around the center pixel that contains the pupil and every valid pixel.
 
     `row` and `column` locate that pixel, counted from 0, and `radius` is the pupil's, in pixels.
+    A pixel of the square `grid` is valid if it is nonzero.
     """
     valid_rows = np.flatnonzero(grid.any(axis=1))
     valid_columns = np.flatnonzero(grid.any(axis=0))
@@ -105,6 +109,7 @@ def _around_the_center(grid: Array, row: int, column: int, radius: float) -> Arr
     # Where the square reaches past the grid, it has no data.
     margin = max(0, half - min(row, column), half + max(row, column) + 1 - len(grid))
     padded = np.pad(grid, margin, constant_values=np.nan)
+    # Cut at the square's first row and column, and then to its side of 2 * half + 1.
     return padded[row + margin - half :, column + margin - half :][: 2 * half + 1, : 2 * half + 1]
 
 
@@ -112,6 +117,8 @@ def _from_header(header: list[Line]) -> tuple[u.Quantity | None, float]:
     """Return the wavelength or else None, and the exit pupil's radius in meters or else 0."""
     wavelength, exit_radius = None, 0.0
     for place, text in header:
+        # The lines begin like "0.5500 µm" and "Exit Pupil Diameter: 10.0 Millimeters". In both
+        # patterns, group 1 is the number and group 2 is the unit.
         if found := _WAVELENGTH.match(text):
             unit = _text.length_unit(found[2], f"{place}: the wavelength's unit")
             wavelength = _text.number(found[1], place) * unit
@@ -125,7 +132,8 @@ def _first_row(lines: list[Line]) -> int | None:
     """Return the position of the grid's first row among the lines, or None if there is no grid.
 
     That is the first line to begin with four numbers, the fewest that a grid has. The two lines
-    above it must give the grid's size and its center.
+    above it must give the grid's size and its center, each as a label, a colon and two integers.
+    Only the first 40 lines are searched, since a header is shorter.
     """
     for i in range(2, min(40, len(lines))):
         cells = lines[i][1].replace(";", " ").split()

@@ -1,4 +1,8 @@
-"""Aberrometers' .zer files: a header of # lines, then rows of n, m and an orthonormal value."""
+"""Aberrometers' .zer files: a header of # lines, then rows of n, m and an orthonormal value.
+
+A `Line` is a pair (place, text), where the place is for messages, as in "line 7".
+The result is a `Record` of coefficients, whose `facts` are the settings that the file states.
+"""
 
 import re
 
@@ -28,7 +32,7 @@ def read(lines: list[Line]) -> Record:
     for place, line in lines:
         cells = line.replace(";", " ").replace("#", " ").split()
         if line.lstrip().startswith("#"):
-            key, value, *_ = [*cells, "", ""]
+            key, value, *_ = [*cells, "", ""]  # either may be missing
             header[key.lower()] = place, value
         elif header:  # anything above the header is a title
             if len(cells) != 3:
@@ -40,6 +44,7 @@ def read(lines: list[Line]) -> Record:
     if not rows:
         raise ValueError("the file ends before its first coefficient. Export it again.")
 
+    # The rows give (n, m), so the convention's part is to say that the modes have unit RMS.
     facts = of_circle_polynomials("ansi")
     place, radius = header.get("rfit", ("", ""))
     if radius:
@@ -52,4 +57,5 @@ def read(lines: list[Line]) -> Record:
             f"off after {places[-1]}. Export it again."
         )
     modes = [(n, m) for n, m, _ in rows]
+    # Unlike a stated "unit", the "usual_unit" is only a default for the user's unit=.
     return Record(np.array(rows)[:, 2], places, modes=modes, facts=facts | {"usual_unit": u.um})

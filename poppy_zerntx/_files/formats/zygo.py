@@ -31,7 +31,7 @@ def read(data: bytes, name: str) -> Measurement:
     prysm, but has not been checked against Zygo's manual.
     """
     # Step 1: the header's entries, at their offsets in bytes. The lengths are in meters.
-    header_bytes = _HEADER_BYTES[data[:4]]
+    header_bytes = _HEADER_BYTES[data[:4]]  # the first four bytes give the format's version
     _require(len(data) >= header_bytes, "it ends within its header")
     (stated_header_bytes,) = struct.unpack_from(">I", data, 6)
     (intensity_bytes,) = struct.unpack_from(">I", data, 60)
@@ -39,7 +39,7 @@ def read(data: bytes, name: str) -> Measurement:
     scale_factor, wavelength = struct.unpack_from(">ff", data, 164)
     (obliquity,) = struct.unpack_from(">f", data, 176)
     (pixel,) = struct.unpack_from(">f", data, 184)  # 0 if the instrument was not calibrated
-    (resolution,) = struct.unpack_from(">h", data, 218)
+    (resolution,) = struct.unpack_from(">h", data, 218)  # a code for R: 0, 1 or 2
     # Gwyddion and SurfaceTopography negate the phase if this flag is set. prysm ignores it.
     (is_negated,) = struct.unpack_from(">h", data, 232)
 
@@ -60,7 +60,7 @@ def read(data: bytes, name: str) -> Measurement:
     # Step 3: the values, with the bottom row first.
     counts = np.frombuffer(data, ">i4", width * height, start).reshape(height, width)[::-1]
     values = counts * (nm_per_wave / _COUNTS_PER_WAVE[resolution])
-    values[counts >= _NO_DATA] = np.nan
+    values[counts >= _NO_DATA] = np.nan  # the largest counts are reserved for missing pixels
     return Measurement(name, values, u.nm, scale=pixel or None)
 
 

@@ -1,6 +1,21 @@
 """A table with a key: a column that says which mode each row is.
 
 The key may be a column of indices, one of labels such as Z4, or a pair of columns of n and m.
+
+A `Table` has `values` (row, column), with NaN for text, and a `Heading` for each column. A
+heading's `role` is what its name says that the column holds, and `having(*roles)` gives the
+positions of such columns. The roles here are "index" (a name such as j), "n", "m", "value", "term"
+(Z4), "numbered" (run1), "counter" (the index that pandas saves), and "" for an unknown name. A
+heading's `ordering` is a convention that it names, as "Noll index" does, or None. Its `group` is
+the word beside its number, such as "run".
+
+A "count" is 0, 1, 2, ... or 1, 2, 3, ..., which may only number the rows or columns and say nothing
+of the modes. `guesses.as_indices` warns that some numbers are taken as mode indices, and returns
+False if the user has turned guesses off.
+
+`users_columns` are the positions of the columns of coefficients that the user chose, or [].
+`modes_along` is "rows" if each row is a mode, "columns" if each column is, or None if not given.
+A `Found` has the `record` of the coefficients, and where in the table they are.
 """
 
 import re
@@ -18,11 +33,7 @@ from .table import Table
 
 
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found | None:
-    """Return the wavefronts, one in each column of values, or None if no column is a key.
-
-    `users_columns` are the positions of the user's `columns`, and are empty if there are none.
-    `modes_along` is the user's argument, or None. A "counter" is the index that pandas saves.
-    """
+    """Return the wavefronts, one in each column of values, or None if no column is a key."""
     counters = [i for i in table.having("counter") if i not in users_columns]
     others = [i for i in range(len(table.headings)) if i not in users_columns + counters]
     is_one_vector = len(users_columns) == 1 or table.headings[-1].role == "value"
@@ -34,18 +45,22 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
     labels = _label_columns(table, counters + others)
     keys = [i for i in table.having("index") if table.has_numbers(i)] + list(labels)
     n_and_m = table.having("n")[:1] + table.having("m")[:1]
-    if len(n_and_m) < 2:
+    if len(n_and_m) < 2:  # no pair is named, so guess one from the numbers, if at all
         n_and_m = guesses.pair_of_modes(table, others) if rows_are_modes and len(keys) < 2 else []
     if rows_are_modes or keys or n_and_m:
-        # Of these, the one nearest to the values is best.
+        # Step 3 prefers the earlier of equal keys, so put the one nearest to the values first.
         keys += reversed(_numbering_columns(table, users_columns, n_and_m + keys))
     # pandas' index is a key only if no other column is named as one. Resetting it calls it "index".
     named = [i for i in keys if i in labels or table.headings[i].role in ("index", "value")]
     if len(named) > 1 and pandas_index.is_name(table.headings[min(named)].name, may_be_reset=True):
         first, second, *_ = sorted(named)
         keys.remove(first)
+        # The dropped column may have been the real key, if it starts above 1 and the next only
+        # counts.
         if is_count(table.values[:, second]) and table.values[:, first].min() > 1:
             table.notes.caution("'index' was ignored. If it numbers the modes, rename it 'j'.")
+    # With no named key, pandas' index may hold the mode indices. That is a guess unless the layout
+    # is known or it is only a count.
     if rows_are_modes and counters and not (named or n_and_m):
         index = table.values[:, counters[-1]]
         is_guess = not (is_one_vector or modes_along or is_count(index))
@@ -85,6 +100,7 @@ def _number_the_rows(record: Record, table: Table, key: int, row_labels: list[He
     elif table.headings[key].role == "index":
         record.indices = table.numbers([key]).ravel().tolist()
     elif record.modes is None:
+        # These become the indices, unless they are a count, which only hints at the first mode.
         number_by_numbers(record, table.values[:, key], table.title(key))
     if ordering:  # a key that names its convention speaks for the file, unless a header does
         record.facts["convention"] = table.facts.get("convention", ResolvedConvention.of(ordering))
@@ -98,6 +114,7 @@ def _label_columns(table: Table, candidates: list[int]) -> dict[int, list[Headin
     found = {}
     for column in sorted(set(table.text_columns()) & set(candidates)):
         cells = (headings.parse(cell) for _, (cell,) in table.rows([column]))
+        # Stop parsing at the first cell that is no label, since a column may be long.
         labels = list(takewhile(lambda label: label.role == "term", cells))
         if len(labels) == len(table.values):
             found[column] = labels
@@ -114,13 +131,14 @@ def _numbering_columns(table: Table, users_columns: list[int], known_keys: list[
     found = []
     for i, (heading, next_heading) in enumerate(pairwise(table.headings)):
         column = table.values[:, i]
+        # Look past the known keys, pandas' index and columns of text.
         if i in known_keys or heading.role == "counter" or np.isnan(column[0]):
             continue
         if i in users_columns or not is_numbering(column, least=1):
             break
-        if heading.role == "value":  # as in "coefficient, value"
+        if heading.role == "value":  # in "coefficient, value", the first numbers the coefficients
             is_key = next_heading.role == "value" and len(column) > 1
-        elif known_keys:
+        elif known_keys:  # a row count before a key, which must not be read as values
             is_key = i < max(known_keys) and is_count(column)
         else:  # no name tells, so it must stand out: by having no gaps, or by preceding fractions
             fractions, _ = np.modf(table.values[:, i + 1 :])
@@ -140,7 +158,7 @@ def _value_columns(table: Table, keys: list[int], modes_along: str | None) -> li
 
     They are the columns with a name such as "value". Otherwise they are all the other columns of
     numbers, provided that there is only one, or they are named like run1 and run2, or the user
-    passed `modes_along`.
+    passed `modes_along`. Any other case raises. A column such as "Total" is left out.
     """
     named = [i for i in table.having("value") if i not in keys]
     if named:

@@ -2,6 +2,14 @@
 
 pandas and spreadsheets save tables in this form. One set of labels numbers the modes, and the other
 names the wavefronts. Neither is ever read as coefficients.
+
+A `Table` has a parsed heading for each column, and `values` (row, column), with NaN for text.
+"Indices" are whole numbers from 0 up. A "count" is 0, 1, 2, ... or 1, 2, 3, ..., which may only
+number the rows or columns and say nothing of the modes.
+
+`users_columns` are the positions of the columns of coefficients that the user chose, or [].
+`modes_along` is "rows" if each row is a mode, "columns" if each column is, or None if not given.
+A `Found` has the `record` of the coefficients, and where in the table they are.
 """
 
 import numpy as np
@@ -16,17 +24,13 @@ from .table import Table
 
 
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found | None:
-    """Return the wavefronts, or None if the table has another form.
-
-    `users_columns` are the positions of the user's `columns`, and are empty if there are none.
-    `modes_along` is the user's argument, or None.
-    """
+    """Return the wavefronts, or None if the table has another form."""
     corner, *others = table.headings
     top = np.array([_text.number_or_nan(heading.name) for heading in others])
     if corner.name or not top.size or np.isnan(top).any():
         return None
-    _, (first_label,) = table.cells(0, [0])
-    if headings.parse(first_label).role == "term":  # labels such as Z4 are an index column
+    _, (first_label,) = table.cells(0, [0])  # the text of the cell below the corner
+    if headings.parse(first_label).role == "term":  # labels such as Z4 are left to `by_key`
         return None
     if 0 in users_columns:
         raise ValueError("column 0 contains the row labels. Leave it out of columns=.")
@@ -36,13 +40,14 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
 
     if modes_along == "rows":
         found = one_in_each_column(table, value_columns)
-        if not np.isnan(side).all():
+        if not np.isnan(side).all():  # labels of text leave the modes to be taken by position
             _check_are_indices(side, "the first column", "columns")
             number_by_numbers(found.record, side, "the first column")
         return found
+    # `top` lacks the corner, so its positions are one less than the table's.
     _check_are_indices(top[np.array(value_columns) - 1], "the first row", "rows")
     found = one_in_each_row(table, value_columns)
-    if len(side) == 1:
+    if len(side) == 1:  # a single wavefront has the shape (mode,)
         found.record.values = found.record.values[0]
     number_by_the_header(found.record, dict(enumerate(top.tolist(), start=1)), value_columns)
     return found
@@ -52,8 +57,9 @@ def _only_layout(top: Array, side: Array, ncolumns: int) -> str:
     """Return "rows" if each row is a mode or "columns" if each column is, and raise if in doubt.
 
     `top` and `side` are the labels in the first row and column, with NaN for text, and `ncolumns`
-    is the number of columns of values. A top row that only counts may be pandas' default names, so
-    it numbers the modes only if the side has numbers that cannot.
+    is the number of columns of values. A single column is one wavefront, whatever its label. A top
+    row that only counts may be pandas' default names, so it numbers the modes only if the side has
+    numbers that cannot.
     """
     if ncolumns == 1 or not are_indices(top):
         return "rows"

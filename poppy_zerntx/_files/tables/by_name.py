@@ -1,4 +1,14 @@
-"""A table whose columns are named after their modes, such as Z4 and Z5."""
+"""A table whose columns are named after their modes, such as Z4 and Z5.
+
+Such a name is a "term". A table's `headings` are its parsed column names. A `Heading` with the
+`role` "term" has the mode's index as `number`, or its (n, m) as `mode` for a name such as z(2,0).
+`mode` is otherwise None. `group` has any other words in the name, such as "err" in Z4_err, and
+`is_hexike` marks a name such as H4.
+
+`users_columns` are the positions of the columns of coefficients that the user chose, or [].
+`modes_along` is "rows" if each row is a mode, "columns" if each column is, or None if not given.
+A `Found` has the `record` of the coefficients, and where in the table they are.
+"""
 
 import re
 
@@ -10,12 +20,8 @@ from .table import Table
 
 
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found | None:
-    """Return a wavefront for each row, or None if the columns are not named after modes.
-
-    `users_columns` are the positions of the user's `columns`, and are empty if there are none.
-    `modes_along` is the user's argument, or None.
-    """
-    terms = headings.terms(table.headings)
+    """Return a wavefront for each row, or None if the columns are not named after modes."""
+    terms = headings.terms(table.headings)  # their positions
     # H1 and H2 may be the names of wavefronts, if the user says that the modes lie elsewhere.
     is_overruled = modes_along == "rows" and all(table.headings[i].is_hexike for i in terms)
     if not terms or is_overruled:
@@ -36,8 +42,8 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
 def _term_columns(header: list[Heading], terms: list[int]) -> list[int]:
     """Return the positions of the columns that hold the wavefront: Z4, and not Z4_err beside it.
 
-    `terms` are the positions of all the columns that are named after a mode. A heading's `group` is
-    the rest of its name, such as "err". Several groups raise, unless one of them is empty.
+    `terms` are the positions of all the columns that are named after a mode. Names that are only an
+    index, such as Z4, are preferred. Failing those, several groups raise, unless one is empty.
     """
     plain = [i for i in terms if not header[i].group and not header[i].mode]
     if plain:
@@ -53,7 +59,7 @@ def _term_columns(header: list[Heading], terms: list[int]) -> list[int]:
             f"the columns contain several sets of coefficients: {sorted(groups)!r:.200}. Pass the "
             "names of one set as columns=[...]."
         )
-    return [i for i in terms if not header[i].group]
+    return [i for i in terms if not header[i].group]  # such as z(2,0) beside z(2,0)_err
 
 
 def _refuse_misspelled_terms(header: list[Heading], plain_numbers: set[int]) -> None:

@@ -1,4 +1,17 @@
-"""A table without mode names or a key. Its columns may still be numbered, such as c4 and c5."""
+"""A table without mode names or a key. Its columns may still be numbered, such as c4 and c5.
+
+A `Table` has `values` (row, column), with NaN for text, and a `Heading` for each column. A
+heading's `role` is what its name says that the column holds, and `having(*roles)` gives the
+positions of such columns. The role "numbered" is a name such as c4 or 4, with the `number` 4 and
+the `group` "c" or "". A "counter" is the index that pandas saves.
+
+A "count" is 0, 1, 2, ... or 1, 2, 3, ..., which may only number the rows or columns and say nothing
+of the modes. `notes.may_guess` is False if the user has turned guesses off.
+
+`users_columns` are the positions of the columns of coefficients that the user chose, or [].
+`modes_along` is "rows" if each row is a mode, "columns" if each column is, or None if not given.
+A `Found` has the `record` of the coefficients, and where in the table they are.
+"""
 
 from collections import Counter
 
@@ -15,20 +28,17 @@ _DEFAULT_NAMES = {"col", "column", "unnamed", "f", "v", "x", "var"}
 
 
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found:
-    """Return the wavefronts in a table that no other rule recognizes, or raise if in doubt.
-
-    `users_columns` are the positions of the user's `columns`, and are empty if there are none.
-    `modes_along` is the user's argument, or None.
-    """
+    """Return the wavefronts in a table that no other rule recognizes, or raise if in doubt."""
     if len(table.headings) > 1 and not table.having("numbered"):
         # A column that is called an index but was no key has a bad cell, for which this raises.
         table.numbers(table.having("index")[:1])
 
     # Step 1: the layout. Names that are plain numbers, other than a count, are mode indices.
-    numbered = _numbered_columns(table)
+    numbered = _numbered_columns(table)  # {position: number}, all of one group
     if numbered and not _only_counts(numbered) and not table.headings[min(numbered)].group:
         modes_along = modes_along or "columns"
     if modes_along != "columns":
+        # Raise if the rows list one wavefront after another, which would be read as one long one.
         guesses.refuse_several_wavefronts(table)
     left_out = table.having("wavelength", "unit", "counter")
     others = [i for i in range(len(table.headings)) if i not in left_out]
@@ -40,8 +50,9 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
         found = one_in_each_column(table, value_columns)
     else:
         found = one_in_each_row(table, value_columns)
-        if len(found.record.values) == 1:
+        if len(found.record.values) == 1:  # a single wavefront has the shape (mode,)
             found.record.values = found.record.values[0]
+        # Nothing says that the first column is a coefficient, so it may only number the wavefronts.
         if not users_columns and 0 in value_columns and 0 not in numbered:
             _refuse_a_count_of_rows(table)
         if all(i in numbered for i in value_columns):
@@ -64,6 +75,7 @@ def _numbered_columns(table: Table) -> dict[int, int]:
         return {}
     ((group, size),) = Counter(heading.group for heading in candidates.values()).most_common(1)
     numbered = {i: heading.number for i, heading in candidates.items() if heading.group == group}
+    # Bare numbers from 0 are pandas' default names.
     is_default = group in _DEFAULT_NAMES or (not group and 0 in numbered.values())
     if size < 2 or (is_default and _only_counts(numbered)):
         return {}
@@ -107,10 +119,12 @@ def number_by_the_header(
 ) -> None:
     """Give the record the numbers in the names of the `value_columns` as its mode indices.
 
-    `numbered` maps each column's position to the number in its name, such as 4 for c4.
+    `numbered` maps each column's position to the number in its name, such as 4 for c4. Numbers that
+    are a count are kept only as a hint at the first mode.
     """
     numbers = np.array([numbered[i] for i in value_columns])
     # If the whole header is only a count, a subset of its numbers need not be mode indices.
+    # `as_indices` then warns of the guess, or returns False if guesses are off.
     is_guess = _only_counts(numbered) and not is_count(numbers)
     if not is_guess or guesses.as_indices(record.notes, "the header", numbers):
         number_by_numbers(record, numbers, "the header")

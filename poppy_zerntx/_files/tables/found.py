@@ -1,4 +1,12 @@
-"""Extraction of the wavefronts in a table, which are either its rows or its columns."""
+"""Extraction of the wavefronts in a table, which are either its rows or its columns.
+
+A `Table` has numbers (row, column) and a `Heading`, or parsed name, for each column.
+`having(role)` gives the positions of the columns whose names say that they hold, for example, a
+"label" or a "remark". `rows(columns)` yields each row's place, as in "line 7", and its cells' text.
+
+A `Record` has the coefficients, and identifies their modes by `indices` or by (n, m) in `modes`.
+Its `facts` are settings that the file states, and its `clues` are those that it only suggests.
+"""
 
 from typing import NamedTuple
 
@@ -27,7 +35,11 @@ def one_in_each_row(table: Table, value_columns: list[int]) -> Found:
 
 
 def one_in_each_column(table: Table, value_columns: list[int]) -> Found:
-    """Read each of these columns as a wavefront, with one mode in each row."""
+    """Read each of these columns as a wavefront, with one mode in each row.
+
+    The values have the shape (wavefront, mode), or (mode,) for one column. Each row's text, such as
+    "defocus", is kept as its name, to be checked later against the mode that it is read as.
+    """
     values = table.numbers(value_columns).T
     if len(values) == 1:
         values = values[0]
@@ -48,10 +60,10 @@ def number_by_names(record: Record, labels: list[Heading]) -> None:
     """Set the record's modes from labels such as Z4 or z(2,0).
 
     Labels such as H4 also state that the pupil is a hexagon. An H0 suggests JWST's WSS polynomials,
-    which count from 0.
+    which count from 0. A label's `mode` is its (n, m), or None if it has only an index, `number`.
     """
     if all(label.mode for label in labels):
-        record.modes = [label.mode for label in labels if label.mode]
+        record.modes = [label.mode for label in labels if label.mode]  # the `if` is for mypy
     else:
         record.indices = [label.number for label in labels]
     if not all(label.is_hexike for label in labels):
