@@ -1,4 +1,14 @@
-"""The checked arguments of a transform, shared by matrices, vectors and covariances."""
+"""The checked arguments of a transform, shared by matrices, vectors and covariances.
+
+A `Plan` takes the input `modes`, in the convention `given`, to the modes `output`, in the
+convention `wanted`. A convention is an ordering and a normalization. The transform itself, in
+`routes`, gives orthonormal Noll coefficients. It needs only `relative`, the output pupil in the
+input pupil's coordinates, whose `affine.shape` is that of the batch of pupils. `rows` is the most
+output modes held at any stage, which determines the memory that is needed.
+
+``count(order)`` is the number of modes through a radial order, and ``noll(n)`` is the first n modes
+in Noll's sequence.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
@@ -48,6 +58,7 @@ class Plan(NamedTuple):
             matrix = self.finite(routes.matrix, columns)
         else:
             matrix = routes.matrix(columns, self.relative)
+        # Convert the columns to the given convention, and then the rows to the wanted one.
         if is_wss:
             matrix = matrix @ self.given.to_noll(np.eye(len(self.modes)), self.modes).T
         elif not self.given.normalized:
@@ -90,8 +101,9 @@ def plan(
     """Validate a transform of `nterms` coefficients, and return its plan.
 
     `name` is the user's argument that set `nterms`, for error messages. `source` and `target` are
-    the input and output pupils. The other arguments are the user's own, as in `transform_matrix`,
-    so an `output_convention` of None means `convention`.
+    the input and output pupils. `convention` is that of the input, as a name or a `Convention`, and
+    an `output_convention` of None means the same. Unless `extrapolate` is true, this raises if the
+    output pupil extends beyond the input pupil.
     """
     given = wanted = resolve(convention, "convention")
     if output_convention is not None:
@@ -100,7 +112,9 @@ def plan(
     given.check_region(source.region, "convention")
     wanted.check_region(target.region, "output_convention")
     relative = relate(source, target, extrapolate)
+    # A hexagon has its own limit on the radial order.
     limits.check_order(modes.order, name, relative.source.hexagon or relative.target.hexagon)
+    # The result may have more modes than the input, and still more with an ellipse or a hexagon.
     output = wanted.output_modes(modes, relative.preserves_circles)
     return Plan(relative, given, modes, wanted, output, extrapolate)
 
@@ -116,4 +130,4 @@ def transformed(coefficients: Array, source: Geometry, target: Geometry) -> Arra
     order = order_of(coefficients.shape[-1])
     limits.check_order(order, "coefficients", source.region.hexagon or target.region.hexagon)
     modes = noll(count(order))
-    return Plan(relative, NOLL, modes, NOLL, modes, True).apply(padded(coefficients))
+    return Plan(relative, NOLL, modes, NOLL, modes, extrapolate=True).apply(padded(coefficients))

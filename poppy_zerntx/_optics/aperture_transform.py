@@ -1,4 +1,15 @@
-"""The optic `ApertureTransform`, which resamples any poppy optic over a new pupil."""
+"""The optic `ApertureTransform`, which resamples any poppy optic over a new pupil.
+
+The input optic, `source`, lies in one plane, where `_spec` chooses the output pupil. The result
+lies in another, that of the beam, where `_read_geometry()` gives its pupil and its placement
+(poppy's ``shift_x`` and the like). Points and steps in a plane are complex numbers x + iy.
+
+In a multiple such as ``2 * optic`` or ``-optic``, `_factor` multiplies the input's OPD. It is
+otherwise 1.
+
+A `Points` says where and how to evaluate an optic. It has `pixels` in meters, `supersample`, the
+spline's `order`, and a mask `wanted` of the pixels that matter, which is None if all do.
+"""
 
 from __future__ import annotations
 
@@ -339,18 +350,22 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         return result
 
     def _total(self, left: Any, right: Any, sign: int) -> ApertureTransform:
-        """Return left + sign × right, where one is this optic. `map_sums` describes the result."""
+        """Return left + sign × right, where one operand is this optic, and `sign` is 1 or -1.
+
+        The result is a transform that leaves its input in place. That input is a compound optic of
+        copies of the operands. An operand that is itself an unchanged sum contributes its terms.
+        """
         first, second = map_sums.term(left), map_sums.term(right)
         one, other = (term._read_geometry() for term in (first, second))  # noqa: SLF001
         geometry = arithmetic.geometry_of_a_sum(one, other, sign)
-        if (
-            geometry.pupil.shape
-        ):  # the segments lie inside this optic's pupil, which stands for them
+        is_segmented = bool(geometry.pupil.shape)
+        if is_segmented:  # a transform needs a single pupil, and this optic's contains the segments
             geometry = self._read_geometry()._replace(name=geometry.name)
-        if sign < 0:
+        if sign < 0:  # a transform can negate the OPD of any kind of optic
             second = -(second if isinstance(second, ApertureTransform) else _in_place(second))
         terms = map_sums.unpacked(first) + map_sums.unpacked(second)
         result = _in_place(poppy.CompoundAnalyticOptic(terms, name=geometry.name), geometry)
+        # A later sum compares these settings, to learn whether the result is still unchanged.
         result._as_summed = result._settings()  # noqa: SLF001
         return result
 
@@ -384,12 +399,13 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
     def _resample(self, methods: Sequence[Method], points: Points) -> Results:
         """Evaluate the named methods on `points`, which are in the plane of the beam.
 
-        The points are mapped onto the input optic, which is evaluated there. Then the factor of a
-        multiple and the aperture stop are applied.
+        The points are mapped onto the input optic, which is evaluated there. Then `_factor` and the
+        aperture stop are applied. The result has an array (row, column) under each method's name.
         """
         source = input_optics.optic_of(self.source)
         if "get_phasor" not in methods:
             input_optics.warn_of_own_phasor(source)
+        # A negative factor means that the user has already negated the lens, as advised here.
         if points.is_fresnel and isinstance(source, poppy.QuadraticLens) and self._factor > 0:
             warn(
                 "The input optic is a QuadraticLens, which poppy's Fresnel propagation treats as a "
@@ -421,22 +437,32 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         return grid.mask(self._read_geometry().placed_region, *points.pixels.coordinates)
 
     def _on_input(self, pixels: Lattice) -> Lattice:
-        """Map pixels from the plane of the beam to that of the input optic."""
-        pupil = self._spec.output_pupil(_ON_AXIS)
+        """Map pixels from the plane of the beam to that of the input optic, both in meters.
+
+        This undoes the optic's placement in the beam, and then applies the output pupil's affine
+        map, rescaled to take the optic's radius in the beam to the pupil's radius on the input.
+        """
+        pupil = self._spec.output_pupil(_ON_AXIS)  # whose default center is on the optical axis
         in_beam = self._read_geometry().placed_region
         # Dividing the radii first makes the identity exact, so no pixel crosses a hard edge.
         to_input = pupil.affine._replace(scale=pupil.radius / in_beam.radius)
-        # The map is affine, so the images of the origin and of two unit steps determine it.
+        # With a radius of 1, `on_disk(x, y)` only undoes the shift, rotation and inclination.
         unplaced = in_beam._replace(radius=1.0)
+        # The map is affine, so the images of the origin and of two unit steps determine it. Steps
+        # are not shifted.
         origin = to_input.forward(unplaced.on_disk(np.zeros(1), np.zeros(1))).item()
         steps = unplaced._replace(shift_x=0.0, shift_y=0.0).on_disk(*np.eye(2))
         along_x, along_y = to_input.linear.forward(steps).tolist()
         return pixels.mapped(origin, along_x, along_y)
 
     def _applies_own_phasor(self) -> bool:
-        """Return whether the input, or the input of a transform there, overrides `get_phasor`."""
+        """Return whether to resample the input's phasor, instead of its OPD and transmission.
+
+        That is needed if the input overrides `get_phasor`, or is a transform that passes on such a
+        phasor. A multiple never does it, because its factor can be applied only to an OPD.
+        """
         source = input_optics.optic_of(self.source)
-        if self._factor != 1:  # only an OPD can be multiplied
+        if self._factor != 1:
             return False
         is_a_transform = isinstance(source, ApertureTransform)
         is_inherited = is_a_transform and source._applies_own_phasor()  # noqa: SLF001
@@ -475,7 +501,8 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
                 "a Pupil."
             )
         target = spec.output_pupil(source)
-        if target.shape:
+        is_a_batch = bool(target.shape)
+        if is_a_batch:
             raise ValueError(
                 f"pupil is a batch of shape {target.shape}, but this optic has a single output "
                 "pupil. Use a loop, as in [ApertureTransform(optic, pupil) for pupil in pupils]."
@@ -484,7 +511,12 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
 
 
 def _in_place(optic: Any, geometry: OpticGeometry = _ON_AXIS) -> ApertureTransform:
-    """Return the transform that leaves an optic where it is, and has this geometry in the beam."""
+    """Wrap a poppy optic in a transform that neither moves nor magnifies it.
+
+    The transform takes the pupil, placement, aperture stop and name of `geometry`, by default a
+    circle of radius 1 m with no stop. The same pupil is used on the input and in the beam, so the
+    two mappings cancel.
+    """
     result = ApertureTransform(
         optic,
         Pupil(**geometry.pupil.keywords()),
@@ -493,6 +525,7 @@ def _in_place(optic: Any, geometry: OpticGeometry = _ON_AXIS) -> ApertureTransfo
         name=geometry.name,
         **cast(PoppyKeywords, geometry.placement),
     )
+    # The pupil_diam that the user assigned, in meters. It may be None, which its setter refuses.
     vars(result)["_diameter"] = geometry.pupil_diam
     return result
 

@@ -1,4 +1,10 @@
-"""Sums, differences and multiples of optics."""
+"""Sums, differences and multiples of optics.
+
+An operand is an `OpticState`: orthonormal Noll coefficients and an `OpticGeometry`. The geometry's
+`pupil` is a batch for a segmented optic, so `pupil.shape` is (segments,), and otherwise (). Its
+`field` is None unless the optic is field dependent. The coefficients are (mode), (segment, mode) or
+(field mode, mode), as the state's `axes` records. `sign` is 1 for a sum and -1 for a difference.
+"""
 
 import astropy.units as u
 import numpy as np
@@ -14,7 +20,7 @@ from .._poppy.state import CoefficientAxes, FieldSettings, OpticGeometry, OpticS
 
 
 def operand(wfe: object) -> OpticState:
-    """Read one operand, which must not depend on wavelength."""
+    """Read one operand, with its whole field. Raise for a map, or for a chromatic optic."""
     input_optics.refuse_map(wfe, "each operand of a sum", input_optics.FOR_A_SUM)
     if input_optics.is_chromatic(wfe):
         raise ValueError(
@@ -26,7 +32,7 @@ def operand(wfe: object) -> OpticState:
 
 def total(left: OpticState, right: OpticState, sign: int) -> OpticState:
     """Compute left + sign × right on the inner of their pupils, in the unit of `left`."""
-    right = right.aligned(left.pupil)
+    right = right.aligned(left.pupil)  # two mirrors may list their segments in different orders
     geometry = geometry_of_a_sum(left.geometry, right.geometry, sign)
     field = _shared_field(left.geometry, right.geometry)
     unit = left.coefficients.unit
@@ -40,6 +46,7 @@ def total(left: OpticState, right: OpticState, sign: int) -> OpticState:
     nterms = max(first.shape[-1], second.shape[-1])
     coefficients = padded(first, nterms) + sign * padded(second, nterms)
 
+    # The sum has the segment axis or the field axis of whichever operand has one.
     axes = right.axes if left.axes is CoefficientAxes.MODE else left.axes
     return OpticState(geometry._replace(field=field), coefficients << unit, axes)
 
@@ -49,6 +56,7 @@ def geometry_of_a_sum(left: OpticGeometry, right: OpticGeometry, sign: int) -> O
     return _inner(left, right)._replace(
         aperture_stop=left.aperture_stop or right.aperture_stop,
         name=names.derived(f"{left.name} {'+' if sign > 0 else '-'} {right.name}"),
+        # The wider of the grids that the user assigned, or None if neither operand has one.
         pupil_diam=max(left.pupil_diam or 0, right.pupil_diam or 0) or None,
     )
 
@@ -62,9 +70,12 @@ def _on_pupil(wfe: OpticState, pupil: Geometry, unit: u.UnitBase) -> Array:
 def _shared_field(left: OpticGeometry, right: OpticGeometry) -> FieldSettings | None:
     """Return the field of view of a sum, or None if neither operand has one.
 
-    Two fields must be the same circle. If their positions differ, the first is used.
+    A field has a `circle` of valid positions, and a current position. Raise if the two circles
+    differ, or if a field is added to segments. If only the positions differ, warn, and use the
+    first.
     """
-    if (left.field or right.field) and (left.pupil.shape or right.pupil.shape):
+    has_segments = bool(left.pupil.shape or right.pupil.shape)
+    if (left.field or right.field) and has_segments:
         raise ValueError(
             "A SegmentedWFE has no field dependence. Evaluate the FieldWFE at one position first, "
             "with .at()."
@@ -95,9 +106,10 @@ def _inner(left: OpticGeometry, right: OpticGeometry) -> OpticGeometry:
         if outer.pupil.shape not in ((), inner.pupil.shape):
             continue
         try:
-            relate(outer.pupil, inner.pupil, extrapolate=False)
+            relate(outer.pupil, inner.pupil, extrapolate=False)  # raises unless it is inside
         except PupilOverflowError:
             continue
+        # A poppy.ZernikeWFE has a separate mask, which must not hide any of that pupil either.
         for side in (left, right):
             input_optics.check_mask(side, inner.pupil)
         return inner

@@ -1,4 +1,15 @@
-"""Resampling of an optic that has pixels of its own, and the cache of the last result."""
+"""Resampling of an optic that has pixels of its own, and the cache of the last result.
+
+The optic's own arrays are the map. A `Points` describes the new pixels. Its `pixels` have the
+centers `x` and `y` in meters, and the steps `right` and `up` to their neighbors, as x + iy.
+``pixels.mapped(origin, a, b)`` moves each center to origin + a x + b y. Its `supersample` is the
+number of samples across a new pixel: 1 takes the center without averaging, and None lets the code
+choose. Its `wanted` masks the pixels that matter, or is None if all do.
+
+A `_Request` is the same in the map's indices, with the `window` of the map that is needed. The
+result is a `Resampled`: arrays (row, column) of the OPD, the transmission, and the `change` that
+averaging made to the OPD, which is None if nothing was averaged.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -35,7 +46,9 @@ class _Request(NamedTuple):
         middle = complex(shape[1] - 1, shape[0] - 1) / 2
         pixels = points.pixels.mapped(middle, 1 / scale, 1j / scale)
         wanted = np.ones(pixels.shape, bool) if points.wanted is None else points.wanted
-        chosen, reach = Sampling(1, 1), 0.0
+        # `chosen` says how finely to sample the map, and `reach` is how far from a new pixel's
+        # center the samples extend, in pixels of the map.
+        chosen, reach = Sampling(samples=1, bin_size=1), 0.0
         if points.supersample != 1:
             chosen = Sampling.choose(pixels, max(shape), points.supersample)
             reach = 1.5 * (abs(pixels.right) + abs(pixels.up))  # to the far side of a neighbor
@@ -43,11 +56,11 @@ class _Request(NamedTuple):
         rows = chosen.window(y[wanted], reach, shape[0])
         columns = chosen.window(x[wanted], reach, shape[1])
         return cls(
-            (rows, columns),
-            None if points.supersample == 1 else chosen,
-            points.order,
-            pixels.mapped(-complex(columns.start, rows.start), 1, 1j),
-            wanted,
+            window=(rows, columns),
+            sampling=None if points.supersample == 1 else chosen,
+            order=points.order,
+            pixels=pixels.mapped(-complex(columns.start, rows.start), 1, 1j),  # within the window
+            wanted=wanted,
         )
 
     def equals(self, other: "_Request") -> bool:
@@ -56,10 +69,10 @@ class _Request(NamedTuple):
 
     def compute(self, opd: Array, amplitude: Array) -> Resampled:
         """Resample the arrays, which are already cropped to the window."""
-        if not opd.size:
+        if not opd.size:  # no wanted pixel is near the map, so the result is dark
             return Resampled(*np.zeros((2, *self.pixels.shape)))
         arguments = opd, amplitude, self.pixels, self.wanted, self.order
-        if self.sampling is None:
+        if self.sampling is None:  # no averaging was asked for
             return resampling.at_centers(*arguments)
         return resampling.over_pixels(*arguments, self.sampling)
 
@@ -74,7 +87,12 @@ class Cache:
         self._last: tuple[_Request, list[Array], Resampled] | None = None
 
     def compute(self, request: _Request, *arrays: Array) -> Resampled:
-        """Return `request.compute(*arrays)`, whose arrays must not be modified."""
+        """Return `request.compute(*arrays)`, reusing the last result if nothing has changed.
+
+        `arrays` are the map's OPD and amplitude in the window. `_last` is None at first, and then
+        (request, copies of the arrays, result). The copies reveal any later edit to the map. The
+        caller must not modify the result, since it may be returned again.
+        """
         last = self._last  # another thread may replace it
         if last and all(map(_has_same_bits, last[1], arrays)):
             last_request, copies, result = last
@@ -123,9 +141,11 @@ def resample(
 
     opd, amplitude, unit = _stored_arrays(optic, shape, request.window)
     result = cache.compute(request, opd, amplitude) if cache else request.compute(opd, amplitude)
+    # The length that one stored unit stands for. A FITSOpticalElement may store radians.
     size = points.wavelength / math.tau if input_optics.stores_phase(optic) else 1 * unit
     meters = size.to_value(u.m)
     change = None if result.change is None else meters * result.change
+    # Every array is new, because the caller may modify them, and the cache keeps the originals.
     return Resampled(meters * result.opd, result.transmission.copy(), change)
 
 
@@ -143,6 +163,7 @@ def resample_one(
     if not valid.any():
         return np.zeros(request.pixels.shape)
     parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
+    # Fit a real spline to each part, and evaluate it at the centers that fall on valid pixels.
     fitted = [splines.fit(part, valid, points.order) for part in parts]
     real, *imaginary = resampling.where_valid(fitted, valid, request.pixels, request.wanted)
     return real + 1j * imaginary[0] if imaginary else real
@@ -159,12 +180,16 @@ def _on_its_grid(
 def _stored_arrays(
     optic: Any, shape: tuple[int, ...], window: tuple[slice, slice]
 ) -> tuple[Array, Array, u.UnitBase]:
-    """Return part of an optic's OPD and amplitude, which is zero if masked, and the OPD's unit.
+    """Return an optic's OPD and amplitude in `window` (rows, columns), and the OPD's unit.
 
-    poppy's own methods would copy or convert the whole of these arrays.
+    `shape` is that of the whole map. The amplitude is zero where either array is masked. The arrays
+    are read directly, because poppy's own methods would copy or convert the whole of them.
     """
+    # Either may be a single number, which applies to every pixel.
     if {np.shape(optic.opd), np.shape(optic.amplitude)} - {shape, (1,), ()}:
         raise ValueError(f"{NAME} has an opd and an amplitude of different shapes. Crop one.")
+    # `from_array` separates an array's `values` from its `unit`, from its mask of valid pixels
+    # (`illumination`), and from any complex `phasors`. Each of those is None if there is none.
     heights, light = (
         from_array(array[window] if np.ndim(array) == 2 else np.ravel(array), NAME)
         for array in (optic.opd, optic.amplitude)

@@ -3,6 +3,9 @@
 Python accepts ``optic.scale = 0.5`` on any optic, and silently stores the value. Each class
 therefore lists the names that users may expect to work, with advice on what to do instead. In the
 advice, ``{name}`` stands for the attribute.
+
+A name in `_refused_attributes` raises. One in `_ignored_attributes` only warns, and its value is
+stored. `is_ours` tells this package's classes from a user's subclasses.
 """
 
 from collections.abc import Collection
@@ -33,6 +36,7 @@ class ExplainsAssignments:
         """Raise or warn for a listed name, unless the optic's class gives it a meaning."""
         kind = type(self)
         if name in self._refused_attributes:
+            # A user's subclass that defines the name itself may allow the assignment.
             if all(is_ours(base) for base in kind.__mro__ if name in vars(base)):
                 advice = self._refused_attributes[name].format(name=name)
                 raise AttributeError(f"{name} cannot be assigned. {advice}")

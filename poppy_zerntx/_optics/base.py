@@ -269,12 +269,16 @@ class BaseWFE(ReadableOptic, Element, Arithmetic[Result]):
         return optic_with(state._replace(coefficients=state.coefficients * factor / divisor))
 
     def _state_for_statistics(self, wavelength: Any, on_pixels: bool = False) -> OpticState:
-        """Return the optic's state for `rms` or `peaktovalley`, at the user's `wavelength`.
+        """Return the optic's geometry and coefficients, for `rms` or `peaktovalley`.
 
-        `on_pixels` is true if the statistic is taken over an aperture. A subclass that computes its
-        own OPD is then refused, and otherwise gets a warning that only its coefficients count.
+        `wavelength` is an unchecked length, or None if not given. `on_pixels` is true if the
+        statistic is taken over an aperture. A subclass that overrides `get_opd` or
+        `get_coordinates` is then refused. Without an aperture, it gets a warning that only its
+        coefficients count.
         """
         measures.check_first_argument(wavelength)
+        # `read` makes that refusal. It also calls the hook, a subclass's `get_aberration_terms`,
+        # whose coefficients are trusted to describe the OPD.
         if on_pixels or input_optics.has_hook(self):
             return input_optics.read(self, wavelength, segmented=True)
         if not input_optics.is_described_by_coefficients(self):
@@ -293,7 +297,11 @@ _CLASSES: dict[CoefficientAxes, type[BaseWFE[Any]]] = {}
 
 
 def holds(axes: CoefficientAxes) -> Callable[[_Class], _Class]:
-    """Decorate the class that `optic_with` uses for coefficients with these axes."""
+    """Return a decorator that registers a class as the optic for coefficients with these axes.
+
+    The axes are (mode), (segment, mode) or (field mode, mode). `optic_with` looks the class up in
+    `_CLASSES` to turn a result into an optic, so this module need not import its own subclasses.
+    """
 
     def register(kind: _Class) -> _Class:
         _CLASSES[axes] = kind

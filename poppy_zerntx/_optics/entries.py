@@ -1,4 +1,9 @@
-"""The entries of a `ChromaticWFE`, one for each wavelength: their checks, table and sums."""
+"""The entries of a `ChromaticWFE`, one for each wavelength: their checks, table and sums.
+
+Each entry is read as an `OpticState`, which has orthonormal Noll coefficients and a geometry. The
+geometry's `field` is None unless the optic is field dependent. `SAME` is the relative difference
+within which two wavelengths or pupils count as equal, since a change of unit rounds them.
+"""
 
 from itertools import pairwise
 from typing import Any
@@ -16,12 +21,14 @@ SAME = 1e-12  # wavelengths or pupils that differ by this fraction were only con
 
 
 def tabulate(optics: Any, wavelengths: Any) -> tuple[u.Quantity, OpticGeometry, u.Quantity]:
-    """Validate the arguments of `ChromaticWFE`.
+    """Validate the arguments of `ChromaticWFE`: two or more optics, and a wavelength for each.
 
+    `optics` is a list, an array of objects, or the fit of a series. They must share one pupil.
     Return the sorted wavelengths, the geometry that the optics share, and their coefficients
     (wavelength, [field mode,] mode) in the unit of the first optic.
     """
     optics = list(optics) if isinstance(optics, np.ndarray) else input_optics.optics_of(optics)
+    # `as_printed` widens a float32 to the decimal that it stands for.
     wavelengths = inputs.lengths(inputs.as_printed(wavelengths), "wavelengths")
     meters = inputs.positive(wavelengths, "wavelengths", u.m)
     if len(optics) < 2 or wavelengths.shape != (len(optics),):
@@ -31,6 +38,7 @@ def tabulate(optics: Any, wavelengths: Any) -> tuple[u.Quantity, OpticGeometry, 
         )
     order = np.argsort(meters, kind="stable")
     for i, j in pairwise(order):
+        # Twice the tolerance, so that no wavelength can count as equal to two entries.
         if meters[j] / meters[i] - 1 <= 2 * SAME:
             raise ValueError(
                 f"wavelengths[{j}] repeats wavelengths[{i}], {wavelengths[i]:g}. Pass one optic "
@@ -43,9 +51,11 @@ def tabulate(optics: Any, wavelengths: Any) -> tuple[u.Quantity, OpticGeometry, 
         _check_matches(geometry, geometries[0], f"optics[{i}]")
     shared = geometries[0]._replace(
         aperture_stop=any(each.aperture_stop for each in geometries),
+        # The widest grid that the user assigned, or None if no optic has one.
         pupil_diam=max(each.pupil_diam or 0 for each in geometries) or None,
     )
 
+    # The entries may have different numbers of modes, so pad each axis with zeros.
     shape = np.max([state.coefficients.shape for state in states], axis=0)
     table = np.zeros((len(states), *shape)) << states[0].coefficients.unit
     for row, state in zip(table, states, strict=True):
@@ -61,8 +71,14 @@ def _entry(optic: Any, wavelength: u.Quantity, name: str) -> OpticState:
 
 
 def _check_matches(entry: OpticGeometry, first: OpticGeometry, name: str) -> None:
-    """Raise unless the entry in the argument `name` has the pupil and the field of the first."""
-    corners = np.array([0, 1, 1j])  # which determine an affine map
+    """Raise unless the entry in the argument `name` has the pupil and the field of the first.
+
+    A field has a `circle` of valid positions, which must match, and a current position, for which a
+    mismatch only warns.
+    """
+    # A pupil is an affine image of a region in the unit disk. Three points x + iy determine that
+    # map, so `gap`, in meters, reveals any difference in position, size, angle or flip.
+    corners = np.array([0, 1, 1j])
     gap = np.abs(entry.pupil.affine.forward(corners) - first.pupil.affine.forward(corners)).max()
     own, shared = entry.pupil.region, first.pupil.region
     is_alike = own.hexagon == shared.hexagon and abs(own.obscuration - shared.obscuration) <= SAME
@@ -108,7 +124,8 @@ def totals(left: Any, right: Any, sign: int) -> list[OpticState]:
         if isinstance(operand, WavelengthTable):
             return input_optics.read_each_wavelength(operand)
         state = arithmetic.operand(operand)
-        if state.pupil.shape:
+        is_segmented = bool(state.pupil.shape)
+        if is_segmented:
             raise ValueError(
                 "A SegmentedWFE cannot depend on wavelength. Add both optics to the optical system "
                 "as planes, or evaluate the ChromaticWFE at one wavelength first, with .at()."

@@ -1,4 +1,12 @@
-"""The optic `FastZernikeWFE`, which holds fixed coefficients on one pupil."""
+"""The optic `FastZernikeWFE`, which holds fixed coefficients on one pupil.
+
+The pupil's `_region` is the whole `DISK`, an annulus or a hexagon. `_coefficients` is in the basis
+that is orthonormal on that region, or is None until coefficients are given. `_store` replaces it.
+
+The public `coefficients` are those of the circle polynomials, which are the same only on the disk.
+On another region they are a second array, `_circle`, which is None until it is read or assigned.
+The user may edit it in place, as in poppy, so a copy, `_unedited_circle`, is kept to detect that.
+"""
 
 from __future__ import annotations
 
@@ -220,7 +228,7 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
             outline=geometry.pupil.region.outline,
             **cast(PoppyKeywords, geometry.placement),
         )
-        optic._diameter = geometry.pupil_diam
+        optic._diameter = geometry.pupil_diam  # in meters, or None if the user assigned none
         return optic
 
     def _read_geometry(self) -> OpticGeometry:

@@ -21,12 +21,14 @@ def to_noll(
     """Convert the user's coefficients to orthonormal Noll coefficients with a unit of length.
 
     `value` is the argument `name`: a sequence, or a dict by index, in the convention `resolved`.
-    `unit` and `wavelength` are the user's, or None if not given. The modes that the user's values
-    stood for are returned too.
+    `unit` is that of plain numbers, and `wavelength` converts waves or a phase to lengths. Each is
+    None if not given. The modes that the values stood for are returned too, in their given order.
     """
     if isinstance(value, Mapping):
+        # The empty `ordering` keeps an error from calling the keys Noll indices.
         values, own_unit = inputs.by_index(value, name, first=resolved.first_index, ordering="")
-        if not isinstance(resolved.ordering, str):  # trailing modes of a list may be omitted
+        # An ordering is a name, or else a list of modes, of which a dict may omit the last ones.
+        if not isinstance(resolved.ordering, str):
             values = padded(values, max(len(values), len(resolved.ordering)))
     else:
         values, own_unit = inputs.coefficients(value, name)
@@ -40,8 +42,9 @@ def _size(
 ) -> u.Quantity:
     """Return the length that corresponds to one unit of the coefficients in the argument `name`.
 
-    `own_unit` is the unit that they carry, and `unit` and `wavelength` are the user's other
-    arguments. Each is None if not given, and with none of them the values are meters.
+    `own_unit` is the unit that they carry, and `unit` is one that was passed separately, with which
+    it must agree. `wavelength` is the length of one wave, for values in waves or a phase. Each is
+    None if not given, and with none of them the values are meters.
     """
     has_wavelength = wavelength is not None  # without one, an angle is a wrong unit, not a phase
     if own_unit is not None:

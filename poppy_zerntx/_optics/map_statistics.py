@@ -2,6 +2,12 @@
 
 By default those points are the pixels of the finest map in its input, however that map is rotated
 or scaled. Interpolating between the pixels would smooth away part of their variance.
+
+A `Request` holds the statistic's `wavelength`, `aperture`, `pixelscale` and `npix`, each None if
+not given, and the optic's `name` for messages. Two types describe a grid. A `Layout` has axes x and
+y, a shape and a pixel size, as a fit needs. A `Lattice` may also be rotated or skewed: it has the
+pixels' centers x and y, and the steps to the next column and row, as x + iy. Its `inverse()` is the
+map from the plane to its indices, as (origin, image of a step in x, image of a step in y).
 """
 
 import math
@@ -39,12 +45,17 @@ class Statistics(NamedTuple):
 
 
 def measure(optic: Any, request: Request, removed: tuple[int, ...]) -> Statistics:
-    """Measure the valid part of an optic's pupil. `removed` has zero-based Noll indices."""
+    """Measure an `ApertureTransform`, in nanometers, where its pupil transmits light.
+
+    The modes in `removed`, which are zero-based Noll indices, are fitted and subtracted first. The
+    result has the RMS, the peak-to-valley, and the Noll coefficients of those modes.
+    """
     samples, pupil = _sample(optic, request)
+    # Piston is always fitted, since the RMS is about the mean. It is reported only if removed.
     columns = np.union1d(removed, 0).astype(int)
     order = order_of(columns[-1] + 1)
     limits.check_fit_order(order, "remove", pupil.region.hexagon)
-    (part,) = parts_of(samples, pupil, order)
+    (part,) = parts_of(samples, pupil, order)  # the samples that lie in the one pupil
     if not part.size:
         raise ValueError(
             f"The optic has no data, or transmits nothing, within {optic.pupil}. Check the center "
@@ -66,9 +77,13 @@ def wavelength_for(optic: Any, request: Request) -> u.Quantity:
         raise ValueError(
             f"{request.name} depends on wavelength. Pass wavelength=, such as 1 * u.um."
         )
+    # `is_chromatic` knows only poppy's and our own optics. If a part or an input has a user's
+    # `get_opd`, then test it by sampling the optic over its width.
     methods = (part.get_opd for part in sampling.with_inputs(optic))
     if not all(is_ours(method) or is_poppys(method) for method in methods):
-        from_optics.warn_if_chromatic(optic, None, sampling.width(optic), request)
+        from_optics.warn_if_chromatic(
+            optic, shape=None, span=sampling.width(optic), request=request
+        )
     return 1 * u.um
 
 
@@ -79,29 +94,29 @@ def _sample(optic: Any, request: Request) -> tuple[Samples, Geometry]:
     or else in the pixel indices of the finest map, if the points are that map's pixels.
     """
     wavelength = wavelength_for(optic, request)
-    aperture = input_optics.optic_of(request.aperture)
+    aperture = input_optics.optic_of(request.aperture)  # a fit stands for its optic
     request = request._replace(aperture=aperture)
     pupil = optic._read_geometry().pupil  # noqa: SLF001
 
     # Step 1: the points. The arguments may choose a grid in the plane of the beam.
-    mask = mask_of(aperture)
-    layout = layouts.given_layout(None, mask, request)
+    mask = mask_of(aperture)  # the data of an array or a file, and otherwise None
+    layout = layouts.given_layout(None, mask, request)  # the aperture's own pixels, if it has any
     finest = min(_map_grids(optic), key=lambda grid: abs(grid.area), default=None)
     is_chosen = bool(layout) or request.npix is not None or request.pixelscale is not None
     if finest and not is_chosen:
         layout, pupil, pixels = _on_a_map(finest, pupil)
     else:
-        layout = layout or layouts.around_pupils(pupil, 0, request)
-        assert layout.scale
+        layout = layout or layouts.around_pupils(pupil, span=0, request=request)
+        assert layout.scale  # only scattered points have none
         pixels = Lattice(layout.x[None], layout.y[:, None], layout.scale, 1j * layout.scale)
 
-    # Step 2: the values and their weights.
+    # Step 2: the values at the pixels' centers, and their weights.
     points = Points(pixels, wavelength, supersample=1)
     opd, transmission = resampling.evaluate(optic, resampling.BOTH, points).values()
     weights = np.abs(transmission)
     if aperture is not None and is_chosen:
         weights *= weights_of(aperture, mask, layout, wavelength, request.name, (layout.shape,))
-    elif aperture is not None:
+    elif aperture is not None:  # an analytic optic, since one with pixels would have chosen them
         sampling.check(aperture, "aperture")
         (light,) = resampling.evaluate(aperture, ["get_transmission"], points).values()
         weights *= np.abs(light)
@@ -109,13 +124,18 @@ def _sample(optic: Any, request: Request) -> tuple[Samples, Geometry]:
 
 
 def _map_grids(optic: Any) -> Iterator[Lattice]:
-    """Yield the first pixel of each map in an optic or its input, in the plane of that optic."""
-    pixels = sampling.own_pixels(optic, "the optic")
+    """Yield pixel (0, 0) of each map in an optic or its input, in the plane of that optic.
+
+    Each is a lattice of one pixel, in meters, whose steps determine the rest of the map's grid.
+    """
+    pixels = sampling.own_pixels(optic, "the optic")  # None unless it is or holds an array optic
     if pixels and pixels.scale:
+        # The map is centered on the axis. A lattice needs 2-D coordinates, here of shape (1, 1).
         y, x = (1 - np.reshape(pixels.shape, (2, 1, 1))) / 2 * pixels.scale
         yield Lattice(x, y, pixels.scale, 1j * pixels.scale)
     for part in sampling.parts(optic):
-        if isinstance(part, Resampler):
+        if isinstance(part, Resampler):  # an ApertureTransform, whose input is in another plane
+            # The image of a unit pixel defines the map from the beam to the input. Invert that.
             to_beam = part._on_input(Lattice.unit()).inverse()  # noqa: SLF001
             for grid in _map_grids(input_optics.optic_of(part.source)):
                 yield grid.mapped(*to_beam)
@@ -129,14 +149,16 @@ def _on_a_map(first_pixel: Lattice, pupil: Geometry) -> tuple[Layout, Geometry, 
     beam. The pixels of a coarse map are subdivided.
     """
     origin, along_x, along_y = first_pixel.inverse()
+    # The pupil's center and the ends of its x and y axes, as column + i row on the map.
     center, right, up = (
         origin + z.real * along_x + z.imag * along_y
         for z in pupil.affine.forward(np.array([0, 1, 1j])).tolist()
     )
     on_map = Geometry.of_affine(center, right - center, up - center, pupil.region)
+    # Divide each pixel evenly, so that at least `_FEWEST` points span the pupil's short axis.
     narrowest = 2 * on_map.radius * on_map.shape_options.axis_ratio
     step = 1 / math.ceil(_FEWEST / narrowest)
-    half = math.ceil(on_map.radius / step) + 1
+    half = math.ceil(on_map.radius / step) + 1  # one more, since the center is rounded below
     limits.check_grid(2 * half + 1, 2 * half + 1)
     x, y = (
         step * (round(c / step) + np.arange(-half, half + 1)) for c in (center.real, center.imag)

@@ -19,13 +19,18 @@ _NAME = "each operand of a sum"
 
 
 def term(operand: Any) -> Any:
-    """Return a copy of an operand as an optic of this package, or raise if it has no pupil."""
+    """Return a copy of an operand as an optic of this package, or raise if it has no pupil.
+
+    The operand is an optic or a fit. The copy keeps later moves of it from changing the sum.
+    """
     optic = input_optics.optic_of(operand)
-    if not isinstance(optic, Resampler):
+    if not isinstance(optic, Resampler):  # all but an ApertureTransform must have coefficients
         input_optics.refuse_map(optic, _NAME, input_optics.FOR_A_SUM)
         pupil = input_optics.read_geometry(operand, _NAME, segmented=True).pupil
-        if not isinstance(optic, Element):
+        if not isinstance(optic, Element):  # not from this package, so wrap it where it lies
             return ZernikeApertureTransform(copy(optic), Pupil(**pupil.keywords()), recenter=False)
+    # Both kinds of transform are a MovablePupil. An ApertureTransform has no `recenter`, because it
+    # always recenters. Recentering maps an elliptical pupil onto a circle in the beam.
     is_recentered = isinstance(optic, MovablePupil) and getattr(optic, "recenter", True)
     if is_recentered and optic.output_radius is None and optic.pupil.axis_ratio != 1:
         warn(

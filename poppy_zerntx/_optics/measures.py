@@ -1,4 +1,9 @@
-"""Statistics of a wavefront, and its values at points, for one pupil or a batch."""
+"""Statistics of a wavefront, and its values at points, for one pupil or a batch.
+
+Coefficients are orthonormal and in Noll's order. A `Geometry` is one pupil, whose `shape` is (), or
+a batch of segments. Its `affine` maps the unit disk onto each pupil, with points as x + iy in
+meters. An `OpticState` has a `pupil`, and its coefficients as `rows` (pupil, mode).
+"""
 
 import math
 import os
@@ -23,7 +28,11 @@ from .._types import Numbers
 
 
 def check_first_argument(wavelength: Any) -> None:
-    """Validate the wavelength of a statistic, where users also pass `remove` or `aperture`."""
+    """Validate the wavelength, or None, that is the first argument of `rms` or `peaktovalley`.
+
+    Users put other arguments there by mistake. Integers were probably meant for `remove`, but may
+    be meters, so they only warn. A file, an optic or an image was meant for `aperture`, and raises.
+    """
     numbers = wavelength if isinstance(wavelength, list | tuple | range) else [wavelength]
     is_a_file = isinstance(wavelength, str | os.PathLike | fits.HDUList)
     if all(isinstance(number, Integral) for number in numbers):
@@ -65,11 +74,13 @@ def opd_at(wfe: OpticState, points: Numbers) -> u.Quantity:
 
 
 def slopes_at(wfe: OpticState, points: Numbers) -> u.Quantity:
-    """Evaluate the derivatives (..., 2) along the x and y axes of the plane."""
+    """Evaluate the OPD's derivatives (..., 2) along the plane's x and y, at the points (..., 2)."""
+    # The derivatives along each pupil's own axes, per pupil radius, as series (pupil, mode).
     along_x, along_y = gradient(trimmed(wfe.rows.value), wfe.pupil.region)
     # Steps of one meter along x and y, in each pupil's unit disk: (pupil, 2, 1).
     each = wfe.pupil.affine.flat().part(np.s_[:, None])
     steps = each.linear.backward(np.array([1, 1j]))[..., None]
+    # The chain rule gives the series of the two slopes: (pupil, 2, mode).
     slopes = steps.real * along_x[:, None] + steps.imag * along_y[:, None]
     return _at(slopes, wfe.pupil, points) << wfe.coefficients.unit / u.m
 
@@ -82,10 +93,11 @@ def _at(series: Array, pupils: Geometry, points: Numbers) -> Array:
     """
     points = inputs.point_array(points, "points")
     rows = points.reshape(-1, 2)
-    margin = edge_margin(rows, pupils)
+    margin = edge_margin(rows, pupils)  # keeps edge points that rounding moved just outside
     result = np.zeros((len(rows), series.shape[1]))
     for part in chunks(len(rows), 1, 1 << 17):  # validating all the points at once would copy them
-        z = inputs.pair(rows[part], "points", u.m)[None]
+        z = inputs.pair(rows[part], "points", u.m)[None]  # x + iy, as a grid with one row
+        # `found.where` indexes the points that lie in a pupil, and `values` is (series, point).
         found = segments.members(pupils, z.real, z.imag, margin)
         result[part][found.where] = segments.values(series, pupils, found).T
     return result.reshape(*points.shape[:-1], series.shape[1])

@@ -1,4 +1,10 @@
-"""The attributes of a transform: its input optic, and an output pupil that can be changed later."""
+"""The attributes of a transform: its input optic, and an output pupil that can be changed later.
+
+`_spec` holds the validated arguments that choose the output pupil, which they do relative to the
+input's geometry. If the input came from a fit, `_fit` has its coefficients and residual, for a
+warning that the fit is too smooth for a smaller pupil. It is None otherwise, and once that warning
+has been given.
+"""
 
 from __future__ import annotations
 
@@ -43,6 +49,7 @@ class MovablePupil(Element):
         if "source" not in vars(self):  # the constructor makes its own checks
             vars(self)["source"] = optic
             return
+        # Refuse a cycle, through any depth of compound optics and transforms.
         if any(part is self for part in sampling.with_inputs(input_optics.optic_of(optic))):
             raise ValueError(
                 "source must not be this optic, or depend on it. To apply a second transform, "
@@ -151,8 +158,9 @@ class MovablePupil(Element):
 
         `source` is the geometry of the input optic, and `target` is the output pupil on it.
         """
+        # `_stop` and `_diameter` are this optic's aperture_stop and pupil_diam, or None if not set.
         stop = source.aperture_stop if self._stop is None else self._stop
-        placed = placement(vars(self))
+        placed = placement(vars(self))  # those of shift_x and the like that the user set
         return self._spec.result_geometry(
             target, self.name, stop, placed, source.field, self._diameter
         )

@@ -1,4 +1,10 @@
-"""The base class of the optics on a single pupil, which are subclasses of `poppy.ZernikeWFE`."""
+"""The base class of the optics on a single pupil, which are subclasses of `poppy.ZernikeWFE`.
+
+A `Region` is a pupil's shape within the unit disk: the whole `DISK`, an annulus or a hexagon. Its
+own basis is the one that is orthonormal there. A `PlacedRegion` adds the radius, and the placement
+in the beam, which is poppy's shift, rotation and inclination. An `OpticState` is a snapshot of an
+optic's geometry, and of its coefficients in that basis.
+"""
 
 from __future__ import annotations
 
@@ -116,7 +122,8 @@ class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
     def _describe_pupil(self, geometry: OpticGeometry) -> str:
         """Return the part of a repr that gives the pupil, and then the placement in the beam.
 
-        A result of `transform_wfe` names the output pupil that it was computed for.
+        A result of `transform_wfe` names the output pupil that it was computed for, which is
+        `_transformed_to`. That is None for any other optic, which shows its own radius and shape.
         """
         radius = geometry.radius_m
         pupil = self._transformed_to
@@ -124,6 +131,8 @@ class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
             text = f"on {Geometry.of(radius, shape_options=ShapeOptions.of(geometry.pupil.region))}"
         else:
             text = f"transformed to {pupil}"
+            # An unmagnified result has the pupil's radius or, with recenter=False, that of the
+            # circle around it, `reach`. The two differ only for an ellipse.
             if radius not in (pupil.radius, pupil.reach):
                 text += f", output_radius={names.show_length(radius, radius)}"
         return text + names.show_placement(geometry.placement, radius)
@@ -147,6 +156,8 @@ def to_circle(orthonormal: u.Quantity, region: Region) -> u.Quantity:
     if region == DISK:
         return orthonormal.copy()
     order = order_of(len(trimmed(orthonormal.value)))
+    # `growth` is the natural log of the amplification per radial order at the given points x + iy.
+    # The worst are the center for an annulus, and beyond a side for a hexagon.
     digits = order * region.growth(np.array([0, 1j])) / math.log(10)
     if digits > _DIGITS_WORTH_A_WARNING:
         warn(

@@ -1,4 +1,14 @@
-"""The arguments that choose an output pupil, and the transform of an optic to that pupil."""
+"""The arguments that choose an output pupil, and the transform of an optic to that pupil.
+
+An `OutputPupilSpec` has either a whole `pupil`, or the shorthand: `scale` or `radius`, `center` and
+`angle`. Each is None if not given, and the shorthand may be arrays, for a batch of pupils. The
+specification is "resized" if it has a scale or a radius. Lengths are in meters, angles are in
+degrees, and a center is x + iy.
+
+In the methods, `source` describes the input optic, and `target` is the output pupil on it. A pupil
+is a `Geometry`, whose `shape` is that of the batch, or () for one pupil. Its `region` has the
+outline and the obscuration ratio. A placement is a dict of poppy's ``shift_x`` and the like.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -56,13 +66,13 @@ class OutputPupilSpec(NamedTuple):
         combined with ``recenter=False``.
         """
         # A bad center is reported first, because x and y passed separately spill into the radius.
-        for name in sorted(arguments, key="center".__ne__):
+        for name in sorted(arguments, key=lambda name: name != "center"):
             value = arguments[name]
             if name == "remove":
                 arguments[name] = inputs.removed(value)
-            elif name not in _OPTIONAL:
+            elif name not in _OPTIONAL:  # recenter or extrapolate
                 arguments[name] = inputs.flag(value, name)
-            elif value is not None:
+            elif value is not None:  # `_OPTIONAL` has a validator for each of the others
                 arguments[name] = _OPTIONAL[name](value, name)
         shorthand = [name for name in _SHORTHAND if arguments.get(name) is not None]
         if arguments.get("pupil") and shorthand:
@@ -84,12 +94,19 @@ class OutputPupilSpec(NamedTuple):
         return spec
 
     def output_pupil(self, source: OpticGeometry) -> Geometry:
-        """Return the output pupil, without checking that it lies inside the input pupil."""
+        """Return the output pupil, without checking it against the input's outer edge.
+
+        A resized pupil is a circle. If it is concentric with an obscured input, the obscuration
+        keeps its size in meters. This raises if that hides the whole pupil, or gives the pupils of
+        a batch different obscuration ratios.
+        """
         if self.pupil:
             if self.scale is None:
                 return self.pupil
             old = self.pupil  # a scale that was assigned later resizes this pupil
             return inputs.geometry(self._radius(source), old.center, old.angle, old.shape_options)
+        # With no arguments, an inclined input keeps its foreshortened pupil, which the shorthand
+        # cannot describe.
         if all(getattr(self, name) is None for name in _SHORTHAND) and _is_inclined(source):
             return source.pupil
         if not self._is_resized:  # the input's own region, decentered and rotated
@@ -114,8 +131,8 @@ class OutputPupilSpec(NamedTuple):
         """Return the output pupil, and raise if it leaves the area where the input is defined."""
         target = self.output_pupil(source)
         if not self.extrapolate:
-            relate(source.pupil, target, extrapolate=False)
-            input_optics.check_mask(source, target)
+            relate(source.pupil, target, extrapolate=False)  # raises unless it is inside
+            input_optics.check_mask(source, target)  # a poppy.ZernikeWFE also has its own mask
         return target
 
     def transform(self, source: OpticState, target: Geometry) -> u.Quantity:
@@ -144,9 +161,14 @@ class OutputPupilSpec(NamedTuple):
     ) -> OpticGeometry:
         """Return the geometry of the optic that applies the coefficients on one output pupil.
 
-        `own_placement` holds the ``shift_x`` and the like that the user gave for that optic.
+        `own_placement` holds the ``shift_x`` and the like that the user gave for that optic. With
+        ``recenter=False``, the optic is placed over `target` instead. The other arguments are
+        stored unchanged: `field` is None without field dependence, and `pupil_diam`, in meters, is
+        None unless the user assigned it.
         """
         placed = (own_placement or {}) if self.recenter else placement_over(target)
+        # poppy makes an ellipse by inclining a circle, whose radius must be the long semi-axis,
+        # `reach`.
         radius = self.output_radius or (target.radius if self.recenter else target.reach)
         pupil = pupil_of(placed, radius, target.region)
         return OpticGeometry(
@@ -154,9 +176,10 @@ class OutputPupilSpec(NamedTuple):
         )
 
     def split_by_obscuration(self, source: OpticGeometry) -> list["OutputPupilSpec"]:
-        """Return a specification per row if the obscuration ratios of a batch differ, else [].
+        """Split a batch along its first axis if its obscuration ratios differ, or else return [].
 
         Stopping down an obscured pupil gives each radius another ratio, but a batch has only one.
+        Each new specification has the radius, center and angle of one item on that axis.
         """
         if not self._is_resized or not source.pupil.region.obscuration:
             return []
@@ -171,15 +194,18 @@ class OutputPupilSpec(NamedTuple):
     def warn_if_obscuration_is_lost(self, source: OpticGeometry) -> None:
         """Warn if an off-center output pupil covers the input's central obscuration."""
         inner_radius = source.pupil.region.obscuration * source.pupil.radius
+        # Only resizing drops the obscuration, and without extrapolate such a pupil is refused.
         if not (self._is_resized and inner_radius and self.extrapolate):
             return
         circles = self._shorthand(source)
         offset = abs(circles.center - source.pupil.center)
         is_off_center = offset > ROUNDING * source.pupil.radius
+        # The circle contains the obscuration's center, and is larger than the obscuration, so that
+        # the ratio suggested below is under 1.
         covers = is_off_center & (offset < circles.radius) & (inner_radius < circles.radius)
         if not np.any(covers):
             return
-        first = circles.flat().part(np.argmax(covers))
+        first = circles.flat().part(np.argmax(covers))  # the first such pupil of a batch
         warn(
             "The output pupil covers the input's central obscuration but is not concentric with "
             "it, so the result is unobscured and is extrapolated across the obscuration. To keep "
@@ -191,9 +217,11 @@ class OutputPupilSpec(NamedTuple):
     def describe(self, placed: Mapping[str, float]) -> str:
         """Describe one output pupil for a repr, keeping the transform apart from the placement.
 
-        poppy asks for this at every propagation, so it does not read the input optic.
+        `placed` is the optic's placement in the beam. poppy asks for the repr at every propagation,
+        so this does not read the input optic.
         """
-        # Without an absolute radius, assume a pupil ten times as large as the offsets.
+        # `size` only selects the unit in which lengths are shown. Without an absolute radius,
+        # assume a pupil ten times as large as the offsets, or else one of 1 m.
         offsets = abs(self.center or 0), placed.get("shift_x", 0), placed.get("shift_y", 0)
         size = self.pupil.radius if self.pupil else self.radius or 10 * max(map(abs, offsets)) or 1
         arguments = [f"pupil={self.pupil}"] if self.pupil else []
@@ -235,11 +263,12 @@ class OutputPupilSpec(NamedTuple):
         """Return the circles that scale, radius and center describe, and their obscuration ratios.
 
         The ratios are sorted and distinct, so there is just one if the whole batch can share it. A
-        circle that is not concentric with the input has none.
+        circle that is not concentric with the input has the ratio 0.
         """
         old = source.pupil
         circles = self._shorthand(source)
-        if not old.region.obscuration or 0 in circles.shape:
+        is_an_empty_batch = 0 in circles.shape
+        if not old.region.obscuration or is_an_empty_batch:
             return circles, [0.0]
         # Stopping down an obscured pupil on its axis does not change the obscuration's size.
         on_axis = abs(circles.center - old.center) <= ROUNDING * old.radius

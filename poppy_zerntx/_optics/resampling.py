@@ -9,6 +9,14 @@ Each optic takes the first of these routes that suits it, so nothing is interpol
 5. A `poppy.ZernikeWFE` is evaluated from its coefficients.
 6. An analytic optic is evaluated at the pixels' centers, unless it depends on its grid.
 7. Otherwise it is sampled on a centered grid, which is then resampled as an array.
+
+`methods` are the names of the optic's methods to evaluate, and `BOTH` is `get_opd` and
+`get_transmission`. A `Points` says where and how. Its `pixels` have the centers `x` and `y` in
+meters, and the steps `right` and `up` to their neighbors, as x + iy. Its `scale` is the shorter
+step, and `wanted` masks the pixels that matter, or is None if all do.
+
+A `Resampled` has the OPD, the transmission, and the `change` that averaging made to the OPD at each
+pixel's center, which is None if nothing was averaged. `NAME` is what messages call the optic.
 """
 
 import math
@@ -81,7 +89,7 @@ def check(optic: Any, name: str) -> None:
             "Rotate or flip the Pupil instead."
         )
     sampling.check_plane(optic, name)
-    pixels = sampling.own_pixels(optic, name)
+    pixels = sampling.own_pixels(optic, name)  # None unless it is or holds an array optic
     if pixels and not pixels.scale:
         raise ValueError(
             f"{name} is a map with no pixel scale. Create it with pixelscale=, such as "
@@ -95,17 +103,20 @@ def evaluate(
     """Return a new array (row, column) for each method, which is zero where there are no data.
 
     The OPD is in meters. "get_phasor" must come alone, and is taken at the centers of the pixels.
+    `cache`, if given, keeps the last result for an array optic.
     """
-    pixels = sampling.own_pixels(optic, NAME)
-    if pixels:
-        assert pixels.scale
+    pixels = sampling.own_pixels(optic, NAME)  # the shape and the scale of its arrays, or None
+    if pixels:  # route 1
+        assert pixels.scale  # `check` refuses a map without one
         if "get_phasor" in methods:
             own_grid = pixels.shape, pixels.scale
             return {"get_phasor": array_optics.resample_one(optic, "get_phasor", points, *own_grid)}
         result = array_optics.resample(optic, points, pixels.shape, pixels.scale, cache)
         return _chosen(result, methods, points)
-    if (points.supersample or 1) > 1 and "get_phasor" not in methods:
+    if (points.supersample or 1) > 1 and "get_phasor" not in methods:  # route 2
         return _chosen(_supersampled(optic, points), methods, points)
+    # Routes 3 and 4 bypass the optic's own methods, so they do not suit a subclass that overrides
+    # them. Route 4 does not combine phasors either.
     if isinstance(optic, Resampler) and all(is_ours(getattr(optic, each)) for each in methods):
         return optic._resample(methods, points)  # noqa: SLF001
     for kind, attributes in _HOLDERS.items():
@@ -144,16 +155,21 @@ def _warn_of_steps(waves: Array, weight: Array) -> None:
 
 
 def _supersampled(optic: Any, points: Points) -> Resampled:
-    """Average an analytic optic over k × k samples in each pixel, where k is `supersample`."""
+    """Average an analytic optic over k × k samples in each pixel, where k is `supersample`.
+
+    The mean OPD is then corrected for its curvature, so that a smooth wavefront keeps its value at
+    the pixel's center. To limit memory, the work is done in tiles of about `_TILE` samples across.
+    """
     k = points.supersample
     assert k
-    pixels = points.pixels.bordered()  # for the correction of the means
-    means = np.empty((3, *pixels.shape))
-    central = np.empty(pixels.shape)
+    pixels = points.pixels.bordered()  # the correction needs a neighbor on each side
+    means = np.empty((3, *pixels.shape))  # of the OPD, the transmission and its magnitude
+    central = np.empty(pixels.shape)  # the OPD at each pixel's middle sample
 
     # The tiles are all square, as poppy's segmented mirrors require, so the last ones may overlap.
     count = math.ceil(k * max(pixels.shape) / _TILE)
     side = min(*pixels.shape, math.ceil(max(pixels.shape) / count))
+    # The positions of the samples along a tile, in pixels from the center of its first pixel.
     fractions = (np.arange(side * k) + 0.5) / k - 0.5
     for top, left in product(*([*range(0, n - side, side), n - side] for n in pixels.shape)):
         samples = pixels.part(left + fractions, top + fractions, 1 / k)
@@ -162,11 +178,12 @@ def _supersampled(optic: Any, points: Points) -> Resampled:
         tile = np.s_[..., top : top + side, left : left + side]
         means[tile] = binning.block_means(opd, transmission, k)
         middle = np.s_[k // 2 :: k, k // 2 :: k]
+        # A dark sample has no meaningful OPD, so the pixel's mean stands in for it.
         central[tile] = np.where(transmission[middle] != 0, opd[middle], means[0][tile])
 
-    variance = binning.variance_of_steps(k)
-    opd = binning.central_values(binning.Means(*means), variance, variance)
-    return Resampled(opd, means[1, 1:-1, 1:-1], opd - central[1:-1, 1:-1])
+    variance = binning.variance_of_steps(k)  # of the samples' positions in a pixel, along x or y
+    opd = binning.central_values(binning.Means(*means), variance, variance)  # without the border
+    return Resampled(opd, transmission=means[1, 1:-1, 1:-1], change=opd - central[1:-1, 1:-1])
 
 
 def _combined(
@@ -178,6 +195,7 @@ def _combined(
     in a copy of the optic by an object that returns those results. poppy's own methods then combine
     them.
     """
+    # In the mode "or", poppy adds each part's OPD only where that part transmits.
     needed = BOTH if getattr(optic, "mergemode", None) == "or" else methods
 
     def stand_in(part: Any) -> SimpleNamespace:
@@ -189,6 +207,7 @@ def _combined(
         held = getattr(optic, attribute)
         is_a_list = isinstance(held, list | tuple)
         setattr(holder, attribute, list(map(stand_in, held)) if is_a_list else stand_in(held))
+    # The stand-ins ignore this wavefront, so its pixels need not lie at the points.
     wave = on_grid(points.pixels.shape, points.scale, points.wavelength)
     return {method: np.array(to_host(getattr(holder, method)(wave)), float) for method in methods}
 
@@ -199,7 +218,7 @@ def _analytic(optic: Any, methods: Sequence[Method], points: Points) -> Results:
     Each method is first tried at the centers of the pixels. One that depends on its grid cannot be
     evaluated there, and is sampled on a centered grid instead.
     """
-    if sampling.is_random(optic):
+    if sampling.is_random(optic):  # one of poppy's random screens, which exists only on a grid
         return _from_a_grid(optic, methods, points)
     # A NaN in the OPD blocks the light too. Only a user's own class can have one.
     may_have_nan = not (is_poppys(optic.get_opd) or is_ours(optic.get_opd))
@@ -209,9 +228,10 @@ def _analytic(optic: Any, methods: Sequence[Method], points: Points) -> Results:
     results = {method: values for method, values in direct.items() if values is not None}
     if any(np.iscomplexobj(results.get(method, 0)) for method in BOTH):
         raise ValueError(NOT_REAL)
+    # Zero every result where any is not finite. The zero's type makes them all double precision.
     is_finite = np.isfinite(sum(results.values()))
     results = {method: np.where(is_finite, each, np.float64(0)) for method, each in results.items()}
-    if len(results) < len(needed):
+    if len(results) < len(needed):  # some method depends on its grid
         # The gaps in a user's OPD are on the grid, so the transmission must come from there too.
         others = [method for method in needed if may_have_nan or method not in results]
         results |= _from_a_grid(optic, others, points)
@@ -219,8 +239,10 @@ def _analytic(optic: Any, methods: Sequence[Method], points: Points) -> Results:
 
 
 def _at_centers(optic: Any, method: Method, points: Points) -> Array | None:
-    """Evaluate one method by route 5 or 6, or return None if neither applies."""
+    """Evaluate one method by route 5 or 6, or return None if it depends on the optic's grid."""
     is_zernike = isinstance(optic, poppy.ZernikeWFE) and method == "get_opd"
+    # There is no state if the coefficients do not describe the whole OPD, as when a subclass
+    # overrides get_opd. `placed_region` is the optic's pupil, with its shift and rotation.
     if is_zernike and (state := input_optics.read_if_complete(optic, points.wavelength, NAME)):
         meters = state.coefficients.to_value(u.m)
         return grid.evaluate(meters, state.geometry.placed_region, *points.pixels.coordinates)
@@ -239,7 +261,12 @@ def _from_a_grid(optic: Any, methods: Sequence[Method], points: Points) -> Resul
 
 
 def _centered_grid(optic: Any, points: Points) -> tuple[tuple[int, int], float]:
-    """Choose the shape, and the pixel size in meters, of the grid for route 7."""
+    """Choose the shape, and the pixel size in meters, of the grid for route 7.
+
+    The grid is a square that normally covers both the optic and the points. It has the points' own
+    pixel size, unless that would take too many pixels. This warns if the optic's values depend on
+    the grid's width, which then cannot grow to cover the points.
+    """
     pixels = points.pixels
     npix = max(pixels.shape)
     width = max(sampling.width(optic), npix * points.scale)
@@ -256,6 +283,7 @@ def _centered_grid(optic: Any, points: Points) -> tuple[tuple[int, int], float]:
             "that array as a poppy.ArrayOpticalElement."
         )
     else:
+        # Widen the grid to the outer corners of the farthest pixels.
         right, up = pixels.right, pixels.up
         along_x = 2 * np.abs(pixels.x).max() + abs(right.real) + abs(up.real)
         along_y = 2 * np.abs(pixels.y).max() + abs(right.imag) + abs(up.imag)
@@ -264,7 +292,7 @@ def _centered_grid(optic: Any, points: Points) -> tuple[tuple[int, int], float]:
     most = max(npix, _MIRROR_NPIX if is_a_mirror else _MOST_NPIX)
     if width / scale > 1.25 * most:  # a little more keeps the pixels' size for a small decenter
         scale = width / most
-    side = math.ceil(width / scale - 1e-6)
+    side = math.ceil(width / scale - 1e-6)  # rounding error must not add a pixel
     side += (side - npix) % 2  # so the pixels coincide if the transform does nothing
     return (side, side), scale
 

@@ -1,4 +1,10 @@
-"""The optic `ZernikeApertureTransform`, and its caches."""
+"""The optic `ZernikeApertureTransform`, and its caches.
+
+`_spec` holds the arguments that choose the output pupil. It is immutable, and is replaced at each
+assignment, so the caches compare it by identity. The input optic may be edited in place, so they
+compare the `key` of a snapshot of it, which is equal for equal contents. Each cache is a tuple
+(specification, key, result), and starts as three Nones.
+"""
 
 from __future__ import annotations
 
@@ -259,19 +265,27 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
     @property
     def matrix(self) -> Array:
         """Copy of the matrix that takes the input's orthonormal coefficients to this optic's."""
+        # Only the number of coefficients matters, so any valid wavelength will do.
         source = input_optics.read(self.source, _any_wavelength(self))
         target = self._spec.checked_pupil(source.geometry)
+        # The pupil has just been checked, so `extrapolate` only skips a second check.
         job = plan(
             len(source.coefficients), "wfe", source.pupil, target, "noll", None, extrapolate=True
         )
         matrix = job.matrix()
-        return without(matrix.T, self._spec.remove).T
+        return without(matrix.T, self._spec.remove).T  # zero the rows of the removed modes
 
     def _check_assignment(self, name: str, value: Any) -> None:
-        """Apply the tables, except to the names whose effect depends on this optic's state."""
+        """Raise or warn if assigning `value` to the attribute `name` would have no effect.
+
+        The base class looks the name up in fixed tables. Two cases depend on this optic's state:
+        ``shift_x`` and the like, which are in `PLACEMENT`, and `field_position`.
+        """
         if name in PLACEMENT:
             self._spec.updated({name: value})  # raises if recenter is False
             return
+        # If the input has a field, the user surely meant to move it, so raise instead of warning. A
+        # subclass that defines field_position is left to handle it.
         is_field_position = name == "field_position" and not hasattr(type(self), name)
         if is_field_position and self._input_geometry().field:
             advice = _BELONGS_TO_THE_INPUT.format(name=name)
@@ -298,19 +312,22 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
     def _checked_pupil(self, spec: OutputPupilSpec, source: OpticGeometry) -> Geometry:
         """Return the output pupil of `spec` on the input `source`, which it must lie inside.
 
-        The last result is kept, because poppy reads the optic again at every wavelength.
+        With `spec.extrapolate` it may extend beyond the input. A batch of pupils is refused. The
+        last result is kept, because poppy reads the optic again at every wavelength.
         """
         key = source.key
         last_spec, last_key, target = self._last_pupil
         if target is None or spec is not last_spec or key != last_key:
             target = spec.checked_pupil(source)
-            if target.shape:
+            is_a_batch = bool(target.shape)
+            if is_a_batch:
                 raise ValueError(
                     f"pupil is a batch of shape {target.shape}, but this optic has a single output "
                     "pupil. Index the batch, or use transform_wfe, which returns a list."
                 )
             self._last_pupil = spec, key, target
-        elif not spec.extrapolate:  # the key has the input's mask, but not later edits to it
+        elif not spec.extrapolate:
+            # A poppy.ZernikeWFE's circular_aperture can be edited without changing the key.
             input_optics.check_mask(source, target)
         return target
 

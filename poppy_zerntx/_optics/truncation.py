@@ -30,14 +30,17 @@ def warn_if_truncated(source: OpticState, target: Geometry) -> bool:
     compared with the least RMS, without piston and tilt, on any of the smaller ones. Return whether
     a warning was given.
     """
-    if source.residual_rms is None:
+    if source.residual_rms is None:  # a fit to slopes has no residual OPD
         return False
     unit, values = source.coefficients.unit, source.coefficients.value
     residual = source.residual_rms.to_value(unit)
+    # A pupil of the same area, to within rounding, is not smaller.
     is_smaller = np.ravel(target.area < source.pupil.area * (1 - 1e-9))
+    # A residual that small beside the coefficients is only the rounding of the data.
     if residual <= _ROUNDING * math.hypot(*values) or not is_smaller.any():
         return False
     results = transformed(values, source.pupil, target.flat().part(is_smaller))
+    # The modes are orthonormal, so the RMS is the norm of the coefficients after piston and tilt.
     smoothest = np.linalg.norm(results[:, 3:], axis=1).min()
     if residual <= smoothest:
         return False

@@ -81,7 +81,11 @@ def is_poppys(definition: Any) -> bool:
 
 
 def check_keywords(given: Mapping[str, Any], function: Callable[..., Any]) -> None:
-    """Raise for a keyword that neither `function` nor poppy accepts."""
+    """Raise for a keyword that neither `function` nor poppy accepts.
+
+    `given` is the ``**poppy_kwargs`` of `function`, so it has none of that function's own
+    parameters. `_POPPYS` has the keywords of poppy's base classes for optics.
+    """
     for name in given:
         if name not in _POPPYS:
             parameters = inspect.signature(function).parameters
@@ -120,6 +124,7 @@ def _advice(name: str, known: set[str]) -> str:
         return "radius= takes a length. To scale by a factor, use transform_wfe(wfe, scale=...)."
     if name == "wavelength" and "name" in known:
         return "The optic takes the wavelength from each wavefront that passes through it."
+    # Try the real keywords for which this name is a common mistake, and then the closest spelling.
     candidates: list[str] = []
     for keywords, synonyms in _SYNONYMS.items():
         if name in synonyms:

@@ -51,7 +51,11 @@ def axes(shape: tuple[int, ...], scale: float) -> tuple[Array, Array]:
 
 
 def phasors_of(wave: poppy.Wavefront, name: str) -> tuple[Array, float, complex]:
-    """Return a wavefront's complex values (y, x), its pixel scale, and the center of its array."""
+    """Return a wavefront's complex values (y, x), its pixel scale, and the center of its array.
+
+    The scale is in meters, and so is the center, x + iy. `name` is the argument that holds the
+    wavefront, for the errors: it must be unpolarized, and not at an image plane.
+    """
     if wave.planetype in (PlaneType.image, PlaneType.detector):
         raise ValueError(
             f"{name} is a wavefront at an image plane. Pass the wavefront at a pupil plane."
@@ -60,7 +64,8 @@ def phasors_of(wave: poppy.Wavefront, name: str) -> tuple[Array, float, complex]
     if phasors.ndim != 2:
         raise ValueError(f"{name} is a polarized wavefront. Pass the phase of one component.")
     scale = pixel_size(wave.pixelscale, f"{name}.pixelscale")
-    # The center is on the optical axis, or half a pixel off it for a Fresnel grid.
+    # The center is on the optical axis, or half a pixel off it for a Fresnel grid. Rounding to
+    # half a pixel makes it exact.
     x, y = (round(2 * axis.mean() / scale) * scale / 2 for axis in pixels(wave))
     return phasors, scale, complex(x, y)
 

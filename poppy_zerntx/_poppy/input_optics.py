@@ -1,6 +1,15 @@
 """Read the geometry and the Zernike coefficients of any poppy optic that has them.
 
 An optic whose OPD may differ from what its coefficients describe raises an error.
+
+An `OpticGeometry` has the optic's `pupil`, which is a batch with a nonempty `shape` if it has
+segments, its placement (poppy's ``shift_x`` and the like), and its `field`, which is None without
+field dependence. An `OpticState` adds the orthonormal Noll coefficients at one wavelength.
+
+A `PlacedOptic` is any optic of this package, and a `ReadableOptic` is one that has coefficients. A
+fit, or `FitResult`, stands for its optic, which `optic_of` returns. The "hook" is a method
+``get_aberration_terms(wavelength)``, by which any optic may supply its coefficients, as stpsf's do.
+`name` is the user's argument that holds the optic, for error messages.
 """
 
 from functools import lru_cache, partial
@@ -91,12 +100,14 @@ def read(
 ) -> OpticState:
     """Read an optic's geometry and its coefficients, at its current field position if it has one.
 
-    Only a chromatic optic needs a `wavelength`. The other arguments are those of `read_geometry`.
+    Only a chromatic optic needs a `wavelength`. A `SegmentedWFE` is accepted only if `segmented` is
+    true. The state of a fit also has the modes that were not fitted, and the residual OPD.
     """
     optic = _checked_optic(wfe, name)
     warn_of_own_phasor(optic)
     if wavelength is not None:
         meters = inputs.length(wavelength, "wavelength")
+        # An optic always gets a Quantity in meters. One that is already so is reused.
         if getattr(wavelength, "unit", None) is not u.m:
             wavelength = meters * u.m
     if isinstance(optic, ReadableOptic):
@@ -174,7 +185,8 @@ def has_coefficients(wfe: object) -> bool:
 def read_if_complete(optic: object, wavelength: Number | None, name: str) -> OpticState | None:
     """Return an optic's state if its coefficients describe its whole OPD, and otherwise None.
 
-    The arguments are those of `read`.
+    They do not if it has none, overrides how its OPD is computed, or has a mask that hides part of
+    its pupil. Only a chromatic optic needs a `wavelength`.
     """
     try:
         geometry = read_geometry(optic, segmented=True)
@@ -193,9 +205,10 @@ def is_exact(optic: object) -> bool:
 def is_chromatic(wfe: Any) -> bool:
     """Return whether an optic, its input optic or one of its parts depends on wavelength."""
     wfe = optic_of(wfe)
+    # A ChromaticWFE, a map in radians, or an optic that gives coefficients for each wavelength.
     if isinstance(wfe, WavelengthTable) or stores_phase(wfe) or has_hook(wfe):
         return True
-    if isinstance(wfe, PlacedOptic) and hasattr(wfe, "source"):
+    if isinstance(wfe, PlacedOptic) and hasattr(wfe, "source"):  # a transform
         return is_chromatic(wfe.source)
     return any(map(is_chromatic, getattr(wfe, "opticslist", [])))  # those of a compound optic
 
@@ -212,7 +225,7 @@ def check_mask(source: OpticGeometry, target: Geometry) -> None:
     and position, if those were assigned later or the mask was replaced.
     """
     mask = source.mask
-    if mask is None:
+    if mask is None:  # any other kind of optic
         return
     if not _is_circle(mask):
         if not _transmits_everywhere(mask, target):
@@ -224,10 +237,10 @@ def check_mask(source: OpticGeometry, target: Geometry) -> None:
         return
     radius = inputs.length(mask.radius, "wfe.circular_aperture.radius")
     masked_pupil = pupil_of(placement_of(mask), radius)
-    if masked_pupil == source.pupil:
+    if masked_pupil == source.pupil:  # it hides none of the input pupil, which the caller checks
         return
     try:
-        relate(masked_pupil, target, extrapolate=False)
+        relate(masked_pupil, target, extrapolate=False)  # raises unless `target` is inside
     except PupilOverflowError:
         raise PupilOverflowError(
             "wfe was shifted or resized after it was created, but poppy still masks it to "
@@ -245,13 +258,14 @@ def _is_circle(mask: poppy.OpticalElement) -> bool:
 def _transmits_everywhere(mask: poppy.OpticalElement, target: Geometry) -> bool:
     """Return whether the aperture `mask` transmits over the whole of each pupil in `target`.
 
-    It is tested on 64 rings of 360 points, which lie just inside the pupil's edges.
+    It is tested on 64 rings of 360 points. Their `depth` runs from the center or the inner edge, at
+    0, to the outer edge, at 1. It stops just short of both, where the mask's own edge may lie.
     """
     depth = np.linspace(1e-9, 1 - 1e-9, 64)[:, None]
     angle = np.radians(np.arange(360))
     on_the_disk = target.region.point(depth, angle).ravel()
-    pupils = target.affine.flat()
-    for some in chunks(len(pupils.scale), len(on_the_disk), 1 << 20):
+    pupils = target.affine.flat()  # the maps from the unit disk to x + iy in meters, as a 1-D batch
+    for some in chunks(len(pupils.scale), len(on_the_disk), 1 << 20):  # to limit the memory
         z = pupils.part(np.s_[some, None]).forward(on_the_disk).ravel()
         if not sampling.transmission_at(mask, z, None, "wfe.circular_aperture").all():
             return False
@@ -284,6 +298,8 @@ def _check_kind(wfe: Any, name: str) -> None:
     """Raise unless the argument `name` is an optic whose coefficients describe its OPD."""
     if is_described_by_coefficients(wfe):
         return
+    # The rest only chooses the error: for a poppy optic without coefficients, for any other object
+    # without them, or for a subclass of a Zernike optic that computes its own OPD.
     refuse_map(wfe, name, _FIT_IT)
     if _known_base(wfe.__class__) is None:
         advice = "For an array of coefficients, use FastZernikeWFE or transform_coefficients."
@@ -331,7 +347,7 @@ def _known_base(cls: type) -> type | None:
 def _poppy_geometry(wfe: poppy.OpticalElement, name: str) -> OpticGeometry:
     """Read the geometry of a `ZernikeWFE`, `ParameterizedWFE` or `ThinLens`, or a similar object.
 
-    `name` is the argument that holds it, for the errors.
+    A similar object is one with a radius and the hook. `name` is the argument that holds it.
     """
     placement = placement_of(wfe)
     region = DISK
@@ -349,6 +365,7 @@ def _poppy_geometry(wfe: poppy.OpticalElement, name: str) -> OpticGeometry:
         pupil=pupil_of(placement, inputs.length(radius, "radius"), region),
         radius=radius,
         placement=placement,
+        # A ThinLens has no such attribute, but as a CircularAperture it is always a stop.
         aperture_stop=bool(getattr(wfe, "aperture_stop", isinstance(wfe, poppy.ThinLens))),
         name=getattr(wfe, "name", "Zernike WFE"),
         pupil_diam=diameter,
@@ -367,6 +384,7 @@ def _coefficients(
         return inputs.noll_vector([0, 0, 0, defocus], f"{name}.nwaves")
     coefficients = inputs.noll_vector(wfe.coefficients, f"{name}.coefficients")
     if isinstance(wfe, poppy.ParameterizedWFE):
+        # Its basis may be the WSS hexikes, which have their own order and normalization.
         _, convention = _basis(wfe.basis_factory, name)
         resolved = resolve(convention, "convention")
         modes = resolved.modes(len(coefficients), f"{name}.coefficients")
@@ -376,6 +394,8 @@ def _coefficients(
 
 def _check_inclination(placement: dict[str, float], name: str) -> None:
     """Raise for a `poppy.ZernikeWFE` whose placement poppy applies only to its mask."""
+    # `placement` has only the keywords that were set. poppy moves the polynomials only if a shift
+    # or a rotation is among them, even one of zero.
     if any(placement.values()) and all(key.startswith("inclination") for key in placement):
         raise ValueError(
             f"{name} has an inclination but no shift or rotation, so poppy inclines its mask but "
@@ -392,7 +412,7 @@ def _basis(factory: object, name: str) -> tuple[Region, str]:
         and {*factory.keywords} <= {"npix", "outside"}
     ):
         factory = factory.func
-    for basis, region, convention in _BASES:
+    for basis, region, convention in _BASES:  # the three that the error below names
         if factory is basis:
             return region, convention
     raise TypeError(
