@@ -181,7 +181,9 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
     def _coefficients_at(self, wavelength: Number | None, extrapolate: bool = False) -> u.Quantity:
         """Interpolate the table to the coefficients ([field mode,] mode) at one wavelength.
 
-        A `wavelength` of None is an error. The result may be a view, so it must not be modified.
+        The table has an entry for each of the increasing wavelengths `_meters`. Raise if
+        `wavelength` is None, or if it is outside the table and neither `extrapolate` nor the
+        optic's own setting allows that. The result may be a view, so it must not be modified.
         """
         if wavelength is None:
             raise ValueError(
@@ -191,7 +193,8 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
             )
         meters = inputs.length(wavelength, "wavelength")
         mismatch = np.abs(self._meters / meters - 1)
-        if mismatch.min() <= entries.SAME:  # so the ends are inside, whatever their unit
+        # Match an entry to within rounding, so that the table's ends are inside it in any unit.
+        if mismatch.min() <= entries.SAME:
             return self._table[mismatch.argmin()]
         if not (extrapolate or self._extrapolate or self._meters[0] < meters < self._meters[-1]):
             raise ValueError(
@@ -199,7 +202,7 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
                 f"table of {self.name!r}, which runs from {self._band}. Use a wavelength in that "
                 "range, or set extrapolate=True to continue the spline."
             )
-        return self._spline(-1 / meters) << self._table.unit
+        return self._spline(-1 / meters) << self._table.unit  # its abscissa, -1/λ, increases with λ
 
     @property
     def _band(self) -> str:
@@ -214,7 +217,9 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
     def _read_state(self, wavelength: u.Quantity | None) -> OpticState:
         """Return the wavefront at this wavelength, and at `field_position` if there is a field."""
         coefficients = self._coefficients_at(wavelength)
-        if self._field:
+        if self._field:  # None unless the wavefront varies over a field of view
+            # The coefficients (field mode, mode) are then a Zernike series over the field, scaled
+            # to the unit disk. Sum it at a list of one position, which leaves (mode,).
             position = self._field.circle.on_disk(self._field.position).ravel()
             coefficients = moving.evaluate(coefficients.value, position)[0] << coefficients.unit
         return OpticState(self._read_geometry(), coefficients)

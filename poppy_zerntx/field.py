@@ -427,13 +427,16 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
     def _coefficients_at(self, z: Any, name: str) -> u.Quantity:
         """Return the pupil's coefficients (..., mode) at the field positions x + iy in `z`.
 
-        The positions are in the unit of the field, and came from the argument `name`.
+        The positions are in the unit of the field, and `name` is what errors call them. The table
+        (field mode, pupil mode) is a Zernike series over the field, scaled to the unit disk.
         """
         disk = self._field.on_disk(z)
         limits.check_size((disk.size, self._table.shape[1]), "Evaluate fewer positions at a time.")
         with np.errstate(over="ignore", invalid="ignore"):
             coefficients = moving.evaluate(self._table.value, disk.ravel())
-        if np.abs(disk).max(initial=0) > 2 and not np.isfinite(coefficients).all():
+        # The polynomials overflow only far outside the field, so only then is the result scanned.
+        is_far_outside = np.abs(disk).max(initial=0) > 2  # in field radii
+        if is_far_outside and not np.isfinite(coefficients).all():
             raise ValueError(
                 f"{name} is so far outside the field that the result overflows. Check its unit."
             )
@@ -441,14 +444,19 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
     def _current_coefficients(self) -> u.Quantity:
         """Return the coefficients at `field_position`, cached until that or the table changes."""
-        table, position, coefficients = self._last
-        if table is not self._table or position != self._position:
+        cached_table, cached_position, coefficients = self._last  # all None before the first call
+        # The table is replaced but never edited, so its identity shows whether it has changed.
+        if cached_table is not self._table or cached_position != self._position:
             coefficients = self._coefficients_at(self._position, "field_position")
             self._last = self._table, self._position, coefficients
         return coefficients
 
     def _checked(self, value: Any, name: str) -> u.Quantity:
-        """Validate the table (field mode, pupil mode) in the argument `name`, and return a copy."""
+        """Return a copy of `value`, a table of lengths (field mode, pupil mode), as a Quantity.
+
+        Both axes are in Noll's order. Raise for another shape, or if either reaches a radial order
+        above its limit, which is lower on a hexagon. `name` is what errors call the table.
+        """
         table = inputs.lengths(value, name)
         if table.ndim != 2 or not table.size:
             raise ValueError(
@@ -459,7 +467,12 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         return table
 
     def _read_geometry(self) -> OpticGeometry:
-        """Return the pupil where poppy's placement puts it now, along with the field."""
+        """Return a snapshot of everything but the coefficients: the pupil, field and settings.
+
+        The pupil is rebuilt on each call, because poppy's placement attributes, such as ``shift_x``
+        and ``rotation``, may be assigned at any time. `_region` is its outline and obscuration, and
+        `_diameter` is ``pupil_diam`` in meters, or None unless the user assigned it.
+        """
         placed = placement_of(self)
         pupil = pupil_of(placed, inputs.length(self._radius, "radius"), self._region)
         field = FieldSettings(self._field, self._position, self._extrapolate)
@@ -475,9 +488,14 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
 
     @classmethod
     def _from_state(cls, state: OpticState) -> Self:
-        """Create an optic with the geometry, the field and the table of a state."""
+        """Create an optic from a snapshot whose coefficients are a table (field mode, pupil mode).
+
+        It is built on a centered pupil, and then given the snapshot's ``shift_x`` and the like as
+        attributes, which is how poppy places an optic.
+        """
         geometry = state.geometry
-        assert geometry.field
+        assert geometry.field  # a snapshot with such a table always has one
+        # `circle` is the field of view. Its `pair` turns a point x + iy into a Quantity (x, y).
         circle, position, extrapolate = geometry.field
         shape = geometry.pupil.shape_options
         optic = cls(
@@ -491,7 +509,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
             extrapolate=extrapolate,
         )
         optic._radius = geometry.radius.copy()  # which keeps the user's unit
-        optic._diameter = geometry.pupil_diam
+        optic._diameter = geometry.pupil_diam  # in meters, or None unless the user assigned it
         vars(optic).update(geometry.placement)
         return optic
 

@@ -323,13 +323,16 @@ def _coefficients_on_segments(
 ) -> u.Quantity:
     """Return the coefficients (segment, mode) of `wfe` on the batch of segments `pupils`.
 
-    An optic with Zernike coefficients is transformed exactly, as `spec` describes, unless it is
-    divided into other segments. Any other input is sampled as `request` describes, and piston, tip
-    and tilt are fitted on each segment.
+    An optic with Zernike coefficients, on one pupil or on these same segments, is transformed
+    exactly by `spec`, which holds `pupils` and whether to extrapolate. Any other map or optic is
+    sampled, and piston, tip and tilt are fitted on each segment. `request` holds the arguments of
+    `fit_segments` that say how to sample. Those that a transform would ignore raise, as does a
+    cube of maps.
     """
     if input_optics.has_coefficients(wfe):
         state = input_optics.read(wfe, request.wavelength, segmented=True).aligned(pupils)
-        if not state.pupil.shape or state.pupil.key() == pupils.key():
+        is_segmented = bool(state.pupil.shape)  # the shape of a batch, which is () for one pupil
+        if not is_segmented or state.pupil.key() == pupils.key():
             inputs.refuse(
                 "an optic with Zernike coefficients",
                 pixelscale=request.pixelscale,
@@ -337,13 +340,14 @@ def _coefficients_on_segments(
                 npix=request.npix,
                 unit=request.unit,
                 fill=request.fill,
-                wrapped=request.wrapped or None,
+                wrapped=request.wrapped or None,  # only None counts as left out
             )
             return spec.transform(state, spec.checked_pupil(state.geometry))
     piston_and_tilts = ChosenModes.of(3, "noll", pupils.region)
     task = Task(piston_and_tilts.indices, "wfe", advice=_FINER_MAP)
-    fit = _fit_map(wfe, Pupil(**pupils.keywords()), piston_and_tilts, True, request, task)
-    if fit.residual_rms.ndim:
+    batch = Pupil(**pupils.keywords())
+    fit = _fit_map(wfe, batch, piston_and_tilts, recenter=True, request=request, task=task)
+    if fit.residual_rms.ndim:  # an RMS for each frame
         raise ValueError(
             "wfe is a cube, but a mirror can match only one frame. Pass one frame at a time."
         )
@@ -355,22 +359,27 @@ def _fit_map(
 ) -> WavefrontFit[Any]:
     """Fit the `chosen` modes to `opd` on one pupil or a batch of segments.
 
-    `opd` and `recenter` are as for `fit_wfe`, and `request` holds its arguments on sampling. `task`
-    gives the columns to fit and the advice for errors. The fitted optic is a `FastZernikeWFE` for
-    one pupil, and a `SegmentedWFE`, which is never recentered, for a batch.
+    `opd` is a map, a file, an optic or a wavefront, and `request` says how to sample it (pixel
+    scale, aperture and so on). `task` has the modes' indices and the advice for errors.
+
+    For one pupil, the fitted optic is a `FastZernikeWFE`, which lies on the optical axis if the
+    flag `recenter` is true. For a batch, it is a `SegmentedWFE`, which is never recentered.
     """
-    opd = input_optics.optic_of(opd)
+    opd = input_optics.optic_of(opd)  # an earlier fit stands for its optic
     subject = getattr(opd, "name", "a map") if hasattr(opd, "get_opd") else "a map"
     name = names.derived(f"Fit to {subject}")
     pupils = inputs.pupil(pupil, "pupil")
     recenter = inputs.flag(recenter, "recenter")
-    if pupils.shape:
-        disjoint(pupil, "pupil")
-        segmented = partial(SegmentedWFE, pupil, name=name)
-        return maps.fit(opd, pupils, chosen, request, task, segmented, is_moved=False)
-    optic = partial(_on_one_pupil, _result_geometry(pupils, recenter, name))
+    is_batch = bool(pupils.shape)
+    if is_batch:
+        disjoint(pupil, "pupil")  # raises if the segments overlap
+        make_segmented = partial(SegmentedWFE, pupil, name=name)
+        return maps.fit(opd, pupils, chosen, request, task, make_segmented, is_moved=False)
+    make_optic = partial(_on_one_pupil, _result_geometry(pupils, recenter, name))
+    # Recentering moves the optic off the map, unless the pupil is already centered, upright and
+    # undistorted. The result then warns that its `residual_optic` stays where the map is.
     is_moved = recenter and pupils.affine != Geometry.of(pupils.radius).affine
-    return maps.fit(opd, pupils, chosen, request, task, optic, is_moved)
+    return maps.fit(opd, pupils, chosen, request, task, make_optic, is_moved)
 
 
 def _result_geometry(pupil: Geometry, recenter: Any, name: str) -> OpticGeometry:

@@ -116,8 +116,10 @@ def beam_footprint(
 def _on_a_tilted_surface(footprint: Geometry, incidence: Any, azimuth: Any) -> Geometry:
     """Project footprints along the optical axis, from a plane across it onto a tilted surface.
 
-    `incidence` and `azimuth` are the user's arguments. The projection stretches the plane by 1 /
-    cos(incidence) in the direction of `azimuth`.
+    The projection stretches the plane by 1 / cos(`incidence`) in the direction `azimuth`, measured
+    counterclockwise from +x. Each is one angle, in degrees unless it has a unit. `footprint` is one
+    pupil or a batch, whose members must share their rotation angle if there is a tilt. Points and
+    directions are complex numbers x + iy.
     """
     tilt = inputs.single(inputs.real(incidence, "incidence", u.deg), "incidence")
     direction = unit_vector(inputs.single(inputs.real(azimuth, "azimuth", u.deg), "azimuth"))
@@ -127,7 +129,7 @@ def _on_a_tilted_surface(footprint: Geometry, incidence: Any, azimuth: Any) -> G
             "normal, so a fold that deflects the beam by 90° has 45°."
         )
     angles = np.unique(footprint.angle)
-    if not (tilt and angles.size):
+    if not (tilt and angles.size):  # normal incidence, or an empty batch
         return footprint
     if angles.size > 1:
         raise ValueError(
@@ -137,9 +139,12 @@ def _on_a_tilted_surface(footprint: Geometry, incidence: Any, azimuth: Any) -> G
 
     def stretched(z: Batch) -> Batch:
         along_azimuth = (z / direction).real * direction
-        return z + (1 / unit_vector(tilt).real - 1) * along_azimuth
+        cos_tilt = unit_vector(tilt).real
+        return z + (1 / cos_tilt - 1) * along_azimuth
 
-    # The shape follows from the images of the axes of a pupil of radius 1.
+    # The shape follows from the images of the axes of a pupil of radius 1. `affine.forward` takes a
+    # point in a pupil's own coordinates to the plane, and `of_affine` finds the pupil with given
+    # axes.
     unit = Geometry.of(1.0, 0j, float(angles[0]), footprint.shape_options)
     along_x, along_y = (stretched(unit.affine.forward(axis)) for axis in (1, 1j))
     ellipse = Geometry.of_affine(0j, along_x, along_y, footprint.region)
@@ -196,8 +201,12 @@ def _cone(
 ) -> tuple[Batch, Batch]:
     """Return the distance in meters, and the factor by which a laser's cone has narrowed there.
 
-    `distance` and `source_height` are the user's arguments, and a height of None is infinite.
-    `field` has the caller's argument for the field, which only needs to broadcast with them.
+    `distance` runs from the aperture to a layer, and `source_height` to the guide star, with None
+    for infinity. Both may be arrays, in meters unless they have a unit. Raise unless the layer is
+    below the star.
+
+    `pupil` and `field` serve only to check that all the shapes broadcast. `field` is one array of
+    field angles, under the keyword by which an error should name it.
     """
     distance = inputs.real(distance, "distance", u.m)
     height = np.inf if source_height is None else _height(source_height)

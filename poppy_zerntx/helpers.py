@@ -211,13 +211,15 @@ def transform_wfe(
 def _by_wavelength(results: Sequence[Any], table: ChromaticWFE, keywords: PoppyKeywords) -> Any:
     """Combine the transforms of a `ChromaticWFE`'s entries, one for each of its wavelengths.
 
-    For a batch of pupils, each of the `results` is a nested list, and so is what this returns.
-    `keywords` are the user's for poppy.
+    `table` is the input optic, and `results` has its transformed optic at each wavelength. They
+    become one new `ChromaticWFE`, with poppy's `keywords`, such as ``shift_x``. For a batch of
+    pupils, each of the `results` is a nested list, and so is what this returns.
     """
     if isinstance(results[0], list):
         return [_by_wavelength(each, table, keywords) for each in zip(*results, strict=True)]
     name, extrapolate = results[0].name, table.extrapolate
     optic = ChromaticWFE(results, table.wavelengths, extrapolate=extrapolate, name=name, **keywords)
+    # Pass on the output pupil, which the repr shows, and which is the same at every wavelength.
     vars(optic)["_transformed_to"] = vars(results[0])["_transformed_to"]
     return optic
 
@@ -233,8 +235,12 @@ class _ResultSettings(NamedTuple):
 def _transform(source: OpticState, spec: OutputPupilSpec, settings: _ResultSettings) -> Any:
     """Transform the input `source` to the pupils that `spec` describes, and build the optics.
 
-    The result is one optic, or nested lists of them in the shape of the batch.
+    `source` is a snapshot of the input's coefficients and geometry. `spec` holds the requested
+    radius, center, angle and so on, which may be arrays for a batch of pupils. The result is one
+    optic, or nested lists of them in the shape of the batch.
     """
+    # Stopping down an obscured pupil gives each radius another obscuration ratio, but a batch can
+    # have only one. Such a batch is split along its first axis. For any other, `parts` is empty.
     if parts := spec.split_by_obscuration(source.geometry):
         return [_transform(source, part, settings) for part in parts]
 
@@ -242,18 +248,20 @@ def _transform(source: OpticState, spec: OutputPupilSpec, settings: _ResultSetti
     coefficients = spec.transform(source, pupils)
     warn_if_truncated(source, pupils)
 
-    name, stop, poppy_kwargs = settings
+    name, aperture_stop, poppy_kwargs = settings
+    field = source.geometry.field  # the field of view, or None if the input has none
+    # poppy's shifts, rotation and inclinations go into the geometry. Its other keywords, such as
+    # oversample, become plain attributes.
     placed = placement(poppy_kwargs)
-    field = source.geometry.field
-    others = {key: value for key, value in poppy_kwargs.items() if key not in PLACEMENT}
+    attributes = {key: value for key, value in poppy_kwargs.items() if key not in PLACEMENT}
     optics = np.empty(pupils.shape, object)
     for index in np.ndindex(pupils.shape):
-        pupil = pupils.part(index) if index else pupils
-        geometry = spec.result_geometry(pupil, name, stop, placed, field)
+        pupil = pupils.part(index) if index else pupils  # the index is () for a single pupil
+        geometry = spec.result_geometry(pupil, name, aperture_stop, placed, field)
         optic = optic_with(OpticState(geometry, coefficients[index], source.axes))
-        vars(optic).update(others, _transformed_to=pupil)
+        vars(optic).update(attributes, _transformed_to=pupil)  # the repr shows that pupil
         optics[index] = optic
-    return optics.tolist()
+    return optics.tolist()  # which is the optic itself for the shape ()
 
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -262,7 +270,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def _question_a_bare_number(function: _Function) -> _Function:
     """Decorate `scale_pupil`, where a plain number by position is easily taken for a ratio.
 
-    Only a wrapper can tell whether an argument was passed by position or by keyword.
+    ``scale_pupil(wfe, 0.5)`` means a radius of 0.5 m. The wrapper says so in a warning, or in the
+    error if that radius does not fit in the input's pupil. Only a wrapper can tell whether an
+    argument was passed by position or by keyword.
     """
 
     @wraps(function)
@@ -271,6 +281,7 @@ def _question_a_bare_number(function: _Function) -> _Function:
         if len(arguments) != 2 or arguments[1] is None or inputs.has_unit(arguments[1]):
             return function(*arguments, **keywords)
         wfe, number = arguments
+        # An optic without coefficients must get the function's usual error before it is read here.
         input_optics.refuse_map(wfe, "wfe", input_optics.FOR_A_TRANSFORM)
         input_radius = input_optics.read_geometry(wfe).radius_m
         if math.isclose(input_radius, 1):  # both readings agree

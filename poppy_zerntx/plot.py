@@ -188,20 +188,29 @@ def _plot_resampled(
 ) -> tuple[Axes, ...]:
     """Plot an `ApertureTransform`'s input with the output pupil on it, and what that pupil sees.
 
-    `wavelength` and `axes` are the user's arguments to `plot_transform`.
+    `wavelength` may be None unless the optic depends on it. `axes` are the two panels to draw on,
+    or None for a new figure. A view is a square of the plane, and a picture is the OPD in nm on a
+    view, with NaN where there is none.
     """
-    light = map_statistics.wavelength_for(optic, Request("wfe", wavelength=wavelength))
+    wavelength = map_statistics.wavelength_for(optic, Request("wfe", wavelength=wavelength))
     source = input_optics.optic_of(optic.source)
     target = inputs.pupil(optic.pupil, "pupil")
+
+    # The input's view contains the output pupil, and the input too unless its width is unknown (0).
+    # An array optic is as wide as its pixels.
     pixels = sampling.own_pixels(source, "source")
     width = max(pixels.shape) * pixels.scale if pixels and pixels.scale else sampling.width(source)
     whole = maps.View.around(target, Geometry.of(width / 2) if width else target)
+
+    # The output is shown centered and upright, so the transform is rebuilt without its placement in
+    # the beam. It keeps the factor by which its OPD was multiplied, as in `2 * optic`.
     shown = _as_shown(target)
     upright = ApertureTransform(source, optic.pupil, interp_order=optic.interp_order)
     upright *= optic._factor  # noqa: SLF001
-    old = maps.sample(source, whole, light)
-    new = maps.sample(upright, maps.View.around(shown), light)
-    new.values[~grid.mask(PlacedRegion.over(shown, 0), new.x, new.y)] = np.nan
+    old = maps.sample(source, whole, wavelength)
+    new = maps.sample(upright, maps.View.around(shown), wavelength)
+    is_in_pupil = grid.mask(PlacedRegion.over(shown, margin=0), new.x, new.y)
+    new.values[~is_in_pupil] = np.nan
 
     left, right = _axes(axes, ("input", "result"), _two_maps)
     for ax, picture, title, prime in ((left, old, "Input", ""), (right, new, "Output", "′")):
@@ -281,7 +290,7 @@ def plot_wfe(
 
     coefficients = without(state.coefficients.value, removed)
     unit = state.coefficients.unit
-    left, right = _axes(axes, ("map", "coefficients"), _map_and_bars)
+    left, right = _axes(axes, ("map", "coefficients"), _two_panels)
     picture = maps.paint(coefficients, state.pupil, maps.View.around(state.pupil))
     maps.show(left, picture, picture.peak, unit)
     maps.outline(left, state.pupil, picture.view)
@@ -297,17 +306,20 @@ def _plot_wavelengths(
 ) -> tuple[Axes, ...]:
     """Plot the RMS and the largest coefficients against wavelength.
 
-    `removed` has the zero-based Noll indices to leave out, and `axes` is the user's argument.
+    `removed` has the zero-based Noll indices to leave out. `axes` are the two panels to draw on, or
+    None for a new figure. An optic with a field of view is plotted at its current position in it.
     """
-    state = _in_readable_unit(input_optics.read(optic, optic.wavelengths[0]))
-    unit = state.coefficients.unit
+    # The unit and the field position are the same at every wavelength, so read them at the first.
+    first_entry = _in_readable_unit(input_optics.read(optic, optic.wavelengths[0]))
+    unit = first_entry.coefficients.unit
 
     def coefficients_at(wavelength: u.Quantity) -> Array:
         return without(input_optics.read(optic, wavelength).coefficients.to_value(unit), removed)
 
-    panels = _axes(axes, ("the RMS", "the coefficients"), _map_and_bars)
+    panels = _axes(axes, ("the RMS", "the coefficients"), _two_panels)
+    # This draws both panels, and returns the RMS (point,) that it plotted across the band.
     rms = wavelengths.draw(panels, coefficients_at, optic.wavelengths, unit)
-    field = state.geometry.field
+    field = first_entry.geometry.field
     name = f"{optic.name} at {field.shown_position}" if field else optic.name
     _set_title(panels[0], name, removed, f"up to {_figure(rms.max(), unit)} RMS")
     return tuple(panels)
@@ -318,15 +330,18 @@ def _plot_map(
 ) -> tuple[Axes, ...]:
     """Plot an `ApertureTransform` in the plane of the beam, or an array optic in its own plane.
 
-    `removed` has the zero-based Noll indices to fit and subtract. The others are the user's
-    arguments.
+    `removed` has the zero-based Noll indices to fit and subtract. `wavelength` may be None unless
+    the optic depends on it. `axes` holds the one panel to draw on, or is None for a new figure.
     """
-    light = map_statistics.wavelength_for(optic, Request("wfe", wavelength=wavelength))
+    wavelength = map_statistics.wavelength_for(optic, Request("wfe", wavelength=wavelength))
     if not isinstance(optic, ApertureTransform):
-        optic = _around_its_data(optic, light)
-    rms, peak_to_valley, fitted = map_statistics.measure(optic, Request(wavelength=light), removed)
+        optic = _around_its_data(optic, wavelength)  # which gives it a pupil to fit on
+    # `fitted` has the Noll coefficients of the removed modes, and the statistics are of what they
+    # leave. These and the picture are all in nanometers.
+    request = Request(wavelength=wavelength)
+    rms, peak_to_valley, fitted = map_statistics.measure(optic, request, removed)
     pupil = optic._read_geometry().pupil  # noqa: SLF001
-    picture = maps.sample(optic, maps.View.around(pupil), light)
+    picture = maps.sample(optic, maps.View.around(pupil), wavelength)
     # The fit is NaN outside the pupil, so that is blank too.
     picture.values[:] -= maps.paint(fitted, pupil, picture.view).values
     (ax,) = _axes(axes, ("map",), lambda: plt.subplots(figsize=(5.6, 4.4), layout="constrained")[1])
@@ -337,11 +352,14 @@ def _plot_map(
 
 
 def _around_its_data(optic: Any, wavelength: u.Quantity) -> ApertureTransform:
-    """Return an array optic in its place, on a circle that contains all its valid pixels."""
+    """Wrap an array optic in a transform whose circular pupil contains all its valid pixels.
+
+    A pixel is valid if it transmits and has a finite OPD. Raise if none is. The map is not moved.
+    """
     resampling.check(optic, "wfe")
     pixels = sampling.own_pixels(optic, "wfe")
-    assert pixels
-    assert pixels.scale
+    assert pixels  # the caller passes only array optics
+    assert pixels.scale  # meters per pixel; the check above raises if it is unknown
     opd, amplitude = sampling.sample(optic, pixels.shape, pixels.scale, wavelength, "wfe")
     x, y = grid_axes(pixels.shape, pixels.scale)
     rows, columns = np.nonzero(np.isfinite(opd) & (amplitude > 0))
@@ -351,6 +369,7 @@ def _around_its_data(optic: Any, wavelength: u.Quantity) -> ApertureTransform:
     middle_x, middle_y = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
     radius = np.hypot(x - middle_x, y - middle_y).max() + pixels.scale / 2
     pupil = Pupil(radius, (middle_x, middle_y))
+    # A transform centers its pupil on the optical axis, so shift it back.
     return ApertureTransform(optic, pupil, shift_x=middle_x, shift_y=middle_y, name=optic.name)
 
 
@@ -364,9 +383,14 @@ def _plot_fit(
 ) -> tuple[Axes, ...]:
     """Plot the data, the fit and the residual of a fit to a map.
 
-    `origin` has the samples' positions and residuals, and the data are rebuilt as the fit plus the
-    residual. `rms` is that of the residual, for each frame if there are several. `removed` has the
-    zero-based Noll indices to leave out, and `frame` and `axes` are the user's arguments.
+    `origin` has the samples' positions and the residual ([frame,] y, x), which is NaN without data.
+    The data are rebuilt as the fit plus the residual. `fitted_coefficients` has the `values`
+    ([frame,] [pupil,] mode) and the indices of the modes `asked` for. `rms` ([frame]) is that of
+    the residual, and its unit is that of both arrays.
+
+    The axis of frames exists only for a cube (`is_series`). `frame` is then the index to plot, with
+    None for 0. `removed` has the zero-based Noll indices to leave out. `axes` are the three panels
+    to draw on, or None for a new figure.
     """
     x, y = origin.layout.x, origin.layout.y
     pupils = origin.pupils
@@ -382,15 +406,16 @@ def _plot_fit(
     panels = _axes(axes, ("data", "fit", "residual"), _three_maps)
     unit = units.readable(rms.unit)
     residual = residual * rms.unit.to(unit)
+    # Evaluate the fit at the samples, with the margin by which it let them lie outside a pupil.
     model = segments.frame(without(coefficients, removed), pupils, x, y, origin.layout.margin)
     model *= rms.unit.to(unit)
     model[np.isnan(residual)] = np.nan
     view = maps.View.around(pupils)
-    data, fitted, left = (maps.Picture(v, x, y, view) for v in (model + residual, model, residual))
+    data, fitted, rest = (maps.Picture(v, x, y, view) for v in (model + residual, model, residual))
     limit = max(data.peak, fitted.peak)
-    maps.show(panels[0], data, limit, None)
+    maps.show(panels[0], data, limit, unit=None)  # no color bar, since it shares the fit's
     maps.show(panels[1], fitted, limit, unit)
-    maps.show(panels[2], left, left.peak, unit)
+    maps.show(panels[2], rest, rest.peak, unit)
     titles = (
         f"{title}{_removed_label(removed)}",
         f"Fit of {len(fitted_coefficients.asked)} modes{_removed_label(removed)}",
@@ -414,8 +439,10 @@ def _plot_field(
 ) -> tuple[Axes, ...]:
     """Plot the RMS and the largest coefficients over the field of view.
 
-    `state` holds the table (field mode, pupil mode), `removed` has the zero-based Noll indices to
-    leave out, and `axes` is the user's argument.
+    `state` holds the table (field mode, pupil mode), and `field` the field of view and the current
+    position in it. `removed` has the zero-based Noll indices to leave out. `axes` are the panels to
+    draw on, whose number sets that of the modes, or None for a new figure with up to
+    `_FIELD_PANELS` modes.
     """
     unit = state.coefficients.unit
     table = without(state.coefficients.value, removed)
@@ -430,6 +457,7 @@ def _plot_field(
     contents = ("the RMS", *["a coefficient"] * mode_panels)
     panels = _axes(axes, contents, lambda: _rows_of_three(len(contents)))
     fields.draw(panels, table, unit, indices, field.circle, field.position)
+    # Both bases are orthonormal, so this norm is the RMS over pupil and field, without piston.
     rms = _figure(float(np.linalg.norm(table[:, 1:])), unit)
     _set_title(panels[0], state.geometry.name, removed, f"{rms} RMS", width=36)
     return tuple(panels)
@@ -462,7 +490,7 @@ def _set_title(ax: Axes, name: str, removed: tuple[int, ...], text: str, width: 
 
 
 def _removed_label(removed: tuple[int, ...]) -> str:
-    """Return the part of a title that names the removed modes."""
+    """Return a title's " without Z1–Z3" or the like, for sorted, zero-based Noll indices."""
     if not removed:
         return ""
     modes = [f"Z{index + 1}" for index in removed]
@@ -490,7 +518,7 @@ def _two_above_one() -> list[Axes]:
     return [*top.subplots(1, 2), bottom.subplots()]
 
 
-def _map_and_bars() -> list[Axes]:
+def _two_panels() -> list[Axes]:
     figure = plt.figure(figsize=(10.5, 4.2), layout="constrained")
     return [part.subplots() for part in np.ravel(np.array(figure.subfigures(1, 2)))]
 

@@ -157,7 +157,7 @@ def _ellipse(points: Array) -> tuple[complex, ShapeOptions]:
     """Return the center and shape of the least-area ellipse around complex `points`, in meters."""
     try:
         center, axis_ratio, axis_angle = enclosing_ellipse(points)
-    except QhullError:
+    except QhullError:  # the points have no convex hull with an area
         raise ValueError(
             "The valid pixels of mask lie on one line, which determines no ellipse. Check the mask "
             "and the value of fill."
@@ -296,27 +296,31 @@ def fit_pupil(
 def _check_inside(reference: OpticGeometry, pupil: Geometry, step_covariance: Array) -> None:
     """Raise if the fitted `pupil` extends beyond the reference by more than its errors explain.
 
-    `step_covariance` is that of the pupil's parameters, in radii and radians. The root of its
-    trace, times the radius, estimates the standard deviation of the edge's position.
+    `step_covariance` (parameter, parameter) is that of the pupil's size, center, rotation and any
+    ellipse, in radii and radians. The root of its trace, times the outer radius `reach`, estimates
+    the standard deviation of the edge's position in meters. `_SIGMAS` of those are allowed.
     """
-    variances = step_covariance.diagonal().copy()
-    if pupil.affine.skew is None and not pupil.region.hexagon:
+    variances = step_covariance.diagonal().copy()  # the diagonal is a read-only view
+    is_circle = pupil.affine.skew is None and not pupil.region.hexagon  # only an ellipse has a skew
+    if is_circle:
         variances[ROTATION] = 0  # which does not move the edge of a circle
     tolerance = _SIGMAS * pupil.reach * math.sqrt(variances.sum())
     if containment.overflow(reference.pupil, pupil) > tolerance:
         # This raises, unless the overflow is only rounding.
         containment.relate(reference.pupil, pupil, extrapolate=False)
+    # A poppy.ZernikeWFE is also zero outside its own aperture, so raise if the pupil leaves that.
     input_optics.check_mask(reference, pupil)
 
 
 def _residual(unweighted: Misfit, step: Array) -> float:
     """Return the root sum square of the coefficients' residuals, as an RMS over the pairs.
 
-    `unweighted` is the misfit without the user's covariance, so the result is in the unit of the
-    coefficients. `step` gives the fitted pupil. Warn if over half of the squared residual is in
-    measured coefficients that are exactly zero, since those are probably padding.
+    A pair is a reference wavefront and its measurement. `unweighted` compares them without weights
+    for noise, so the result is in the unit of the coefficients. `step` (parameter,) is the fitted
+    pupil's offset from the guess. Warn if over half of the squared residual is in measured
+    coefficients that are exactly zero, since those are probably padding.
     """
-    measured = unweighted.measured
+    measured = unweighted.measured  # the compared coefficients of all pairs, in one vector
     squares = unweighted.residuals(step) ** 2
     half = squares.sum() / 2
     # A residual below about 1e-9 of the measurement is an exact fit.
@@ -332,7 +336,8 @@ def _residual(unweighted: Misfit, step: Array) -> float:
 def _free(vary: Any) -> Array:
     """Validate the user's `vary`, and return a mask of the parameters that the fit may change.
 
-    The mask follows `_NAMES`. It has 6 entries if the ellipse varies, and otherwise 4.
+    `vary` is a name or a collection of names. The mask has entries for the radius, the center's x
+    and y, and the angle, and two more only if the ellipse varies. `_NAMES` names each of the six.
     """
     names = list(vary) if np.iterable(vary) and not isinstance(vary, str) else [vary]
     if not names or not all(isinstance(name, str) and name in _NAMES for name in names):
@@ -346,9 +351,9 @@ def _free(vary: Any) -> Array:
 def _start(guess: Pupil | None, states: list[tuple[OpticState, OpticState]]) -> Geometry:
     """Return the pupil at which the search starts, for the (reference, measured) pairs `states`.
 
-    If `guess` is None, that has the first measurement's radius and shape, and its reference's
-    center. Raise unless every measurement has the obscuration and outline of that pupil, since
-    their coefficients would be in different bases.
+    That is `guess`, or if it is None, an upright pupil with the first measurement's radius,
+    obscuration and outline, at its reference's center. Raise unless every measurement has the
+    obscuration and outline of that pupil, since their coefficients would be in different bases.
     """
     reference, measured = states[0]
     start = Geometry.of(
@@ -373,12 +378,16 @@ def _start(guess: Pupil | None, states: list[tuple[OpticState, OpticState]]) -> 
 def _unit_covariance(misfit: Misfit, step: Array, free: Array) -> Array:
     """Return the covariance (JᵀJ)⁻¹ of the parameters at `step`, for noise of variance 1.
 
-    J is the misfit's Jacobian with respect to the parameters that the mask `free` selects. The
+    `step` (parameter,) is a pupil's offset from the guess, in radii and radians. J is the Jacobian
+    of the weighted residuals with respect to the parameters that the mask `free` selects. The
     other rows and columns of the result are zero. Raise an error that names each free parameter
     whose column of J depends linearly on the earlier ones, since the data cannot determine it.
     """
-    jacobian = np.vstack([misfit.jacobian(step), np.zeros(len(free))])  # never empty
-    # The scale of the weighted references without piston, against which a column is negligible.
+    # A row of zeros changes nothing, but gives J a rank even if no coefficient is compared.
+    jacobian = np.vstack([misfit.jacobian(step), np.zeros(len(free))])
+    # A column is negligible below the fraction `_NO_EFFECT` of the largest weighted reference. Each
+    # pair has a reference's `coefficients`, of which piston says nothing about the pupil, and the
+    # matrix `compare` that selects and weights the modes.
     size = max(
         np.linalg.norm(pair.compare) * np.linalg.norm(pair.coefficients[1:])
         for pair in misfit.pairs
@@ -386,13 +395,14 @@ def _unit_covariance(misfit: Misfit, step: Array, free: Array) -> Array:
     determined: list[int] = []
     undetermined = []
     for column in np.flatnonzero(free).tolist():
-        if np.linalg.matrix_rank(jacobian[:, [*determined, column]], _NO_EFFECT * size) > len(
-            determined
-        ):
+        rank = np.linalg.matrix_rank(jacobian[:, [*determined, column]], tol=_NO_EFFECT * size)
+        if rank > len(determined):
             determined.append(column)
         else:
             undetermined.append(_NAMES[column])
     _refuse(undetermined, free, "other values fit just as well")
+    # J⁺J⁺ᵀ = (JᵀJ)⁻¹. The cutoff drops the fixed parameters' zeroed columns, and the second mask
+    # clears the rounding errors in their rows.
     inverse = np.linalg.pinv(jacobian * free, rtol=1e-14) * free[:, None]
     return inverse @ inverse.T
 
@@ -414,6 +424,7 @@ def _refuse(unknown: list[str], free: Array, reason: str) -> None:
     """
     if not unknown:
         return
+    # `_NAMES` names each entry of `free`. The center and the ellipse have two, so names may repeat.
     names = " and ".join(dict.fromkeys(unknown))
     others_remain = {*itertools.compress(_NAMES, free)} > {*unknown}
     advice = f"Leave {names} out of vary, or add" if others_remain else "Add"
@@ -426,8 +437,11 @@ def _refuse(unknown: list[str], free: Array, reason: str) -> None:
 def _nearest(steps: list[Array], misfit: Misfit) -> Array:
     """Return the step nearest to the guess, and warn if the others lead to different pupils.
 
-    `steps` are the minima of `misfit` that fit equally well within the noise.
+    A step (parameter,) is a pupil's offset from the guess, in radii and radians, so the shortest is
+    the nearest. `steps` are the minima of `misfit` that fit equally well within the noise. Several
+    may be the same pupil, to within the precision of the search.
     """
+    # Bring each rotation within ±π, so that whole turns do not count as distance.
     steps = [wrap_rotation(step) for step in steps]
     distinct: list[Array] = []
     for step in sorted(steps, key=lambda step: float(step @ step)):
@@ -452,21 +466,24 @@ def _warn_if_poor(
 ) -> None:
     """Warn if a flipped pupil fits far better than `best`, or else if the residual is large.
 
-    `best` is the lowest minimum of `search`, and `states` holds the (reference, measured) pairs. A
-    flip is advised if it more than halves the residual. Otherwise a residual over 30% of the
-    measurement suggests a wrong sign, unit or guess.
+    `best` is the lowest minimum of `search`. A minimum has a `step`, the pupil's offset from the
+    guess, and a `cost`, the sum of the squared weighted residuals. `states` holds the (reference,
+    measured) pairs. A flip is advised if it more than halves the residual. Otherwise a residual
+    over 30% of the measurement suggests a wrong sign, unit or guess.
     """
     misfit = search.misfit
     guess = misfit.guess
-    unit = states[0][1].coefficients.unit
-    # A flip changes only the asymmetric modes above tilt, so those set the scale.
+    unit = states[0][1].coefficients.unit  # the first measurement's, in which the costs are
+    # The measured asymmetric modes above tilt, which reveal a flip, set the scale. They are cut or
+    # padded to the reference's length, and the matrix `compare` weights them as in the cost.
     asymmetric_square = 0.0
     for pair, (_, measured) in zip(misfit.pairs, states, strict=True):
         modes = noll(len(pair.coefficients))
         coefficients = padded(measured.coefficients.to_value(unit)[: len(modes)], len(modes))
         is_asymmetric = (modes.n > 1) & (modes.m != 0)
         asymmetric_square += np.sum((pair.compare @ np.where(is_asymmetric, coefficients, 0)) ** 2)
-    # A residual under 1% of those modes is a good fit, and not worth a second search.
+    # A residual under 1% of those modes is a good fit, and not worth a second search. The search's
+    # `floor` is the cost of rounding errors alone.
     if best.cost <= 1e-4 * asymmetric_square + search.floor:
         return
     # With the angle free, flipping y is the same as flipping x and rotating by 180°.

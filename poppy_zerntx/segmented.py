@@ -195,7 +195,9 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
     def _checked(self, value: Any, name: str, convention: ConventionLike) -> u.Quantity:
         """Validate the coefficients in the argument `name`, and convert them from `convention`.
 
-        Return orthonormal Noll coefficients (segment, mode). `value` may be a dict by Noll index.
+        Return orthonormal Noll coefficients (segment, mode). `value` has lengths (segment, mode),
+        or is a dict from Noll index to one length for all segments or one for each. Raise if the
+        convention does not suit the segments' outline, or if the radial order is above the limit.
         """
         resolved = resolve(convention, "convention")
         (count,) = self._pupils.shape
@@ -204,7 +206,7 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
             raise ValueError(
                 f"The keys of a dict of {name} are Noll indices. Leave convention out."
             )
-        given = inputs.lengths(value, name, (count,))
+        given = inputs.lengths(value, name, batch=(count,))
         if given.shape[:-1] != (count,):
             raise ValueError(
                 f"{name} must have a row for each of the {count} pupils, not shape {given.shape}."
@@ -212,6 +214,7 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
         resolved.check_region(region, "convention")
         modes = resolved.modes(given.shape[-1], name)
         limits.check_order(modes.order, name, region.hexagon)
+        # Noll input keeps its length, rather than being padded to a complete radial order.
         return resolved.to_shortest_noll(given.value, modes) << given.unit
 
     def _read_geometry(self) -> OpticGeometry:
@@ -229,7 +232,7 @@ class SegmentedWFE(BaseWFE["SegmentedWFE"]):
         pupils = Pupil(**geometry.pupil.keywords())
         stop = geometry.aperture_stop
         optic = cls(pupils, state.coefficients, aperture_stop=stop, name=geometry.name)
-        optic._diameter = geometry.pupil_diam
+        optic._diameter = geometry.pupil_diam  # in meters, or None to derive it from the segments
         return optic
 
     def _evaluate(self, state: OpticState, wave: Any) -> Array:

@@ -164,22 +164,25 @@ def _read(
 ) -> list[OpticState]:
     """Read and validate the optics `parts`, for a fit of `nterms` modes on the pupil `whole`.
 
-    Return a state for each optic, which has a batch of pupils if it is segmented. Raise if one
-    extends beyond `whole`, unless `extrapolate` is True. `wavelength` is the user's argument, and
-    may be None.
+    `parts` is an optic, a fit, or nested lists of them. Return a snapshot of each one's
+    coefficients and pupil, which is a batch if it is segmented. Raise if one extends beyond
+    `whole`, unless `extrapolate` is True. Warn if several are given and all lie on the same pupil.
+    `wavelength` is where to take the coefficients, and may be None unless they depend on it.
     """
-    parts = input_optics.optics_of(parts)
+    parts = input_optics.optics_of(parts)  # always a sequence
     optics = np.ravel(np.array(parts, object))
     if not len(optics):
         raise ValueError("parts is empty. Pass the optics that were measured.")
     states = []
     for i, optic in enumerate(optics):
         part = input_optics.read(optic, wavelength, name=f"parts[{i}]", segmented=True)
+        # Raise for a poppy.ZernikeWFE whose own aperture masks some of its pupil.
         input_optics.check_mask(part.geometry, part.pupil)
+        # The limit on the radial order is lower if either pupil is a hexagon.
         has_a_hexagon = whole.region.hexagon or part.pupil.region.hexagon
         limits.check_fit_order(order_of(nterms), "nterms", has_a_hexagon)
         try:
-            relate(whole, part.pupil, extrapolate)
+            relate(whole, part.pupil, extrapolate)  # only for its check that the part is inside
         except PupilOverflowError:
             raise PupilOverflowError(
                 f"parts[{i}], on {part.pupil}, extends beyond {whole}. Use a pupil that contains "
@@ -211,20 +214,24 @@ def _pieces(
     Each sub-aperture gives the equations M c = b. Here c holds the `nterms` unknown coefficients on
     the full pupil `whole`, M transforms them to the sub-aperture, and b holds its measured
     coefficients, in the first optic's unit. Only the rows that were measured count, which excludes
-    the zero-based Noll indices `removed`.
+    the zero-based Noll indices `removed`, and those that an optic's own fit left `unfitted`.
 
-    The caller multiplies the rows by the square root of the sub-aperture's fraction of the total
-    area, so that least squares weights it by its area.
+    A piece holds M (pupil, row, mode), b (pupil, row), the indices of the rows that count, and the
+    square root of each sub-aperture's fraction of the total area. The caller multiplies the rows by
+    that root, so that least squares weights each sub-aperture by its area.
     """
     unit = states[0].coefficients.unit
     areas = [np.ravel(part.pupil.area) for part in states]
     total_area = sum(map(np.sum, areas))
     for part, area in zip(states, areas, strict=True):
         pupils = part.pupil.flat()
-        coefficients = part.rows.to_value(unit)
+        coefficients = part.rows.to_value(unit)  # (pupil, mode), even for a single pupil
+        # M has a row for each mode up to the end of the last radial order, and b may have more or
+        # fewer. Both are padded with zeros to the longer.
         rows = max(coefficients.shape[1], count(order_of(nterms)))
         known = np.setdiff1d(np.arange(coefficients.shape[1]), (*removed, *part.unfitted))
-        for some in chunks(len(coefficients), rows * nterms, 1 << 18):
+        # To bound the memory, take slices of pupils whose matrices have about 2¹⁸ elements in all.
+        for some in chunks(len(coefficients), cost=rows * nterms, budget=1 << 18):
             matrices = routes.matrix(noll(nterms), RelativeGeometry.of(whole, pupils.part(some)))
             matrices = np.pad(matrices, ((0, 0), (0, rows - matrices.shape[1]), (0, 0)))
             roots = np.sqrt(area[some] / total_area)
@@ -240,14 +247,14 @@ def _inverse(r: Array, column_norms: Array, noll_indices: Array) -> Array:
 
     A small sub-aperture responds only weakly to a mode, which makes the column short without making
     it dependent on the others. The rank is therefore tested on RD, where D = diag(1 / column_norms)
-    normalizes the columns, and R⁻¹ = D (RD)⁻¹. A column that is only rounding error is scaled to
-    zero instead, so that it fails the test.
+    normalizes the columns, and R⁻¹ = D (RD)⁻¹. A column shorter than `_UNSEEN` is only rounding
+    error, and is scaled to zero instead, so that it fails the test.
     """
     scale = np.where(column_norms < _UNSEEN, 0, 1 / np.maximum(column_norms, _UNSEEN))
     try:
         inverse = factors.invert(r * scale)
     except factors.Undetermined as error:
-        first = noll_indices[error.determined]
+        first = noll_indices[error.determined]  # that many leading columns are independent
         fewer = f"Use nterms={first} or less, or add" if first else "Add"
         raise ValueError(
             f"The sub-apertures do not determine Z{first + 1}, only the {first} modes before it. "
@@ -259,9 +266,10 @@ def _inverse(r: Array, column_norms: Array, noll_indices: Array) -> Array:
 def _warn_if_noisy(inverse: Array, noll_indices: Array, n_subapertures: int) -> None:
     """Warn if stitching amplifies the noise in the measured coefficients over `POOR_GAIN` times.
 
-    `inverse` (mode, mode) is the result of `_inverse`, for the modes with the zero-based
-    `noll_indices`. The norm of its row is a coefficient's standard deviation for unit noise in the
-    weighted equations. For equal areas, the weights scale the noise by 1 / √`n_subapertures`.
+    `inverse` (mode, mode) is R⁻¹ from the QR decomposition of the design matrix, for the modes with
+    the zero-based `noll_indices`. The norm of its row is a coefficient's standard deviation for
+    unit noise in the weighted equations. Each equation is weighted by the root of its
+    sub-aperture's share of the area, which for equal areas is 1 / √`n_subapertures`.
     """
     gains = np.linalg.norm(inverse, axis=1) / n_subapertures**0.5
     if gains.max(initial=0) > factors.POOR_GAIN:

@@ -154,9 +154,10 @@ def _mode(mode: Any, name: str) -> tuple[int, int]:
 def _target(beta: Any, t: Any, alpha_t: Any, theta_r: Any) -> Pupil:
     """Validate the paper's parameters, and return the output pupil for an input pupil of radius 1.
 
-    The arguments are the user's own, as in `tatulli_matrix`. The pupil has the radius 1 / `beta`,
-    and its center is at the distance `t` in the direction `alpha_t`. Its angle is -`theta_r`,
-    because the paper rotates the wavefront and a `Pupil` rotates the axes.
+    The pupil has the radius 1 / `beta`, and its center is at the distance `t` in the direction
+    `alpha_t`. Its angle is -`theta_r`, because the paper rotates the wavefront and a `Pupil`
+    rotates the axes. Angles are in degrees unless they have a unit, and arrays broadcast to a batch
+    of pupils. Raise if one extends beyond the input pupil by more than rounding.
     """
     beta = inputs.positive(beta, "beta")
     t = inputs.real(t, "t")

@@ -208,9 +208,12 @@ def _over_the_batch(
 
     `variance` takes single pupils and an outer scale in meters. It returns a phase variance of
     shape `entry_shape`, in rad² for an r0 of 1 m. `pupils` holds one or two validated batches.
-    `r0`, `outer_scale` and `wavelength` are the user's unchecked arguments. The result has the
-    broadcast shape of the pupils, `r0` and `outer_scale`, followed by `entry_shape`.
+
+    `r0` is the Fried parameter at the single `wavelength`. These and `outer_scale` are lengths, in
+    meters unless they have a unit, and are validated here. The result has the broadcast shape of
+    the pupils, `r0` and `outer_scale`, followed by `entry_shape`.
     """
+    # `as_printed` reads a float32 as its decimal, such as 1.2 rather than 1.20000005.
     fried = inputs.real(inputs.as_printed(r0), "r0", u.m, finite=False)
     if not np.all(fried > 0):
         raise ValueError(
@@ -224,7 +227,7 @@ def _over_the_batch(
     limits.check_size(
         (*full_shape, *entry_shape), "Use fewer modes, or compute the batch in parts."
     )
-    for each in pupils:
+    for each in pupils:  # the integrals have been verified only up to `_MAX_RADIUS` outer scales
         if anywhere(each.radius > _MAX_RADIUS * outer):
             raise ValueError(
                 f"outer_scale must be at least 1/{_MAX_RADIUS} of each pupil's radius, not "
@@ -234,12 +237,15 @@ def _over_the_batch(
     # r0 only scales the result, so its axes need no integrals.
     shape = np.broadcast_shapes(*shapes.values(), np.shape(outer))
     outer = np.broadcast_to(outer, shape)
+    # Broadcasting a pupil's radius broadcasts the whole pupil, so that one index serves them all.
     pupils = [
         Geometry.of(p.radius + np.zeros(shape), p.center, p.angle, p.shape_options) for p in pupils
     ]
     result = np.empty((*shape, *entry_shape))
     for index in np.ndindex(shape):
-        members = [each.part(index) if index else each for each in pupils]
+        members = [
+            each.part(index) if index else each for each in pupils
+        ]  # () if there is no batch
         result[index] = variance(*members, float(outer[index]))
     # A radian of phase is λ / 2π of OPD, and the variance is proportional to r0^(-5/3).
     factor = (wavelength_nm / math.tau) ** 2 * np.power(fried, -5 / 3)
@@ -258,7 +264,10 @@ def _outer_scale(value: Any) -> Any:
 
 
 def _round_pupil(value: Any, name: str) -> Geometry:
-    """Return the geometry of the user's argument `name`, which must be a circle or an annulus."""
+    """Return the geometry of the `Pupil` `value`, which errors call `name`.
+
+    Raise unless it is a circle, or an annulus within the limit of verified accuracy.
+    """
     pupil = inputs.pupil(value, name)
     if pupil.region.hexagon or pupil.shape_options.axis_ratio != 1:
         shape = "a hexagon" if pupil.region.hexagon else "an ellipse"
@@ -277,7 +286,8 @@ def _round_pupil(value: Any, name: str) -> Geometry:
 def _check_pair(one: Geometry, other: Geometry) -> None:
     """Raise unless the difference of the wavefronts on two pupils, or batches, can be computed.
 
-    They must have the same obscuration ratio, broadcast together, and be within `_MAX_SEPARATION`.
+    They must have the same obscuration ratio, and broadcast together. Their centers must be within
+    `_MAX_SEPARATION` radii of the larger pupil, which is as far as the accuracy has been verified.
     """
     if not math.isclose(one.region.obscuration, other.region.obscuration):
         raise ValueError(

@@ -42,7 +42,11 @@ def show_length(meters: float | complex, radius: float) -> str:
 
 
 def show_placement(placement: Mapping[str, float], radius: float) -> str:
-    """Return the clause of a repr that lists poppy's placement keywords, if any is nonzero."""
+    """Return the clause of a repr that lists poppy's nonzero placement keywords, or else "".
+
+    `placement` has shifts in meters, and rotations and inclinations in degrees. `radius` is the
+    pupil's, in meters, and only selects the unit in which the shifts are shown.
+    """
     keywords = [
         f"{name}={show_length(value, radius)}" if "shift" in name else f"{name}={value:g} deg"
         for name, value in placement.items()

@@ -46,7 +46,11 @@ class Arithmetic(Generic[Result]):
         return self * -1
 
     def _sum(self, left: Any, right: Any, sign: int) -> Result:
-        """Compute left + sign × right, where one of them is this optic."""
+        """Compute left + sign × right, where one of them is this optic and `sign` is ±1.
+
+        Each class does the addition in its `_total`. The operand with the higher `_rank` is the
+        more general kind of optic, which can hold the result, so its `_total` is the one called.
+        """
         other = right if left is self else left
         if type(other) is int and other == 0:  # the built-in sum starts from 0
             return self * (1 if left is self else sign)

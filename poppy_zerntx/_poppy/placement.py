@@ -1,4 +1,12 @@
-"""Conversion between pupils and poppy's placement keywords, such as shift_x and rotation."""
+"""Conversion between pupils and poppy's placement keywords, such as shift_x and rotation.
+
+`PLACEMENT` maps those keywords to their units, meters or degrees, and a placement is a dict of
+plain numbers in those units. poppy shifts an optic, rotates it, and then inclines it.
+
+A `Geometry` is a pupil: a radius, a center x + iy, an angle, and `shape_options`. In those, an
+ellipse has the pupil's radius along `axis_angle`, in degrees from the pupil's own x axis, and
+`axis_ratio` times that across it. A `Region` is the outline (circle or hexagon) and obscuration.
+"""
 
 import math
 from collections.abc import Mapping
@@ -24,8 +32,10 @@ PLACEMENT = {
 def placement(attributes: Mapping[str, Any]) -> dict[str, float]:
     """Return those of ``shift_x`` and the like that are set, in meters and degrees.
 
-    `attributes` are an optic's keywords or its `vars`, in which other names are ignored.
+    `attributes` are an optic's keywords or its `vars`, in which other names are ignored. Raise
+    unless each value is one real number, and for an inclination that is edge-on.
     """
+    # `as_printed` reads a float32 as its decimal, such as 1.2 rather than 1.20000005.
     found = {
         name: inputs.single(inputs.real(inputs.as_printed(attributes[name]), name, unit), name)
         for name, unit in PLACEMENT.items()
@@ -61,7 +71,8 @@ def pupil_of(
     and beyond 90° it also flips that axis.
     """
     if not placed and region == DISK:  # skip the arithmetic in the most common case
-        return Geometry.of(radius, at + 0j)
+        return Geometry.of(radius, at + 0j)  # a center must be complex
+    # The factors are the cosines by which the inclinations scale the optic's own x and y.
     _, _, shift_x, shift_y, _, factor_x, factor_y, *_ = place_region(placed, radius, region)
     angle = placed.get("rotation", 0.0)
     offset = (at.real * factor_x + 1j * at.imag * factor_y) * unit_vector(angle)
@@ -80,11 +91,12 @@ def pupil_of(
 def placement_over(pupil: Geometry, name: str = "recenter=False") -> dict[str, float]:
     """Return the placement with which poppy puts an optic exactly over this pupil.
 
-    The optic's radius must be `pupil.reach`, because an inclination only shortens an axis. `name`
-    is the argument to blame if there is no such placement.
+    The optic's radius must be the pupil's semi-major axis, because an inclination only shortens an
+    axis. Raise for a mirrored pupil or an oblique ellipse, and blame the argument `name`.
     """
-    flip_x, flip_y, ratio, axis, *_ = pupil.along_major_axis().shape_options
-    if flip_x != flip_y or (ratio < 1 and axis % 90):
+    flip_x, flip_y, minor_over_major, major_angle, *_ = pupil.along_major_axis().shape_options
+    is_ellipse = minor_over_major < 1
+    if flip_x != flip_y or (is_ellipse and major_angle % 90):
         raise ValueError(f"{name}: {_why_not_placed(pupil, name)}")
     half_rotation = 180 if flip_x else 0  # two flips are a rotation by 180°
     found = {
@@ -92,8 +104,9 @@ def placement_over(pupil: Geometry, name: str = "recenter=False") -> dict[str, f
         "shift_y": pupil.center.imag,
         "rotation": pupil.angle + half_rotation,
     }
-    if ratio < 1:
-        found["inclination_y" if axis % 180 else "inclination_x"] = math.degrees(math.acos(ratio))
+    if is_ellipse:  # incline about the major axis, which keeps its length
+        keyword = "inclination_y" if major_angle % 180 else "inclination_x"
+        found[keyword] = math.degrees(math.acos(minor_over_major))
     return found
 
 
@@ -109,7 +122,7 @@ def _why_not_placed(pupil: Geometry, name: str) -> str:
         text = "poppy cannot place a flipped pupil. Without the flip, it covers the same area."
     else:
         text = "poppy can place an ellipse only if its axis_angle is a multiple of 90°."
-        if not pupil.region.hexagon:
+        if not pupil.region.hexagon:  # another angle would also turn a hexagon's corners
             angle = pupil.angle + shape.axis_angle
             text += f" The same area has angle={angle:.12g} and axis_angle=0, with rotated axes."
     if name != "recenter=False":

@@ -1,7 +1,15 @@
 """Evaluation of an analytic optic on pixels that are not poppy's own centered grid.
 
 Most of poppy's optics ask the wavefront for its coordinates, so they can be evaluated anywhere by
-passing them a wavefront that reports other coordinates.
+passing them a wavefront that reports other coordinates. That is a `Window`, which sets its flag
+`has_given_coordinates` when an optic asks for them.
+
+`Points` says where and how to evaluate. Its `pixels` are a `Lattice`: the centers x and y in
+meters, which broadcast to (row, column), and the complex steps to the next column and row. Its
+`supersample` is 1 to sample at those centers, or None to leave the averaging to the optic.
+
+`method` is "get_opd" or "get_transmission". `sampling.call` calls it, and raises ValueError if it
+fails. `sampling.uncached` gives an optic that does not remember an earlier grid.
 """
 
 from contextlib import suppress
@@ -34,13 +42,14 @@ class Points(NamedTuple):
     @classmethod
     def of(cls, wave: poppy.Wavefront) -> "Points":
         """Return the pixels of a wavefront."""
-        if isinstance(wave, Window) and wave.points:
-            wave.has_given_coordinates = True
+        if isinstance(wave, Window) and wave.points:  # it carries the `Points` it was made from
+            wave.has_given_coordinates = True  # reading them counts as asking for coordinates
             return wave.points
-        x, y = pixels(wave)
+        x, y = pixels(wave)  # two 1-D axes if the grid is aligned with them, or else 2-D arrays
+        # The pixel scale may be one number or two.
         width, height = (pixel_size(size) for size in np.resize(wave.pixelscale, 2))
         is_regular = x.ndim == 1 and _is_even(x, width) and _is_even(y, height)
-        # Scattered points have no area to average over.
+        # Scattered points have no area to average over, and `PointSamples` asks for no averaging.
         takes_centers = not is_regular or isinstance(wave, PointSamples)
         return cls(
             Lattice(x.reshape(-1, x.shape[-1]), y.reshape(len(y), -1), width, 1j * height),
@@ -60,18 +69,19 @@ def _is_even(axis: Array, step: float) -> bool:
 
 
 def at_points(optic: Any, method: str, points: Points, name: str) -> Array | None:
-    """Call a method of the optic in the argument `name` on these pixels, if that is valid.
+    """Return the optic's OPD or transmission (row, column) on these pixels, if that is valid.
 
     Return None for an optic that convolves, rolls an array, or makes its own coordinates, because
-    its result would be that for poppy's centered grid.
+    its result would be that for poppy's centered grid. `name` is what errors call the optic.
     """
     function = getattr(optic, method)
+    # This package's methods work on any pixels. Others are probed on a few of the points.
     if not (is_ours(function) or _is_pointwise(optic, method, points)):
         return None
-    wave = _padded_wave(points)
+    wave = _padded_wave(points)  # with an extra first row and column, which are cut off below
     values = sampling.call(sampling.uncached(optic, name), method, wave, name)[1:, 1:]
-    # The probe is small, so it may have seen only the uniform middle of an optic on its own grid.
-    # Among poppy's methods and ours, one that passes it without coordinates is a constant.
+    # An optic that never asked for coordinates may use its own grid, and have passed the small
+    # probe by being uniform in the middle. Only poppy's and ours are then known to be constant.
     is_known = is_ours(function) or is_poppys(function)
     return values if wave.has_given_coordinates or is_known else None
 
@@ -83,10 +93,13 @@ def _padded_wave(points: Points) -> Window:
     rotated grid. The extra corner gives it the right one.
     """
     rows, columns = points.pixels.shape
+    # The index -1 extends the lattice by one step before its first column and row.
     padded = points.pixels.part(np.arange(-1, columns), np.arange(-1, rows))
     x, y = (np.array(each) for each in np.broadcast_arrays(padded.x, padded.y))
     x[1:, 1:], y[1:, 1:] = points.pixels.x, points.pixels.y  # to the last bit, for hard edges
-    # A transform inside the optic reads these points, and so learns the shape of their pixels.
+    # A transform inside the optic reads these points, and so learns the shape of their pixels. They
+    # are copied to keep the true corner. The mask `wanted` has the unpadded shape, so it is
+    # dropped, which asks for every pixel.
     inner = points._replace(pixels=padded._replace(x=x.copy(), y=y.copy()), wanted=None)
     x[0, 0], y[0, 0] = x[0, 1] - points.scale, y[0, 1]
     return Window(x, y, points.scale, points.wavelength, inner)
@@ -95,10 +108,13 @@ def _padded_wave(points: Points) -> Window:
 def _is_pointwise(optic: Any, method: str, points: Points) -> bool:
     """Return whether the value at a pixel depends only on its own position.
 
-    A few of the points are evaluated twice, in another order and on a grid of another size.
+    A grid of `_PROBE` × `_PROBE` of the points is evaluated, and then again without its first row
+    and column and turned by 90°. An optic that depends on the grid's size or order gives other
+    values the second time. One that cannot be evaluated on these points also gives False.
     """
 
     def evaluate(x: Array, y: Array) -> Array:
+        """Return the values at the points x and y (row, column), without the wave's padding."""
         scattered = points._replace(pixels=points.pixels._replace(x=x, y=y), supersample=1)
         fresh = sampling.uncached(optic, "")
         return sampling.call(fresh, method, _padded_wave(scattered), "")[1:, 1:]

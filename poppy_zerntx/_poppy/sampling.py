@@ -5,7 +5,13 @@ contains all of it, and the result is cropped to the pixels that are needed. An 
 sampled on its own pixels.
 
 Throughout, `scale` is the size of a pixel in meters, a `wavelength` of None means poppy's default
-of 1 µm, and `name` is the user's argument that holds the optic, for the errors.
+of 1 µm, and `name` is what errors call the optic, such as "aperture".
+
+The `parts` of an optic are itself and the optics nested in it. A `PlacedOptic` is one of this
+package's own optics, which knows its pupil and can be evaluated on any grid. A `Window` is a
+wavefront with given coordinates, which need not be centered. `overrides(optic, base, *methods)`
+says whether the optic replaces any of those methods of `base`. `call` and `_sampled` turn any
+failure of an optic into a ValueError, and `quietly` hides numpy's warnings and this package's.
 """
 
 import math
@@ -44,8 +50,9 @@ def check(optic: Any, name: str) -> None:
         raise TypeError(f"{name} must be a poppy optic or an array, not {optic!r:.60}.")
     check_plane(optic, name)
     base = poppy.AnalyticOpticalElement if _is_analytic(optic) else poppy.OpticalElement
-    has_arrays = overrides(optic, base, "get_opd", "get_transmission") or own_pixels(optic, name)
-    if overrides(optic, base, "get_phasor") and not has_arrays:
+    # An OPD or a transmission comes from the optic's own methods, or from stored arrays.
+    has_values = overrides(optic, base, "get_opd", "get_transmission") or own_pixels(optic, name)
+    if overrides(optic, base, "get_phasor") and not has_values:
         raise ValueError(
             f"{name} ({type(optic).__name__}) defines only get_phasor, and has no OPD or "
             "transmission. Pass an optic with get_opd and get_transmission."
@@ -83,17 +90,19 @@ def has_own_phasor(optic: object) -> bool:
 
 
 def own_pixels(optic: object, name: str) -> Pixels | None:
-    """Return the grid of the array optic that this optic is or contains, if there is one."""
+    """Return the grid of the first array optic that this optic is or contains, or else None.
+
+    The grid is the array's shape and its `scale`, which is None if the optic has no pixel scale.
+    """
     for part in parts(optic):
-        # An analytic optic's arrays, and the OPD of a stage, are left over from the last
-        # evaluation.
-        if _is_analytic(part):
+        if _is_analytic(part):  # any arrays that it has are left over from its last evaluation
             continue
         arrays = [part.amplitude]
+        # So is the `opd` of a part that computes it and has no pixel scale, as a TipTiltStage does.
         if part.pixelscale is not None or not overrides(part, poppy.OpticalElement, "get_opd"):
             arrays.append(part.opd)
         for array in arrays:
-            if np.ndim(array) != 2:
+            if np.ndim(array) != 2:  # not a map, such as poppy's default for a uniform optic
                 continue
             if part.pixelscale is None:
                 return Pixels(np.shape(array), None)
@@ -110,7 +119,8 @@ def width(optic: object) -> float:
     sides = [0.0]
     for part in parts(optic):
         size = getattr(part, "pupil_diam", None)
-        if isinstance(part, PlacedOptic):  # an assigned pupil_diam may crop the optic
+        if isinstance(part, PlacedOptic):
+            # Also count its true width, since the user may have assigned a smaller pupil_diam.
             sides.append(part._read_geometry().pupil.width)  # noqa: SLF001
         if size is None and getattr(part, "radius", None) is not None:
             size = 2 * part.radius
@@ -144,19 +154,21 @@ def sample_within(
     wavelength: Number | None,
     name: str,
 ) -> tuple[Array, Array]:
-    """Return what `sample` does, but cropped from a square grid at least `span` meters wide.
+    """Return the OPD in meters and the amplitude, on the centered grid of `shape` (rows, columns).
 
-    Some of poppy's optics need a square grid that contains all of them, such as all the actuators
-    of a mirror.
+    They are cropped from a square grid at least `span` meters wide. Some of poppy's optics need a
+    square grid that contains all of them, such as all the actuators of a mirror.
     """
     rows, columns = shape
-    if (rows - columns) % 2:  # only a square grid twice as fine contains these pixels
+    if (rows - columns) % 2:
+        # One axis has a pixel at the center and the other does not, so only a square grid twice as
+        # fine contains these pixels. That suits the OPD, but gray edges need the true pixel size.
         finer = (2 * rows - 1, 2 * columns - 1)
         fine_opd, _ = sample_within(optic, finer, scale / 2, span, wavelength, name)
         x, y = axes(shape, scale)
         return fine_opd[::2, ::2], transmission(optic, x, y, scale, wavelength, name)
-    side = max(rows, columns, math.ceil(span / scale - 1e-9))
-    side += (side - rows) % 2
+    side = max(rows, columns, math.ceil(span / scale - 1e-9))  # rounding must not add a pixel
+    side += (side - rows) % 2  # for equal margins, which keep the crop centered
     top, left = (side - rows) // 2, (side - columns) // 2
     opd, amplitude = sample(optic, (side, side), scale, wavelength, name)
     middle = np.s_[top : top + rows, left : left + columns]
@@ -176,14 +188,16 @@ def transmission(
     Its pixels must lie a whole or half number of pixels from the optical axis, as poppy's own do.
     """
     # Step 1: find a centered square grid that contains the optic and these pixels. All numbers here
-    # are in pixels.
+    # are in pixels. The first pixel's position is rounded to a half, and `left` and `top` are its
+    # column and row in the square. The 1e-6 keeps rounding errors from adding a pixel.
     first_x, first_y = (round(2 * axis[0] / scale) / 2 for axis in (x, y))
     reach = max(np.abs(x).max(), np.abs(y).max()) / scale
     side = math.ceil(max(2 * reach + 1, width(optic) / scale) - 1e-6)
-    side += int(2 * first_x + side - 1) % 2  # an odd side has a pixel on the axis
+    side += int(2 * first_x + side - 1) % 2  # odd for whole positions, and even for halves
     left, top = (math.floor(first + (side - 1) / 2) for first in (first_x, first_y))
 
-    # Step 2: if most of that grid would be discarded, use a square around the pixels instead.
+    # Step 2: if that grid is costly (over `_FINE` pixels across) and most of it would be discarded,
+    # use a square around the pixels instead.
     if side > max(_FINE, 2 * len(x), 2 * len(y)):
         side = max(len(x), len(y))
         left, top = (side - len(x)) // 2, (side - len(y)) // 2
@@ -199,7 +213,7 @@ def transmission(
 def transmission_at(
     optic: poppy.OpticalElement, z: Array, wavelength: Number | None, name: str
 ) -> Array:
-    """Return the amplitude at scattered points x + iy, in meters, given as one axis `z`.
+    """Return the amplitude (point,) at the scattered points `z` (point,), as x + iy in meters.
 
     The result at a point does not depend on the order of the points.
     """
@@ -207,7 +221,9 @@ def transmission_at(
         return np.zeros(z.shape)
 
     # Step 1: interpolate between the four pixels of a fine grid that surround each point.
-    scale = (max(np.ptp(z.real), np.ptp(z.imag)) or 1e-3) / _FINE
+    extent = max(np.ptp(z.real), np.ptp(z.imag)) or 1e-3  # a single point still needs a grid
+    scale = extent / _FINE
+    # The grid's axis in pixels, the index just below each point, and the fraction beyond that.
     x, column, right = _fine_axis(z.real / scale)
     y, row, up = _fine_axis(z.imag / scale)
     fine = transmission(optic, scale * x, scale * y, scale, wavelength, name)
@@ -217,7 +233,9 @@ def transmission_at(
     result = np.sum(around * shares, axis=0)
 
     # Step 2: interpolation fails next to an edge, so evaluate those points on tiny pixels. A smooth
-    # apodizer changes by less than 1% from one of the fine pixels to the next.
+    # apodizer changes by less than 1% from one of the fine pixels to the next. An opaque pixel next
+    # to a lit one is an edge, however faint. Each point is the corner of a 2 × 2 grid, since poppy
+    # takes the pixel size from neighbors, and gets its own copy of the optic, which may cache.
     is_beside_an_edge = (high - low > 0.01 * fine.max()) | ((low == 0) & (high > 0))
     fresh = uncached(optic, name)
     tiny = 1e-6 * scale
@@ -226,7 +244,7 @@ def transmission_at(
         wave = Window(z[i].real + steps, z[i].imag + steps, tiny, wavelength)
         with quietly():  # already issued for the fine grid
             result[i] = _sampled(_copy(fresh), "get_transmission", wave, name)[0, 0]
-    return np.clip(result, low, high)
+    return np.clip(result, low, high)  # never beyond the four surrounding pixels
 
 
 def is_random(optic: poppy.OpticalElement) -> bool:
@@ -260,13 +278,14 @@ def changes_with_wavelength(
 ) -> bool:
     """Return whether an optic's OPD differs between 1 and 1.1 µm, over `span` meters.
 
-    `shape` is that of the optic's own pixels, or None for an analytic optic.
+    `shape` is that of the optic's own pixels, or None for an analytic optic, which is tried on a
+    small grid. An optic that fails on that grid gives False.
     """
     if not overrides(optic, poppy.OpticalElement, "get_opd"):
-        return False
+        return False  # the base method only returns a stored array
     shape = shape or (_TRIAL, _TRIAL)
     usual, other = (_trial(optic, shape, span / shape[0], w * u.um) for w in (1, 1.1))
-    # A screen without a seed differs at each evaluation, whatever the wavelength.
+    # A random screen without a seed differs at each evaluation, so 1 µm must also repeat itself.
     return _differ(usual, other) and not _differ(usual, _trial(optic, shape, span / shape[0], None))
 
 
@@ -280,13 +299,17 @@ def _sampled(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, na
 
 
 def call(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name: str) -> Array:
-    """Return the result of a method of the optic in the argument `name`, in the shape of `wave`."""
+    """Call the optic's `method`, such as "get_opd", and return a numpy array in the wave's shape.
+
+    The array is a read-only view, and is in main memory even if poppy computes on a GPU.
+    """
+    # poppy's continuous mirror uses warnings.catch_warnings, which is not thread-safe.
     has_a_mirror = any(isinstance(each, poppy.ContinuousDeformableMirror) for each in parts(optic))
     try:
         with _MIRROR_LOCK if has_a_mirror else nullcontext():
             values = getattr(optic, method)(wave)
         return np.broadcast_to(np.asarray(to_host(values)), wave.shape)
-    except Warning:
+    except Warning:  # one that the user's filter has made an error keeps its type
         raise
     except Exception as error:  # poppy raises many types
         raise ValueError(
@@ -300,7 +323,8 @@ def _copy(optic: poppy.OpticalElement) -> poppy.OpticalElement:
     """Copy an optic before sampling it, because poppy's optics store what they compute."""
     if not overrides(optic, poppy.OpticalElement, "get_opd", "get_transmission", "get_phasor"):
         return optic  # the base methods only return stored arrays
-    # This package's optics leave their input unchanged, and it may be a huge map.
+    # This package's optics leave their input unchanged, and it may be a huge map. Entering shallow
+    # copies of them in deepcopy's memo keeps it from copying that input.
     shallow = {id(part): copy(part) for part in parts(optic) if isinstance(part, PlacedOptic)}
     try:
         return deepcopy(optic, shallow)
@@ -309,14 +333,15 @@ def _copy(optic: poppy.OpticalElement) -> poppy.OpticalElement:
 
 
 def uncached(optic: poppy.OpticalElement, name: str) -> poppy.OpticalElement:
-    """Return a copy of an optic that has forgotten its last grid.
+    """Return an equivalent optic that has no cache of an earlier grid, and leave this one as it is.
 
     poppy's segmented mirrors cache their pixels under the grid's size and scale, but not its
-    position. Evaluating the copy on a tiny grid with a scale that nobody uses evicts that cache.
+    position. Evaluating a copy on a tiny grid with a scale that nobody uses evicts that cache.
     """
-    if isinstance(optic, PlacedOptic):
+    if isinstance(optic, PlacedOptic):  # ours take the grid's position into account
         return optic
     optic = _copy(optic)
+    # An optic may reject so odd a grid. Errors and warnings are left to the real evaluation.
     with suppress(ValueError), quietly():
         _sampled(optic, "get_transmission", on_grid((3, 3), math.pi, None), name)
     return optic
@@ -343,14 +368,15 @@ def _differ(one: Array | None, other: Array | None) -> bool:
 
 
 def parts(optic: Any, holders: tuple[int, ...] = ()) -> Iterator[poppy.OpticalElement]:
-    """Yield the optic and those it holds, as a compound optic, a stage or an inverse does.
+    """Yield the optic and, recursively, those in its attributes. Yield nothing for a non-optic.
 
-    `holders` has the ids of the optics that hold this one, in case it refers back to them.
+    poppy's CompoundAnalyticOptic, TipTiltStage and InverseTransmission hold other optics. `holders`
+    has the ids of the optics that hold this one, in case it refers back to them.
     """
     if not isinstance(optic, poppy.OpticalElement) or id(optic) in holders:
         return
     yield optic
-    if isinstance(optic, PlacedOptic):  # the input of a transform is not itself evaluated
+    if isinstance(optic, PlacedOptic):  # it may hold an input optic, but that is not on this grid
         return
     for held in vars(optic).values():
         for each in held if isinstance(held, list | tuple) else [held]:

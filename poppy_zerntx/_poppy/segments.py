@@ -1,4 +1,8 @@
-"""The segments of poppy's apertures."""
+"""The segments of poppy's apertures.
+
+Segments are a batch of pupils: a `Geometry` whose `shape` is (segments,), where that of a single
+pupil is (). `name` is what errors call the aperture.
+"""
 
 from typing import Any
 
@@ -20,7 +24,7 @@ def segments(aperture: Any, name: str = "aperture") -> tuple[Geometry, Batch, Ar
     The results are their pupils, their radius in meters before any inclination, and the number of
     each, as in the aperture's ``segmentlist`` or else from 0.
     """
-    if isinstance(aperture, inputs.HoldsGeometry):
+    if isinstance(aperture, inputs.HoldsGeometry):  # the base class of `Pupil`
         pupils = inputs.pupil(aperture, name)
         if len(pupils.shape) != 1 or not pupils.shape[0]:
             raise ValueError(
@@ -28,14 +32,15 @@ def segments(aperture: Any, name: str = "aperture") -> tuple[Geometry, Batch, Ar
                 f"{pupils.shape}. Give its center the shape (segments, 2)."
             )
         return pupils, pupils.radius, np.arange(pupils.shape[0])
-    for kind, size, region in (
+    for kind, radius_attribute, region in (
         (poppy.MultiHexagonAperture, "side", HEXAGON),
         (poppy.MultiCircularAperture, "segment_radius", DISK),
     ):
         if not isinstance(aperture, kind):
             continue
+        # A subclass that overrides these may draw segments of any shape, so it is refused below.
         if not overrides(aperture, kind, "_one_aperture", "get_coordinates"):
-            radius = inputs.length(getattr(aperture, size), size)
+            radius = inputs.length(getattr(aperture, radius_attribute), radius_attribute)
             numbers = np.array(aperture.segmentlist, int)
             at = _centers(aperture, kind, numbers)
             pupils = pupil_of(placement_of(aperture), radius, region, at)
@@ -56,7 +61,7 @@ def numbering(numbers: Array) -> dict[str, str]:
 
 
 def disjoint(value: Any, name: str) -> Geometry:
-    """Return the non-overlapping pupils of a segmented optic, from a batch or a poppy aperture."""
+    """Return the segments of a batched `Pupil` or poppy aperture. Raise for none or an overlap."""
     pupils, _, _ = segments(value, name)
     if not pupils.shape[0]:
         raise ValueError(f"{name} has no segments. Give it at least one.")
@@ -80,10 +85,13 @@ def _centers(aperture: poppy.OpticalElement, kind: type, numbers: Array) -> Arra
     # Ring r has 6r segments, clockwise from +y: six corners, each followed by r - 1 along a side.
     # The arithmetic rounds as poppy's does, so that a pixel on an edge falls on the same side.
     pitch = aperture._segment_spacing  # noqa: SLF001
+    # Ring r starts at the number 3r(r - 1) + 1, which is solved here for r. The central segment 0
+    # is treated as part of ring 1, and put at the origin in the last line.
     ring = np.maximum(1, (3 + np.sqrt(np.maximum(12 * numbers - 3, 0))) // 6).astype(int)
     side, along = np.divmod(numbers - 1 - 3 * ring * (ring - 1), ring)
     bearing = side * ring * (2 * np.pi / (6 * ring))
     corner = pitch * ring * np.sin(bearing) + 1j * (pitch * ring * np.cos(bearing))
+    # The step from one segment to the next along each of the six sides.
     slant = complex(pitch * np.cos(np.pi / 6), -pitch * np.sin(np.pi / 6))
     strides = np.array(
         [slant, -1j * pitch, -slant.conjugate(), -slant, 1j * pitch, slant.conjugate()]

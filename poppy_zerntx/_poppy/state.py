@@ -1,7 +1,9 @@
 """Immutable snapshots of an optic, on which the rest of the package works.
 
 poppy's optics are mutable, and each class stores its coefficients and geometry in its own way.
-`input_optics.py` converts them all to the values defined here.
+`input_optics.py` converts them all to the values defined here. An `OpticState` holds the
+coefficients and an `OpticGeometry`, which is everything else, including the pupil. That pupil's
+`shape` is () if there is only one, and (segments,) for a segmented optic.
 """
 
 from enum import Enum, auto
@@ -106,7 +108,11 @@ class OpticState(NamedTuple):
         return self.coefficients.reshape(-1, self.coefficients.shape[-1])
 
     def aligned(self, pupils: Geometry) -> "OpticState":
-        """Sort the segments into the order of `pupils`, if there are equally many."""
+        """Return the state with its segments in the order of `pupils`, matched by nearest center.
+
+        It is unchanged unless both have equally many segments. Whether the matched segments
+        coincide is for the caller to check.
+        """
         if not pupils.shape or pupils.shape != self.pupil.shape:
             return self
         order = nearest(pupils, self.pupil)
@@ -124,7 +130,7 @@ def _key(fields: tuple[Any, ...]) -> tuple[Any, ...]:
         if isinstance(value, u.Quantity):
             value = value.unit, value.shape, value.view(np.ndarray).tobytes()
         elif isinstance(value, OpticGeometry):
-            value = value.key
+            value = value.key  # this function, applied to its own members
         key.append(value)
     return tuple(key)
 

@@ -1,4 +1,15 @@
-"""A wavefront's coefficients as a table to read."""
+"""A wavefront's coefficients as a table to read.
+
+Each kind of input first becomes a `_Listing`, which has these members:
+
+- `coefficients`, orthonormal and in Noll's order, of shape ([frame or wavelength,] [segment,] mode)
+- `keys`, the columns that label those leading axes, each shaped to broadcast with the coefficients
+- `meta`, entries for the table's metadata
+- `given_modes`, the modes that a plain array stood for, if its convention was stated
+
+A convention is an ordering and a normalization of the modes, and `wanted` is the table's.
+`inputs.refuse` raises for an argument that does not apply, unless it is None.
+"""
 
 from __future__ import annotations
 
@@ -174,7 +185,8 @@ def _plain_listing(
 ) -> _Listing:
     """Return the listing of an array or a dict, which does not record its own convention.
 
-    `input_convention` is the user's argument, where None means Noll's. `wanted` is the table's.
+    `coefficients` are those of one wavefront, in `input_convention`. None means Noll's, with a
+    warning if the table's is another, since the user may have meant that one for the input too.
     """
     if input_convention is None:
         if wanted != NOLL:
@@ -183,10 +195,12 @@ def _plain_listing(
                 f"{wanted}. If they are in that convention already, pass input_convention={wanted}."
                 " If they are Noll's, pass input_convention='noll'."
             )
-        return _Listing(inputs.noll_vector(coefficients, "wfe"), {}, {})
+        return _Listing(inputs.noll_vector(coefficients, "wfe"), keys={}, meta={})
     given = resolve(input_convention, "input_convention")
-    values, modes = given_coefficients.to_noll(coefficients, "wfe", given, None, None)
-    return _Listing(inputs.noll_vector(values, "wfe"), {}, {}, modes)
+    values, modes = given_coefficients.to_noll(
+        coefficients, "wfe", given, unit=None, wavelength=None
+    )
+    return _Listing(inputs.noll_vector(values, "wfe"), keys={}, meta={}, given_modes=modes)
 
 
 def _listing(
@@ -198,10 +212,12 @@ def _listing(
 ) -> _Listing:
     """Return the Noll coefficients of an optic or a fit, with the labels of their leading axes.
 
-    `fitted` is the fit's record of its modes, or None for an optic. `wanted` is the table's
-    convention, which must suit the pupil. `wavelength` and `aperture` are the user's, or None.
+    `fitted` is the fit's record of its modes, or None for an optic. Raise unless `wanted` suits the
+    pupil. `wavelength` is a Quantity, or None, which lists a `ChromaticWFE` at all of its own.
+    `aperture` is the poppy aperture that numbers the segments, or None to count them from 0.
     """
     if fitted and fitted.is_series:
+        # The fit of a cube has an optic for each frame in `wfe.wfe`, and all have the same labels.
         first_frame = _listing(wfe.wfe[0], None, wanted, wavelength, aperture)
         coefficients = wfe.orthonormal_coefficients
         frames = np.arange(len(coefficients)).reshape(-1, *[1] * first_frame.coefficients.ndim)
@@ -214,7 +230,8 @@ def _listing(
 
     state = input_optics.read(wfe, wavelength, segmented=True)
     wanted.check_region(state.pupil.region, "convention")
-    if state.pupil.shape:
+    is_segmented = bool(state.pupil.shape)  # the shape of a batch, which is () for one pupil
+    if is_segmented:
         numbers = _segment_numbers(state.pupil, aperture)
         meta = numbering(numbers) | _about_the_pupil(state.geometry)
         return _Listing(state.coefficients, {"segment": numbers[:, None]}, meta)
@@ -226,9 +243,9 @@ def _listing(
 def _about_the_pupil(geometry: OpticGeometry) -> dict[str, Any]:
     """Return the table's `meta` entries for the pupil's shape, placement and field position."""
     meta: dict[str, Any] = {}
-    if geometry.field:
+    if geometry.field:  # None unless the wavefront varies over a field of view
         meta["position"] = geometry.field.shown_position
-    if any(geometry.placement.values()):
+    if any(geometry.placement.values()):  # poppy's shift_x and the like, in meters and degrees
         meta["placed"] = ", ".join(
             f"{name}={value!r}" for name, value in geometry.placement.items()
         )
@@ -253,8 +270,11 @@ def _marked(
 ) -> list[str]:
     """Return the `names` with "(not fitted)" after each mode that the fit did not determine.
 
-    `names`, `indices` and `modes` have an entry for each mode of the table, in its convention.
-    Those that the user did not ask to fit also give a warning.
+    `names`, `indices` and `modes` have an entry for each mode of the table. `indices` are the
+    numbers that it prints, whereas `modes.index` and `fitted` have zero-based Noll indices.
+
+    A mode is undetermined if it is not in `fitted.asked`, the modes that the user asked to fit,
+    which also gives a warning. So is one in `fitted.unseen`, which the data could not show.
     """
     is_unasked = ~np.isin(modes.index, fitted.asked)
     if is_unasked.any():
@@ -274,7 +294,7 @@ def _segment_numbers(pupils: Geometry, aperture: Any) -> Array:
     """Return the number of each segment in the batch `pupils`, as the poppy `aperture` has it.
 
     Segments are matched by their centers, to a millionth of their radius. If `aperture` is None,
-    they are numbered from 0.
+    they are numbered from 0. Raise if one of `pupils` has no match.
     """
     if aperture is None:
         return np.arange(pupils.shape[0])

@@ -114,10 +114,11 @@ def read_map(
 
 
 def _scale(data: Measurement, pixelscale: Any, radius: Any) -> float | None:
-    """Return the size of a pixel in meters, from the file or the user's `pixelscale` or `radius`.
+    """Return the size of a pixel in meters, and raise if it is unknown or given inconsistently.
 
-    Either argument may be None. `radius` is the pupil's as a length, whereas `data.radius` is in
-    pixels, and only Zemax's format gives it.
+    The user may give the size as `pixelscale`, or the pupil's `radius` as a length. The file may
+    give the size as `data.scale`. Only Zemax's format gives the pupil's radius in pixels, as
+    `data.radius`, and perhaps that of its exit pupil in meters. Each is None or 0 if not given.
     """
     if radius is not None:
         if pixelscale is not None or data.scale:
@@ -135,4 +136,5 @@ def _scale(data: Measurement, pixelscale: Any, radius: Any) -> float | None:
         if data.exit_radius:
             message += f" Its exit pupil has a radius of {data.exit_radius:g} m."
         raise ValueError(message)
+    # As for a fit, this raises unless the file or the user gives a size, or if the two disagree.
     return map_layout(data, None, Request(data.name, pixelscale=pixelscale)).scale

@@ -1,4 +1,18 @@
-"""The two readers of coefficients, which combine a file with the user's arguments."""
+"""The two readers of coefficients, which combine a file with the user's arguments.
+
+A parsed file is a `Record`, which the private functions update in place. Its members include:
+
+- `values`, the numbers ([wavefront,] mode), in the file's own unit and convention
+- `waves`, the table's wavelengths, or None. Their `values` broadcast with the record's, and are
+  2-D, (wavefront, 1), if each wavefront has its own.
+- `facts`, the settings that a header or a column's name states, by name, such as "convention"
+- `clues`, what the file's comments say or suggest of them, each with a `quote` for messages
+- `notes`, which collects the warnings. A `caution` is one that ``guess=False`` turns off.
+
+``record.settle(name, argument, check)`` returns one setting: the fact, or else the user's argument
+as `check` converts it, or else what a comment states, or else None. It raises if the fact and the
+argument disagree.
+"""
 
 from __future__ import annotations
 
@@ -254,10 +268,11 @@ def read_wfe(
 
 
 def _take_wavelengths(record: Record, wavelength: Any) -> u.Quantity | None:
-    """Return the wavelength of each wavefront if they differ, and give the record their unit.
+    """Return the wavelengths (wavefront,) if they differ, and store their unit in `record.waves`.
 
     Return None if the wavefronts have no wavelengths of their own, or all have the same. Raise if
-    only some are repeated. `wavelength` is the user's argument, which may state that unit.
+    only some are repeated. `wavelength` is the unit of the file's wavelengths, or lengths that must
+    match them, or None.
     """
     if not record.waves or record.waves.values.ndim != 2:
         return None
@@ -278,10 +293,13 @@ def _take_wavelengths(record: Record, wavelength: Any) -> u.Quantity | None:
 
 
 def _keep_row(record: Record, row: int | None) -> None:
-    """Narrow the record, in place, to the wavefront `row`, which may be None if it has only one."""
+    """Narrow the record, in place, to the wavefront with the index `row`, or raise if it has none.
+
+    A negative index counts from the end. `row` may be None if there is only one wavefront.
+    """
     values = np.atleast_2d(record.values)
     rows = len(values)
-    is_one_of_them = rows <= 1 if row is None else inputs.whole(row, "row", -rows) < rows
+    is_one_of_them = rows <= 1 if row is None else inputs.whole(row, "row", least=-rows) < rows
     if not is_one_of_them:
         raise ValueError(
             f"the file contains {rows} wavefronts. Pass row= from 0 to {rows - 1}, or use "
@@ -303,17 +321,20 @@ def _settle(
 ) -> tuple[Region, u.Quantity]:
     """Return the pupil's region, and the orthonormal Noll coefficients ([wavefront,] mode) on it.
 
-    The arguments after `record` are the user's, and are None if left out. Each is reconciled with
-    what the file states. The record's values are scaled in place, and it collects the warnings.
+    The region is the outline and obscuration, which select the basis. The arguments after `record`
+    are None if the user left them out, and each is reconciled with the file. `unit` is that of the
+    values, `wavelength` converts them if they are phases, and `first_index` is the index of the
+    first listed mode in `convention`. The record's values are scaled in place.
     """
-    if convention is not None and "normalized" in record.clues:
+    if convention is not None and "normalized" in record.clues:  # a comment suggests unit peak
         _let_the_argument_normalize(record, resolve(convention, "convention"))
     resolved = record.settle("convention", convention, resolve)
-    if resolved and resolved.ordering == "wss":
-        record.facts["is_wss"] = True
+    if resolved and resolved.ordering == "wss":  # JWST's hexikes, which exist only on a hexagon
+        record.facts["is_wss"] = True  # so that read_coefficients does not warn of that outline
         record.facts.setdefault("outline", "hexagon")
     ratio = record.settle("obscuration", obscuration, lambda value, _: inputs.obscuration(value))
     outline = record.settle("outline", outline)
+    # A comment mentions an annulus or hexikes, but nothing has selected such a basis.
     if "region" in record.clues and ratio is None and outline is None:
         record.notes.caution(
             f"it was read as circle polynomials, but {record.clues['region'].quote}. Pass "
@@ -323,7 +344,7 @@ def _settle(
     if resolved:
         resolved.check_region(region, "convention")
 
-    first = None if first_index is None else inputs.whole(first_index, "first_index", 0)
+    first = None if first_index is None else inputs.whole(first_index, "first_index", least=0)
     unit_length = indexing.unit_size(record, unit, wavelength)
     with np.errstate(over="ignore", invalid="ignore"):
         record.values = record.values * unit_length.value
@@ -332,16 +353,22 @@ def _settle(
         raise ValueError(
             "each value must be finite, but one overflows. Check the file and the unit."
         )
-    if "rms_of_rays" in record.facts:
+    if "rms_of_rays" in record.facts:  # a Zemax listing, of one wavefront in waves
         _check_rms(record, math.hypot(*noll_values[1:]) / unit_length.value)
     return region, noll_values << unit_length.unit
 
 
 def _let_the_argument_normalize(record: Record, argument: ResolvedConvention) -> None:
-    """Let the user's convention settle the normalization, where a comment has put it in doubt."""
+    """Let the user's convention decide the normalization, when a comment suggests unit peak.
+
+    That suggestion is ``record.clues["normalized"]``, which must exist. While it remains, reading
+    the modes as unit RMS gives a warning. `argument` is the user's ordering and normalization.
+    """
     stated = record.facts.get("convention")
+    # The file's ordering implies a normalization, which `settle` would hold against the user's.
     if stated and stated.ordering == argument.ordering:  # as by a column named "Noll"
         record.facts["convention"] = argument
+    # A weak hint, such as "PV", yields to the user. A plain "unnormalized" stays, and may warn.
     if not record.clues["normalized"].checks_the_argument:
         del record.clues["normalized"]
 

@@ -3,6 +3,14 @@
 Version 2 repeats the rows of version 1 for each segment or field mode, with a first column that
 says which. A segment's geometry is repeated on each of its rows. Version 3 repeats the rows of one
 pupil or of a field for each wavelength, in the same way.
+
+Version 1 has a row for each Noll mode, with the columns index, value, n and m. A field mode is a
+term of the Zernike series that gives the coefficients over a field of view.
+
+A `Stack` is a parsed file: its flat `columns` by name, and its `header`, in which "count" is the
+number of segments or field modes, if any, and "nterms" that of the pupil's modes. `_column` returns
+a column in that shape, and `_check` raises unless a column has the expected values. An `OpticState`
+is an optic's coefficients and its `OpticGeometry`, and `optic_with` builds the optic from it.
 """
 
 from collections.abc import Mapping
@@ -31,10 +39,13 @@ _PLACE = {"radius": u.m, "x": u.m, "y": u.m, "angle": u.deg}  # the columns that
 def describe(wfe: OpticGeometry, count: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the columns that identify each row's segment or field mode, and the extra header.
 
-    `count` is the number of segments or of field modes.
+    `wfe` has either a field of view or a batch of segments. `count` is the number of field modes or
+    segments, and each column has that length. Real numbers in the header are text, because a FITS
+    card cannot hold all their digits.
     """
     meta: dict[str, Any] = {"format_version": 2, "count": count}
     if wfe.field:
+        # The field of view, and the current position in it. `xy` splits a point x + iy in two.
         circle, position = wfe.field.circle, wfe.field.position
         numbers = circle.radius, *xy(circle.center), *xy(position)
         meta["kind"] = "field"
@@ -105,7 +116,11 @@ def geometry(header: Mapping[str, Any], radius: u.Quantity, region: Region) -> O
 
 
 def _segments(stack: Stack) -> OpticState:
-    """Return the state of a `SegmentedWFE`, with each segment's pupil from the columns `_PLACE`."""
+    """Return the state of a `SegmentedWFE`, and raise if the file's rows are inconsistent.
+
+    Each segment has its own radius, x, y and angle, in the columns that `_PLACE` lists with their
+    units. All share the header's `PUPIL_KEYWORDS`: obscuration, outline, flips and ellipse.
+    """
     header = stack.header
     coefficients = _coefficients(stack, "segment", first=0)
     place = {}
@@ -115,22 +130,31 @@ def _segments(stack: Stack) -> OpticState:
         place[name] = column[:, 0]
     shape: Any = {name: header.get(name) for name in PUPIL_KEYWORDS}
     pupils = Pupil(place["radius"], np.c_[place["x"], place["y"]], place["angle"], **shape)
-    settings = header["aperture_stop"], header["name"], header.get("pupil_diam")
-    segments = OpticGeometry(inputs.pupil(pupils, "pupils"), None, {}, *settings)
+    segments = OpticGeometry(
+        inputs.pupil(pupils, "pupils"),
+        radius=None,  # each segment has its own radius and place
+        placement={},
+        aperture_stop=header["aperture_stop"],
+        name=header["name"],
+        pupil_diam=header.get("pupil_diam"),
+    )
     return OpticState(segments, coefficients, CoefficientAxes.SEGMENT_AND_MODE)
 
 
 def _on_one_pupil(stack: Stack) -> OpticState:
-    """Return the state of a field, or of one wavelength's entry, which need not have a field."""
+    """Return the state of an unsegmented optic, from a whole file or the rows of one wavelength.
+
+    The coefficients are (field mode, mode) if the header has a field of view, and else (mode,).
+    """
     header = stack.header
     region = inputs.region(header["obscuration"], header["outline"])
-    placed = geometry(header, header["radius"], region)
+    placed = geometry(header, header["radius"], region)  # with poppy's shift_x and the like
     if "field" not in header:
-        return OpticState(placed, _coefficients(stack)[0])
+        return OpticState(placed, _coefficients(stack)[0])  # the only row of (1, mode)
     table = _coefficients(stack, "field_index", first=1)
-    field_radius, center_x, center_y, x, y = header["field"]
+    field_radius, center_x, center_y, position_x, position_y = header["field"]
     circle = Field(field_radius, complex(center_x, center_y), header["field_unit"])
-    field = FieldSettings(circle, complex(x, y), header["extrapolate"])
+    field = FieldSettings(circle, complex(position_x, position_y), header["extrapolate"])
     return OpticState(placed._replace(field=field), table, CoefficientAxes.FIELD_MODE_AND_MODE)
 
 
@@ -143,7 +167,7 @@ def _coefficients(stack: Stack, key: str = "", first: int = 0) -> u.Quantity:
     coefficients = _column(stack, "value", u.m)
     modes = noll(coefficients.shape[1])
     expected = {key: first + np.arange(len(coefficients))[:, None]} if key else {}
-    expected |= {"index": modes.index + 1, "n": modes.n, "m": modes.m}
+    expected |= {"index": modes.index + 1, "n": modes.n, "m": modes.m}  # the file counts from 1
     for name, numbers in expected.items():
         _check(name, _column(stack, name), numbers)
     return coefficients
@@ -174,7 +198,8 @@ def _check(name: str, column: Array, expected: Array) -> None:
 
 def _name(unit: u.UnitBase) -> str:
     """Return the text for a field's unit in a header, and raise if it would not read back."""
-    name = unit.to_string() or "1"
+    name = unit.to_string() or "1"  # a dimensionless unit prints as ""
+    # A FITS header holds only ASCII, and astropy may not know a unit that the user defined.
     if not name.isascii() or u.Unit(name, parse_strict="silent") != unit:
         raise ValueError(
             f"A file cannot name the field's unit, {unit}. Use one that astropy knows."

@@ -92,8 +92,9 @@ def write_wfe(
 
 def _storable(length: u.Quantity) -> u.Quantity:
     """Keep a length in its own unit if a header can name that exactly, or else use meters."""
-    with suppress(ValueError, u.UnitsError):
+    with suppress(ValueError, u.UnitsError):  # FITS has no name for the unit, as for an inch
         unit = u.Unit(length.unit.to_string("fits"), format="fits")
+        # It must read back with exactly the same size, and as a name, not a multiple like "100 nm".
         if unit.to(u.m) == length.unit.to(u.m) and isinstance(unit, u.NamedUnit):
             return length.value * unit
     return length.to(u.m)
@@ -115,7 +116,7 @@ def _save(data: bytes, path: Path, overwrite: bool) -> None:
             file.flush()
             os.fsync(file.fileno())
         if not overwrite:
-            _claim(path)
+            _claim(path)  # creates it empty, or raises, in one step that no other writer can split
         elif path.exists():
             draft.chmod(path.stat().st_mode)
         try:
