@@ -290,6 +290,10 @@ def _check_unique(labels: list[Any], places: list[str], kind: str) -> None:
 
 # The likely units of a wavelength column without one, and the range of values for each.
 _LIKELY = ((u.m, 1e-8, 1e-4), (u.um, 0.1, 30), (u.nm, 100, 3000))
+_TWO_WAVELENGTHS = (
+    "each phase was taken at its own wavelength, but the file also states {:g}. If the phases "
+    "refer to that, convert them to lengths. If not, delete that statement."
+)
 
 
 def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
@@ -303,8 +307,14 @@ def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
     unit = unit or record.facts.get("usual_unit")  # a format's default, as µm is for .zer files
     if unit is None:
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
+    if units.is_phase(unit) and record.waves and record.waves.reference is not None:
+        return units.size(unit, record.waves.reference)
     if units.is_phase(unit) and record.waves:
-        return units.size(unit, own_wavelengths(record.waves, wavelength, record.notes))
+        own = own_wavelengths(record.waves, wavelength, record.notes)
+        stated = record.settle("wavelength", None)  # by a header or a comment
+        if stated is not None and not u.allclose(own, stated, rtol=1e-3):
+            record.notes.warnings.append(_TWO_WAVELENGTHS.format(stated))
+        return units.size(unit, own)
     # The values are lengths here, so the unit of the table's wavelengths is not needed.
     if record.waves and isinstance(wavelength, u.UnitBase):
         wavelength = None
@@ -318,7 +328,7 @@ def own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
     `wavelength` is the user's argument: None, the unit of the column, or lengths that must match
     it. If no unit is known, it is guessed from the size of the numbers, or raises if it cannot be.
     """
-    name, column, unit, check_cells = waves  # `unit` is None if the file gives none
+    name, column, unit, check_cells, _ = waves  # `unit` is None if the file gives none
     if not np.isfinite(column).all():
         check_cells()  # raises, and names the line of the bad cell
     inputs.positive(column, f"the column {name!r}")
@@ -332,7 +342,7 @@ def own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
             each for each, low, high in _LIKELY if low <= column.min() <= column.max() <= high
         ]
         if not (likely and notes.may_guess):
-            raise ValueError(f"the column {name!r} has no unit. Pass it, as in wavelength=u.um.")
+            raise ValueError(f"the column {name!r} has no unit. Pass it: wavelength=u.um or u.nm.")
         unit = likely[0]
         notes.report_guess(
             f"the column {name!r} has no unit, and was read as with wavelength=u.{unit}"
@@ -347,7 +357,7 @@ def _matching(waves: Waves, wavelength: Any) -> u.Quantity:
     and the result is in the unit that matched. The tolerance of 0.1% allows for rounding, as of
     632.8 nm to 633 nm.
     """
-    name, column, unit, _ = waves
+    name, column, unit, *_ = waves
     meters = np.ravel(inputs.positive(wavelength, "wavelength", u.m))
     if column.ndim == 2:  # (wavefront, 1) rather than (mode,)
         meters = meters[:, None]
@@ -358,6 +368,6 @@ def _matching(waves: Waves, wavelength: Any) -> u.Quantity:
                 return (meters << u.m).to(each)
     raise ValueError(
         f"wavelength contradicts the file's column {name!r}, which runs from {column.min():g} "
-        f"to {column.max():g}. Pass that column's unit instead, as in wavelength=u.um. If the "
-        "values are in waves of one other length, rename the column."
+        f"to {column.max():g}. Pass that column's unit instead: wavelength=u.um or u.nm. If "
+        "the values are in waves of one other length, rename the column."
     )

@@ -64,6 +64,7 @@ class Waves(NamedTuple):
     values: Array  # broadcasting with the record's
     unit: u.UnitBase | None
     check_cells: Callable[[], object]  # raises for one that is no number, and names its line
+    reference: u.Quantity | None  # the one that all the values name, as in "Z4 [waves @ 633 nm]"
 
 
 class StackHeader(TypedDict, total=False):

@@ -18,6 +18,11 @@ TABLES = {
     "transposed": (",0,1\nwavelength_nm,450.0,650.0\nZ4,4.5,4.6\nZ6,2.5,2.6\n", {}),
     "told": (",0,1\nZ6,2.5,2.6\nZ4,4.5,4.6\nlambda_um,0.45,0.65\n", {"modes_along": "rows"}),
     "first row": ("wavelength_nm,450,650\nZ4,4.5,4.6\nZ6,2.5,2.6\n", {}),
+    "tabs": ("wavelength [nm]\t450\t650\nZ4\t4.5\t4.6\nZ6\t2.5\t2.6\n", {}),
+    "reference": (
+        "wavelength [nm],Z4 [waves @ 500 nm],Z6 [waves @ 500 nm]\n450,.009,.005\n650,.0092,.0052\n",
+        {"unit": "waves"},
+    ),
     "other rows": (
         "wavelength_nm;450;650\nfield;0;1\nZ4;4,5;4,6\nZ6;2,5;2,6\nStrehl;0,9;0,8\n",
         {},
@@ -90,3 +95,18 @@ def test_a_bad_wavelength_gets_its_line_only_where_it_matters():
     assert_allclose(zt.read_coefficients(path, **NOLL)[:, 3].value, [1.5, 1.6, 1.7])
     one = zt.read_wfe(path, radius=1, convention="noll", unit="waves", row=0)
     assert one.coefficients[3].value == np.float64(675)
+
+
+def test_a_second_wavelength_for_the_phases_warns():
+    table = "wavelength [nm],Z4 [waves]\n500,0.1\n600,0.2\n"
+    with pytest.warns(ZernikeWarning, match="also states 633 nm"):
+        stated = zt.read_coefficients(saved("# wavelength: 633 nm\n" + table), convention="noll")
+    plain = zt.read_coefficients(saved(table), convention="noll")
+    for coefficients in (stated, plain):
+        assert_allclose(coefficients[:, 3], [50, 120] * u.nm)
+
+
+def test_quoted_whole_numbers_are_cells():
+    path = saved('"4","5"\n"6","7"\n')
+    coefficients = zt.read_coefficients(path, names=["j", "value"], **NOLL)
+    assert_allclose(coefficients, [0, 0, 0, 5, 0, 7] * u.nm)

@@ -40,6 +40,7 @@ _DELIMITERS = ";\t, "
 _PROSE = re.compile(r"in|of|is|are|the|for|to|from|at|with|and|through|[-–.…]+", re.IGNORECASE)
 _DAMAGED = re.compile(r"\d|#|^(nan|inf|n/?a)$", re.IGNORECASE)
 _LATER_TERM = re.compile(r"\bz([2-9]|\d\d)|tilt|focus|astig|coma", re.IGNORECASE)
+_SPACE_BETWEEN_CELLS = re.compile(r"(?<![a-z]) | (?![\[(])")  # any but as in "wavelength [nm]"
 _LONGEST_UNIT = 7  # letters, as in "degrees"
 
 
@@ -354,7 +355,7 @@ def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
     last_row = number_rows[-1] if number_rows else ""
     if ";" in last_row:
         return ";"
-    if "\t" in last_row and all(" " not in text for text in number_rows):
+    if "\t" in last_row and not any(map(_SPACE_BETWEEN_CELLS.search, number_rows)):
         return "\t"
     if _has_a_comma_between_cells(last_row, names):
         return ","
@@ -382,7 +383,7 @@ def _has_a_comma_between_cells(row: str, names: Sequence[str] | None) -> bool:
 
     `row` is a line's text. Of `names`, it matters only whether they name a single column.
     """
-    if re.search(r",\s", row):
+    if re.search(r',\s|","', row):
         return True
     words = row.replace('"', "").split()
     # "1,035.75" may be two cells, or one number with its thousands grouped. Alone on its row it is

@@ -140,6 +140,7 @@ def _add_wavelengths(found: Found, table: Table, row: Table | None) -> None:
     else:
         return
     values = values[:, None] if is_per_wavefront else values  # to broadcast with the coefficients
-    # The last field raises for a cell that is no number. It is called only if the wavelengths are
-    # needed.
-    found.record.waves = Waves(name, values, unit, partial(source.numbers, columns))
+    is_shared = all(heading.wavelength == used[0].wavelength for heading in used)
+    reference = used[0].wavelength if columns and is_shared else None
+    # `source.numbers` raises for a cell that is no number, so it waits until the cells are needed.
+    found.record.waves = Waves(name, values, unit, partial(source.numbers, columns), reference)
