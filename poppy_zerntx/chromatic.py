@@ -188,7 +188,7 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
         if wavelength is None:
             raise ValueError(
                 f"{self.name!r} depends on wavelength. Pass wavelength=, or take one wavelength "
-                f"with at, as in optic.at({self._wavelengths[0].value:g} * "
+                f"of the ChromaticWFE with its method at({self._wavelengths[0].value:g} * "
                 f"u.{self._wavelengths.unit})."
             )
         meters = inputs.length(wavelength, "wavelength")
@@ -197,10 +197,13 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
         if mismatch.min() <= entries.SAME:
             return self._table[mismatch.argmin()]
         if not (extrapolate or self._extrapolate or self._meters[0] < meters < self._meters[-1]):
+            advice = "Stay in that range, or set extrapolate=True to continue the spline."
+            # A miss by a factor of ten is a wrong unit, which extrapolation would only hide.
+            if not self._meters[0] / 10 < meters < 10 * self._meters[-1]:
+                advice = "Check the units of both, which are meters if none is given."
             raise ValueError(
                 f"The wavelength {(meters * u.m).to(self._wavelengths.unit):g} is outside the "
-                f"table of {self.name!r}, which runs from {self._band}. Use a wavelength in that "
-                "range, or set extrapolate=True to continue the spline."
+                f"table of {self.name!r}, which runs from {self._band}. {advice}"
             )
         return self._spline(-1 / meters) << self._table.unit  # its abscissa, -1/λ, increases with λ
 

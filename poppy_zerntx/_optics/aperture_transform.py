@@ -119,8 +119,8 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
 
     It can be multiplied by a number, and added to another, or to a Zernike optic or a fit. OPDs add
     and transmissions multiply, as in a compound optic, on whichever pupil lies inside the other.
-    The result holds a ``copy.copy`` of each operand, so it follows their inputs but not their
-    later moves.
+    The result's `source` holds a ``copy.copy`` of each operand, so it follows their inputs but not
+    their later moves, and its own `pupil` lies in the beam.
 
     If the input overrides ``get_phasor``, then `get_phasor` applies that at the pixels' centers,
     and the other methods warn that they leave it out.
@@ -361,6 +361,10 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         is_segmented = bool(geometry.pupil.shape)
         if is_segmented:  # a transform needs a single pupil, and this optic's contains the segments
             geometry = self._read_geometry()._replace(name=geometry.name)
+        for term in (first, second):
+            # The sum takes over the stop of a single pupil, so that it can be removed there.
+            if not term._read_geometry().pupil.shape:  # noqa: SLF001
+                term.aperture_stop = False
         if sign < 0:  # a transform can negate the OPD of any kind of optic
             second = -(second if isinstance(second, ApertureTransform) else _in_place(second))
         terms = map_sums.unpacked(first) + map_sums.unpacked(second)
@@ -373,10 +377,9 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         return self._as_summed == self._settings()
 
     def _settings(self) -> tuple[Any, ...]:
-        """Return everything that determines the result, apart from the input's own state."""
-        geometry = self._read_geometry()
-        in_beam = geometry.placement, geometry.aperture_stop
-        return self.source, self._spec, *in_beam, self._factor, self.supersample
+        """Return the settings that a sum would lose if it were replaced by its terms."""
+        placement = self._read_geometry().placement
+        return self.source, self._spec, placement, self._factor, self.supersample, self.interp_order
 
     def _evaluate(self, wave: poppy.Wavefront, *methods: Method) -> list[Array]:
         """Return an array (row, column) for each named method, on the pixels of a wavefront.
@@ -418,10 +421,12 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         wanted = points.wanted
         if self.aperture_stop:
             wanted = self._inside(points) if wanted is None else self._inside(points) & wanted
+        # Settings left at their defaults give way to those of a transform around this one.
+        order = _spline_order(self.interp_order)
         on_input = points._replace(
             pixels=self._on_input(points.pixels),
             supersample=self.supersample or points.supersample,
-            order=_spline_order(self.interp_order),
+            order=points.order if order == 3 else order,
             wanted=wanted,
         )
         results = resampling.evaluate(source, methods, on_input, self._cache)
@@ -517,10 +522,12 @@ def _in_place(optic: Any, geometry: OpticGeometry = _ON_AXIS) -> ApertureTransfo
     circle of radius 1 m with no stop. The same pupil is used on the input and in the beam, so the
     two mappings cancel.
     """
+    # An inclined optic's pupil is foreshortened, and only then differs from its radius.
+    is_foreshortened = geometry.pupil.radius != geometry.radius_m
     result = ApertureTransform(
         optic,
         Pupil(**geometry.pupil.keywords()),
-        output_radius=geometry.radius,
+        output_radius=geometry.radius if is_foreshortened else None,
         aperture_stop=geometry.aperture_stop,
         name=geometry.name,
         **cast(PoppyKeywords, geometry.placement),

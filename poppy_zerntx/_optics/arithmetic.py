@@ -24,8 +24,9 @@ def operand(wfe: object) -> OpticState:
     input_optics.refuse_map(wfe, "each operand of a sum", input_optics.FOR_A_SUM)
     if input_optics.is_chromatic(wfe):
         raise ValueError(
-            f"{type(wfe).__name__} depends on wavelength, but a sum or multiple cannot. Evaluate "
-            "it at one wavelength first, with transform_wfe(wfe, wavelength=1 * u.um)."
+            f"{type(wfe).__name__} depends on wavelength, and only a ChromaticWFE keeps that in a "
+            "sum or multiple. Make one with ChromaticWFE([wfe] * len(wavelengths), wavelengths), "
+            "or take one wavelength with transform_wfe(wfe, wavelength=1 * u.um)."
         )
     return input_optics.read_over_field(wfe, name="each operand of a sum", segmented=True)
 

@@ -115,8 +115,9 @@ def totals(left: Any, right: Any, sign: int) -> list[OpticState]:
         if other.shape != wavelengths.shape or not u.allclose(other, wavelengths, rtol=SAME):
             raise ValueError(
                 f"One optic in the sum has the wavelengths {wavelengths}, and the other has "
-                f"{other}. Tabulate b at those of a, with ChromaticWFE([b.at(w) for w in "
-                "a.wavelengths], a.wavelengths), or add both to the optical system as planes."
+                f"{other}. Add both to the optical system as planes, or tabulate the coarser one "
+                "at the wavelengths of the finer: ChromaticWFE([coarse.at(w) for w in "
+                "fine.wavelengths], fine.wavelengths)."
             )
 
     def at_each_wavelength(operand: Any) -> list[OpticState]:

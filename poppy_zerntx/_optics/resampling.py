@@ -149,8 +149,8 @@ def _warn_of_steps(waves: Array, weight: Array) -> None:
     if 2 * lost > 0.01 * weight.sum():  # the Strehl ratio is the square of that amplitude
         warn(
             f"{NAME} has steps of a large part of a wave, as a wrapped map does, and averaging its "
-            "OPD across them changes the Strehl ratio by over 1%. Pass supersample=1 to take the "
-            "center of each pixel, or unwrap the map, or use more pixels in the system."
+            "OPD across them changes the Strehl ratio by over 1%. Unwrap the map, or pass "
+            "supersample=1 and interp_order=0 to take its nearest pixel."
         )
 
 

@@ -59,7 +59,7 @@ def write_wfe(
     path = Path(path).expanduser()
     if path.suffix.lower() not in _FORMATS:
         raise ValueError(f"path must end in .ecsv or .fits, which {path.name!r} does not.")
-    advice = "Save a map or any other optic with its method to_fits, or a fit to it from fit_wfe."
+    advice = "Save its OPD with its method to_fits(what='opd'), or a fit to it from fit_wfe."
     input_optics.refuse_map(wfe, "wfe", advice)
     table = wfe if isinstance(wfe, ChromaticWFE) and wavelength is None else None
     if table is None:

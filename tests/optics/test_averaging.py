@@ -182,10 +182,10 @@ def test_a_wrapped_map_warns_and_the_advice_gives_its_psf():
     )
     wave = poppy.Wavefront(1 * u.um, npix=64, diam=1.9)
     expected = ApertureTransform(as_map(2 / 512, opd=opd), radius=1).get_phasor(wave)
-    beam = ApertureTransform(as_map(2 / 512, opd=opd % 1e-6), radius=1, interp_order=0)
-    with pytest.warns(ZernikeWarning, match="wrapped.*supersample=1"):
+    beam = ApertureTransform(as_map(2 / 512, opd=opd % 1e-6), radius=1)
+    with pytest.warns(ZernikeWarning, match="wrapped.*supersample=1 and interp_order=0"):
         assert abs(np.mean(beam.get_phasor(wave) / expected)) ** 2 < 0.99
-    beam.supersample = 1
+    beam.supersample, beam.interp_order = 1, 0
     assert abs(np.mean(beam.get_phasor(wave) / expected)) ** 2 > 0.999
 
 

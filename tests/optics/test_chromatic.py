@@ -117,7 +117,7 @@ def test_one_wavefront_needs_a_wavelength_and_the_advice_gives_it():
             call()
     with pytest.raises(ValueError, match="Pass wavelength="):
         zt.fit_wfe(poppy.CompoundAnalyticOptic([beam]), Pupil(1), 3)
-    with pytest.raises(ValueError, match="with at") as caught:
+    with pytest.raises(ValueError, match="with its method at") as caught:
         _ = optic.coefficients
     advice = re.search(r"as in (.*)\.$", str(caught.value))[1]
     assert_allclose(eval(advice).coefficients, exact(450 * u.nm))
@@ -202,7 +202,7 @@ MISTAKES = {
     ),
     "field": (lambda: ChromaticWFE([FIELD, ONE], [1, 2]), r"optics\[1\] has no field.*\.at"),
     "map": (lambda: ChromaticWFE([ONE, poppy.SineWaveWFE()], [1, 2]), r"optics\[1\].*fit_wfe"),
-    "other table": (lambda: lens() + lens(TABLE[:3]), "Tabulate b"),
+    "other table": (lambda: lens() + lens(TABLE[:3]), "tabulate the coarser"),
     "live": (lambda: lens() + zt.ZernikeApertureTransform(lens()), "depends on wavelength"),
     "sum of segments": (lambda: zt.SegmentedWFE(Pupil([1]), [[0]]) - lens(), "as planes"),
     "assignment": (lambda: setattr(lens(), "wavelengths", TABLE), "Create a new ChromaticWFE"),
@@ -277,3 +277,20 @@ def test_an_edited_or_cut_file_of_version_3_is_refused():
         Path("a.ecsv").write_text("".join(lines))
         with pytest.raises(ValueError, match=fault):
             zt.read_wfe("a.ecsv")
+
+
+def test_a_wavelength_in_a_wrong_unit_is_not_told_to_extrapolate():
+    pair = [zt.FastZernikeWFE("", [1] * u.nm, 1)] * 2
+    for table, wavelength in (([500, 700] * u.nm, 550), ([500, 700], 550 * u.nm)):
+        with pytest.raises(ValueError, match="Check the units") as caught:
+            zt.ChromaticWFE(pair, table).at(wavelength)
+        assert "extrapolate" not in str(caught.value)
+
+
+def test_the_advice_for_adding_a_live_transform_keeps_every_wavelength():
+    live = zt.ZernikeApertureTransform(lens(), scale=0.5)
+    with pytest.raises(ValueError, match=r"ChromaticWFE\(\[wfe\] \* len"):
+        2 * live
+    double = 2 * zt.ChromaticWFE([live] * len(TABLE), TABLE)
+    for wavelength in TABLE:
+        assert_allclose(double.rms(wavelength), 2 * live.rms(wavelength))

@@ -69,7 +69,7 @@ def with_other_shapes():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: Chromatic("", NM, 1) + mirror(), "but a sum or multiple cannot"),
+        (lambda: Chromatic("", NM, 1) + mirror(), "keeps that in a sum"),
         (lambda: mirror() + 1, "each operand of a sum"),
         (lambda: mirror() + 0.0, "each operand of a sum"),
         (lambda: segments() + field(), "no field dependence"),

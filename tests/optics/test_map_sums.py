@@ -228,9 +228,9 @@ REFUSALS = {
         lambda m: zt.SegmentedWFE.from_wfe(m, APERTURE),
         lambda m: zt.fit_wfe(m, zt.segment_pupils(APERTURE), 3).wfe.rms(),
     ),
-    "to_fits": (
+    r"to_fits\(what='opd'": (
         lambda m: zt.write_wfe(m, "a.fits"),
-        lambda m: beam().to_fits(npix=4)[0].data.sum(),
+        lambda m: beam().to_fits(what="opd", npix=4)[0].data.std(),
     ),
     "pass that fit": (zt.to_table, lambda m: len(zt.to_table(zt.fit_wfe(m, Pupil(0.3), 6)))),
 }
@@ -278,3 +278,18 @@ def test_a_plot_shows_the_opd_with_missing_data_blank_and_its_statistics():
     assert image.mask[200].all()
     assert image.mask[0].all()
     assert abs(image).max() == pytest.approx(20, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("aperture_stop", False), ("radius", 0.4), ("interp_order", 0), ("supersample", 2)],
+)
+def test_assigning_to_a_sum_does_what_it_does_to_an_operand(name, value):
+    one = ApertureTransform(mirror(), radius=0.5, aperture_stop=True)
+    one.source.pixelscale = 0.03 * u.m / u.pixel  # coarse, so that the spline matters
+    total = one + FastZernikeWFE("", [0, 0, 0, 0] * u.nm, 0.6, aperture_stop=True)
+    before = total.get_phasor(WAVE)
+    for optic in (one, total):
+        setattr(optic, name, value)
+    assert abs(total.get_phasor(WAVE) - before).max() > 1e-9
+    assert_allclose(total.get_phasor(WAVE), one.get_phasor(WAVE), atol=1e-12)
