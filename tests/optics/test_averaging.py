@@ -301,3 +301,21 @@ def test_threads_leave_the_warning_filters_alone():
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(job, range(12)))
     assert warnings.filters == before
+
+
+def test_a_strehl_ratio_against_the_same_mask_is_that_of_the_fine_grid():
+    def peak(optic, npix):
+        system = poppy.OpticalSystem(npix=npix, oversample=1, pupil_diameter=2.56 * u.m)
+        system.add_pupil(optic)
+        system.add_detector(pixelscale=0.03, fov_pixels=5)
+        return system.calc_psf(1 * u.um)[0].data.max()
+
+    x, y = grid((256, 256), 0.01)
+    light = 1.0 * (abs(np.hypot(x, y) - 0.75) < 0.45) * (abs(x - 0.1) > 0.01)
+    mirror = as_map(0.01, opd=2e-7 * x * y, transmission=light)
+    perfect = peak(as_map(0.01, opd=0 * x, transmission=light), 256)
+    part = ApertureTransform(mirror, radius=1.28)
+    assert peak(0 * part, 64) / perfect == pytest.approx(1.02, abs=0.005)
+    assert peak(0 * part, 128) / perfect == pytest.approx(1.01, abs=0.005)
+    strehl = peak(part, 64) / peak(0 * part, 64)
+    assert strehl == pytest.approx(peak(mirror, 256) / perfect, rel=2e-3)

@@ -119,8 +119,8 @@ def test_one_wavefront_needs_a_wavelength_and_the_advice_gives_it():
         zt.fit_wfe(poppy.CompoundAnalyticOptic([beam]), Pupil(1), 3)
     with pytest.raises(ValueError, match="with its method at") as caught:
         _ = optic.coefficients
-    advice = re.search(r"as in (.*)\.$", str(caught.value))[1]
-    assert_allclose(eval(advice).coefficients, exact(450 * u.nm))
+    advice = re.search(r"its method (.*)\.$", str(caught.value))[1]
+    assert_allclose(eval("optic." + advice).coefficients, exact(450 * u.nm))
     matrix = projection(3, Pupil(1.2), Pupil(**MOVED))
     assert_allclose(beam.matrix, matrix, atol=1e-12)
     fit = zt.fit_wfe(beam, Pupil(0.9), 10, wavelength=500 * u.nm, npix=20)
