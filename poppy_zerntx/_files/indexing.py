@@ -301,12 +301,13 @@ def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
 
     `unit` is the user's length or phase unit. `wavelength` is the user's length, or the unit of the
     table's own wavelengths. Either may be None. The result is a scalar, unless the values are
-    phases and the table has wavelengths: then it is an array that broadcasts with the values.
+    phases, each at its own wavelength: then it is an array that broadcasts with the values.
     """
     unit = record.settle("unit", unit, partial(units.checked, phase=True))
     unit = unit or record.facts.get("usual_unit")  # a format's default, as µm is for .zer files
     if unit is None:
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
+    # Names such as "Z4 [waves @ 633 nm]" give one reference wavelength for all the phases.
     if units.is_phase(unit) and record.waves and record.waves.reference is not None:
         return units.size(unit, record.waves.reference)
     if units.is_phase(unit) and record.waves:
@@ -315,9 +316,9 @@ def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
         if stated is not None and not u.allclose(own, stated, rtol=1e-3):
             record.notes.warnings.append(_TWO_WAVELENGTHS.format(stated))
         return units.size(unit, own)
-    # The values are lengths here, so the unit of the table's wavelengths is not needed.
     if record.waves and isinstance(wavelength, u.UnitBase):
-        wavelength = None
+        wavelength = None  # the values are lengths, so the unit of the wavelengths is not needed
+    # Only phases use this wavelength, but one that contradicts the file is an error either way.
     wavelength = record.settle("wavelength", wavelength, inputs.length_quantity)
     return units.size(unit, wavelength)
 

@@ -126,8 +126,12 @@ def evaluate(
 
 
 def _chosen(result: Resampled, methods: Sequence[Method], points: Points) -> Results:
-    """Pick the arrays that were asked for, and warn if the OPD was averaged across steps."""
+    """Pick the arrays that were asked for, and warn if the OPD was averaged across discontinuities.
+
+    Averaging hardly changes a smooth OPD, so a large `change` marks a discontinuity.
+    """
     if "get_opd" in methods and result.change is not None:
+        # A pixel adds to the PSF's peak by its amplitude, and adds nothing behind the stop.
         weight = np.abs(result.transmission)
         if points.wanted is not None:
             weight *= points.wanted

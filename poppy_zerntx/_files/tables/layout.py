@@ -120,27 +120,31 @@ def _add_unit(found: Found, table: Table, first_heading: Heading) -> None:
 def _add_wavelengths(found: Found, table: Table, row: Table | None) -> None:
     """Give the record the wavelengths in a row or a column, or else in the value columns' names.
 
-    `row` is a row of wavelengths as a table of its own, with the row's label as every heading, or
-    None. The wavelengths get the shape (wavefront, 1) if each wavefront has one, and (mode,) if
-    each mode has.
+    `row` is a row such as "wavelength [nm], 450, 650" as a one-row table, in which every column has
+    that label as its heading. It is None if there is no such row. The wavelengths get the shape
+    (wavefront, 1) if each wavefront has one, and (mode,) if each mode has.
     """
     used = [table.headings[i] for i in found.value_columns]
+    # Where the cells with wavelengths are. `columns` is empty if the table has none.
     source, columns = (row, found.value_columns) if row else (table, table.having("wavelength")[:1])
-    # A row of wavelengths, like the names, gives one for each value column. Those columns are
-    # wavefronts if the modes are along the rows, but a single wavefront has no axis of its own.
-    is_per_wavefront = found.modes_along == "rows" and len(used) > 1
     if columns:
         name, unit = source.headings[columns[0]].name, source.headings[columns[0]].unit
-        values = source.values[:, columns].ravel()
-        # A column gives one for each row instead, and rows are wavefronts if columns are modes.
-        is_per_wavefront = is_per_wavefront if row else found.modes_along == "columns"
-    elif all(heading.wavelength is not None for heading in used):
+        values = source.values[:, columns].ravel()  # NaN for a cell that is no number
+    elif all(heading.wavelength is not None for heading in used):  # names such as "450 nm"
         lengths = u.Quantity([heading.wavelength for heading in used])
         name, values, unit = used[0].name, lengths.value, lengths.unit
     else:
         return
+    # A column of wavelengths has one for each row. A row of them, or the names, have one for each
+    # value column. They belong to wavefronts if the modes run the other way, and there are several.
+    if columns and not row:
+        is_per_wavefront = found.modes_along == "columns"
+    else:
+        is_per_wavefront = found.modes_along == "rows" and len(used) > 1
     values = values[:, None] if is_per_wavefront else values  # to broadcast with the coefficients
+    # Beside such cells, a wavelength in every name, as in "Z4 [waves @ 633 nm]", is the reference
+    # for the unit: the values are waves of that, and not of each wavefront's own wavelength.
     is_shared = all(heading.wavelength == used[0].wavelength for heading in used)
     reference = used[0].wavelength if columns and is_shared else None
-    # `source.numbers` raises for a cell that is no number, so it waits until the cells are needed.
+    # `source.numbers` raises for a NaN, with its line. It is called only if the wavelengths matter.
     found.record.waves = Waves(name, values, unit, partial(source.numbers, columns), reference)
