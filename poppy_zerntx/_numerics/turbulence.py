@@ -62,13 +62,13 @@ def covariance(modes: Modes, one: Geometry, other: Geometry, outer_scale: float)
     radial_modes, radial_index = np.unique(
         np.c_[abs(modes.m), modes.n], axis=0, return_inverse=True
     )
-    m, n = radial_modes.T
+    m, n = radial_modes.T  # from here on, as in the formula, m ≥ 0
     h_one = _transforms(one.region, n, m, kappa * one.radius)
     is_alike = (one.region, one.radius) == (other.region, other.radius)
     h_other = h_one if is_alike else _transforms(other.region, n, m, kappa * other.radius)
-    bessel = _bessel_table(2 * m.max(), kappa * pair.distance) * weights
+    bessel = _bessel_table(2 * m.max(), kappa * pair.distance) * weights  # w J(κd), (order, κ)
 
-    # Step 3: the integrals with the third Bessel function of order m′ - m, and of order m′ + m.
+    # Step 3: the integrals with J_{m′-m} and with (-1)^m J_{m′+m}, for each pair of radial modes.
     differences, sums = np.empty((2, len(m), len(m)))
     for row_m in np.unique(m):
         rows = m == row_m
@@ -127,16 +127,18 @@ def difference_variance(
 
     # The radial factors H and H′ (mode, κ). Beyond its own band, a pupil's have faded away.
     n, m = removed.n, abs(removed.m)
-    is_piston = (n == 0)[:, None]  # piston is stored as H - 1, as in `_transforms`
+    is_piston = (n == 0)[:, None]  # piston is stored as H - 1, so it fades to -1, not to 0
     h_one, h_other = np.zeros((2, len(n), len(kappa))) - is_piston
     for factors, pupil, (_, highest) in zip((h_one, h_other), (one, other), bands, strict=True):
         within = kappa < highest
         factors[:, within] = _transforms(pupil.region, n, m, kappa[within] * pupil.radius)
 
-    # Each mode's variance is the integral of (H - H′)² + 2 H H′ (1 - c) over the spectrum. With d
-    # and δ as in `covariance`, c = taper × [cos(δ - δ′) J₀(κd) + (-1)^m cos(δ + δ′) J₂ₘ(κd)],
+    # A mode's two coefficients differ with the variance (H - H′)² + 2 H H′ (1 - c), integrated over
+    # the spectrum. Their correlation at one κ is
+    #     c = taper × [cos(δ - δ′) J₀(κd) + (-1)^m cos(δ + δ′) J₂ₘ(κd)],
     # without the last term if m = 0. `decorrelation` is 1 - c, as terms that each vanish for equal
-    # pupils, so that nearly equal ones lose no digits.
+    # pupils, so that nearly equal ones lose no digits. It uses
+    #     1 - cos(δ - δ′) = |exp(iδ) - exp(iδ′)|² / 2.
     kappa_d, taper = kappa * pair.distance, pair.taper(kappa)
     bessel = _bessel_table(2 * m.max(), kappa_d) * taper
     phase_one, phase_other = (pair.phases(removed, pupil)[:, None] for pupil in (one, other))
@@ -223,10 +225,11 @@ def _quadrature(bands: list[tuple[float, float]], outer_scale: float) -> tuple[A
     edges: list[float] = []
     for length, highest in bands:
         even_edges = np.linspace(0, highest, 1 + math.ceil(highest * length / _PANEL))[1:]
-        # Toward zero, the integrand grows as κ^(-2/3), which is smooth in log κ. Its integral
-        # up to κ goes as κ^(1/3), so stopping at a factor exp(-94) leaves out about 1e-14.
-        # Below the first even edge, the panels are 1 wide in log κ at first, and then 7 wide.
-        edges += [*even_edges, *even_edges[0] * np.exp(-np.r_[1, 2, 3:95:7])]
+        # Below the first even edge, the integrand grows as κ^(-2/3), which is smooth in log κ, so
+        # the panels there are 1 wide in log κ at first, and then 7 wide. The integral up to κ goes
+        # as κ^(1/3), so stopping at a factor exp(-94) leaves out about 1e-14.
+        log_drops = np.r_[1, 2, 3:95:7]  # 1, 2, 3, 10, 17, ..., 94
+        edges += [*even_edges, *even_edges[0] * np.exp(-log_drops)]
     log_edges = np.unique(np.log(edges))
     nodes, weights = gauss_legendre(_NODES)
     half_widths = np.diff(log_edges)[:, None] / 2
@@ -253,8 +256,10 @@ def _transforms(region: Region, n: Array, m: Array, x: Array) -> Array:
     # An annulus has no such formula. Subtracting an inner disk would lose all digits at high order.
     inner = region.obscuration
     # Gaussian quadrature needs a node for every 4 radians of Jₘ(xρ) across the annulus, so 0.3 per
-    # radian leaves a margin. Rounding up to a multiple of 16 lets calls share the cached rules.
-    nodes, weights = gauss_legendre(16 * math.ceil((0.3 * (1 - inner) * x.max() + order) / 16 + 1))
+    # radian leaves a margin, and the radial polynomial adds `order` more. Rounding up to a multiple
+    # of 16, with 16 to spare, lets calls share the cached rules.
+    needed_nodes = 0.3 * (1 - inner) * x.max() + order
+    nodes, weights = gauss_legendre(16 * math.ceil(needed_nodes / 16 + 1))
     rho = inner + (1 - inner) * (nodes + 1) / 2
     radial = modes_at(region, order, rho + 0j)[noll_index(n, m)]  # the cosines, along θ = 0
     # Remove the cosines' factor √2, and apply the weights of a mean over the area.
@@ -312,8 +317,9 @@ def _mean_structure(one: Geometry, other: Geometry, outer_scale: float) -> float
     Corresponding points have the same coordinates p on each pupil's unit disk, so this is the mean
     square difference of the two wavefronts. The pupils must have the same obscuration ratio.
     """
-    # The vector between the points is linear in p. In the axes (u, v) of its singular values, it is
-    # offset + stretch × (u, v), and the pupil is still a disk. `affine.linear` takes p to its
+    # The vector between the points is the difference of the centers, plus `matrix` times p. The
+    # singular value decomposition gives p new coordinates (u, v), in which the pupil is still a
+    # disk, and the vector is offset + stretch × (u, v) along `axes`. `affine.linear` takes p to its
     # displacement from a pupil's center, and `xy` converts complex points to pairs.
     unit_vectors = np.array([1, 1j])
     matrix = xy(
@@ -371,12 +377,12 @@ def _structure(distance: Array, outer_scale: float) -> Array:
 
     For an infinite outer scale, it tends to Kolmogorov's 6.88 distance^(5/3).
     """
-    ratio = math.gamma(1 / 6) / math.gamma(11 / 6)
+    gamma_ratio = math.gamma(1 / 6) / math.gamma(11 / 6)
     s = math.tau * distance / outer_scale
-    # For s < 1, the closed form is a small difference, so use the series of its Bessel function.
-    # That has terms in t^(k + 5/6) and in t^(k + 1). At t ≤ 1/4, ten of each reach full precision.
-    # Factoring out t^(5/6) cancels L0^(5/3), so an infinite outer scale is simply t = 0. Values at
-    # s > 1 are clipped here, and replaced below.
+    # For s < 1, the bracket is a small difference, so use its series in t = (s / 2)²:
+    #     Γ(1/6) Σ [t^(k + 5/6) / (k! Γ(k + 11/6)) - t^(k + 1) / ((k + 1)! Γ(k + 7/6))].
+    # At t ≤ 1/4, ten terms reach full precision. Factoring out t^(5/6) cancels L0^(5/3), so an
+    # infinite outer scale is simply t = 0. Values at s > 1 are clipped here, and replaced below.
     t = np.minimum(s, 1) ** 2 / 4
     k = np.arange(10)
     fractional_powers = np.polyval((1 / special.factorial(k) / special.poch(11 / 6, k))[::-1], t)
@@ -385,7 +391,7 @@ def _structure(distance: Array, outer_scale: float) -> Array:
         2
         * _STRENGTH
         * (distance / 2) ** (5 / 3)
-        * (ratio * fractional_powers - t ** (1 / 6) * whole_powers)
+        * (gamma_ratio * fractional_powers - t ** (1 / 6) * whole_powers)
     )
     if (far := s > 1).any():
         correlation = 2 / math.gamma(5 / 6) * (s[far] / 2) ** (5 / 6) * special.kv(5 / 6, s[far])

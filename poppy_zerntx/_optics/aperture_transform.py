@@ -3,12 +3,15 @@
 The input optic, `source`, lies in one plane, where `_spec` chooses the output pupil. The result
 lies in another, that of the beam, where `_read_geometry()` gives its pupil and its placement
 (poppy's ``shift_x`` and the like). Points and steps in a plane are complex numbers x + iy.
+`source` may also be a fit, from which `optic_of` takes the optic.
 
 In a multiple such as ``2 * optic`` or ``-optic``, `_factor` multiplies the input's OPD. It is
 otherwise 1.
 
-A `Points` says where and how to evaluate an optic. It has `pixels` in meters, `supersample`, the
-spline's `order`, and a mask `wanted` of the pixels that matter, which is None if all do.
+A `Points` says where and how to evaluate an optic. It has `pixels` in meters, the spline's `order`,
+the number of samples `supersample` across a pixel (None for the default), and a mask `wanted` of
+the pixels that matter (None for all). `_inside(points)` masks those in the output pupil. A "method"
+is one of the names "get_opd", "get_transmission" and "get_phasor".
 """
 
 from __future__ import annotations
@@ -352,24 +355,30 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
     def _total(self, left: Any, right: Any, sign: int) -> ApertureTransform:
         """Return left + sign × right, where one operand is this optic, and `sign` is 1 or -1.
 
-        The result is a transform that leaves its input in place. That input is a compound optic of
-        copies of the operands. An operand that is itself an unchanged sum contributes its terms.
+        The other operand is any optic with a pupil, or a fit. The result is a compound optic of
+        copies of both, wrapped in a transform that leaves it in place, on the inner of their
+        pupils. An operand that is itself an unchanged sum is unpacked, so (a + b) + c has three
+        terms.
         """
-        first, second = map_sums.term(left), map_sums.term(right)
+        first, second = map_sums.term(left), map_sums.term(right)  # copies, which may be modified
         one, other = (term._read_geometry() for term in (first, second))  # noqa: SLF001
         geometry = arithmetic.geometry_of_a_sum(one, other, sign)
+        # The inner pupil may be a batch of segments, but a transform needs a single pupil. Use this
+        # optic's, which is then the outer one.
         is_segmented = bool(geometry.pupil.shape)
-        if is_segmented:  # a transform needs a single pupil, and this optic's contains the segments
+        if is_segmented:
             geometry = self._read_geometry()._replace(name=geometry.name)
+        # The sum's aperture stop replaces those of its terms, so that the user can switch it off on
+        # the sum. Segments keep theirs, because a single pupil cannot stand in for them.
         for term in (first, second):
-            # The sum takes over the stop of a single pupil, so that it can be removed there.
-            if not term._read_geometry().pupil.shape:  # noqa: SLF001
+            has_segments = bool(term._read_geometry().pupil.shape)  # noqa: SLF001
+            if not has_segments:
                 term.aperture_stop = False
-        if sign < 0:  # a transform can negate the OPD of any kind of optic
+        if sign < 0:  # not every optic supports negation, but a transform around it does
             second = -(second if isinstance(second, ApertureTransform) else _in_place(second))
         terms = map_sums.unpacked(first) + map_sums.unpacked(second)
         result = _in_place(poppy.CompoundAnalyticOptic(terms, name=geometry.name), geometry)
-        # A later sum compares these settings, to learn whether the result is still unchanged.
+        # A later sum unpacks the result only if it still has these settings, so no edit is lost.
         result._as_summed = result._settings()  # noqa: SLF001
         return result
 
@@ -389,7 +398,7 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         points = Points.of(wave)
         results = self._resample(methods, points)
         light = results.get("get_transmission", results.get("get_phasor"))
-        if light is not None:
+        if light is not None:  # the OPD alone does not show whether the pupil is dark
             inside = self._inside(points)
             if inside.any() and not light.any(where=inside):
                 warn(
@@ -406,7 +415,7 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         aperture stop are applied. The result has an array (row, column) under each method's name.
         """
         source = input_optics.optic_of(self.source)
-        if "get_phasor" not in methods:
+        if "get_phasor" not in methods:  # an input's override of it would then be left out
             input_optics.warn_of_own_phasor(source)
         # A negative factor means that the user has already negated the lens, as advised here.
         if points.is_fresnel and isinstance(source, poppy.QuadraticLens) and self._factor > 0:
@@ -416,12 +425,13 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
                 "a converging lens diverges the beam. Use -ApertureTransform(lens, ...), or add "
                 "the lens itself to the system."
             )
-        if self.supersample:
+        if self.supersample:  # refuse a grid of samples that would be too large
             limits.check_supersample(self.supersample, max(points.pixels.shape))
         wanted = points.wanted
         if self.aperture_stop:
             wanted = self._inside(points) if wanted is None else self._inside(points) & wanted
-        # Settings left at their defaults give way to those of a transform around this one.
+        # If this optic is the input of another transform, then `points` has that one's settings.
+        # They apply where this one has the defaults: a supersample of None, and a cubic spline.
         order = _spline_order(self.interp_order)
         on_input = points._replace(
             pixels=self._on_input(points.pixels),
@@ -448,13 +458,15 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         map, rescaled to take the optic's radius in the beam to the pupil's radius on the input.
         """
         pupil = self._spec.output_pupil(_ON_AXIS)  # whose default center is on the optical axis
+        # `in_beam.on_disk(x, y)` takes points of the beam to x + iy on the unit disk: it undoes the
+        # shift, rotation and inclination, and divides by the radius.
         in_beam = self._read_geometry().placed_region
-        # Dividing the radii first makes the identity exact, so no pixel crosses a hard edge.
+        # Move that division into the second map. Equal radii then give a scale of exactly 1, so no
+        # rounding error carries a pixel across a hard edge.
         to_input = pupil.affine._replace(scale=pupil.radius / in_beam.radius)
-        # With a radius of 1, `on_disk(x, y)` only undoes the shift, rotation and inclination.
         unplaced = in_beam._replace(radius=1.0)
-        # The map is affine, so the images of the origin and of two unit steps determine it. Steps
-        # are not shifted.
+        # The whole map is affine, so the images of the origin and of unit steps along x and y
+        # determine it. A step is a difference of points, so both maps' shifts are left out for it.
         origin = to_input.forward(unplaced.on_disk(np.zeros(1), np.zeros(1))).item()
         steps = unplaced._replace(shift_x=0.0, shift_y=0.0).on_disk(*np.eye(2))
         along_x, along_y = to_input.linear.forward(steps).tolist()
@@ -497,8 +509,9 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
     def _checked_pupil(self, spec: OutputPupilSpec, source: OpticGeometry) -> Geometry:
         """Return the output pupil that `spec` describes, which must be single and have a size.
 
-        `source` only supplies the default center. Any pupil is allowed, since the input has no
-        edge.
+        `spec` holds the user's `pupil`, or else `radius`, `center` and `angle`, with None for any
+        that was not given. `source` is a stand-in for the input's geometry, which only supplies the
+        default center. The input has no edge, so the pupil may lie anywhere.
         """
         if spec.pupil is None and spec.radius is None:
             raise TypeError(
@@ -522,7 +535,8 @@ def _in_place(optic: Any, geometry: OpticGeometry = _ON_AXIS) -> ApertureTransfo
     circle of radius 1 m with no stop. The same pupil is used on the input and in the beam, so the
     two mappings cancel.
     """
-    # An inclined optic's pupil is foreshortened, and only then differs from its radius.
+    # `geometry.radius` (`radius_m` in meters) is the optic's radius before any inclination, and
+    # `geometry.pupil` is foreshortened. If they differ, the default output_radius would be wrong.
     is_foreshortened = geometry.pupil.radius != geometry.radius_m
     result = ApertureTransform(
         optic,
@@ -532,13 +546,14 @@ def _in_place(optic: Any, geometry: OpticGeometry = _ON_AXIS) -> ApertureTransfo
         name=geometry.name,
         **cast(PoppyKeywords, geometry.placement),
     )
-    # The pupil_diam that the user assigned, in meters. It may be None, which its setter refuses.
+    # Carry over the pupil_diam that the user assigned, in meters, or None if there is none. This
+    # writes the attribute behind that property, because its setter refuses None.
     vars(result)["_diameter"] = geometry.pupil_diam
     return result
 
 
 def _supersample(value: Any) -> int | None:
-    """Validate `supersample`."""
+    """Return `supersample` as a positive int, or None for the default. Raise if it is too large."""
     if value is None:
         return None
     count = inputs.whole(value, "supersample")
@@ -547,7 +562,7 @@ def _supersample(value: Any) -> int | None:
 
 
 def _spline_order(order: Any) -> int:
-    """Validate `interp_order`."""
+    """Return `interp_order` as an int, or raise unless it is a whole number from 0 to 5."""
     if inputs.whole(order, "interp_order", 0) > 5:
         raise ValueError(f"interp_order must be from 0 to 5, not {order}.")
     return int(order)

@@ -20,7 +20,11 @@ from .._poppy.state import CoefficientAxes, FieldSettings, OpticGeometry, OpticS
 
 
 def operand(wfe: object) -> OpticState:
-    """Read one operand, with its whole field. Raise for a map, or for a chromatic optic."""
+    """Return the state of an optic or a fit that is to be added or multiplied.
+
+    A field-dependent optic gives its whole table, not just its current position. Raise for a "map",
+    meaning a poppy optic with no Zernike coefficients, and for an optic that depends on wavelength.
+    """
     input_optics.refuse_map(wfe, "each operand of a sum", input_optics.FOR_A_SUM)
     if input_optics.is_chromatic(wfe):
         raise ValueError(
@@ -40,7 +44,8 @@ def total(left: OpticState, right: OpticState, sign: int) -> OpticState:
 
     first, second = (_on_pupil(side, geometry.pupil, unit) for side in (left, right))
     if field:
-        # An optic without field dependence has only the first, constant, field mode.
+        # Pad both to the same number of field modes; `padded` appends zeros to the last axis. An
+        # optic without field dependence becomes one row, since the first field mode is constant.
         first, second = np.atleast_2d(first, second)
         field_modes = max(len(first), len(second))
         first, second = (padded(table.T, field_modes).T for table in (first, second))
@@ -104,13 +109,15 @@ def _inner(left: OpticGeometry, right: OpticGeometry) -> OpticGeometry:
     A batch of segments can lie inside a single pupil, or inside equally many segments.
     """
     for inner, outer in ((left, right), (right, left)):
-        if outer.pupil.shape not in ((), inner.pupil.shape):
+        can_contain = outer.pupil.shape in ((), inner.pupil.shape)
+        if not can_contain:
             continue
         try:
             relate(outer.pupil, inner.pupil, extrapolate=False)  # raises unless it is inside
         except PupilOverflowError:
             continue
-        # A poppy.ZernikeWFE has a separate mask, which must not hide any of that pupil either.
+        # A poppy.ZernikeWFE is zero outside its `circular_aperture`, which may differ from its
+        # pupil. Coefficients cannot describe that, so raise if it hides part of the inner pupil.
         for side in (left, right):
             input_optics.check_mask(side, inner.pupil)
         return inner

@@ -46,18 +46,21 @@ class _Request(NamedTuple):
         middle = complex(shape[1] - 1, shape[0] - 1) / 2
         pixels = points.pixels.mapped(middle, 1 / scale, 1j / scale)
         wanted = np.ones(pixels.shape, bool) if points.wanted is None else points.wanted
-        # `chosen` says how finely to sample the map, and `reach` is how far from a new pixel's
-        # center the samples extend, in pixels of the map.
+        # `chosen` has the number of samples across a new pixel, and the size of the bins into which
+        # the map is first averaged. `reach` is how far from a new pixel's center the samples
+        # extend. Both lengths are in pixels of the map.
+        is_averaged = points.supersample != 1
         chosen, reach = Sampling(samples=1, bin_size=1), 0.0
-        if points.supersample != 1:
+        if is_averaged:
             chosen = Sampling.choose(pixels, max(shape), points.supersample)
             reach = 1.5 * (abs(pixels.right) + abs(pixels.up))  # to the far side of a neighbor
+        # Only the rows and columns of the map that affect a wanted pixel need to be read.
         x, y = np.broadcast_arrays(pixels.x, pixels.y)
         rows = chosen.window(y[wanted], reach, shape[0])
         columns = chosen.window(x[wanted], reach, shape[1])
         return cls(
             window=(rows, columns),
-            sampling=None if points.supersample == 1 else chosen,
+            sampling=chosen if is_averaged else None,
             order=points.order,
             pixels=pixels.mapped(-complex(columns.start, rows.start), 1, 1j),  # within the window
             wanted=wanted,
@@ -93,13 +96,13 @@ class Cache:
         (request, copies of the arrays, result). The copies reveal any later edit to the map. The
         caller must not modify the result, since it may be returned again.
         """
-        last = self._last  # another thread may replace it
-        if last and all(map(_has_same_bits, last[1], arrays)):
+        last = self._last  # read once, because another thread may replace it
+        if last and all(map(_has_same_bits, last[1], arrays)):  # the copies are still current
             last_request, copies, result = last
             if request.equals(last_request):
                 return result
         else:
-            self._last = last = None  # frees the old copies first
+            self._last = last = None  # so that old and new copies are not in memory together
             copies = [array.copy() for array in arrays]
         result = request.compute(*copies)
         self._last = request, copies, result
@@ -107,13 +110,17 @@ class Cache:
 
 
 def _has_same_bits(one: Array, other: Array) -> bool:
-    """Compare two arrays (row, column) as integers, for which NaN equals NaN."""
-    if one.dtype != other.dtype or one.itemsize > 8:  # no integer is as long as a long double
+    """Return whether two arrays (row, column) are identical, including any NaN.
+
+    Their bits are compared as integers. No integer is as long as a long double, so those always
+    count as different, which only costs a cache miss.
+    """
+    if one.dtype != other.dtype or one.itemsize > 8:
         return False
     if one.shape != other.shape:
         return False
     one, other = one.view(f"u{one.itemsize}"), other.view(f"u{one.itemsize}")
-    # In pieces, the comparison stops early for another footprint, and needs little memory.
+    # Compare about 65,000 elements at a time, to stop early at a difference and to save memory.
     pieces = chunks(len(one), one.shape[1], 1 << 16)
     return all(np.array_equal(one[rows], other[rows]) for rows in pieces)
 
@@ -123,10 +130,12 @@ def resample(
 ) -> Resampled:
     """Resample an optic's OPD, in meters, and its transmission onto `points`.
 
-    The optic is sampled on a centered grid of this `shape`, with pixels of `scale` meters. If it
-    only stores arrays, then they are read directly, and a `cache` may supply the result.
+    The optic's own pixels form a centered grid of this `shape`, and are `scale` meters wide. If it
+    overrides poppy's `get_opd` or `get_transmission`, then both are called on that grid. Otherwise
+    its stored arrays are read directly, and a `cache` may supply the result. Complex values raise.
     """
     request = _Request.of(points, shape, scale)
+    # poppy's FITS class has a `get_opd` of its own, which must not count as an override.
     base = poppy.OpticalElement
     if isinstance(optic, poppy.FITSOpticalElement):
         base = poppy.FITSOpticalElement
@@ -159,11 +168,13 @@ def resample_one(
     """
     request = _Request.of(points._replace(supersample=1), shape, scale)
     values = _on_its_grid(optic, method, points, shape, scale)[request.window]
-    valid = np.isfinite(values) & ((values != 0) | (method == "get_opd"))
+    is_zero_allowed = method == "get_opd"
+    valid = np.isfinite(values) & ((values != 0) | is_zero_allowed)
     if not valid.any():
         return np.zeros(request.pixels.shape)
     parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
-    # Fit a real spline to each part, and evaluate it at the centers that fall on valid pixels.
+    # Fit a real spline to each part, and evaluate it at the centers that fall on valid pixels. The
+    # rest are zero. `imaginary` is an empty list if the values are real.
     fitted = [splines.fit(part, valid, points.order) for part in parts]
     real, *imaginary = resampling.where_valid(fitted, valid, request.pixels, request.wanted)
     return real + 1j * imaginary[0] if imaginary else real

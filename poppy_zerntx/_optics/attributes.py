@@ -33,14 +33,18 @@ class ExplainsAssignments:
             super().__setattr__(name, value)
 
     def _check_assignment(self, name: str, value: Any) -> None:
-        """Raise or warn for a listed name, unless the optic's class gives it a meaning."""
+        """Raise for a refused name, or warn for an ignored one, unless the class may act on it.
+
+        `name` must be in one of the two lists. `value` is only for the overrides of this method.
+        """
         kind = type(self)
         if name in self._refused_attributes:
-            # A user's subclass that defines the name itself may allow the assignment.
+            # Refuse, unless a user's subclass defines the name itself, for example as a property.
             if all(is_ours(base) for base in kind.__mro__ if name in vars(base)):
                 advice = self._refused_attributes[name].format(name=name)
                 raise AttributeError(f"{name} cannot be assigned. {advice}")
-        elif not hasattr(kind, name) and is_ours(kind):  # a user's subclass may act on the value
+        # An ignored name may have an effect if the class defines it, or is a user's subclass.
+        elif not hasattr(kind, name) and is_ours(kind):
             advice = self._ignored_attributes[name].format(name=name)
             article = "an" if kind.__name__.startswith("A") else "a"
             warn(f"Assigning {name} has no effect on {article} {kind.__name__}. {advice}")

@@ -271,14 +271,15 @@ class BaseWFE(ReadableOptic, Element, Arithmetic[Result]):
     def _state_for_statistics(self, wavelength: Any, on_pixels: bool = False) -> OpticState:
         """Return the optic's geometry and coefficients, for `rms` or `peaktovalley`.
 
-        `wavelength` is an unchecked length, or None if not given. `on_pixels` is true if the
-        statistic is taken over an aperture. A subclass that overrides `get_opd` or
-        `get_coordinates` is then refused. Without an aperture, it gets a warning that only its
-        coefficients count.
+        `wavelength` is a length, or None if not given, and is validated here. `on_pixels` is true
+        if the statistic is taken over an aperture. A user's subclass may change the OPD:
+
+        - If it has the "hook", a method `get_aberration_terms`, then that gives the coefficients.
+        - Otherwise, if it overrides `get_opd` or `get_coordinates`, the stored coefficients may not
+          describe its OPD. That raises with `on_pixels`, and only warns without.
         """
         measures.check_first_argument(wavelength)
-        # `read` makes that refusal. It also calls the hook, a subclass's `get_aberration_terms`,
-        # whose coefficients are trusted to describe the OPD.
+        # `read` calls the hook and raises for an override, whereas `_read_state` does neither.
         if on_pixels or input_optics.has_hook(self):
             return input_optics.read(self, wavelength, segmented=True)
         if not input_optics.is_described_by_coefficients(self):

@@ -23,12 +23,14 @@ SAME = 1e-12  # wavelengths or pupils that differ by this fraction were only con
 def tabulate(optics: Any, wavelengths: Any) -> tuple[u.Quantity, OpticGeometry, u.Quantity]:
     """Validate the arguments of `ChromaticWFE`: two or more optics, and a wavelength for each.
 
-    `optics` is a list, an array of objects, or the fit of a series. They must share one pupil.
+    `optics` is a list, an array of objects, or one fit of several maps, which holds an optic for
+    each. They must share one pupil and one field, and the wavelengths must be distinct.
+
     Return the sorted wavelengths, the geometry that the optics share, and their coefficients
     (wavelength, [field mode,] mode) in the unit of the first optic.
     """
     optics = list(optics) if isinstance(optics, np.ndarray) else input_optics.optics_of(optics)
-    # `as_printed` widens a float32 to the decimal that it stands for.
+    # `as_printed` widens a float32 of 1.2 to 1.2, not 1.20000005, so it matches a later 1.2.
     wavelengths = inputs.lengths(inputs.as_printed(wavelengths), "wavelengths")
     meters = inputs.positive(wavelengths, "wavelengths", u.m)
     if len(optics) < 2 or wavelengths.shape != (len(optics),):
@@ -55,7 +57,8 @@ def tabulate(optics: Any, wavelengths: Any) -> tuple[u.Quantity, OpticGeometry, 
         pupil_diam=max(each.pupil_diam or 0 for each in geometries) or None,
     )
 
-    # The entries may have different numbers of modes, so pad each axis with zeros.
+    # The entries may have different numbers of modes. Each fills the leading corner of its row of
+    # the table, and the rest stays zero.
     shape = np.max([state.coefficients.shape for state in states], axis=0)
     table = np.zeros((len(states), *shape)) << states[0].coefficients.unit
     for row, state in zip(table, states, strict=True):
@@ -109,7 +112,11 @@ def tables_among(*operands: Any) -> list[Any]:
 
 
 def totals(left: Any, right: Any, sign: int) -> list[OpticState]:
-    """Compute left + sign × right at each wavelength, where one or both are a `ChromaticWFE`."""
+    """Compute left + sign × right at each wavelength, where one or both are a `ChromaticWFE`.
+
+    That class is a `WavelengthTable`, and `tables_among` selects such operands. If both are, they
+    must have the same wavelengths. Any other operand is an optic or a fit without segments.
+    """
     wavelengths, *others = (each.wavelengths for each in tables_among(left, right))
     for other in others:
         if other.shape != wavelengths.shape or not u.allclose(other, wavelengths, rtol=SAME):

@@ -7,6 +7,13 @@ order of Eq. (24). Let the output pupil be decentered in the direction α, with 
     coupling(n, n', |m - m'|) exp(imα) exp(im'(ψ - α))
 
 to the output mode (n', m'). `bessel.py` computes the couplings, as a flat table for each pupil.
+A real mode combines ±m, so an entry of the real matrix has two terms:
+
+    coupling(n, n', ||m| - |m'||) Re(uv) + coupling(n, n', |m| + |m'|) Re(uv*).
+
+Up to constant factors, u = exp(i|m|α) is the phase of the column, and v = exp(i|m'|(ψ - α)) that of
+the row. Re(uv) is the dot product of (Re u, Im u) with (Re v*, Im v*), and Re(uv*) is that with
+(Re v, Im v), so both v* and v are needed.
 
 Coefficients are orthonormal, in Noll's order, and fill complete radial orders. A matrix has a
 column for each input mode in `columns`, and a row for every Noll mode up to their order. The cosine
@@ -53,12 +60,9 @@ class _Phases(NamedTuple):
 def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
     """Write the matrices (pupil, row, column) into `out`, which must be filled with zeros.
 
-    A real mode combines ±m, so each entry has the two terms of Eq. (23):
-
-        coupling(n, n', ||m| - |m'||) Re(uv) + coupling(n, n', |m| + |m'|) Re(uv*)
-
-    Here u is the phase of the column and v that of the row, from `_phase_parts`. In real and
-    imaginary parts this is a sum of four products, which is computed as a small matrix product.
+    An entry is a sum of four products: each of its two couplings, times the real or imaginary part
+    of the column's phase u, times the matching part of the row's v* or v. A small matrix product
+    forms that sum.
     """
     affine = relative.affine
 
@@ -69,9 +73,9 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
     # Step 2: the phases, which contain all the dependence on angles.
     u, v = _phase_parts(columns, affine, direction)
 
-    # Step 3: fill the matrix in bands of consecutive pairs of rows, small enough to stay in the
-    # processor's cache. The columns before `first_column` have a lower order than those rows, and
-    # stay zero. `table_index` locates the two couplings of each remaining entry.
+    # Step 3: fill the matrix in bands of consecutive pairs of rows. About `_BAND` couplings at a
+    # time stay in the processor's cache. The columns before `first_column` have a lower order than
+    # the band's rows, and stay zero. `table_index` locates the two couplings of each other entry.
     first_pair = 0
     with np.errstate():  # restores the buffer size
         np.setbufsize(256)  # otherwise numpy buffers the broadcast rows, which triples the cost
@@ -92,8 +96,7 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
 def _phase_parts(columns: Modes, affine: Affine, direction: Batch) -> tuple[Array, Array]:
     """Return the real and imaginary parts of the columns' phases u and the rows' phases v.
 
-    `direction` is exp(iα) and `affine.rotation` is exp(iψ). Apart from a constant factor,
-    which tells sines from cosines, u = exp(i|m|α) and v = exp(i|m'|(ψ - α)).
+    `direction` is exp(iα) and `affine.rotation` is exp(iψ), for one pupil or for each of a batch.
 
     u has the shape (pupil, 1, 1, 2, column), with Re u and Im u on the axis of length 2. v has the
     shape (pupil, pair, row of the pair, 4), with Re v*, Im v*, Re v and Im v on the last axis.
@@ -103,8 +106,9 @@ def _phase_parts(columns: Modes, affine: Affine, direction: Batch) -> tuple[Arra
     bases = np.array([direction, row_phase.conjugate(), row_phase]).T.reshape(-1, 3, 1)
     pupils = len(bases)
     ncolumns = len(columns)
-    # Compute each power once, and then copy it to the modes that need it. The exponents run from 0
-    # to the order. `phases` lists u for each column, and then v* and v for each row of each pair.
+    # `phases` lists u for each column, and then v* and v for each row of each pair. Each is a power
+    # |m| of one of the three bases, times a `factor` that tells sines from cosines. Compute the
+    # powers from 0 to the order once, and let `power_index` copy them to the modes that need them.
     phases = (bases**constants.exponents).reshape(pupils, -1).take(constants.power_index, axis=1)
     phases *= constants.factor
     parts = phases.view(float).reshape(pupils, -1, 2)  # (pupil, phase, real or imaginary)
@@ -118,9 +122,10 @@ def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
     In axes aligned with the decenter, the couplings depend only on m - m'. The transform is then a
     convolution over m, which becomes a plain product at each of a ring of angles.
 
-    `synthesis` takes m to those angles, and `analysis` takes them back. For each n - n', `kernels`
-    has the table indices (n', μ) of the couplings, and the cosines (μ, angle) that sum them over
-    μ = |m - m'|. `to_grid` arranges the modes by (n, m), and `_times` is a faster ``@``.
+    `to_grid` arranges the modes by (n, m), the matrix `synthesis` takes m to those angles, and
+    `analysis` takes them back. For each n - n', `kernels` has the table indices (n', μ) of the
+    couplings, and the cosines (μ, angle) that sum them over μ = |m - m'|. ``rotate(c, exp(iθ))``
+    turns the axes of the coefficients c by θ, and `_times` is a faster ``@``.
     """
     order = order_of(coefficients.shape[-1])
     affine = relative.affine
@@ -171,24 +176,29 @@ def _row_pairs(order: int) -> Array:
 
 @tables
 def _phases(columns: Modes, mirror: bool) -> _Phases:
-    """Tabulate the power and the constant factor that make up each phase u and v of `matrix`.
+    """Tabulate the parts of the phases u and v that do not depend on the pupil's angles.
 
     The phases are listed as u for each column, and then v* and v for each row of each pair. Each is
-    a factor times the power |m| of its base: exp(iα) for u, exp(-i(ψ - α)) for v*, and
-    exp(i(ψ - α)) for v. `power_index` points into those three lists of powers, laid end to end.
+    a constant factor times the power |m| of a base: exp(iα) for u, exp(-i(ψ - α)) for v*, and
+    exp(i(ψ - α)) for v. Return:
 
-    The factor is 1 for a cosine. For a sine it is -i in a column and i in a row, since
-    sin(mθ) = Re(-i exp(imθ)) and a row is conjugated. `mirror` reverses the output's y, which
-    changes the sign of its sines.
+    - `exponents`, from 0 to the order, to which the caller raises each of the three bases;
+    - `power_index` (phase,), which points into those three lists of powers, laid end to end;
+    - `factor` (phase,), which is 1 for a cosine. For a sine it is -i in u, since
+      sin(mθ) = Re(-i exp(imθ)), and i in v, since projecting on an output mode conjugates it.
+
+    `mirror` reverses the output's y, which changes the sign of its sines.
     """
     npowers = columns.order + 1
-    m = noll(count(columns.order)).m[_row_pairs(columns.order), None]
-    # If m = 0, the entry's two terms are equal, and the mode has no √2 in its norm, so the factor
-    # is √2 / 2. It is written in two ways so that the product of the two rounds to exactly 1/2.
-    u = np.select([columns.m > 0, columns.m < 0], [1, -1j], 0.5**0.5)
-    v = np.select([m > 0, m < 0], [1, -1j if mirror else 1j], 0.5 / 0.5**0.5)
-    power_index = np.append(np.abs(columns.m), np.abs(m) + np.array([npowers, 2 * npowers]))
-    factor = np.append(u, np.dstack([v.conj(), v]))
+    row_m = noll(count(columns.order)).m[_row_pairs(columns.order), None]  # (pair, row, 1)
+    # A mode with m = 0 lacks the √2 in the norm of the others, so its factor is 1 / √2. That is
+    # written in two ways, so that a column's times a row's rounds to exactly 1/2.
+    u_factor = np.select([columns.m > 0, columns.m < 0], [1, -1j], 0.5**0.5)
+    v_factor = np.select([row_m > 0, row_m < 0], [1, -1j if mirror else 1j], 0.5 / 0.5**0.5)
+    row_starts = np.array([npowers, 2 * npowers])  # where the powers for v* and for v begin
+    # `append` flattens the rows' arrays, which are (pair, row, v* or v).
+    power_index = np.append(np.abs(columns.m), np.abs(row_m) + row_starts)
+    factor = np.append(u_factor, np.dstack([v_factor.conj(), v_factor]))
     exponents = np.arange(npowers) + 0j  # complex, like the bases
     return _Phases(exponents, power_index, factor)
 

@@ -41,10 +41,13 @@ def series(coefficients: Array, step: complex, scale: float) -> Array:
     """
     order = order_of(len(coefficients))
     modes = noll(count(order))
+    # A Gaussian quadrature in |z|², on a disk with no obscuration. Each ring has a flat table of
+    # couplings, in which `bessel.position(order, n, n', μ)` finds one, or a zero if there is none.
     radii, weights = rings(0.0, order // 2 + 1)
     scales = np.full(len(radii), scale)
     couplings = bessel.couplings(order, abs(step) * radii, scales)  # (ring, entry)
-    projector = radial_values(0.0, order, radii) * weights  # (k, μ, ring), for the order μ + 2k
+    # The radial parts of the center's modes, of order μ + 2k, times the weights: (k, μ, ring).
+    projector = radial_values(0.0, order, radii) * weights
     input_grid = _complex_modes(coefficients)  # (n, order + m)
     # α is the angle of z plus that of `step`. For a pupil that does not move, any angle will do.
     direction = step / abs(step) if step else 1
@@ -71,7 +74,8 @@ def series(coefficients: Array, step: complex, scale: float) -> Array:
         # Where the two orders sum to more than the input's, there is only rounding error.
         of_pupil *= center_orders[:, None] + modes.n[: count(max_order)] <= order
         cosine_rows = noll_index(center_orders, np.array(mu))
-        if mu:  # the wavefront is real, so -μ adds the conjugate term
+        # The wavefront is real, so -μ adds the conjugate term, which gives a cosine and a sine.
+        if mu:
             sine_rows = noll_index(center_orders, np.array(-mu))
             result[cosine_rows, : count(max_order)] = 2**0.5 * of_pupil.real
             result[sine_rows, : count(max_order)] = -(2**0.5) * of_pupil.imag
@@ -129,7 +133,8 @@ def evaluate(series: Array, z: Array) -> Array:
     """
     order = order_of(len(series))
     result = np.empty((len(z), series.shape[1]))
-    # Counting at most 256 modes keeps at least 512 points in a chunk, even at a high order.
+    # A point costs one element for each mode. Capping that cost at 256 keeps at least 512 points in
+    # a chunk, even at a high order. `modes_at` gives the values (mode, point).
     for part in chunks(len(z), min(count(order), 256), 1 << 17):
         np.matmul(modes_at(DISK, order, z[part])[: len(series)].T, series, out=result[part])
     return result
@@ -141,11 +146,13 @@ def transform(coefficients: Array, affine: Affine) -> Array:
     `affine` maps the output pupils into the input pupil, with arrays (pupil,) of their centers
     `shift`, radii `scale` and directions `rotation`. They must have equal radii, and at least one
     must be decentered, because the series spans the disk out to the farthest center.
+    `affine.mirror` reverses the y of them all. ``rotate(c, exp(iθ))`` turns the axes of
+    coefficients c (pupil, vector, mode) by θ, which may differ along the first axis.
     """
     nterms = len(coefficients)
     order = order_of(nterms)
     max_decenter = np.abs(affine.shift).max()
-    radii, directions, _ = _quadrature(order)
+    radii, directions, _ = _quadrature(order)  # the nodes on the unit disk, as ρ and exp(iθ)
 
     # Step 1: the matrices (ring, row, column) for a center on the +x axis on each ring of nodes.
     matrices = np.zeros((len(radii), nterms, nterms))
@@ -161,8 +168,8 @@ def transform(coefficients: Array, affine: Affine) -> Array:
     transformed = rotated[:, 0] @ matrices.reshape(-1, nterms).T
     at_nodes = rotate(transformed.reshape(len(directions), len(radii), -1), directions.conj())
 
-    # Step 3: integrate over the nodes to form the series, evaluate it at the centers, and apply
-    # each pupil's rotation. A rotation that all share is applied once, to the series itself.
+    # Step 3: `table` integrates over the nodes to form the series. Evaluate it at the centers, and
+    # apply each pupil's rotation. A rotation that all share is applied once, to the series itself.
     series = table(at_nodes.reshape(-1, nterms))
     if (affine.rotation == affine.rotation[0]).all():
         series = rotate(series[None], affine.rotation[0], affine.mirror)[0]

@@ -58,7 +58,12 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
 
 
 def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
-    """Transform coefficients (pupil, vector, mode) without building the matrix."""
+    """Transform coefficients (pupil, vector, mode) without building the matrix.
+
+    An output coefficient is the mean, over the output pupil, of the wavefront times its mode. Nodes
+    and pupils are taken in chunks, so that a block of up to order + 1 modes, on both halves, has
+    about `POINT_BUDGET` elements and stays in the processor's cache.
+    """
     affine, source, target, _ = relative
     pupils, vectors, nterms = coefficients.shape
     order = order_of(nterms)
@@ -74,7 +79,7 @@ def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
                 of_each_pupil = block.reshape(len(block), -1, npoints).swapaxes(0, 1)
                 values[some] += coefficients[some].take(indices, axis=-1) @ of_each_pupil
 
-        # Step 2: integrate them against the output modes, as in `matrix`.
+        # Step 2: integrate them against the output modes. Each order sees only its own parity.
         halves = values.reshape(pupils * vectors, 2, -1)
         by_parity = _even_and_odd(halves[:, 0], halves[:, 1], weights[part])
         for n, (indices, block) in enumerate(by_order(target, order, nodes[part])):

@@ -84,8 +84,8 @@ def matrix(columns: Modes, relative: RelativeGeometry) -> Array:
 def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
     """Return the coefficients (..., mode) on the output pupils, for inputs of complete orders.
 
-    The leading axes of `coefficients` broadcast with the batch of pupils. Trailing orders that are
-    zero are left out of the computation, and restored as zeros.
+    The leading axes of `coefficients` broadcast with the batch of pupils. To save work, `trimmed`
+    drops trailing orders that are zero, and `padded` restores them to the result.
     """
     batch = relative.affine.shape
     nterms = coefficients.shape[-1]
@@ -104,8 +104,9 @@ def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
             nterms,
         )
 
-    # Put the batch axes first, so that the vectors that share a pupil are adjacent. An axis on
-    # which the batch has length 1 runs over vectors, not pupils. `argsort` inverts the permutation.
+    # Group the vectors by pupil, as (pupil, vector, mode), by moving the axes along which the pupil
+    # varies to the front. For example, coefficients (3, 1, mode) on a batch (5,) broadcast to
+    # (3, 5, mode), and are arranged as (5, 3, mode). `argsort` moves the axes back afterward.
     batch_axes = [len(shape) - len(batch) + axis for axis, size in enumerate(batch) if size > 1]
     axes = batch_axes + [axis for axis in range(len(shape) + 1) if axis not in batch_axes]
     arranged = np.broadcast_to(coefficients, (*shape, used_nterms)).transpose(axes)
@@ -126,10 +127,11 @@ def _transform_groups(coefficients: Array, relative: RelativeGeometry) -> Array:
     if route is projection and _prefer_circles(relative, order, pupils * vectors):
         return _transform_via_circles(coefficients, relative)
     use_matrix = _prefer_matrix(route, pupils, vectors, order)
-    # The elements of one matrix, or of the grid (n, m) of one vector, set the size of the chunks.
-    work_size = nterms**2 if use_matrix else (order + 1) ** 2 * 2
+    # Estimate the work arrays: a pupil needs one matrix, or else a grid (n, m) for each vector.
+    elements_per_vector = (order + 1) ** 2 * 2
+    elements_per_pupil = nterms**2 if use_matrix else elements_per_vector * vectors
     result = np.empty(coefficients.shape)
-    for some in chunks(pupils, work_size if use_matrix else work_size * vectors, _CHUNK):
+    for some in chunks(pupils, elements_per_pupil, _CHUNK):
         of_chunk = relative
         if relative.affine.shape:  # a single pupil has no batch to slice
             of_chunk = relative._replace(affine=relative.affine.flat().part(some))
@@ -137,7 +139,7 @@ def _transform_groups(coefficients: Array, relative: RelativeGeometry) -> Array:
             matrices = matrix(noll(nterms), of_chunk)
             np.matmul(coefficients[some], matrices.swapaxes(-1, -2), out=result[some])
         else:
-            for part in chunks(vectors, work_size, _CHUNK):
+            for part in chunks(vectors, elements_per_vector, _CHUNK):
                 result[some, part] = route.transform(coefficients[some, part], of_chunk)
     return result
 
@@ -152,7 +154,7 @@ def _transform_by_series(coefficients: Array, relative: RelativeGeometry) -> Arr
     if relative.source != DISK:
         coefficients = coefficients @ _region_to_circle(relative.source, order)
     result = moving.transform(coefficients, relative.circle.flat())
-    if (relative.target, relative.ellipse) == (DISK, ROUND):
+    if (relative.target, relative.ellipse) == (DISK, ROUND):  # the output is already a circle
         return result
     return result @ _circle_to_region(relative.target, relative.ellipse or ROUND, order).T
 
@@ -197,7 +199,7 @@ def _matrix_via_circles(columns: Modes, relative: RelativeGeometry) -> Array:
         if columns != all_modes:
             transposed = transposed[..., columns.index, :]
         result = transposed.swapaxes(-1, -2)
-    if (relative.target, relative.ellipse) == (DISK, ROUND):
+    if (relative.target, relative.ellipse) == (DISK, ROUND):  # the output is already a circle
         return np.ascontiguousarray(result)
     return _times(_circle_to_region(relative.target, relative.ellipse or ROUND, order), result)
 
@@ -214,7 +216,7 @@ def _transform_via_circles(coefficients: Array, relative: RelativeGeometry) -> A
             relative.source, order
         )
     result = _transform_groups(coefficients.reshape(shape), RelativeGeometry(relative.circle))
-    if (relative.target, relative.ellipse) == (DISK, ROUND):
+    if (relative.target, relative.ellipse) == (DISK, ROUND):  # the output is already a circle
         return result
     to_output_region = _circle_to_region(relative.target, relative.ellipse or ROUND, order)
     return (to_output_region @ result.reshape(-1, shape[-1]).T).T.reshape(shape)
@@ -234,8 +236,9 @@ def _prefer_circles(relative: RelativeGeometry, order: int, vectors: int) -> boo
 def _prefer_matrix(route: ModuleType, pupils: int, vectors: int, order: int) -> bool:
     """Return whether building the matrix and multiplying is faster than `route.transform`.
 
-    Each of the `pupils` has `vectors` wavefronts of this radial order. The thresholds were
-    measured.
+    Each of the `pupils` has `vectors` wavefronts of this radial order. A matrix is built once for
+    each pupil, at a cost that grows steeply with the order, so it pays at a low order with many
+    vectors. The thresholds were measured.
     """
     if route is decentered and pupils == 1 and order <= 20:
         return True
@@ -337,10 +340,10 @@ def _basis_change(
     else:
         projection.matrix(modes, relative, out)
     matrix = out[0].T if transpose else out[0]
-    is_ellipse = target.affine.skew is not None
+    is_ellipse = target.affine.skew is not None  # `skew` is the part that distorts a circle
     if is_ellipse:
         return matrix
-    if not relative.preserves_circles:
+    if not relative.preserves_circles:  # with ellipses excluded, one region is a hexagon
         # A hexagon is symmetric in y and under rotation by 60°. It therefore couples only cosines
         # to cosines and sines to sines, where m ± m' is a multiple of 6. The rest is rounding.
         row_m, column_m = modes.m[:, None], modes.m

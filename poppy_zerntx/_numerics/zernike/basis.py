@@ -174,8 +174,9 @@ def _hexagon_recurrence(order: int) -> list[Array]:
         remove_lower = np.hstack([np.eye(2 * n), -overlap])
         candidates = remove_lower @ rows  # (2n, node)
 
-        # Step 3: combine the candidates to have the leading terms of the Zernikes of order n.
-        # Gram-Schmidt in that sequence gives the hexikes. QR does it, apart from the signs.
+        # Step 3: the matrix `_raise_order(n)` combines the candidates to have the leading terms of
+        # the Zernikes of order n. Gram-Schmidt in that sequence gives the hexikes. QR does it,
+        # apart from the signs.
         q, r = np.linalg.qr((_raise_order(n) @ candidates).T)
         hexikes = q * np.sign(np.diag(r))  # (node, n + 1)
 
@@ -200,11 +201,12 @@ def _raise_order(n: int) -> Array:
         if m == 0:  # x cos θ + y sin θ
             combinations[row, 0, column[1]] = combinations[row, 1, column[-1]] = 1
             continue
-        # A cosine is x cos - y sin, and a sine is y cos + x sin, of the frequency `lower_m`. There
-        # is no sine of frequency 0.
-        combinations[row, int(m < 0), column[lower_m]] = 1
+        # With C and S for the cosine and sine of the frequency `lower_m`, a cosine is x C - y S,
+        # and a sine is y C + x S. There is no S of frequency 0.
+        axis_of_cosine, axis_of_sine = (0, 1) if m > 0 else (1, 0)  # 0 is x, and 1 is y
+        combinations[row, axis_of_cosine, column[lower_m]] = 1
         if lower_m:
-            combinations[row, int(m > 0), column[-lower_m]] = -np.sign(m)
+            combinations[row, axis_of_sine, column[-lower_m]] = -np.sign(m)
     return combinations.reshape(n + 1, 2 * n)
 
 
@@ -222,7 +224,7 @@ def radial_recurrence(obscuration: float, order: int) -> Recurrence:
 
     That procedure builds the R_k in turn at the nodes of a Gaussian quadrature. d_{k-1} is the mean
     of ρ² R_{k-1}², and e_k is the factor that normalizes R_k. Entries that no mode up to `order`
-    needs are left as zeros and ones.
+    needs are left as zeros and ones. Return the `norm` (|m|,) of R_0, and d and e as (k, |m|).
     """
     rho, weights = rings(obscuration, order + 2)  # more than enough for exact means
     square = rho * rho

@@ -100,7 +100,8 @@ def trimmed(coefficients: Array) -> Array:
     An order is dropped only if it is zero in every wavefront of `coefficients` (..., mode). Piston
     is always kept, and an incomplete last order is filled with zeros.
     """
-    if coefficients.ndim == 1 and coefficients.size and coefficients[-1]:  # the common case
+    # The common case needs no search: a single wavefront whose last coefficient is not zero.
+    if coefficients.ndim == 1 and coefficients.size and coefficients[-1]:
         return padded(coefficients)
     used = np.flatnonzero(coefficients.any(axis=tuple(range(coefficients.ndim - 1))))
     nterms = count(order_of(int(used[-1]) + 1)) if used.size else 1

@@ -88,7 +88,8 @@ def moments(values: Array, region: Region, order: int, z: Array) -> Array:
     """
     # The Chebyshev method is written for a single set of values.
     if values.ndim == 1 and _prefer_product(region, order, 1):
-        # The steps of `_by_chebyshev`, transposed and in reverse.
+        # Take the moments of each T_j times each harmonic, combine those into the radial parts
+        # (|m|, k, 1), and then let each mode's phase select the cosine or the sine.
         series = np.zeros((order + 1, order // 2 + 1), complex)  # (|m|, j)
         for part, chebyshevs, harmonics in _factors(region.obscuration, order, z):
             series += harmonics @ (chebyshevs * values[part]).T
@@ -214,14 +215,14 @@ def motions(coefficients: Array, shape_options: ShapeOptions) -> Array:
     """
     pupil = Geometry.of(1.0, shape_options=shape_options)
     order = order_of(coefficients.shape[-1])
-    p, weights = whole_quadrature(pupil.region, order)
+    p, weights = whole_quadrature(pupil.region, order)  # for the mean of a product of two modes
     # The velocity of a rotation is i × p, unless the pupil is elliptical or flipped. In general,
     # map p to the plane, take i times that, and map it back to the unit disk.
     rotation = pupil.affine.backward(1j * pupil.affine.forward(p))
     velocities = weights * np.array([p, rotation])[:, None]  # (growth or rotation, 1, node)
     result = np.empty((4, *coefficients.shape))
     for part in chunks(len(coefficients), len(p), 1 << 19):
-        slopes = gradient(coefficients[part], pupil.region)
+        slopes = gradient(coefficients[part], pupil.region)  # coefficients (x or y, vector, mode)
         along_x, along_y = evaluate(slopes, pupil.region, p)
         rates = velocities.real * along_x + velocities.imag * along_y
         # The rates of growth and rotation include the quadrature weights, so their moments are
