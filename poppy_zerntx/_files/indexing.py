@@ -57,7 +57,8 @@ def to_noll(record: Record, resolved: ResolvedConvention | None, first_index: in
 
     The result has the shape ([wavefront,] Noll mode) and the record's unit. `resolved` is the
     convention that the file or the user gave, or None if neither did, which raises unless the
-    record has (n, m). `first_index` may renumber the record in place.
+    record has (n, m). The modes come from the record's (n, m), or else from its indices, or else
+    from the values' positions. With `first_index=1`, indices from 0 may be raised by 1 in place.
     """
     if first_index is not None:
         _renumber(record, resolved, first_index)
@@ -85,7 +86,8 @@ def to_noll(record: Record, resolved: ResolvedConvention | None, first_index: in
             f"the modes were assumed to have unit RMS, but {record.clues['normalized'].quote}. If "
             f"they have unit peak, pass convention={resolved._replace(normalized=False)}."
         )
-    # The number of modes up to radial order n is at most (n + 2)² / 2.
+    # One high mode makes the result long, so check its size before allocating it. The number of
+    # modes up to radial order n is at most (n + 2)² / 2.
     limits.check_size((*record.values.shape[:-1], (modes.order + 2) ** 2 // 2), "Split the file.")
     return resolved.to_shortest_noll(record.values, modes)
 
@@ -93,9 +95,12 @@ def to_noll(record: Record, resolved: ResolvedConvention | None, first_index: in
 def _renumber(record: Record, resolved: ResolvedConvention | None, first_index: int) -> None:
     """Apply the user's `first_index`, in place, to a record that identifies its own modes.
 
-    Its only use there is to say that the file's 0 is mode 1, in a convention that counts from 1. It
-    may also repeat the file's lowest index. Any other value raises. A record with neither indices
-    nor (n, m) is left alone. `resolved` is None if the convention is unknown.
+    - `first_index=1` turns the indices 0, 1, 2 into 1, 2, 3, unless the convention counts from 0.
+    - A `first_index` that equals the file's lowest index changes nothing.
+    - Anything else raises, as does any `first_index` for a file that has only (n, m).
+
+    A record with neither indices nor (n, m) is left alone. `resolved` is None if the convention is
+    unknown.
     """
     if record.indices is None and record.modes is None:
         return
@@ -104,7 +109,8 @@ def _renumber(record: Record, resolved: ResolvedConvention | None, first_index: 
     if record.indices and lowest_index == 0 and first_index == 1 and pistons_index != 0:
         record.indices = [index + 1 for index in record.indices]
         return
-    # With ANSI's 0, a 1 may mean "this file counts from 1", which would shift every mode.
+    # If piston is 0, as in ANSI, `first_index=1` may mean "starts at tilt" or "calls piston 1".
+    # The two readings differ in every mode, so it raises even if the lowest index is 1.
     is_unclear = first_index == 1 and pistons_index == 0
     if lowest_index != first_index or is_unclear:
         raise ValueError(
@@ -115,11 +121,11 @@ def _renumber(record: Record, resolved: ResolvedConvention | None, first_index: 
 
 
 def _by_position(record: Record, resolved: ResolvedConvention, first_index: int | None) -> Modes:
-    """Return the modes of unlabeled numbers, which start at piston unless told otherwise.
+    """Return the modes of unlabeled numbers, which are consecutive in the convention.
 
-    `first_index` tells otherwise, and so may a remark such as "from Z4". The argument wins, but
-    raises if it contradicts a stated range. A remark's indices mean nothing in a convention that is
-    a list of modes.
+    They start at the user's `first_index`, or else where a remark such as "Z4-Z9" says, or else at
+    the convention's first mode. A `first_index` that contradicts a stated range raises. Remarks are
+    ignored if the convention is a custom list of (n, m), to which their indices would not refer.
     """
     count = record.values.shape[-1]
     start = record.start if isinstance(resolved.ordering, str) else None
@@ -155,8 +161,11 @@ def _first_by_a_remark(record: Record, start: Start, pistons_index: int) -> int:
     """Return the index of the first value of an unnumbered list, given what a remark says.
 
     `start` is the remark's range of modes, and `pistons_index` is the convention's first index, 0
-    or 1. Only a range that starts above 1 moves the first value away from piston, and it must match
-    the number of values. Any other remark that conflicts with the list gives a warning.
+    or 1. For a list of six values:
+
+    - "Z4-Z9" gives 4. If it is only prose, that is a guess, and without guesses it gives piston.
+    - "Z4-Z11" or "from Z4" raises, since a range that starts above 1 must have exactly six modes.
+    - "Z1-Z11" or "no piston" gives piston, with a warning if the values conflict with the remark.
     """
     count = record.values.shape[-1]
     if start.first is not None and start.first > 1:
@@ -254,9 +263,9 @@ def _check_names(record: Record, modes: Modes, resolved: ResolvedConvention) -> 
     """Raise if a mode's name contradicts its index, such as a focus that would be read as tilt."""
     # Not strict, since a file may have no names.
     for name, n, m in zip(record.names, modes.n.tolist(), modes.m.tolist(), strict=False):
-        other_phase = "sin" if m > 0 else "cos"
-        # `_PHASE` finds the words "sin" and "cos". A name with both says nothing.
-        if m and set(_PHASE.findall(name.casefold())) == {other_phase}:
+        wrong_word = "sin" if m > 0 else "cos"
+        # `_PHASE` finds the words "sin" and "cos". A name with both, or m = 0, proves nothing.
+        if m and set(_PHASE.findall(name.casefold())) == {wrong_word}:
             raise ValueError(
                 f"the file calls a mode {name!r:.40}, but it would be read as (n, m) = ({n}, {m}), "
                 "and sines have m < 0. Pass the file's own convention, or correct the signs in its "
@@ -307,27 +316,32 @@ def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
     unit = unit or record.facts.get("usual_unit")  # a format's default, as µm is for .zer files
     if unit is None:
         raise ValueError("the file does not give its values' unit. Pass unit=u.nm or unit='waves'.")
-    # Names such as "Z4 [waves @ 633 nm]" give one reference wavelength for all the phases.
+    # A phase (waves, radians or degrees) needs a wavelength, which has three possible sources.
+    # 1. The table lists wavelengths, but names such as "Z4 [waves @ 633 nm]" refer all to one.
     if units.is_phase(unit) and record.waves and record.waves.reference is not None:
         return units.size(unit, record.waves.reference)
+    # 2. The table lists wavelengths, and each phase is taken at its own.
     if units.is_phase(unit) and record.waves:
         own = own_wavelengths(record.waves, wavelength, record.notes)
         stated = record.settle("wavelength", None)  # by a header or a comment
         if stated is not None and not u.allclose(own, stated, rtol=1e-3):
             record.notes.warnings.append(_TWO_WAVELENGTHS.format(stated))
         return units.size(unit, own)
+    # 3. The file or the user gives a single wavelength. Lengths also come here. They need none, but
+    # one that contradicts the file still raises.
     if record.waves and isinstance(wavelength, u.UnitBase):
-        wavelength = None  # the values are lengths, so the unit of the wavelengths is not needed
-    # Only phases use this wavelength, but one that contradicts the file is an error either way.
+        wavelength = None  # only the unit of the table's wavelengths, so there is nothing to check
     wavelength = record.settle("wavelength", wavelength, inputs.length_quantity)
     return units.size(unit, wavelength)
 
 
 def own_wavelengths(waves: Waves, wavelength: Any, notes: Notes) -> u.Quantity:
-    """Return a table's row or column of wavelengths as lengths, in the shape of `waves.values`.
+    """Return a table's wavelengths as lengths that broadcast with its coefficients.
 
-    `wavelength` is the user's argument: None, the unit of the column, or lengths that must match
-    it. If no unit is known, it is guessed from the size of the numbers, or raises if it cannot be.
+    `waves` has their name, their bare numbers, and their unit if the file gives one. The user's
+    `wavelength` is None, or a unit to use if the file gives none, or lengths. Lengths must match
+    the table's, and are returned in their place. With no unit from either side, it is guessed from
+    the size of the numbers. That raises if no unit is plausible or guesses are off.
     """
     name, column, unit, check_cells, _ = waves  # `unit` is None if the file gives none
     if not np.isfinite(column).all():
@@ -360,7 +374,8 @@ def _matching(waves: Waves, wavelength: Any) -> u.Quantity:
     """
     name, column, unit, *_ = waves
     meters = np.ravel(inputs.positive(wavelength, "wavelength", u.m))
-    if column.ndim == 2:  # (wavefront, 1) rather than (mode,)
+    # The table has one wavelength per wavefront, (wavefront, 1), or one per mode, (mode,).
+    if column.ndim == 2:
         meters = meters[:, None]
     if meters.size in (1, column.size):
         possible_units = [unit] if unit else [u.um, u.nm, u.m, u.mm, u.AA]

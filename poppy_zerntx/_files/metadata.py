@@ -74,7 +74,8 @@ def describe(wfe: OpticState, radius: u.Quantity | None) -> dict[str, Any]:
     entries["obscuration"] = repr(wfe.pupil.region.obscuration)
     entries["outline"] = wfe.pupil.region.outline
     entries["aperture_stop"] = wfe.geometry.aperture_stop
-    if wfe.geometry.pupil_diam:  # only if assigned; optional, so it needs no new format version
+    # `pupil_diam` is None unless the user assigned it. Being optional, it needs no new version.
+    if wfe.geometry.pupil_diam:
         entries["pupil_diam"] = f"{wfe.geometry.pupil_diam!r} m"
     # poppy's shifts, rotation and inclinations. `PLACEMENT` has the unit of each.
     for name, value in wfe.geometry.placement.items():
@@ -107,19 +108,21 @@ def facts(meta: Mapping[Any, Any], nrows: int) -> dict[str, Any]:
         if is_expected and name not in found:
             raise ValueError(f"the header's {name} is missing or damaged. Write the file again.")
 
-    # There is a row for each pupil mode, for each segment or field mode (`count`), at each
-    # wavelength.
+    # Our tables have a row for each pupil mode (`nterms`), for each segment or field mode
+    # (`count`), at each wavelength. Other headers yield none of the three, so they always pass.
     announced = found.get("nterms", nrows) * found.get("count", 1) * found.get("nwavelengths", 1)
     if announced != nrows:
         raise ValueError(
             f"the header announces {announced} coefficients but there are {nrows}, so the file is "
             "cut off or was edited. Write the file again."
         )
+    # A separate "normalized" entry overrides the convention's usual normalization.
     if "convention" in found and "normalized" in found:
         found["convention"] = ResolvedConvention.of(
             found["convention"].ordering, found["normalized"]
         )
-    # `to_table` writes the shifts and angles as one entry. Give each its own key, as our files do.
+    # A table from an optic's `to_table` has one entry such as placed="shift_x=0.1, rotation=30.0",
+    # now parsed to a dictionary. Give each of its items a key, as `write_wfe`'s headers do.
     placed = found.pop("placed", {})
     return found | placed
 
@@ -145,9 +148,10 @@ def _our_entries(entries: dict[str, Any]) -> tuple[dict[str, Any], set[str]]:
 
 def check_version(meta: Mapping[Any, Any]) -> bool:
     """Return whether `write_wfe` wrote this header, and raise for an unknown version."""
-    kind = meta.get("format", meta.get(FITS_KEYWORDS["format"]))
+    # An ECSV header has the lowercase names, and a FITS header has their keywords.
+    writer = meta.get("format", meta.get(FITS_KEYWORDS["format"]))
     version = meta.get("format_version", meta.get(FITS_KEYWORDS["format_version"]))
-    if not (isinstance(kind, str) and kind == _FORMAT):
+    if not (isinstance(writer, str) and writer == _FORMAT):
         return False
     if not isinstance(version, int) or version < 1:
         raise ValueError("the header's format_version is missing or damaged. Write the file again.")

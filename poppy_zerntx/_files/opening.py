@@ -93,5 +93,6 @@ def _refuse_foreign(start: bytes, name: str, advice: str) -> None:
     if name.lower().endswith((".yaml", ".yml")):
         kinds.append("YAML")
     if kinds:
+        # Zygo's text exports get their own advice, since the binary .dat file can be read.
         advice = "Save the .dat file, and pass that to read_map." if "Zygo" in kinds[0] else advice
         raise ValueError(f"this is {kinds[0]}, which is not supported. {advice}")

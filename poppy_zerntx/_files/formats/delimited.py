@@ -13,7 +13,7 @@ only one is "value". `_Parts` is a file split at its header: the lines `above`, 
 
 `names` is the user's list of column names for a file with no header, and `first_index` is their
 index of the first mode. Each is None if left out. `notes` collects the warnings; its `report_guess`
-adds one and returns whether the user allows guesses.
+and `caution` add one only if the user allows guesses, and `report_guess` returns whether they do.
 """
 
 import re
@@ -45,9 +45,9 @@ _LONGEST_UNIT = 7  # letters, as in "degrees"
 
 
 def read(lines: list[Line], names: Sequence[str] | None, first_index: Any, notes: Notes) -> Table:
-    """Parse delimited text as a table. `names` raises if the text has a header of its own."""
-    # Join quoted cells that run over several lines, cut the remarks off the rows, and blank the
-    # name that pandas gives its index column, such as "Unnamed: 0".
+    """Parse delimited text as a table. Raise if `names` is given for text with its own header."""
+    # Join quoted cells that run over several lines, and cut the remarks off the rows. Turn pandas'
+    # header "Unnamed: 0,Z4" into ",Z4", so that its index column has only one form to recognize.
     whole_lines = rows.whole_rows(_without_spreadsheet_lines(lines[:HEAD]) + lines[HEAD:])
     lines = pandas_index.with_empty_corner(list(map(rows.without_remark, whole_lines)), HEAD)
 
@@ -70,6 +70,7 @@ def read(lines: list[Line], names: Sequence[str] | None, first_index: Any, notes
     if not parts.fits_the_rows:
         advice = "If that header is only a title, name the columns, as in names=['j', 'value']. "
     table = rows.to_table(body, parts.delimiter, parts.headings, remarks, notes, advice)
+    # A single column has no indices, so without `first_index` it is assumed to begin with piston.
     if len(table.headings) == 1 and first_index is None:
         _check_the_first_is_piston(body, whole_lines, table)
     return table
@@ -122,8 +123,9 @@ def _check_the_first_is_piston(body: list[Line], whole_lines: list[Line], table:
 def _find_header(lines: list[Line]) -> _Parts | None:
     """Split the file at the first line whose names say where the modes are.
 
-    Return None if there is no such line. A header must fit the row below it. If none does, the last
-    that looks like one is returned, so that the error falls on the row which does not fit.
+    Return None if there is no such line. A header must fit the row below it, as "j,value" fits
+    "4,0.1" but not "4,0.1,7". If none fits, split at the last line that looks like one, with
+    `fits_the_rows=False`, so that the later error names the faulty row.
     """
     misfit: _Parts | None = None
     for i, line in enumerate(lines[:HEAD]):
@@ -138,13 +140,14 @@ def _find_header(lines: list[Line]) -> _Parts | None:
             header = _as_header(line, delimiter)
             if not header:
                 continue
-            # Step 2: has the next row as many cells, and a number among them?
+            # Step 2: has the next row as many cells, apart from empty extra ones, and a number?
             row = split(below, delimiter)
             if _lines_up(row, header) and any(map(_text.is_number, row)):
                 return _Parts(lines[:i], delimiter, header, lines[i + 1 :])
-            # Step 3: if not, remember it, unless it may be a remark, or a title split at spaces.
-            # A later line replaces an earlier misfit, but each line keeps its first delimiter.
+            # Step 3: if not, it may be a header above a damaged row, or else prose. Words split at
+            # spaces count as prose unless the row is shorter than they are, as if it were cut off.
             is_prose = is_comment(line) or (delimiter == " " and len(row) >= len(header))
+            # A later line replaces an earlier misfit, but each line keeps its first delimiter.
             if len(header) > 1 and not is_prose and (misfit is None or len(misfit.above) < i):
                 misfit = _Parts(lines[:i], delimiter, header, lines[i + 1 :], fits_the_rows=False)
     return misfit
@@ -158,9 +161,9 @@ def _lines_up(cells: list[str], header: list[Heading]) -> bool:
 def _as_header(line: Line, delimiter: str) -> list[Heading]:
     """Return the line's headings if they say where the modes are, and otherwise [].
 
-    A line with a number is no header, nor is one split at spaces that has words such as "the". A
-    comment is one only if it begins with an index, or if two of its names, or half of them, have a
-    known meaning.
+    A line with a number is no header. A comment is one only if it begins with an index, or if two
+    of its names, or half of them, have a known meaning. So "# Z4 Z5" is a header, but "# Z4 means
+    defocus" is not.
     """
     names = _names(line, delimiter)
     header = list(map(headings.parse, names))
@@ -169,10 +172,10 @@ def _as_header(line: Line, delimiter: str) -> list[Heading]:
     if len(names) == 1 and re.search("[,;\t]", names[0]):
         return []  # several names, which another delimiter will split
     if delimiter == " " and any(map(_PROSE.fullmatch, names[1:])):
-        return []
+        return []  # a sentence, with a word such as "the", "of" or "to", as in "Z4 to Z9"
     known = sum(heading.role not in ("", "numbered") for heading in header)
     is_remark = is_comment(line) and known < min(2, len(names) / 2) and header[0].role != "index"
-    return [] if is_remark else header  # such as "# Z4 means defocus"
+    return [] if is_remark else header
 
 
 def _without_header(
@@ -180,9 +183,14 @@ def _without_header(
 ) -> _Parts:
     """Split a file in which no names say where the modes are into its titles and its rows.
 
-    The columns may still have names: the user's `names`, labels beside an empty corner cell, a
-    first row of mode indices, or the last line above the numbers. A file with no rows raises, as
-    does `names` beside an empty corner, which marks a header as pandas writes it.
+    The columns may still have names. These are tried in order:
+
+    1. A header as pandas writes it, with an empty first cell: ",a,b". Giving `names` then raises.
+    2. The user's `names`.
+    3. A first row of mode indices: "4,5,6".
+    4. The last line of text above the numbers: "before,after".
+
+    A file with no rows raises.
     """
     body = [line for line in lines if not is_comment(line)]
     if not body:
@@ -229,8 +237,10 @@ def _take_first_row_as_header(
     """Decide whether a first row of whole numbers numbers the columns, and report any guess.
 
     An example is "4, 5, 6" above "0.12, -0.30, 0.05". `lines` begin with that row, and the first 20
-    are examined. If `first_index` is given, a header must count from it. A wrong yes would drop a
-    wavefront, so the row stays data whenever it could be one.
+    are examined. If `first_index` is given, the numbers must count from it. A wrong yes would drop
+    a wavefront, so the row stays data whenever it could be one.
+
+    `is_numbering(values, least)` tests for `least` or more rising whole numbers, none negative.
     """
     first, *others = (
         trimmed(split(line, delimiter)) for line in lines[:20] if not is_comment(line)
@@ -243,11 +253,12 @@ def _take_first_row_as_header(
 
     below = np.array([list(map(_text.number_or_nan, row)) for row in others])
     role = headings.parse(labels[0]).role if labels else ""
+    # A label such as "Noll" above distinct indices heads a column, so the whole row is a header.
     if role == "index" and others and is_numbering(np.sort(below[:, 0]), least=1):
-        return True  # as for "Noll" above 4, 5 and 6, whatever the other names are
+        return True
 
-    # Step 1: it must be of rising whole numbers, after any labels. It takes three if they start at
-    # 0, 1 or 2 with no label, since a row such as "1, 5" may be a mode's index and its value.
+    # Step 1: the numbers must rise like indices, which "wavelength, 450, 550" does only by chance.
+    # Two suffice, unless they start at 0, 1 or 2 with no label: "1, 5" may be an index and a value.
     least = 2 if labels or (numbers[:1] > 2).all() else 3
     if not others or role == "wavelength" or not is_numbering(numbers, least):
         return False
@@ -269,8 +280,8 @@ def _take_first_row_as_header(
     if first_index is not None and (numbers != first_index + np.arange(len(numbers))).any():
         return False
 
-    # Step 4: an empty corner or a label such as "Noll" settles it. Otherwise it is a header only if
-    # guesses are allowed, which both calls below return.
+    # Step 4: an empty corner or a label such as "Noll" settles it. Anything else is a guess: like
+    # `report_guess`, `as_indices` warns and returns True if guesses are allowed, or else False.
     if labels and (not labels[0] or role == "index"):
         return True
     if is_count(numbers):  # 0, 1, 2, ... or 1, 2, 3, ...
@@ -315,6 +326,8 @@ def _is_units(line: Line) -> bool:
     words = [cell.strip("#()[]") for cell in _text.loose_cells(line[1])]
     if len(words) > 1 and not "".join(words).strip("-–—"):  # only dashes
         return True
+    # `spelled` and `stated_unit` give a word's unit or None, but `stated_unit` rejects "PM", which
+    # may mean a primary mirror. So "PM" alone does not make a row of units.
     if not any(map(_text.stated_unit, words)) or any(map(_text.is_number, words)):
         return False
     others = [headings.parse(word) for word in words if not units.spelled(word)]
@@ -336,7 +349,8 @@ def _with_a_row_of_units(parts: _Parts) -> _Parts:
         return parts._replace(above=[*parts.above, line], below=below)
     with_units = []
     for heading, cell in zip(parts.headings, cells, strict=False):
-        # A dash gives an empty unit, which leaves any in the name. An unknown word does not raise.
+        # A dash gives a dimensionless unit, which `parse` ignores, so "value [nm]" keeps its nm.
+        # A word that neither `spelled` nor astropy knows becomes an unrecognized unit.
         unit = units.spelled(cell) or u.Unit(cell.strip("-–—"), parse_strict="silent")
         with_units.append(headings.parse(heading.name, unit))
     return parts._replace(headings=with_units, below=below)
@@ -355,6 +369,7 @@ def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
     last_row = number_rows[-1] if number_rows else ""
     if ";" in last_row:
         return ";"
+    # The pattern matches any space but the one before a unit, as in "wavelength [nm]".
     if "\t" in last_row and not any(map(_SPACE_BETWEEN_CELLS.search, number_rows)):
         return "\t"
     if _has_a_comma_between_cells(last_row, names):
@@ -392,14 +407,16 @@ def _has_a_comma_between_cells(row: str, names: Sequence[str] | None) -> bool:
     is_alone = len(words) == 1 and '"' not in row and len(names or ()) != 1
     are_cells = all(_text.is_number(word) or headings.parse(word).role == "term" for word in words)
     may_be_grouped = are_cells and not is_alone
-    return any("," in word and not _text.is_number(word, may_be_grouped) for word in words)
+    # A decimal comma, as in "4,25", always passes for part of a number.
+    return any("," in word and not _text.is_number(word, grouped=may_be_grouped) for word in words)
 
 
 def _is_title(line: Line, delimiter: str, width: int) -> bool:
     """Return whether a line above the numbers is a title, rather than a row that may be damaged.
 
     `width` is the number of cells in a row. A title has words, and does not begin with a number. If
-    some of its cells are numbers, it must have at least as many words, and another width.
+    some of its cells are numbers, it must have at least as many words, and another width. So above
+    rows of three cells, "Run 7" is a title, but "oops 0.1 0.2" is a row.
     """
     text = line[1]
     cells = trimmed(split(line, delimiter))

@@ -40,7 +40,8 @@ def read(data: bytes, choice: Any, notes: Notes) -> Table:
     hdu = choose(hdus, candidates, choice, "possible coefficient list", "hdu=")
     with reading("this FITS file cannot be read"):
         meta = _keywords_if_intact(hdus[0], hdu, len(data))
-        titles, columns = _image(hdu, meta, notes) if hdu.is_image else _columns(hdu)
+        # One heading and one array for each column. An image that is a map raises here.
+        names, columns = _image(hdu, meta, notes) if hdu.is_image else _columns(hdu)
         remarks = [("a COMMENT", text) for text in hdu.header.get("COMMENT", [])]
         values = _numbers(columns)
 
@@ -48,14 +49,15 @@ def read(data: bytes, choice: Any, notes: Notes) -> Table:
         return f"row {row + 1}", [_text_of(columns[i][row]) for i in chosen]
 
     facts = metadata.facts(meta, len(values))
-    # BUNIT is defined for images, where it must be valid. In a table, an unknown one is ignored.
+    # FITS defines BUNIT only for images, so there an invalid one raises. In a table it is only a
+    # default for columns without a unit, and is ignored if unknown (`spelled` gives None).
     if hdu.is_image and meta.get("BUNIT"):
         facts["unit"] = units.checked(meta["BUNIT"], "BUNIT", phase=True)
     else:
-        unit = units.spelled(str(hdu.header.get("BUNIT")))  # a column's own unit replaces it
-        if unit and unit is not u.rad:  # in a table, radians may be those of a tilt
+        unit = units.spelled(str(hdu.header.get("BUNIT")))
+        if unit and unit is not u.rad:  # radians may be an angle of tilt rather than a phase
             facts["unit"] = unit
-    return Table(titles, values, cells, remarks, facts, notes)
+    return Table(names, values, cells, remarks, facts, notes)
 
 
 def to_bytes(coefficients: table.Table) -> bytes:

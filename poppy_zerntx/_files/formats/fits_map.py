@@ -53,8 +53,9 @@ def from_hdus(hdus: Any, name: str, hdu: Any = None, is_read_map: bool = False) 
 def _pixel_scale(header: dict[str, Any]) -> tuple[float | None, str]:
     """Return the pixel scale in meters or else None, and advice if the header leaves it in doubt.
 
-    PUPLSCAL is always in meters, and comes first. poppy also writes PIXELSCL in arcseconds, so that
-    counts only if PIXUNIT says meters.
+    PUPLSCAL is always in meters, so it wins, with a warning if PIXELSCL differs. PIXELSCL alone
+    counts only if PIXUNIT says meters, since poppy also uses it for arcseconds. Without that, the
+    result is None and advice on what to pass. In every other case the advice is "".
     """
     pixelscl = header.get("PIXELSCL")
     if header.get("PUPLSCAL") is not None:
@@ -132,7 +133,8 @@ def _warn_of_other_axes(header: dict[str, Any]) -> None:
 
     The map is never reoriented. The warning gives the `Pupil` keywords for a fit along those axes.
     """
-    # Column j of `steps` (2, 2) is the world (x, y) of one pixel's step along array axis j.
+    # The columns of `steps` (2, 2) are the world (x, y) of a step of one pixel along the image's x
+    # and y. `keywords` names the header's entries that gave them, such as CDELT1 or CD1_2.
     steps, keywords = _steps(header)
     lengths = np.linalg.norm(steps, axis=0)
     if not lengths.all():

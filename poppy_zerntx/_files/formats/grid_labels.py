@@ -21,6 +21,7 @@ def could_be_labels(cells: list[str]) -> bool:
     even, step = np.linspace(numbers[0], numbers[-1], len(numbers), retstep=True)
     decimals = max(len(cell.replace(",", ".").partition(".")[2]) for cell in cells)
     tolerance = max(abs(step) / 4, 10.0**-decimals)
+    # The first test demands that every step goes the same way, which the tolerance alone does not.
     return bool((step * np.diff(numbers) > 0).all() and np.abs(numbers - even).max() <= tolerance)
 
 

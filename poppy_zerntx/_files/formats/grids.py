@@ -37,29 +37,33 @@ def read(lines: list[Line], encoding: str, first_row: str | None) -> Array:
     """
     # Drop the comments, unless there is nothing else for an error to quote.
     text = [rows.without_remark(line) for line in lines if not rows.is_comment(line)] or lines
-    # A header that begins with pandas' "Unnamed: 0" gets an empty corner cell instead.
+    # Turn pandas' header "Unnamed: 0,0,1" into ",0,1", so that step 2 sees its empty corner.
     text = pandas_index.with_empty_corner(text, rows.HEAD)
 
-    # Step 1: leave out a title.
+    # Step 1: leave out a short title. A longer one is some program's header, whose grid may not be
+    # a wavefront. `_advice_under_a_title` is the error for any text that is not a plain grid.
     delimiter = _delimiter(text)
     body = list(dropwhile(lambda line: _is_title(line, text[-1], delimiter), text))
     title_lines = len(text) - len(body)
     if not body or title_lines > _LONGEST_TITLE:
         raise ValueError(_advice_under_a_title(text, encoding))
 
-    # Step 2: a corner cell that is no pixel comes with labels on both sides.
+    # Step 2: if the first cell is empty or a name, as in "y/x, 0, 1", then the first row and the
+    # first column are labels.
     if _has_a_corner(body, delimiter):
         return _between_labels(body, delimiter, first_row)
+    # Otherwise the first line must be all numbers (`_is_row`), or mostly numbers. The latter is a
+    # damaged row, which is let through so that step 3 can name its bad cell.
     if not (_is_row(body[0]) or _is_meant_as_a_row(body[0], body[-1])):
         raise ValueError(_advice_under_a_title(text, encoding))
     width = _width(body)
     # Under a title, numbers that fill less than half of a row are part of some program's header.
     if title_lines and _is_row(body[0]) and 2 * width < _width(body[-1:]):
         raise ValueError(_advice_under_a_title(text, encoding))
-    if are_columns_of_points((len(body), width)):
+    if are_columns_of_points((len(body), width)):  # ten or more rows of three, like x, y and z
         raise ValueError(_advice_for_points(body, encoding))
 
-    # Step 3: otherwise only pixel numbers are labels.
+    # Step 3: parse the rows, and drop a first row or column that only counts the pixels.
     return _without_pixel_numbers(body, delimiter, width, first_row)
 
 
@@ -142,22 +146,26 @@ def _first_cell(line: Line, delimiter: str) -> str:
 def _table(body: list[Line], delimiter: str, width: int, has_labels: bool) -> Table:
     """Parse rows of `width` cells. `has_labels` is whether the first column holds labels.
 
-    A cell without data must say nan, or it may be empty if the rows have labels.
+    A pixel must be a number or "nan", and anything else raises. It may also be empty if the rows
+    have labels. Without a label, a row of only empty cells would already have been dropped as a
+    blank line, which would shift the map.
     """
     table = rows.to_table(body, delimiter, [Heading()] * width, [], Notes())
     is_gap = np.isnan(table.values)
     is_gap[:, 0] &= not has_labels  # labels may be any text
     for row in np.flatnonzero(is_gap.any(axis=1)).tolist():
         place, cells = table.cells(row, np.flatnonzero(is_gap[row]).tolist())
-        if "" in cells and not has_labels:  # a row of empty cells would have been skipped as blank
+        if "" in cells and not has_labels:
             raise ValueError(
                 f"{place}: a cell is empty. Write nan where there are no data. In pandas, save "
                 "the map with na_rep='nan'."
             )
         for cell in set(cells):
             if cell.lower() not in ("nan", ""):
-                _text.number(cell, place)  # raises
-    if "," in table.marks:  # some cell may have a comma, so raise if it could separate thousands
+                _text.number(cell, place)  # raises the usual error for a cell that is no number
+    # `marks` has the decimal marks that the cells may contain. Commas were read as decimal marks,
+    # so raise if a cell such as "1,035" could mean 1035 instead.
+    if "," in table.marks:
         every_row = table.rows(range(width))
         _text.check_marks((place, cell) for place, cells in every_row for cell in cells)
     return table
@@ -184,8 +192,9 @@ def _delimiter(body: list[Line]) -> str:
     """Return the delimiter of a grid, where " " stands for any white space.
 
     It is judged by the middle line, which is no title, and where a round pupil has the fewest empty
-    cells. Semicolons and tabs come first, since they are never part of a number. A tab at the end
-    of that line may be only padding, so it counts only if the first line begins with one.
+    cells. Semicolons and tabs come first, since they are never part of a number. Tabs that are only
+    at the ends of that line may be padding. They count if the first line begins with a tab too,
+    which then marks an empty corner cell.
     """
     middle_row = body[len(body) // 2][1].strip(" ")
     for mark in ";\t":
@@ -220,10 +229,11 @@ def _advice_under_a_title(body: list[Line], encoding: str) -> str:
     if zemax_map.has_a_grid(body):
         refusal += " Zemax's other grid listings, such as those of intensity, are not wavefronts."
     number_rows = _last_rows(body)
-    if len(number_rows) < 2:
+    if len(number_rows) < 2:  # the file does not end in a block of numbers, so there is no map
         return f"{refusal} {FOR_COEFFICIENTS}"
     above = body[-len(number_rows) - 1]  # the line just above the rows of numbers
-    if _is_meant_as_a_row(above, number_rows[0]):  # and skipping it would lose a part of the map
+    # If that line is mostly numbers, advice to skip it would lose a part of the map.
+    if _is_meant_as_a_row(above, number_rows[0]):
         return (
             f"{refusal} Its {above[0]} is a damaged row, or has another length. Correct that first."
         )

@@ -48,8 +48,8 @@ def to_table(
         raise ValueError("the table has no rows of numbers.")
     width = len(headings) or max(1, len(trimmed(split(lines[0], delimiter))))
     values = np.empty((len(lines), width))
-    # The decimal marks that the cells may contain. A comma later calls for a check that it does not
-    # separate thousands.
+    # The decimal marks that the cells may contain. "1,035" is read here as 1.035, so the table's
+    # users check for thousands separators, but they skip that slow check if `marks` has no comma.
     marks = set()
     # Slices of about 65,000 cells, so that an odd row sends only its own slice down the slow path.
     for part in chunks(len(lines), width, 1 << 16):
@@ -63,8 +63,8 @@ def to_table(
         except ValueError:
             marks |= {",", "."}  # a quoted cell or a grouped number may hold either
             # An error for a row of another length names the line that set the width.
-            model = "the header" if headings else lines[0][0]
-            values[part] = [_by_cell(line, delimiter, width, model, advice) for line in lines[part]]
+            setter = "the header" if headings else lines[0][0]
+            values[part] = [_by_cell(row, delimiter, width, setter, advice) for row in lines[part]]
 
     def cells(row: int, columns: Sequence[int]) -> tuple[str, list[str]]:
         """Return a row's place, as in "line 7", and the text of its cells in these columns."""
@@ -82,8 +82,9 @@ def to_table(
 def whole_rows(lines: list[Line]) -> list[Line]:
     """Return the lines, with those of a quoted cell that runs over several joined into one.
 
-    A line with an odd number of quotes opens a cell if its last quote begins one, and closes it if
-    its first quote ends one. Any other odd quote, such as an inch sign, joins nothing.
+    For example, `4,"primary` and `focus",0.1` become `4,"primary focus",0.1`, at the first line's
+    place. A line with an odd number of quotes opens a cell if its last quote begins one, and closes
+    it if its first quote ends one. Any other odd quote, such as an inch sign, joins nothing.
     """
     if not any('"' in text for _, text in lines):
         return lines
@@ -160,7 +161,8 @@ def _by_numpy(texts: list[str], first: list[str], delimiter: str, width: int) ->
     converters: dict[Any, Any] = {
         i: _text.number_or_nan for i, cell in enumerate(first) if not _text.is_number(cell)
     }
-    # Cells beyond the width must be empty, which makes them 0 here.
+    # Trailing delimiters give cells beyond the width. These become 0 if empty and 1 if not, so that
+    # the final test can refuse any that hold something.
     for i in range(width, len(first)):
         converters[i] = lambda cell: float(bool(cell.strip()))
     if delimiter != ",":  # then a comma is a decimal mark

@@ -42,7 +42,7 @@ def read(lines: list[Line]) -> Record:
         )
     modes = [(n, m) for _, n, m, _ in export.terms]
     record = Record(np.array(export.terms)[:, 3], export.places, modes=modes)
-    # The rows give (n, m), so the convention's part is to say that the modes have unit RMS.
+    # The modes are circle polynomials of unit RMS. ANSI's ordering is moot, since rows give (n, m).
     record.facts = of_circle_polynomials("ansi")
     _add_unit(record, export)
     _add_pupil(record, export)
@@ -73,7 +73,7 @@ class _Export(NamedTuple):
                 export.terms.append([_text.number(cell, place) for cell in cells[:4]])
             elif len(cells) > 1:
                 label = " ".join(cells[0].lower().split())
-                value = ",".join(cell for cell in cells[1:] if cell)  # a decimal comma splits it
+                value = ",".join(cell for cell in cells[1:] if cell)  # rejoin "3,0" as one number
                 export.settings.setdefault((section, label), (place, value))
         return export
 

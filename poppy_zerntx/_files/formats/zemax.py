@@ -68,7 +68,8 @@ def read(lines: list[Line]) -> Record:
     else:
         record, other_lines = _listing(lines, is_whole=kind is not None)  # whole if it has a title
 
-    # Pasted lines are in waves unless the user says otherwise. Under a title, that is certain.
+    # As a stated clue, waves are the default for pasted lines, and another unit= only warns. Under
+    # a title they are also a fact, so another unit= raises.
     record.clues["unit"] = Clue(
         units.WAVES, "Zemax lists its coefficients in waves", is_stated=True
     )
@@ -135,14 +136,15 @@ def _listing(lines: list[Line], is_whole: bool) -> tuple[Record, list[Line]]:
     _check_none_is_truncated(terms, is_whole)
     record = Record(np.array(values), places, indices)
 
-    # Formulas in the radius p tell the two circle listings apart: only Standard has square roots as
-    # norms. An Annular listing has no formulas at all.
+    # Formulas in the radius p reveal the convention even without a title: Standard (Noll) has norms
+    # such as 3^(1/2), and Fringe has none. An Annular listing has no formulas at all.
     formulas = [term.formula for term in terms]
     if any(re.search(r"\bp\b|\dp", formula) for formula in formulas):
         has_norms = "^(1/2)" in "".join(formulas)
         record.facts["convention"] = ResolvedConvention.of("noll" if has_norms else "fringe")
     elif not any(formula.strip() for formula in formulas) and not is_whole:
-        # This clue has no value. It leads to a warning if the pupil's shape is left unstated.
+        # Pasted lines may thus be annular, with an unknown obscuration. This clue sets no value,
+        # but gives a warning if the user passes neither obscuration= nor outline=.
         record.clues["region"] = Clue(None, "the modes have no formulas, as in an Annular listing")
     return record, other_lines
 
@@ -193,11 +195,10 @@ def _check_none_is_truncated(terms: list[_TermLine], is_whole: bool) -> None:
         # What follows the value should be a colon or nothing, not more of a number.
         if re.match(r"[\s;]*[-+.,\d]", term.formula):
             raise ValueError(f"{term.place}: the value is broken in two. Export the listing again.")
-    # The length of each value after its integer part, which includes the decimal mark.
-    decimals = [len(re.sub(r"^[-+]?\d*", "", term.value)) for term in terms]
-    is_last_shorter = len(set(decimals[:-1])) == 1 and decimals[-1] < decimals[0]
-    # Values that someone typed may have any few decimals.
-    is_from_zemax = is_whole or decimals[0] > 6
+    # The number of characters after each value's integer part: 5 for "-0.1124", with the point.
+    tails = [len(re.sub(r"^[-+]?\d*", "", term.value)) for term in terms]
+    is_last_shorter = len(set(tails[:-1])) == 1 and tails[-1] < tails[0]
+    is_from_zemax = is_whole or tails[0] >= len(".123456")
     last = terms[-1]
     if is_last_shorter and is_from_zemax and not last.formula.strip():
         raise ValueError(f"{last.place}: the value {last.value!r} is cut off. Export it again.")
@@ -231,7 +232,8 @@ def _add_settings(record: Record, header: dict[str, Line], kind: str | None) -> 
         for label in labels:
             if label in header:
                 known[name] = header[label]
-        # A whole listing always has these lines, so a missing one has a label in another language.
+        # Every titled listing states its wavelength, and an Annular one its obscuration too. If the
+        # line was not found, its label is in another language, so the user must give the value.
         is_needed = kind == "annular" or (kind is not None and name == "wavelength")
         if is_needed and name not in known:
             title = name.capitalize()

@@ -44,7 +44,7 @@ def read(lines: list[Line]) -> Record:
     if not rows:
         raise ValueError("the file ends before its first coefficient. Export it again.")
 
-    # The rows give (n, m), so the convention's part is to say that the modes have unit RMS.
+    # The modes are circle polynomials of unit RMS. ANSI's ordering is moot, since rows give (n, m).
     facts = of_circle_polynomials("ansi")
     place, radius = header.get("rfit", ("", ""))
     if radius:
