@@ -144,10 +144,11 @@ class Record:
             return used
         if used is None:
             return self._from_a_clue(name, clue)
-        # A weak clue, such as an "M" that may mean meters or a mirror, never questions a value.
+        # The fact or the argument wins, with a warning if the clue differs. `checks_the_argument`
+        # is False for a clue too weak for that, such as an "M" that may mean meters or a mirror.
         if clue.checks_the_argument and not _same(clue.value, used):
             message = f"{name}={_shown(used)} was used, but {clue.quote}."
-            if clue.is_stated:
+            if clue.is_stated:  # no guess is involved, so warn even with guess=False
                 self.notes.warnings.append(message)
             else:
                 self.notes.caution(message)

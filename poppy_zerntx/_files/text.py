@@ -23,7 +23,7 @@ class BadText(ValueError):
     """A line cannot be read. `opening.about` adds advice that suits the kind of file."""
 
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's mark, with which it starts
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -91,7 +91,7 @@ def encoding(data: bytes) -> str:
 
     Text that is neither UTF-16 nor valid UTF-8 is taken to be Latin-1.
     """
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return name
     # Without a mark, UTF-16 shows as a zero in most alternate bytes.
@@ -100,7 +100,7 @@ def encoding(data: bytes) -> str:
         if 2 * alternate.count(0) > len(alternate):
             return name
     try:
-        if not data.isascii():
+        if not data.isascii():  # ASCII is valid UTF-8, and quicker to test
             data.decode("utf-8")
     except UnicodeDecodeError:
         return "latin-1"  # only remarks and µ differ between the code pages
@@ -115,7 +115,7 @@ def numbers(block: list[Line]) -> Array:
     text = " ".join(text for _, text in block).replace(";", " ")
     # float() is fast, but it also accepts 1_0, nan and non-ASCII digits.
     if text.isascii() and "_" not in text:
-        with suppress(ValueError):
+        with suppress(ValueError):  # on failure, fall through to the slow way
             values = np.array(text.replace(",", ".").split(), float)
             if np.isfinite(values).all():
                 return values
@@ -190,9 +190,14 @@ def length_unit(word: str, what: str) -> u.UnitBase:
 def check_marks(cells: Iterable[Line], may_mix: bool = True) -> None:
     """Raise for a table in which a comma or a point might separate thousands.
 
-    A cell such as 1,035 is ambiguous. If the table has both marks, one such cell is an error. With
-    commas alone, they are decimal commas unless every cell is ambiguous. A number such as 1,035.75
-    settles which mark is which. `may_mix` is False if the table is known to contain no point.
+    Cells such as 1,035 and 1.035 are ambiguous, so the other cells decide:
+
+    - Beside 2,500.75, which shows that commas separate thousands, 1,035 raises and 1.035 passes.
+    - Otherwise, if both marks occur, any ambiguous cell raises.
+    - With commas alone, 1,035 passes beside 0,5, but raises if every comma is ambiguous.
+    - With points alone, nothing raises.
+
+    `may_mix` is False if the table is known to contain no point, which allows an early return.
     """
     first_ambiguous: dict[str, Line] = {}  # for each mark
     marks = set()

@@ -24,22 +24,24 @@ _ONE_WAVE = 1.01  # rounding can widen the range of a wrapped phase, as from 2π
 def check(samples: Samples, pupils: Geometry, fits: Fits) -> None:
     """Issue every warning that applies to `fits`, the fits of `samples` on `pupils`.
 
-    A sampled analytic optic is checked only for overflow.
+    `samples.is_measured` is False for a sampled analytic optic, which is checked only for overflow.
     """
     data = samples.data
     refuse_overflow(data.name, data.values, fits)
     if not samples.is_measured:
         return
-    # Of the functions that fit a map, only fit_wfe takes an aperture for it.
+    # `data.name` is the user's argument. Only "opd", that of fit_wfe, comes with an aperture=.
     other_advice = " or an aperture=" if data.name == "opd" else ""
-    # An analytic aperture, the `stop`, is only in the weights. What it blocks is no sign of a fill.
+    # The search for a fill skips samples with no illumination. An analytic aperture, the `stop`, is
+    # only in the weights, so use those in order to skip what it blocks too.
     masked = data if samples.stop is None else data._replace(illumination=samples.weights)
     warn_of_a_fill(masked, fits.used, fits.residual, other_advice)
     if not pupils.shape:  # one pupil, not a batch
         warn_if_misplaced(data.first_frame().valid, samples.layout, pupils, data.name)
+    # Only pixels have neighbors to compare, and `is_wrapped` data have been unwrapped for the fit.
     if samples.layout.scale and not data.is_wrapped:
         _warn_if_wrapped(data, fits.used)
-    if data.sphere is not None:
+    if data.sphere is not None:  # the radius of a reference sphere, in meters
         warn(
             f"{data.name} is a Fresnel wavefront from which poppy has removed a reference sphere, "
             "so the fit is relative to that sphere. Relative to a plane, the OPD at a distance r "

@@ -1,4 +1,9 @@
-"""The modes that a fit includes."""
+"""The modes that a fit includes.
+
+A fit's result is a vector in Noll's order, `length` long, with zeros for the modes not chosen.
+`count(order)` is the number of modes up to a radial order, and `order_of(nterms)` is the radial
+order that the first `nterms` Noll modes reach.
+"""
 
 from typing import Any, NamedTuple
 
@@ -28,8 +33,8 @@ class ChosenModes(NamedTuple):
         nterms = inputs.whole(nterms, "nterms")
         resolved = resolve(convention, "convention")
         resolved.check_region(region, "convention")
-        # In these orderings `nterms` gives the radial order, so refuse a huge one before listing
-        # modes.
+        # Noll and ANSI fill one radial order after another, so a huge `nterms` can be refused
+        # before its modes are listed.
         if resolved.ordering in ("noll", "ansi"):
             limits.check_fit_order(order_of(nterms), "nterms", region.hexagon)
         modes = resolved.modes(nterms, "nterms")
@@ -37,7 +42,8 @@ class ChosenModes(NamedTuple):
         # The result is in Noll's order. Other conventions scatter their modes over it, so they get
         # room for all the modes up to their highest radial order.
         length = nterms if resolved.ordering == "noll" else count(modes.order)
-        return cls(modes, length, is_listed=not isinstance(resolved.ordering, str))
+        is_listed = not isinstance(resolved.ordering, str)  # given as (n, m), and not by a name
+        return cls(modes, length, is_listed)
 
     @property
     def indices(self) -> Array:

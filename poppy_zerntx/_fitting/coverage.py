@@ -38,9 +38,11 @@ def warn_if_misplaced(
     alone may be intended. `valid` takes an index into one frame (y, x), and says which samples
     there have data. `name` is the argument that holds the data.
     """
+    # The pupil's outer edge (`depth` 1) in the `_DIRECTIONS`, which are unit vectors 15° apart.
     edge_on_unit_disk = pupil.region.point(depth=np.array(1), angle=np.angle(_DIRECTIONS))
-    edge = pupil.affine.forward(edge_on_unit_disk)  # the outer edge, in meters
-    # The pupil may reach about one spacing beyond the samples' centers.
+    edge = pupil.affine.forward(edge_on_unit_disk)  # in meters
+    # The pupil may reach about one spacing beyond the samples' centers. For points, estimate that
+    # spacing as if they covered the pupil evenly.
     spacing = layout.scale or math.sqrt(pupil.area / layout.x.size)
     if _warn_if_past_the_frame(edge, layout, spacing, pupil, name):
         return
@@ -59,7 +61,8 @@ def warn_if_misplaced(
         advice = "Check its center and radius against the points."
     # How far the edge extends beyond the data, in the worst direction.
     beyond = max(_extent_along(edge, each) - _extent_along(outermost, each) for each in _DIRECTIONS)
-    if beyond > _PAST_THE_DATA * pupil.reach + spacing:
+    allowed = _PAST_THE_DATA * pupil.reach + spacing  # a small part of the radius, and one sample
+    if beyond > allowed:
         warn(
             f"{pupil} leaves {fraction:.0%} of the data of {name} outside, and also covers an area "
             f"with no data. {advice}"
@@ -96,11 +99,11 @@ def _warn_if_past_the_frame(
 def _fills_a_corner(valid: Callable[..., Array], layout: Layout) -> bool:
     """Return whether a corner of the frame has data, as in a map that was not masked at all.
 
-    `valid` takes an index into the samples, and says which of them have data. The frame of
-    scattered points is the rectangle around them.
+    `valid` takes an index into the samples, and says which of them have data. A scattered point is
+    in a corner if both its x and its y are the least or the greatest of all.
     """
     if layout.scale:
-        return bool(valid(CORNERS).any())
+        return bool(valid(CORNERS).any())  # the four corner pixels
     # A point is at an end if it is within a millionth of the range, which allows for rounding.
     at_an_end_of_x, at_an_end_of_y = (
         np.abs(axis - (axis.min() + axis.max()) / 2) >= (0.5 - 1e-6) * np.ptp(axis)
@@ -114,7 +117,7 @@ def _fraction_outside(valid: Callable[..., Array], layout: Layout, pupil: Geomet
 
     `valid` takes an index into one frame (y, x), and says which samples there have data.
     """
-    placed_region = PlacedRegion.over(pupil, layout.margin)
+    placed_region = PlacedRegion.over(pupil, layout.margin)  # tests positions in meters
     # Take every so many rows, or points, to leave roughly `_COUNTED` samples.
     some: tuple[slice, slice]
     if layout.scale:

@@ -39,18 +39,20 @@ def optic(
     if wavelength is None and input_optics.is_chromatic(input_optic):
         raise ValueError(f"{name} depends on wavelength. Pass wavelength=, such as 1 * u.um.")
     if isinstance(input_optic, poppy.OpticalElement):
-        sampling.check(input_optic, name)
-    own_pixels = sampling.own_pixels(input_optic, name)
+        sampling.check(input_optic, name)  # raises unless it has an OPD in a pupil plane
+    own_pixels = sampling.own_pixels(input_optic, name)  # None unless it is or has an array optic
     layout = layouts.given_layout(own_pixels, mask, request)  # None if neither has pixels
 
-    # An optic with Zernike coefficients is evaluated directly, and only around the pupils. `wfe`
-    # holds those coefficients, and is None for any other optic.
+    # `wfe` is the optic's `OpticState`, or None unless coefficients describe its whole OPD.
     wfe = input_optic
     if not isinstance(input_optic, OpticState):
         wfe = input_optics.read_if_complete(input_optic, wavelength, name)
-    if not wfe:  # otherwise, reading the coefficients gave this warning
+    if not wfe:  # warn that any custom `get_phasor` is ignored, as reading coefficients does
         input_optics.warn_of_own_phasor(input_optic)
-    if wfe and input_optics.is_exact(input_optic):  # not poppy's grid-dependent hexikes
+
+    # Coefficients are evaluated directly, and only around the pupils. `is_exact` is False only for
+    # poppy's hexikes, which poppy orthogonalizes on each grid, and so must sample itself.
+    if wfe and input_optics.is_exact(input_optic):
         layout = layout or layouts.around_pupils(pupils, span=0, request=request, is_cropped=True)
         layout = layout.around(pupils)
         return Measurement(name, _evaluate_on(wfe, layout), wfe.coefficients.unit), layout
@@ -62,7 +64,7 @@ def optic(
         warn_if_chromatic(input_optic, own_pixels.shape, layout.scale * layout.shape[0], request)
         return from_array_optic(input_optic, layout.shape, layout.scale, wavelength, name), layout
 
-    # Any other optic is sampled on a grid that contains all of it.
+    # Any other optic is sampled on a grid `span` meters wide, and then cropped to the layout.
     warn_if_chromatic(input_optic, None, max(sampling.width(input_optic), pupils.width), request)
     layout, span = layouts.for_sampling(input_optic, layout, pupils, request)
     assert layout.scale

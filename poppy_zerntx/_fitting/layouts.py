@@ -65,7 +65,10 @@ class Layout(NamedTuple):
         return cls(x + center.real, y + center.imag, shape, scale)
 
     def around(self, pupils: Geometry) -> "Layout":
-        """Crop a grid to the rows and columns that cross these pupils, and record that `window`."""
+        """Crop a grid's `x` and `y` to the rows and columns that cross these pupils.
+
+        The result keeps the whole frame's `shape`, and its `window` is the slices of the crop.
+        """
         reach = 1.001 * pupils.reach  # so that rounding drops no pixel on an edge
 
         def crossing(axis: Array, centers: Any) -> slice:
@@ -136,14 +139,15 @@ def given_layout(
     grids = {} if pixels is None else {request.name: pixels}
     if mask is not None:
         shape = mask.values.shape
+        # A cube of masks is allowed only for a map, which may be a cube too.
         if len(shape) < 2 or (len(shape) > 2 and pixels is None) or not mask.values.size:
             raise ValueError(f"aperture must be a 2-D array, not of shape {shape}.")
         grids["aperture"] = Pixels(shape[-2:], mask.scale, mask.scale_hint)
-    elif of_aperture := sampling.own_pixels(request.aperture, "aperture"):
+    elif of_aperture := sampling.own_pixels(request.aperture, "aperture"):  # an array optic
         grids["aperture"] = of_aperture
     if not grids:
         return None
-    inputs.refuse("a map whose pixels are already set", npix=request.npix)
+    inputs.refuse("a map whose pixels are already set", npix=request.npix)  # raises if given
 
     # The first grid gives the shape. All that state a pixel size must agree on it, to a tolerance
     # that allows for a size quoted to five digits.
@@ -181,21 +185,23 @@ def around_pupils(
     else:
         scale = pupils.extent / (npix or _NPIX)
         if npix is None:
-            # Enlarge the pixels so that _MOST_NPIX of them reach the pupils, and half as many span
-            # the optic. For the optic they grow at most fourfold, so only a pupil far off the axis
-            # can be left with under a quarter of _NPIX.
+            # Bound the cost of the default grid by enlarging its pixels, until at most _MOST_NPIX
+            # span the centered square and half as many span the optic. For the optic they grow at
+            # most fourfold, so only a pupil far off the axis can set off the warning.
             to_reach_pupils = pupils.width / _MOST_NPIX
             to_span_optic = min(2 * span / _MOST_NPIX, 4 * scale)
             scale = max(scale, to_reach_pupils, to_span_optic)
             across = pupils.extent / scale
-            if across < _NPIX / 4 - 1e-6:
+            if across < _NPIX / 4 - 1e-6:  # exactly fourfold must pass, despite rounding
                 warn(
                     f"The pupil is so far off the axis that poppy's grid has only {across:.0f} "
                     "pixels across it. Pass npix= to confirm or change that."
                 )
         side = pupils.width / scale
-    used = [min(side, length / scale) if is_cropped else side for length in pupils.bounding_box]
-    limits.check_grid(*used)  # raises for too many rows × columns
+    rows, columns = (
+        min(side, length / scale) if is_cropped else side for length in pupils.bounding_box
+    )
+    limits.check_grid(rows, columns)  # raises for too many pixels
     limits.check_grid(side, 1)  # the 1-D axes x and y are built in full, even if cropped later
     side = math.ceil(side - 1e-9)  # rounding error must not add a pixel
     return Layout.of((side, side), scale)

@@ -48,34 +48,38 @@ def illuminated_parts(
 
     `aperture` is an optic, an array, a file or None. Only an analytic optic changes the means,
     because only it can be sampled within a lenslet. The result then has each lenslet's mean
-    amplitude `transmission` inside the pupil, which is otherwise None.
+    amplitude `transmission` inside the pupil, which is otherwise None. Its other fields are those
+    lenslets' indices, their `centers` on the unit disk, and `mean_modes` (mode, lenslet).
     """
     _check_side(side, positions, pupil)
+    # The means must fit in memory. `count(order)` is the number of modes.
     limits.check_size((count(order), len(positions)), "Fit fewer modes, or leave lenslet out.")
     centers = pupil.affine.backward(positions)
-    sides = pupil.affine.linear.backward(side * np.array([1, 1j]))
+    sides = pupil.affine.linear.backward(side * np.array([1, 1j]))  # as two vectors on the disk
     indices, means = _illuminated_means(pupil, order, centers, sides)
     illuminated = IlluminatedLenslets(indices, centers[indices], means, transmission=None)
     is_optic = isinstance(aperture, poppy.OpticalElement)
-    is_analytic = is_optic and not sampling.own_pixels(aperture, "")
+    is_analytic = is_optic and not sampling.own_pixels(aperture, name="")
     if not is_analytic or not indices.size:
         return illuminated
 
     # Where the aperture vignettes a lenslet unevenly, its spot follows the transmitted light, so
     # the means are taken again on samples that are weighted by intensity.
-    sampling.check(aperture, "aperture")
+    sampling.check(aperture, "aperture")  # raises unless it has a transmission in a pupil plane
     amplitude_at = _sample_finely(aperture, positions[indices], side)
     transmission = np.empty(len(indices))
     for some in chunks(len(indices), len(_SAMPLES), 1 << 18):
         # `_SAMPLES` is a fine grid of points in a square of side 1.
         on_the_plane = positions[indices[some], None] + side * _SAMPLES  # (lenslet, sample)
         amplitude = amplitude_at(on_the_plane)
+        # The same samples on the unit disk.
         points = illuminated.centers[some, None] + lenslets.offsets(_SAMPLES, sides)
         inside = pupil.region.holds(points.real, points.imag, radius=1.0)
         amplitude = np.where(inside, amplitude, 0)
         # A lenslet with only a sliver of the pupil may have no sample inside, and then gets 0.
         transmission[some] = amplitude.sum(axis=1) / np.maximum(inside.sum(axis=1), 1)
 
+        # A lenslet whose amplitude is constant inside the pupil keeps its exact means.
         is_uneven = amplitude.max(axis=1) > np.where(inside, amplitude, np.inf).min(axis=1)
         intensity = amplitude[is_uneven] ** 2
         sums = lenslets.weighted_sums(pupil.region, order, points[is_uneven], intensity)
@@ -98,7 +102,7 @@ def _illuminated_means(
     filled = 0
     for some in chunks(len(centers), count(order), 1 << 21):
         chunk_means, fractions = lenslets.exact_means(pupil.region, order, centers[some], sides)
-        (overlapping,) = np.nonzero(fractions)
+        (overlapping,) = np.nonzero(fractions)  # those with some of their area inside the pupil
         means[:, filled : filled + len(overlapping)] = chunk_means[:, overlapping]
         indices.append(some.start + overlapping)
         filled += len(overlapping)
@@ -141,8 +145,9 @@ def _sample_finely(aperture: Any, positions: Array, side: float) -> Callable[[Ar
         np.arange(np.floor((along.min() - side / 2) / scale), (along.max() + side / 2) / scale + 1)
         for along in (positions.real, positions.imag)
     )
-    x, y = scale * (columns + 0.5), scale * (rows + 0.5)
-    sampled = as_illumination(sampling.transmission(aperture, x, y, scale, None, "aperture"))
+    x, y = scale * (columns + 0.5), scale * (rows + 0.5)  # the pixels' centers
+    amplitude = sampling.transmission(aperture, x, y, scale, wavelength=None, name="aperture")
+    sampled = as_illumination(amplitude)  # NaN and noise around zero become 0, which means dark
 
     def amplitude_at(points: Array) -> Array:
         row = (points.imag / scale - rows[0]).astype(int)

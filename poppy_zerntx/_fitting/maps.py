@@ -37,13 +37,13 @@ def fit(
 ) -> WavefrontFit[Any]:
     """Fit the `chosen` modes to `opd`, which is any input of `fit_wfe`, on one pupil or a batch.
 
-    `request` holds the user's arguments on sampling, and `task` the columns to fit and the advice
-    for errors. `optic` builds the fitted optic from one frame's coefficients. `is_moved` says
-    whether it recenters that optic away from the map.
+    `request` holds the user's arguments on sampling. `task` has the `columns` of the design matrix
+    to fit, and the advice for errors. `optic` builds the fitted optic from one frame's
+    coefficients. `is_moved` is True if that optic is recentered, and so no longer lies on the map.
     """
     # Step 1: read the data, whatever their type.
     samples = sample(opd, pupils, request)
-    frames = samples.values.shape[:-2]
+    frames = samples.values.shape[:-2]  # (frame,) for a cube, and otherwise ()
     advice = "Fit fewer frames at a time." if frames else "Fit fewer modes or pupils at a time."
     # The covariance must fit in memory.
     limits.check_size((*frames, *pupils.shape, chosen.length, chosen.length), advice)
@@ -51,7 +51,8 @@ def fit(
     # Step 2: fit them in their own unit, which may be waves, and check them.
     order = chosen.modes.order
     unwrapped = unwrap_phase(samples, pupils, order) if samples.data.is_wrapped else samples
-    # The constant of a wrapped phase is arbitrary, so it must not leak into the chosen modes.
+    # A wrapped phase has an arbitrary constant, which would leak into the chosen modes. If they
+    # lack piston, fit one too, and drop it afterward.
     adds_piston = samples.data.is_wrapped and 0 not in task.columns  # column 0 is piston
     if adds_piston:
         # The -1 tells error messages that one of the columns is not among the chosen modes.
@@ -67,7 +68,7 @@ def fit(
     unit_length = samples.data.size  # of one unit of the values, such as 633 nm for waves
     layout = samples.layout
     residual = fits.residual
-    if unit_length.value != 1:
+    if unit_length.value != 1:  # skip a needless pass over a large array
         residual *= unit_length.value
     fitted = FittedCoefficients(
         unit_length * chosen.in_noll_order(fits.coefficients), chosen.indices, bool(frames)
@@ -110,10 +111,10 @@ def _aperture_coefficients(fits: Fits, chosen: ChosenModes, size: u.Quantity) ->
     The result is ([frame,] [pupil,] Noll mode). Fits with the same samples and weights form a
     group, and share one matrix. `size` is the length of one unit of the values.
     """
-    frames_and_pupils = fits.which.shape
+    frames_and_pupils = fits.which.shape  # `which` has each fit's group
     result = np.empty((*frames_and_pupils, chosen.length))
     # `fits.rows` is the coefficients (fit, chosen mode), and `members` indexes a group's rows.
     for factors, members in fits.groups():
-        matrix = to_aperture_basis(factors, chosen.indices, chosen.length)
+        matrix = to_aperture_basis(factors, chosen.indices, chosen.length)  # (Noll, chosen mode)
         result.reshape(-1, chosen.length)[members] = fits.rows[members] @ matrix.T
     return size * result

@@ -10,8 +10,9 @@ heading's `ordering` is a convention that it names, as "Noll index" does, or Non
 the word beside its number, such as "run".
 
 A "count" is 0, 1, 2, ... or 1, 2, 3, ..., which may only number the rows or columns and say nothing
-of the modes. `guesses.as_indices` warns that some numbers are taken as mode indices, and returns
-False if the user has turned guesses off.
+of the modes. `are_indices` tests for whole numbers from 0 up, and `is_numbering` for increasing
+ones, at least three by default. `guesses.as_indices` warns that some numbers are taken as mode
+indices, and returns False if the user has turned guesses off.
 
 `users_columns` are the positions of the columns of coefficients that the user chose, or [].
 `modes_along` is "rows" if each row is a mode, "columns" if each column is, or None if not given.
@@ -33,36 +34,42 @@ from .table import Table
 
 
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found | None:
-    """Return the wavefronts, one in each column of values, or None if no column is a key."""
+    """Return the wavefronts, one in each column of values, or None if no column is a key.
+
+    Under the header "j, n, m, value", j gives the indices, n and m give the modes, and the last
+    column is the wavefront. Keys are guessed from bare numbers only if the rows seem to be modes.
+    """
     counters = [i for i in table.having("counter") if i not in users_columns]
     others = [i for i in range(len(table.headings)) if i not in users_columns + counters]
+    # One chosen column, or a last one named like "value", is a wavefront that runs down the rows.
     is_one_vector = len(users_columns) == 1 or table.headings[-1].role == "value"
     # A pandas Series is saved as its index and one column of values.
     is_series = bool(counters) and len(others) == 1 and not users_columns
     rows_are_modes = modes_along == "rows" or (not modes_along and (is_one_vector or is_series))
 
-    # Step 1: the keys that their names or their cells show, and then those that only number rows.
+    # Step 1: list the possible keys. First come columns named like "j", and columns of labels.
     labels = _label_columns(table, counters + others)
     keys = [i for i in table.having("index") if table.has_numbers(i)] + list(labels)
     n_and_m = table.having("n")[:1] + table.having("m")[:1]
-    if len(n_and_m) < 2:  # no pair is named, so guess one from the numbers, if at all
+    if len(n_and_m) < 2:  # no pair is named, so guess one, unless there are two keys already
         n_and_m = guesses.pair_of_modes(table, others) if rows_are_modes and len(keys) < 2 else []
     if rows_are_modes or keys or n_and_m:
-        # Step 3 prefers the earlier of equal keys, so put the one nearest to the values first.
+        # Add the leading columns of increasing integers. Step 3 prefers the earlier of equal keys,
+        # so put the one nearest to the values first.
         keys += reversed(_numbering_columns(table, users_columns, n_and_m + keys))
-    # pandas' index is a key only if no other column is named as one. Resetting it calls it "index".
+    # The keys that a label or a name shows. "value" is the first column of "coefficient, value".
     named = [i for i in keys if i in labels or table.headings[i].role in ("index", "value")]
+    # In "index, j, value", the first column is left from pandas' `reset_index`, so drop that key.
     if len(named) > 1 and pandas_index.is_name(table.headings[min(named)].name, may_be_reset=True):
         first, second, *_ = sorted(named)
         keys.remove(first)
-        # The dropped column may have been the real key, if it starts above 1 and the next only
-        # counts.
+        # It may have been the real key, if it starts above 1 and the next key only counts.
         if is_count(table.values[:, second]) and table.values[:, first].min() > 1:
             table.notes.caution("'index' was ignored. If it numbers the modes, rename it 'j'.")
     # With no named key, pandas' index may hold the mode indices. That is a guess unless the layout
     # is known or it is only a count.
     if rows_are_modes and counters and not (named or n_and_m):
-        index = table.values[:, counters[-1]]
+        index = table.values[:, counters[-1]]  # of several, the one nearest to the values
         is_guess = not (is_one_vector or modes_along or is_count(index))
         where = table.title(counters[-1])
         if are_indices(index) and (not is_guess or guesses.as_indices(table.notes, where, index)):
@@ -91,7 +98,7 @@ def _number_the_rows(record: Record, table: Table, key: int, row_labels: list[He
 
     `row_labels` are that column's parsed cells if they are labels such as Z4, and are otherwise
     empty. Labels, and a column with a name such as "j", are always used. Any other column of
-    numbers may only count the rows, so it is used only if the record has no (n, m).
+    numbers may only count the rows, so it is ignored if `record.modes` already has each (n, m).
     """
     ordering = table.headings[key].ordering
     if row_labels:
@@ -102,7 +109,9 @@ def _number_the_rows(record: Record, table: Table, key: int, row_labels: list[He
     elif record.modes is None:
         # These become the indices, unless they are a count, which only hints at the first mode.
         number_by_numbers(record, table.values[:, key], table.title(key))
-    if ordering:  # a key that names its convention speaks for the file, unless a header does
+    # A name such as "Noll index" states the convention. One in `table.facts`, which is from an ECSV
+    # or FITS header, takes precedence.
+    if ordering:
         record.facts["convention"] = table.facts.get("convention", ResolvedConvention.of(ordering))
 
 
@@ -140,11 +149,14 @@ def _numbering_columns(table: Table, users_columns: list[int], known_keys: list[
             is_key = next_heading.role == "value" and len(column) > 1
         elif known_keys:  # a row count before a key, which must not be read as values
             is_key = i < max(known_keys) and is_count(column)
-        else:  # no name tells, so it must stand out: by having no gaps, or by preceding fractions
+        else:
+            # No name tells, so it must stand out from coefficients that are integers: it has no
+            # gaps, as in 4, 5, 6, or a later column has fractions.
             fractions, _ = np.modf(table.values[:, i + 1 :])
             stands_out = guesses.has_no_gaps(column) or np.nan_to_num(fractions).any()
             is_key = is_numbering(column) and bool(stands_out)
-            # A count changes nothing where it is known which columns hold the values.
+            # Warn of the guess, except for a count beside columns that are known to be the values.
+            # The coefficients are then the same whether or not it is a key.
             if is_key and not ((users_columns or table.having("value")) and is_count(column)):
                 is_key = guesses.as_indices(table.notes, table.title(i), column)
         if not is_key:
@@ -167,8 +179,8 @@ def _value_columns(table: Table, keys: list[int], modes_along: str | None) -> li
     others = [i for i in others if table.has_numbers(i)]
     others = guesses.without_summary_columns(table, others)
     kinds = {(table.headings[i].role, table.headings[i].group) for i in others}
-    is_series = len(kinds) == 1 and table.headings[others[0]].role == "numbered"  # run1, run2, ...
-    if len(others) == 1 or is_series or (others and modes_along):
+    are_runs = len(kinds) == 1 and table.headings[others[0]].role == "numbered"  # run1, run2, ...
+    if len(others) == 1 or are_runs or (others and modes_along):
         return others
     names = [heading.name for heading in table.headings]
     raise ValueError(
@@ -183,12 +195,13 @@ def _check_signed(table: Table, m_column: int) -> None:
     column, or gives an amplitude and an angle.
     """
     m = table.values[:, m_column]
-    if m.min() < 0 or m.max() == 0:
+    if m.min() < 0 or m.max() == 0:  # the sines have their own rows, or no mode has a sine
         return
+    # Sines that are all zero lose nothing. An angle that is the same in each row is a field angle.
     for heading, column in zip(table.headings, table.values.T, strict=True):
         is_sine = re.match(r"sine?(?![a-z])", heading.name, re.IGNORECASE) and column.any()
         is_angle = re.match("angle|axis|orientation|phase", heading.name, re.IGNORECASE)
-        if is_sine or (is_angle and np.ptp(column) > 0):  # a field's angle is the same in each row
+        if is_sine or (is_angle and np.ptp(column) > 0):
             raise ValueError(
                 f"with the column {heading.name!r:.40}, each row contains a cosine and a sine "
                 "coefficient. Give each its own row, with m < 0 for the sine."

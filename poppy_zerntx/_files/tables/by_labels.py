@@ -24,7 +24,11 @@ from .table import Table
 
 
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found | None:
-    """Return the wavefronts, or None if the table has another form."""
+    """Return the wavefronts, or None if the table has another form.
+
+    The lines ",4,5,6" and "before,0.1,0.2,0.3" are one wavefront with the modes 4 to 6. Labels that
+    number the modes become the record's indices, unless they are only a count.
+    """
     corner, *others = table.headings
     top = np.array([_text.number_or_nan(heading.name) for heading in others])
     if corner.name or not top.size or np.isnan(top).any():
@@ -58,8 +62,8 @@ def _only_layout(top: Array, side: Array, ncolumns: int) -> str:
 
     `top` and `side` are the labels in the first row and column, with NaN for text, and `ncolumns`
     is the number of columns of values. A single column is one wavefront, whatever its label. A top
-    row that only counts may be pandas' default names, so it numbers the modes only if the side has
-    numbers that cannot.
+    row such as 4, 5, 6 numbers the modes. One that only counts may be pandas' default names, so it
+    does so only if the side has numbers that cannot be indices, such as 0.5, 1.0, 1.5.
     """
     if ncolumns == 1 or not are_indices(top):
         return "rows"

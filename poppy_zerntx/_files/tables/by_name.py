@@ -42,8 +42,9 @@ def find(table: Table, users_columns: list[int], modes_along: str | None) -> Fou
 def _term_columns(header: list[Heading], terms: list[int]) -> list[int]:
     """Return the positions of the columns that hold the wavefront: Z4, and not Z4_err beside it.
 
-    `terms` are the positions of all the columns that are named after a mode. Names that are only an
-    index, such as Z4, are preferred. Failing those, several groups raise, unless one is empty.
+    `terms` are the positions of all the columns that are named after a mode. Plain names, such as
+    Z4, are preferred. Failing those, a single group is used whole, as for M1_Z4 and M1_Z5. Of
+    several groups, the names with no other words are used. M1_Z4 beside M2_Z4 has none, and raises.
     """
     plain = [i for i in terms if not header[i].group and not header[i].mode]
     if plain:
@@ -72,7 +73,7 @@ def _refuse_misspelled_terms(header: list[Heading], plain_numbers: set[int]) -> 
             number = heading.number
             renaming = ""
         elif near := re.match(r"z[ _]?([0-9]{1,30})", heading.name, re.IGNORECASE):
-            number = int(near[1])
+            number = int(near[1])  # the name is no term, but begins like one, as Z4x does
             renaming = f", after renaming it Z{number}"
         else:
             continue

@@ -30,10 +30,12 @@ _DEFAULT_NAMES = {"col", "column", "unnamed", "f", "v", "x", "var"}
 def find(table: Table, users_columns: list[int], modes_along: str | None) -> Found:
     """Return the wavefronts in a table that no other rule recognizes, or raise if in doubt."""
     if len(table.headings) > 1 and not table.having("numbered"):
-        # A column that is called an index but was no key has a bad cell, for which this raises.
+        # A column named like "j" would have been a key if it held numbers. Parse it only to raise
+        # for its bad cell, which says more than an error about the layout.
         table.numbers(table.having("index")[:1])
 
-    # Step 1: the layout. Names that are plain numbers, other than a count, are mode indices.
+    # Step 1: the layout. A header such as "4, 5, 6" lists mode indices, so each column is a mode.
+    # "1, 2, 3" or "c4, c5, c6" could also name wavefronts, so those do not settle it.
     numbered = _numbered_columns(table)  # {position: number}, all of one group
     if numbered and not _only_counts(numbered) and not table.headings[min(numbered)].group:
         modes_along = modes_along or "columns"
@@ -119,11 +121,11 @@ def number_by_the_header(
 ) -> None:
     """Give the record the numbers in the names of the `value_columns` as its mode indices.
 
-    `numbered` maps each column's position to the number in its name, such as 4 for c4. Numbers that
-    are a count are kept only as a hint at the first mode.
+    `numbered` maps each column's position to the number in its name, such as 4 for c4. Columns c4
+    to c6 get the indices 4, 5, 6. Columns c1 to c3 are a count, which only hints at the first mode.
     """
     numbers = np.array([numbered[i] for i in value_columns])
-    # If the whole header is only a count, a subset of its numbers need not be mode indices.
+    # If the user chose c4 to c6 out of c1 to c9, the numbers may still only count the columns.
     # `as_indices` then warns of the guess, or returns False if guesses are off.
     is_guess = _only_counts(numbered) and not is_count(numbers)
     if not is_guess or guesses.as_indices(record.notes, "the header", numbers):

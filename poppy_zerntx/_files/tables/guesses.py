@@ -211,7 +211,9 @@ def _summary_cells(table: Table, is_text: Array) -> list[tuple[int, int, str]]:
     found = []
     for row in np.flatnonzero(is_text.any(axis=1)).tolist():
         place, labels = table.cells(row, columns)
-        if not any(map(_SUMMARY.fullmatch, labels)):  # a quick look, for there may be many rows
+        # For speed, skip most rows by the pattern alone. `_is_summary` applies it too, and also
+        # checks that an extra last word is a unit: "max nm" is a summary, but "max field" is not.
+        if not any(map(_SUMMARY.fullmatch, labels)):
             continue
         for column, label in zip(columns, labels, strict=True):
             if _is_summary(label):
@@ -245,7 +247,7 @@ def from_prose(record: Record, text: str, quote: str) -> None:
     record.start = record.start or _start(words, quote)
 
     orderings = {ORDERINGS[word] for word in re.findall(r"[a-z]+", words) if word in ORDERINGS}
-    wavelength = re.search(_WAVELENGTH, words)
+    wavelength = re.search(_WAVELENGTH, words)  # captures "633" and "nm" in "waves at 633 nm"
     suggested = {
         "convention": orderings.pop() if len(orderings) == 1 else None,
         "unit": _unit(words),
@@ -257,9 +259,9 @@ def from_prose(record: Record, text: str, quote: str) -> None:
     # "PV coefficients" speaks of the normalization, but a figure such as "PV = 120 nm" does not.
     if re.search(_PV_TERMS, re.sub(_PV_FIGURE, "", words)):
         record.clues.setdefault("normalized", Clue(False, quote, checks_the_argument=False))
-    if re.search(_REGION, words):
+    if re.search(_REGION, words):  # "annular", "hexike" or "obscuration 0.3"
         record.clues.setdefault("region", Clue(None, quote))  # not a circle, but of unknown shape
-    if re.search(rf"{_VALUES}\b[^,;]*?{_FACTOR}", words):
+    if re.search(rf"{_VALUES}\b[^,;]*?{_FACTOR}", words):  # "values x1000", within one clause
         record.notes.caution(f"{quote}, {_NOT_APPLIED}")
     _note_peaks_and_surfaces(record, words, quote)
 
@@ -278,7 +280,8 @@ def from_a_name(record: Record, heading: Heading) -> None:
         record.notes.caution(f"{quote}. It was read as coefficients, not as peak-to-valley.")
     if any(map(units.spelled, re.findall(_PER, words))):  # a unit before "/" or "per"
         record.notes.caution(f"{quote}. That is a rate, and it was read as the wavefront itself.")
-    is_factor_in_the_unit = isinstance(heading.unit, u.CompositeUnit)  # as for "[1e-3 waves]"
+    # The factor in "[1e-3 waves]" is applied as part of the unit, so it needs no warning.
+    is_factor_in_the_unit = isinstance(heading.unit, u.CompositeUnit)
     if re.search(f"{_FACTOR}|{_POWER_OF_TEN}", words) and not is_factor_in_the_unit:
         record.notes.caution(f"{quote}, {_NOT_APPLIED}")
     _note_peaks_and_surfaces(record, words, quote)
@@ -288,7 +291,7 @@ def caution_if_the_last_sums_up(notes: Notes, wavefronts: Array, is_labeled: boo
     """Warn if the last wavefront is the sum or the mean of the others, whatever it is called.
 
     `wavefronts` has the shape ([wavefront,] mode). `is_labeled` is whether the last has a name or
-    other text beside it. It takes two others to make a sum, and they must differ in two modes.
+    other text beside it. There must be at least two others, which vary in at least two modes.
     """
     if wavefronts.ndim < 2 or len(wavefronts) < 3:
         return
@@ -296,7 +299,8 @@ def caution_if_the_last_sums_up(notes: Notes, wavefronts: Array, is_labeled: boo
     with np.errstate(all="ignore"):  # a value that is too large is refused later
         total = others.sum(axis=0)
         spread = np.ptp(others, axis=0)
-        # One term may match by chance, and bare rows of a, 2a and 3a are more likely a ramp.
+        # One varying mode may match by chance. Three wavefronts a, 2a and 3a are more likely a
+        # ramp than a sum, unless the last has a label.
         is_ramp = len(others) == 2 and np.allclose(others[1], 2 * others[0], atol=0)
         if np.count_nonzero(spread) < 2 or (is_ramp and not is_labeled):
             return

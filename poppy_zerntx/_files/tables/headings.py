@@ -5,8 +5,9 @@ a unit that ends the title. "Z4 (Focus) [nm]" has the title "z4" and the asides 
 
 A `Heading` holds the meaning. Its `role` is "term" for a mode such as Z4, "value" for coefficients,
 "numbered" for another name with a number, a key of `_ROLES` such as "index", or "" if unknown. Its
-`group` is the words beside the number, such as "err" in Z4_err. `units.spelled(word)` is the unit
-that a word names, or None.
+`group` is the words beside the number, such as "err" in Z4_err. Its `ordering` is a convention that
+the name mentions, by a word in `ORDERINGS` such as "noll". `units.spelled(word)` is the unit that a
+word names, or None.
 """
 
 import re
@@ -91,7 +92,7 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
     # Step 1: take out the factors, the wavelength and the unit. What remains is the title.
     text, scaled_unit = _without_a_factor(text)
     text, wavelength = _without_lengths(text)
-    text, in_degrees = _DEGREES.subn(r"\1", text)
+    text, in_degrees = _DEGREES.subn(r"\1", text)  # "z4_deg" and "z4 [deg]" become "z4"
     words, asides = _title_and_asides(_POWER.sub("", text))  # nm^2 must not be read as nm
     is_unit_stored = bool(str(unit or ""))  # a dimensionless unit prints as ""
     if is_unit_stored:
@@ -109,7 +110,8 @@ def parse(name: str, unit: u.UnitBase | None = None) -> Heading:
 
     # Step 3: the title gives the role.
     title = " ".join(words)
-    if term := _TERM.fullmatch(title):
+    if term := _TERM.fullmatch(title):  # "m8 z5 err" has the family "z" and the group "m8 err"
+        # A mirror joins the group, which sets Z4_PM apart from a plain Z4.
         beside = f"{term['before']} {term['after']} {mirror}".split()
         group = " ".join(word for word in beside if word not in ORDERINGS)
         heading = heading._replace(role="term", number=int(term["number"]), group=group)
@@ -155,7 +157,8 @@ def give_a_layout(headings: list[Heading]) -> bool:
 def _without_a_factor(text: str) -> tuple[str, u.UnitBase | None]:
     """Return a name without the factor before its unit, and the scaled unit or else None.
 
-    For "value [1e-3 waves]" or "value milliwaves", that unit is 0.001 waves.
+    "value milliwaves" gives "value  (waves" and 0.001 waves, and "value [1e-3 waves]" gives the
+    same unit. `_SCALED` captures the unit's `word`, and the 3 of 1e-3 as `power`.
     """
     found = _SCALED.search(text)
     unit = found and units.spelled(found["word"])

@@ -33,14 +33,15 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     """
     table = guesses.without_summary_rows(table)
     users_columns = [] if columns is None else table.choose(columns)
-    # Mark the leading columns that are pandas' index as counters, so that they are not read as
-    # data. With modes along the columns, one named "index" cannot number the modes, so it is
-    # pandas' too.
+    # Give the leading columns that are pandas' index the role "counter", so that they are not read
+    # as data. A column named "index" may be from pandas' `reset_index`, or may number the modes.
+    # If each column is a mode, it can only be pandas'.
     names = [heading.name for heading in table.headings]
     count = pandas_index.count(names, may_be_reset=modes_along == "columns")
     counters = [Heading(name, "counter") for name in names[:count]]
     table = table._replace(headings=counters + table.headings[count:])
-    # Labels such as Z4 select the rows of modes. A row of wavelengths implies a mode in each row.
+    # If rows have labels such as Z4, keep only the modes, and set aside any row labeled
+    # "wavelength". That row has a wavelength for each column, so the columns are the wavefronts.
     table, wavelength_row, start = row_labels.select(table, modes_along)
     modes_along = "rows" if wavelength_row else modes_along
 
@@ -53,6 +54,7 @@ def to_record(table: Table, modes_along: str | None, columns: Any) -> Record:
     )
     record = found.record
     record.start = start or record.start
+    # `table.facts` are those of an ECSV or FITS header.
     record.facts = table.facts | record.facts | {"modes_along": found.modes_along}
     record.settle("modes_along", modes_along)  # raises if the argument contradicts the table
 
@@ -106,7 +108,8 @@ def _add_unit(found: Found, table: Table, first_heading: Heading) -> None:
             raise ValueError(f"the column {name!r} has several units. Use one.")
         stated += cells
 
-    # `stated` has units, the text of a cell, and None where there is neither.
+    # `stated` has units, the text of a cell, and None where there is neither. `units.checked`
+    # parses each, and raises unless it is a length, waves or, with `phase`, radians or degrees.
     present = [unit for unit in stated if unit is not None]
     checked = [units.checked(unit, "the values' unit", phase=True) for unit in present]
     for unit in checked:
@@ -118,11 +121,14 @@ def _add_unit(found: Found, table: Table, first_heading: Heading) -> None:
 
 
 def _add_wavelengths(found: Found, table: Table, row: Table | None) -> None:
-    """Give the record the wavelengths in a row or a column, or else in the value columns' names.
+    """Set `found.record.waves` to the table's wavelengths, if it has any.
 
-    `row` is a row such as "wavelength [nm], 450, 650" as a one-row table, in which every column has
-    that label as its heading. It is None if there is no such row. The wavelengths get the shape
-    (wavefront, 1) if each wavefront has one, and (mode,) if each mode has.
+    They come from the first of these that exists: `row`, a column named like "wavelength", or value
+    columns with names such as "450 nm". They get the shape (wavefront, 1) if each wavefront has
+    one, and (mode,) if each mode has.
+
+    `row` is a line such as "wavelength [nm], 450, 650" as a one-row table, in which every column
+    has that label as its heading. It is None if there is no such line.
     """
     used = [table.headings[i] for i in found.value_columns]
     # Where the cells with wavelengths are. `columns` is empty if the table has none.
@@ -142,9 +148,10 @@ def _add_wavelengths(found: Found, table: Table, row: Table | None) -> None:
     else:
         is_per_wavefront = found.modes_along == "rows" and len(used) > 1
     values = values[:, None] if is_per_wavefront else values  # to broadcast with the coefficients
-    # Beside such cells, a wavelength in every name, as in "Z4 [waves @ 633 nm]", is the reference
-    # for the unit: the values are waves of that, and not of each wavefront's own wavelength.
+    # If cells give the wavelengths and all the names share another, as in "Z4 [waves @ 633 nm]",
+    # the values are waves of that reference, and not of each wavefront's own wavelength.
     is_shared = all(heading.wavelength == used[0].wavelength for heading in used)
     reference = used[0].wavelength if columns and is_shared else None
-    # `source.numbers` raises for a NaN, with its line. It is called only if the wavelengths matter.
+    # The `partial` raises for a cell that is no number. It is deferred, so that a bad cell is an
+    # error only if the wavelengths are needed.
     found.record.waves = Waves(name, values, unit, partial(source.numbers, columns), reference)

@@ -38,7 +38,8 @@ def with_empty_corner(lines: list[Line], head: int) -> list[Line]:
     the first `head` lines. `_NAME` matches "Unnamed: 0" and "level_0".
     """
     for i, ((place, text), (_, below)) in enumerate(pairwise(lines[:head])):
-        # A printed header is as long as its rows, and blank above their index.
+        # `to_string` aligns its columns, so its header is as long as the row below, and blank above
+        # that row's first word, the index: "    Z4" above "0  0.1".
         index = re.match(r"\w+ ", below)
         if index and len(text) == len(below) and text[: index.end()].isspace():
             # Add the empty cell, and quote any "Unnamed: 0" so that its space does not split it.

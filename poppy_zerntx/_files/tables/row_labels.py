@@ -22,9 +22,12 @@ _FIRST_ROWS = 50  # these must show that there are such labels, since parsing th
 def select(table: Table, modes_along: str | None) -> tuple[Table, Table | None, Start | None]:
     """Return the table's rows of coefficients, its row of wavelengths, and its range of modes.
 
-    The row of wavelengths is a table of its own, or None. The range is None unless only some of the
-    labels have a number, as in "focus, Z5, Z6". A table without such labels is returned whole, as
-    is any for which the user's `modes_along` is "columns".
+    Rows labeled "wavelength, focus, Z5, Z6, notes" give a table of the middle three, a table of the
+    first, and the range 4 to 6. The second result is None without a wavelength row. The range is
+    None if all the kept labels have a number, or none has.
+
+    The table is returned whole if it has only one row, if its labels include neither a term nor
+    exactly one wavelength, or if the user's `modes_along` is "columns" (each column is a mode).
     """
     labels = [] if modes_along == "columns" else _labels(table)
     terms = headings.terms(labels)
@@ -37,6 +40,7 @@ def select(table: Table, modes_along: str | None) -> tuple[Table, Table | None, 
     # before it are modes, whatever their labels.
     last_mode_row = terms[-1] if terms and labels[terms[-1]].number == terms[-1] + 1 else 0
     kept = [i for i in range(len(labels)) if i not in waves]
+    # Beside terms, any other row needs a label that may be a mode's: a number, a name or a blank.
     kept = [i for i in kept if not terms or i < last_mode_row or _may_be_a_mode(labels[i])]
     return table.only(kept), row if waves else None, _start([labels[i] for i in kept])
 
@@ -50,7 +54,8 @@ def _labels(table: Table) -> list[Heading]:
     column = min(table.text_columns(), default=len(table.headings))
     # A key is another column that holds mode indices or radial orders.
     has_a_key = any(map(table.has_numbers, set(table.having("index", "n")) - {column}))
-    # Only counters, the columns of pandas' index, may come before the labels.
+    # A key, or columns named like Z4, already give the modes. Text is a label only if nothing but
+    # pandas' index (the role "counter") comes before it.
     if has_a_key or headings.terms(table.headings) or column > len(table.having("counter")):
         return []
     cells = [cell for _, (cell,) in table.rows([column])]

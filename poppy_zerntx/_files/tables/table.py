@@ -70,7 +70,7 @@ class Table(NamedTuple):
             row, column = divmod(int(is_number.argmin()), len(chosen))  # the first bad cell
             place, cells = self.cells(row, chosen)
             _text.number(cells[column], place)  # raises
-        if "," in self.marks:
+        if "," in self.marks:  # `values` read 1,035 as 1.035, so raise if it may mean 1035
             every_cell = ((place, cell) for place, row in self.rows(chosen) for cell in row)
             _text.check_marks(every_cell, may_mix="." in self.marks)
 
@@ -82,7 +82,7 @@ class Table(NamedTuple):
                     "the value columns' units differ in kind, or some have none. Choose those of "
                     "one kind with columns=[...], or give each its unit in the header."
                 )
-            values *= [unit.to(first) for unit in units if unit]
+            values *= [unit.to(first) for unit in units if unit]  # the `if` is for mypy
         return values
 
     def choose(self, columns: Any) -> list[int]:
