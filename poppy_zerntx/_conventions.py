@@ -10,8 +10,11 @@ unit RMS. `Modes` has the arrays `n` and `m`, their zero-based Noll `index`, and
 `padded` appends zeros, by default to the end of a radial order. `norms` are the Noll factors, such
 as √3 for defocus, by which an orthonormal mode exceeds its unnormalized form.
 
-The ordering "wss" is the eleven polynomials of JWST's wavefront sensing software on a hexagon. They
-are not orthogonal, so they convert by the matrix `wss.hexikes()`, of shape (hexike, polynomial).
+The Fringe orderings sort the modes into groups g = (n + |m|) / 2, with (g + 1)² modes through
+group g. The ordering "wss" is the eleven polynomials of JWST's wavefront sensing software on a
+hexagon, each known by the (n, m) of its leading Zernike mode. They are not orthogonal, so they
+convert by the matrix `wss.hexikes()`, of shape (hexike, polynomial). Hexikes are the orthonormal
+modes of a hexagon, in Noll's order.
 """
 
 from collections.abc import Sequence
@@ -58,7 +61,8 @@ class ResolvedConvention(NamedTuple):
     ) -> "ResolvedConvention":
         """Validate a user's ordering and normalization, as given to `Convention`.
 
-        If `normalized` is None, use the usual choice for that ordering.
+        If `normalized` is None, use the usual choice: False for the Fringe orderings and "wss", and
+        True for any other. "wss" cannot be normalized, and raises if that is asked.
         """
         checked = _checked_ordering(ordering, name)
         if normalized is None:
@@ -89,7 +93,10 @@ class ResolvedConvention(NamedTuple):
             )
 
     def modes(self, nterms: int, name: str) -> Modes:
-        """Return the modes of `nterms` coefficients. Errors refer to the argument `name`."""
+        """Return this convention's first `nterms` modes, and raise if it has fewer.
+
+        An explicit list of (n, m) must have exactly that many. Too high a radial order raises too.
+        """
         if not isinstance(self.ordering, str):
             if nterms != len(self.ordering):
                 raise ValueError(
@@ -126,9 +133,11 @@ class ResolvedConvention(NamedTuple):
         if self.ordering in ("noll", "ansi"):
             return _NAMED_MODES[self.ordering](count(given.order))
         if self.ordering == "wss":
-            # Orders 0 to 2 come in turn, but spherical precedes trefoil, so order 3 needs them all.
+            # The first 1, 3 or 6 polynomials complete orders 0, 1 or 2. Order 3 ends with trefoil,
+            # which comes last of all, so any higher order takes all eleven.
             return _wss(count(given.order) if given.order < 3 else len(wss.MODES))
-        # Between circles, a transform never raises (n + |m|) / 2, which is the Fringe group.
+        # Between circles, a transform never increases the Fringe group. Any other can produce every
+        # mode of the highest order n, up to |m| = n, which is in group n.
         group = int((given.n + np.abs(given.m)).max()) // 2 if preserves_circles else given.order
         nterms = (group + 1) ** 2
         if self.ordering == "fringe":
@@ -138,14 +147,16 @@ class ResolvedConvention(NamedTuple):
     def to_noll(self, values: Array, modes: Modes) -> Array:
         """Convert the coefficients of `modes` to orthonormal Noll coefficients of complete orders.
 
-        The result may be `values` itself, not a copy.
+        `values` are in this convention. The result may be `values` itself, not a copy.
         """
         if self.normalized and modes == noll(len(modes)):  # nothing to convert
             return padded(values)
         result = np.zeros((*values.shape[:-1], count(modes.order)))
         if self.ordering == "wss":
-            # Keep the columns of these polynomials, and only the hexikes that the result holds.
-            to_hexikes = wss.hexikes()[: result.shape[-1], wss.positions(modes)]
+            # The matrix has 11 hexikes. A shorter result drops those of higher order than `modes`,
+            # which are zero, and a longer one ends in zeros.
+            columns = wss.positions(modes)  # where each of `modes` is among the 11 polynomials
+            to_hexikes = wss.hexikes()[: result.shape[-1], columns]
             result[..., : len(to_hexikes)] = values @ to_hexikes.T
         else:
             result[..., modes.index] = values if self.normalized else values / norms(modes)
@@ -166,10 +177,12 @@ class ResolvedConvention(NamedTuple):
     ) -> Array:
         """Convert orthonormal Noll coefficients along `axis` to `modes` in this convention.
 
-        Raise a ValueError, which ends with `advice`, if a mode that is not in `modes` has a
-        coefficient above `noise`. That is in the unit of `values`, and broadcasts against them with
-        the modes last. None allows only rounding errors, and infinity allows any loss. For the
-        orthonormal Noll convention, `values` itself is returned, whatever `modes` is.
+        If this convention is orthonormal Noll, `values` itself is returned and `modes` is ignored.
+
+        Otherwise the modes that are not in `modes` are dropped, and `noise` is the largest
+        coefficient that may be lost so: None for rounding errors, or infinity for any. It is in the
+        unit of `values`, and broadcasts against them with the modes last. A larger loss raises a
+        ValueError that ends with `advice`.
         """
         if self.ordering == "noll" and self.normalized:
             return values
@@ -179,12 +192,12 @@ class ResolvedConvention(NamedTuple):
             hexikes = padded(np.moveaxis(values, axis, -1)[..., : len(modes)], len(modes))
             inverse = np.linalg.inv(wss.hexikes()[: len(modes), : len(modes)])
             return np.moveaxis(hexikes @ inverse.T, -1, axis)
-        # A mode beyond the end of `values` must be zero: it is clipped to the last index here, and
-        # then gets the factor 0.
+        # `modes` may reach past the end of `values`. "clip" fills those with the last coefficient,
+        # which the factor 0 then erases.
         result = values.take(modes.index, axis=axis, mode="clip")
-        is_held = modes.index < values.shape[axis]
-        if not (self.normalized and is_held.all()):
-            factors = np.where(is_held, 1.0 if self.normalized else norms(modes), 0.0)
+        is_in_values = modes.index < values.shape[axis]
+        if not (self.normalized and is_in_values.all()):  # or else every factor would be 1
+            factors = np.where(is_in_values, 1.0 if self.normalized else norms(modes), 0.0)
             np.moveaxis(result, axis, -1)[...] *= factors  # in place, through a view
         return result
 
@@ -213,6 +226,7 @@ class ResolvedConvention(NamedTuple):
             # Hexikes come from a recurrence, so they have larger rounding errors than circle modes.
             fraction = 100 * _ROUNDING if self.ordering == "wss" else _ROUNDING
             noise = fraction * np.abs(values).max(axis=-1, keepdims=True)
+        # For each mode that is left out, whether any wavefront in the batch needs it.
         lost = (np.abs(values[..., left_out]) > noise).reshape(-1, left_out.size).any(axis=0)
         if lost.any():
             first = left_out[lost][0]
@@ -267,7 +281,7 @@ def _ansi(nterms: int) -> Modes:
     return Modes(n, 2 * column - n)
 
 
-@tables
+@tables  # caches the result
 def _extended_fringe(nterms: int) -> Modes:
     """Return the first `nterms` Fringe modes, continued beyond the standard set.
 

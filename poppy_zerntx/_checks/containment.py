@@ -4,9 +4,11 @@ A `Geometry` is one pupil or a batch, in meters; its `shape` is that of the batc
 `RelativeGeometry` holds the output pupils in units of the input's radius, centered on the input:
 
 - `source` and `target` are the input and output regions, each with an `obscuration` ratio (0 for
-  none) and a `hexagon` flag.
+  none) and a `hexagon` flag. A hexagon's radius is that of its vertices, and its sides are at
+  `APOTHEM`, or √3/2, of that.
 - `affine` maps the unit disk onto each output pupil. `shift` is its center as x + iy, `scale` its
-  radius, `rotation` a complex factor, and `skew` its elliptical part, or None for a circle.
+  radius, `rotation` a complex factor, and `skew` its elliptical part, or None for a circle. An
+  ellipse has the semi-axes radius and radius × `axis_ratio`, of which either may be the longer.
 
 A pupil's "overhang" is how far it extends past the input's outer edge. Its "excess" is the larger
 of that and how far it reaches into the input's obscuration. Both are in input radii, and count as
@@ -25,9 +27,9 @@ from .._numerics.geometry.region import APOTHEM
 from . import inputs
 
 ROUNDING = 1e-12  # in input radii
-_SAVED_DIGITS = 1e-6
+_MILLIONTH = 1e-6  # bounds the error of six decimals, and the relative error of single precision
 _WIDEST_MARGIN = 1e-3  # in radii
-_LOOKED_AT = 64  # this many points are enough to tell how they were rounded
+_SUBSAMPLE_SIZE = 64  # this many points are enough to tell how they were rounded
 
 
 class PupilOverflowError(ValueError):
@@ -54,21 +56,22 @@ def edge_margin(rows: Array, pupils: Geometry) -> float:
     """Return the fraction of the radius by which points (point, 2) may lie outside an edge.
 
     Rays at the edge of a pupil are often saved in single precision or to six decimals, which moves
-    some of them outward. The margin is a millionth of half the pupils' width, or a millionth of the
-    points' unit if that is larger and they have only six decimals. It is at most `_WIDEST_MARGIN`.
+    some of them outward. The margin covers the larger of those errors, up to `_WIDEST_MARGIN`.
     `rows` are the points, as a Quantity or in meters.
     """
-    largest_coordinate = pupils.width / 2  # of any point in the pupils, in meters
-    error = _SAVED_DIGITS * largest_coordinate
-    subsample = rows[:: 1 + len(rows) // _LOOKED_AT]
+    # Single precision has an error in proportion to the coordinate. Both are in meters here.
+    largest_coordinate = pupils.width / 2  # the largest |x| or |y| in any of the pupils
+    error = _MILLIONTH * largest_coordinate
+    # Six decimals have a fixed error, in the points' own unit: 1 nm for 12.345678 mm.
+    subsample = rows[:: 1 + len(rows) // _SUBSAMPLE_SIZE]
     inputs.real(subsample, "points", u.m)  # raises unless they are lengths
     millionths = 1e6 * np.asarray(subsample, float)
     has_six_decimals = np.abs(millionths - millionths.round()).max(initial=0) < 1e-4
     if has_six_decimals:
         unit = getattr(rows, "unit", None) or u.m
-        error = max(error, _SAVED_DIGITS * unit.to(u.m))
-    # The margin is a fraction of each edge's own radius, so the smallest radius determines it.
-    # That is the obscuration's, or else the distance to a hexagon's side, which covers circles too.
+        error = max(error, _MILLIONTH * unit.to(u.m))
+    # One fraction serves every edge, so it must cover the error on the smallest: the obscuration,
+    # or else a hexagon's side. For a circle, that makes the margin slightly generous.
     smallest_radius = np.min(pupils.radius) * min(1, pupils.shape_options.axis_ratio)
     smallest_radius *= pupils.region.obscuration or APOTHEM
     return float(min(error / smallest_radius, _WIDEST_MARGIN))
@@ -77,8 +80,8 @@ def edge_margin(rows: Array, pupils: Geometry) -> float:
 def relate(source: Geometry, target: Geometry, extrapolate: bool) -> RelativeGeometry:
     """Express the output pupil in the input's coordinates, and check that it lies inside.
 
-    `source` is the input pupil and `target` the output pupil; either may be a batch. The user's
-    `extrapolate` skips the check.
+    `source` is the input pupil and `target` the output pupil; either may be a batch. An output
+    pupil that does not fit raises `PupilOverflowError`, unless `extrapolate` is true.
     """
     if source.shape and target.shape:  # two batches, which must broadcast
         inputs.batch_shape(source=source.shape, target=target.shape)
@@ -105,9 +108,11 @@ def _may_leave(relative: RelativeGeometry) -> bool:
     the input's central obscuration or hides it behind its own. True means only that the exact test
     is needed.
     """
-    if relative.ellipse is None:  # the input is an ellipse, whose coordinates distort circles
+    # `ellipse` is the output's axis ratio (1 if round) and axis angle. It is None if the input is
+    # elliptical, whose coordinates distort circles, so that this test does not apply.
+    if relative.ellipse is None:
         return True
-    axis_ratio, _ = relative.ellipse  # of the output pupil; 1 if it is round
+    axis_ratio, _ = relative.ellipse
     source = relative.source
     offset = abs(relative.affine.shift)
     radius = relative.circle.scale  # of the circle around the output pupil
@@ -117,7 +122,9 @@ def _may_leave(relative: RelativeGeometry) -> bool:
         # The output's own obscuration is sure to hide only the circle of its shorter semi-axis.
         own_obscuration = relative.target.obscuration * relative.affine.scale * min(1, axis_ratio)
         obscuration = source.obscuration - ROUNDING
-        outside |= (offset - radius < obscuration) & (own_obscuration - offset < obscuration)
+        may_overlap = offset - radius < obscuration
+        may_expose = own_obscuration - offset < obscuration
+        outside |= may_overlap & may_expose
     return anywhere(outside)
 
 
@@ -140,14 +147,15 @@ def _refuse(relative: RelativeGeometry, source: Geometry) -> None:
     `source` is the input pupil, which gives the sizes in meters. The error names the largest radius
     that would fit.
     """
-    shape = relative.affine.shape
-    # Far from the origin, the centers themselves are rounded more coarsely, so allow for that.
+    shape = relative.affine.shape  # of the batch, or () for one pupil
+    # A center is rounded to about 1e-15 of its distance from the origin, here in input radii. For
+    # a small pupil far off axis that exceeds `ROUNDING`, so discount it.
     distance = np.broadcast_to(abs(source.affine.shift) / source.affine.scale, shape).ravel()
     excess = np.ravel(_excess(relative)) - 1e-15 * distance
     if excess.max() <= ROUNDING:
         return
     worst = int(excess.argmax())
-    worst_affine = relative.affine.flat().part(np.s_[worst : worst + 1])
+    worst_affine = relative.affine.flat().part(np.s_[worst : worst + 1])  # a batch of one
     source_radius = np.broadcast_to(source.radius, shape).flat[worst]
     # If the outer edge does not account for the excess, the obscuration does.
     is_obscured = _overhang(relative._replace(affine=worst_affine))[0] < excess[worst]
@@ -197,8 +205,8 @@ def _largest_scale(relative: RelativeGeometry, place: Affine) -> float:
         return relative._replace(affine=place._replace(scale=np.array([scale])))
 
     def fits(scale: float) -> bool:
-        # An annulus around the input's obscuration overlaps it less as it grows, so only the outer
-        # edge limits its size.
+        # Bisection needs a test that small sizes pass and large ones fail. An annulus centered
+        # within the input's obscuration overlaps it less as it grows, so test only the outer edge.
         surrounds = (
             relative.target.obscuration and abs(place.shift[0]) < relative.source.obscuration
         )

@@ -36,6 +36,7 @@ class Field(NamedTuple):
 
         The field takes the unit of `radius`, so a plain number makes it dimensionless. `center` is
         a pair (x, y), or None for (0, 0). Angles must be below 90°, where the tangent diverges.
+        That error mentions plain numbers because some callers attach degrees to them first.
         """
         unit = getattr(radius, "unit", None) or u.one
         size = inputs.single(inputs.positive(radius, "field_radius", unit), "field_radius")
@@ -87,8 +88,8 @@ class Field(NamedTuple):
         `name` is the argument's name, and `is_bare` means that the user gave it no unit.
         """
         z = np.asarray(z)
-        # Off axis, a circle in angles is not exactly a circle in their tangents. A point may be in
-        # either.
+        # A circle in angles is not exactly a circle in their tangents, so accept a point that is
+        # inside either. `distance` is from the center, in field radii.
         distance = abs(self.on_plain_disk(z))
         if self.is_angle:
             distance = np.minimum(distance, abs(self.on_disk(z)))
@@ -96,7 +97,7 @@ class Field(NamedTuple):
             return
         advice = "Pass extrapolate=True to continue the series beyond it."
         bare = bare_unit(self.unit)
-        if is_bare and bare != self.unit:
+        if is_bare and bare != self.unit:  # the user may have meant 30″, but 30 was read as 30°
             meaning = "degrees" if self.is_angle else "meters"
             advice = (
                 f"Plain numbers are {meaning}, so give it a unit such as u.{self.unit}. {advice}"

@@ -35,15 +35,15 @@ def real(value: Any, name: str, unit: u.UnitBase | None = None, finite: bool = T
     Plain numbers are taken to be in `unit` already, and None means dimensionless. NaN and infinity
     raise unless `finite` is False.
     """
-    # Shortcuts for one number. A huge integer is left to the checks below, since float() could
-    # overflow.
+    # Shortcuts for one number, with or without a unit. A huge integer is left to the checks below,
+    # since float() could overflow.
     if type(value) is u.Quantity:
         value = _strip(value, name, unit)
     if isinstance(value, float) and math.isfinite(value):
         return float(value)
     if type(value) is int and abs(value) < 1 << 63:
         return float(value)
-    # Only a plain ndarray is sure to have no unit or mask, and to be off the GPU.
+    # Anything but a plain ndarray may still hold units, a mask or GPU data, which `_strip` handles.
     stripped = value if type(value) is np.ndarray else _strip(value, name, unit)
     try:
         array = np.asarray(stripped)
@@ -116,7 +116,10 @@ def length_quantity(value: Any, name: str) -> u.Quantity:
 
 
 def pair(value: Any, name: str, unit: u.UnitBase | None) -> Batch:
-    """Return points (..., 2) as x + iy in `unit`, which is as in `real`. One gives a scalar."""
+    """Return points (..., 2) as x + iy in `unit`: a complex number for one, or else an array.
+
+    Plain numbers are taken to be in `unit` already, and None means dimensionless.
+    """
     # A shortcut for one (x, y). A list of two points goes on to the general case.
     if type(value) in (tuple, list) and len(value) == 2:
         x, y = real(value[0], name, unit), real(value[1], name, unit)
@@ -140,13 +143,15 @@ def point_array(value: Any, name: str) -> Array:
     """Return points (..., 2) as a Quantity in their own unit, or as an array in meters.
 
     An array of that shape is returned as it is, without a copy or any check of its values. A list
-    takes the unit of its first Quantity, or meters if it has any nonzero plain number.
+    takes the unit of its first Quantity: [1 mm, 0] gives [1, 0] mm. Any nonzero plain number is in
+    meters, and makes the whole result so: [1 mm, 2] gives [0.001, 2].
     """
     if isinstance(value, np.ndarray) and value.shape[-1:] == (2,):
         return value
     pair(value, name, u.m)  # raises unless these are points
     units = [unit for unit in _units_in(value) if unit is not None]
-    if units and None not in _units_in(value):
+    has_plain_numbers = None in _units_in(value)  # other than zeros
+    if units and not has_plain_numbers:
         return real(value, name, units[0]) << units[0]
     return real(value, name, u.m)
 
@@ -189,8 +194,8 @@ def coefficients(value: Any, name: str, finite: bool = True) -> tuple[Array, u.U
 def lengths(value: Any, name: str, batch: tuple[int, ...] = ()) -> u.Quantity:
     """Return coefficients (..., mode) as a new Quantity. Plain numbers are meters, as in poppy.
 
-    `value` may also be a dict of Noll indices to values, each of which is broadcast to the shape
-    `batch`. None raises, and so does a unit that is not a length.
+    `value` may also be a dict such as {4: 50 * u.nm}, keyed by Noll index. Only a dict uses
+    `batch`, and gives the shape (*batch, mode). None raises, as does a unit that is not a length.
     """
     if value is None:
         raise ValueError(
@@ -216,8 +221,9 @@ def by_index(
 ) -> tuple[Array, u.UnitBase | None]:
     """Convert a dict {index: coefficient} to an array (*batch, mode), and its unit or else None.
 
-    The keys count from `first`, and the modes that are left out are zero. Each coefficient is one
-    number, or has the shape `batch`. `ordering` is the word before "index" in an error.
+    The keys count from `first`, and missing modes are zero: {3: 5.0} gives [0, 0, 5] by default.
+    Each coefficient is one number, or has the shape `batch`, which is () or (segments,).
+    `ordering` is the text before "index" in an error, with its trailing space, or "".
     """
     indices = [whole(index, f"each {ordering}index in {name}", first) for index in value]
     nterms = max(indices, default=first) - first + 1
@@ -330,8 +336,9 @@ def shape_options(
 ) -> ShapeOptions:
     """Validate the flip and shape keywords of a `Pupil`.
 
-    `ratio` is its `axis_ratio`, the factor by which an ellipse is scaled across the direction
-    `axis`. That is its `axis_angle`, in degrees if it has no unit.
+    `axis` is the keyword `axis_angle`: the direction of an ellipse's semi-axis of length `radius`,
+    in degrees if it has no unit. `ratio` is `axis_ratio`: the other semi-axis divided by that one.
+    `obscuration` is the inner radius divided by the outer, and `outline` is "circle" or "hexagon".
     """
     # The defaults need no checks, which would slow a loop over new pupils. The types are tested
     # first, since == is not a plain bool for an array.
@@ -404,9 +411,10 @@ def batch_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
 def _strip(value: Any, name: str, unit: u.UnitBase | None) -> Any:
     """Return a value, or a nested list of them, as plain numbers in `unit` and off the GPU.
 
-    None means dimensionless. An incompatible unit or a masked entry raises.
+    Call this before `np.asarray`, which would silently drop units and masks, even inside a list.
+    A `unit` of None means dimensionless. An incompatible unit or a masked entry raises.
     """
-    # numpy would silently drop units and masks, even inside a list.
+    # A shortcut for a plain Quantity. A subclass may have a mask, which must be checked first.
     if type(value) is u.Quantity and value.unit is unit:
         return value.value
     if isinstance(value, list | tuple):

@@ -43,7 +43,7 @@ def check_fit_modes(modes: Modes, hexagon: bool) -> None:
 
 
 def _check_fit(order: int, name: str, hexagon: bool, advice: str) -> None:
-    """Raise for a fit above the limit on its radial order. `advice` ends the error."""
+    """Raise if a least-squares fit to data has too high a radial order. `advice` ends the error."""
     limit = _fit_limit(hexagon)
     if order > limit:
         where = " on a hexagon" if hexagon else ""
@@ -59,7 +59,7 @@ def _fit_limit(hexagon: bool) -> int:
 
 
 def check_field_order(order: int, name: str) -> None:
-    """Raise for a series over a field above the limit."""
+    """Raise if a Zernike series over the field of view has too high a radial order."""
     if order > MAX_FIELD_ORDER:
         raise ValueError(
             f"{name} reaches radial order {order}, above the limit of {MAX_FIELD_ORDER} for a "

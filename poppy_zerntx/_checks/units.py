@@ -64,7 +64,11 @@ def readable(unit: u.UnitBase) -> u.UnitBase:
 
 
 def size(unit: u.UnitBase, wavelength: u.Quantity | None) -> u.Quantity:
-    """Return the length that one `unit` stands for. Only a phase needs the `wavelength`."""
+    """Return the length that one `unit` stands for, such as `wavelength` / 2π for a radian.
+
+    `unit` is a length or a phase: radians, degrees or a multiple of `WAVES`. A phase raises if
+    `wavelength` is None.
+    """
     if is_length(unit):
         return 1.0 * unit
     if wavelength is None:

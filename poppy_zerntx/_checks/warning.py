@@ -41,10 +41,10 @@ class ZernikeWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a `ZernikeWarning` that points at the user's line, however deep the call is."""
-    if _IS_QUIET.get():  # inside `quietly`
+    if _IS_QUIET.get():  # true inside a `with quietly()` block
         return
     frame = sys._getframe()  # noqa: SLF001
-    level = 1
+    level = 1  # counts the frames up to the first one outside the package's directory
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame = frame.f_back
         level += 1
@@ -70,7 +70,8 @@ def quietly() -> Iterator[None]:
 def without_astropy_warnings() -> Iterator[None]:
     """Silence astropy while it reads a file.
 
-    This adds one filter and removes that same one, which is safe in any order of threads.
+    `warnings.catch_warnings` restores the whole list of filters, which can undo another thread's
+    changes. This adds one filter and removes that same one, so threads may finish in any order.
     """
     ignore = "ignore", None, AstropyWarning, None, 0  # action, message, category, module, line
     filters: Any = warnings.filters

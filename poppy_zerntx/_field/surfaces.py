@@ -1,16 +1,20 @@
 """The exact sum, over a field, of the wavefronts in a beam's footprints on several surfaces.
 
 Field positions and radii are given as the tangents of their angles, with a position as
-tan x + i tan y. A "table" holds the coefficients (field mode, pupil mode) of the double series.
+tan x + i tan y. The wavefront is a double Zernike series, over the field and over the pupil, and a
+"table" holds its coefficients (field mode, pupil mode).
 
 A `Geometry` is a pupil, or a batch of them if its `shape` is not (). Its `affine` maps the unit
 disk to the plane, with a `skew` if it is elliptical and `mirror` if it is flipped. Its `region` is
 `DISK`, an annulus or a hexagon. `transformed` carries Noll coefficients from one pupil to another.
 
+A surface's "conjugate plane" is its image in the space of the telescope's pupil. An atmospheric
+layer lies in that plane itself, whereas a mirror's image may differ from it in size and place.
+
 A `_MovingFootprint`, or "beam", has a `surface` with its `pupil` and `coefficients`, and the
 `distance` in meters from the telescope's pupil to that surface's conjugate plane. The on-axis beam
 is `axial` on that plane and `footprint` on the surface itself. For other field positions, `at`
-gives the footprints, and `step` gives their decenters in their own radii.
+gives the footprints, and `step` gives their decenters as x + iy, in their own radii and axes.
 """
 
 from typing import Any, NamedTuple
@@ -70,34 +74,36 @@ class _MovingFootprint(NamedTuple):
     def series(self, tangent: float) -> Array:
         """Return the table for a field of radius `tangent`, in the unit of the surface.
 
-        One transform to the meta-pupil, the circle around all the footprints, gives the whole
-        table. Where that would be inexact, the surface is transformed at each node of a quadrature
-        over the field instead.
+        The fast way is one transform to the meta-pupil, the circle around all the footprints, from
+        which `moving.series` derives the whole table. Where that would be inexact, the surface is
+        transformed to the footprint at each node of a quadrature over the field, and `moving.table`
+        projects those results onto the field modes.
         """
-        coefficients = trimmed(self.surface.coefficients.value)
+        coefficients = trimmed(self.surface.coefficients.value)  # without trailing orders of zeros
         surface = self.surface.pupil
         if not self.distance:  # the beam does not move, so only the constant field mode remains
             return transformed(coefficients, surface, self.footprint)[None]
 
         # The meta-pupil contains all the footprints. It has their shape, but is unobscured
         # and has no corners.
-        beam = self.footprint
+        on_axis = self.footprint
         step = self.step(complex(tangent))  # at the edge of the field
-        growth = 1 + abs(step)
-        outline = beam.shape_options._replace(obscuration=0.0, outline="circle")
-        meta_pupil = Geometry.of(growth * beam.radius, beam.center, beam.angle, outline)
+        growth = 1 + abs(step)  # the meta-pupil's radius, in footprint radii
+        outline = on_axis.shape_options._replace(obscuration=0.0, outline="circle")
+        meta_pupil = Geometry.of(growth * on_axis.radius, on_axis.center, on_axis.angle, outline)
         order = order_of(len(coefficients))
         if not self._is_exact_through(meta_pupil, order):
             at_nodes = transformed(coefficients, surface, self.at(tangent * moving.nodes(order)))
             return moving.table(at_nodes)
 
-        # On the meta-pupil's unit disk, the footprint is a circle that orbits the center.
+        # On the meta-pupil's unit disk, the circle around the footprint has the radius 1 / growth.
+        # For the point z of the field's unit disk, its center is at z × step / growth.
         on_meta_pupil = transformed(coefficients, surface, meta_pupil)
         of_circles = moving.series(on_meta_pupil, step=step / growth, scale=1 / growth)
-        if beam.region == DISK:
+        if on_axis.region == DISK:
             return of_circles
         # Re-expand each row on the beam's annulus or hexagon within that circle.
-        return transformed(of_circles, Geometry.unit(DISK), Geometry.unit(beam.region))
+        return transformed(of_circles, Geometry.unit(DISK), Geometry.unit(on_axis.region))
 
     def _is_exact_through(self, meta_pupil: Geometry, order: int) -> bool:
         """Return whether the transform can go via the meta-pupil without losing precision.
@@ -107,22 +113,27 @@ class _MovingFootprint(NamedTuple):
         surface's obscuration or past its edge, since rounding errors grow there with the order.
         """
         if self.axial.affine.skew is not None or self.axial.affine.mirror:
-            # As the field point circles the axis, the series needs the footprint to circle the same
-            # way in its own coordinates. An elliptical or flipped beam does not.
+            # That route takes the decenter to be one complex factor times the field position. In
+            # the coordinates of an elliptical or flipped beam, it is stretched or mirrored instead.
             return False
         if self.surface.pupil.region == DISK and not self.footprint.region.hexagon:
-            return True  # the meta-pupil reaches no further than the footprints themselves
+            # There is no obscuration, and round footprints sweep out the meta-pupil's whole edge,
+            # so it reaches no further than they do.
+            return True
         return is_accurate_via_circles(RelativeGeometry.of(self.surface.pupil, meta_pupil), order)
 
     def fits(self, tangent: float) -> bool:
         """Return whether the beam stays on the surface throughout a field of radius `tangent`."""
-        # The beam is farthest out at the edge of the field. `_EDGE` samples the unit circle.
+        # Try the axis, and the edge of the field, where the beam is farthest out. `_EDGE` samples
+        # the unit circle.
         tried = np.r_[0, tangent * _EDGE]
-        # It may also cross the surface's obscuration at an inner field point, so try the one that
-        # puts a lit point of the beam, halfway between its edges, on the obscuration's center.
+        # A beam that moves may clear the surface's obscuration at all of those, yet cross it in
+        # between. So also try the field position that puts a lit point of the beam on its center.
         if self.surface.pupil.region.obscuration and self.distance:
-            in_the_beam = self.footprint.region.point(depth=np.array(0.5), angle=np.array(0.0))
-            decenter = self.footprint.affine.backward(self.surface.pupil.center) - in_the_beam
+            # Both points are on the footprint's unit disk. A depth of 0.5 is between its edges.
+            lit_point = self.footprint.region.point(depth=np.array(0.5), angle=np.array(0.0))
+            obscured_point = self.footprint.affine.backward(self.surface.pupil.center)
+            decenter = obscured_point - lit_point
             # This inverts `step`, from a decenter to a field position.
             crossing = self.axial.affine.linear.forward(decenter) / self.distance
             if abs(crossing) <= tangent:
@@ -148,23 +159,25 @@ def table(
     extrapolate: bool,
     wavelength: Any,
 ) -> u.Quantity:
-    """Return the table summed over the surfaces, in the unit of the first.
+    """Return the sum of the surfaces' tables over `field`, in the unit of the first surface.
 
     `surfaces` are Zernike optics, read at `wavelength`, whose conjugate planes lie at `distances`
     from the telescope's `pupil`. `source_height` is the distance of a laser guide star, or None for
-    infinity. `footprints` has the on-axis beam on each surface, or is None if they lie in those
-    planes. A beam that leaves a surface within `field` raises, unless `extrapolate` is true.
+    infinity. `footprints` has a `Pupil` for the on-axis beam on each surface. None means that each
+    surface lies in its own conjugate plane, so that its footprint follows from `pupil`. A beam that
+    leaves a surface within `field` raises, unless `extrapolate` is true.
     """
     beams = _moving_footprints(surfaces, distances, pupil, source_height, footprints, wavelength)
-    tangent = field.flat(field.radius).real  # of the field's angular radius
+    tangent = field.flat(field.radius).real  # `flat` takes the tangent of an angle
     if not extrapolate:
         _check(beams, field, tangent)
     unit = beams[0].surface.coefficients.unit
     size = count(max(order_of(len(beam.surface.coefficients)) for beam in beams))
-    total = np.zeros((size, size))
+    total = np.zeros((size, size))  # the field needs the same radial order as the pupil
     for beam in beams:
-        warn_if_truncated(beam.surface, beam.footprint)  # if it is a fit with a large residual
-        contribution = beam.series(tangent)
+        # Warn if the surface is a fit whose residual exceeds the wavefront in this footprint.
+        warn_if_truncated(beam.surface, beam.footprint)
+        contribution = beam.series(tangent)  # this surface's table, smaller if its order is lower
         contribution *= beam.surface.coefficients.unit.to(unit)
         total[: contribution.shape[0], : contribution.shape[1]] += contribution
     return total << unit
@@ -180,9 +193,10 @@ def _moving_footprints(
 ) -> list[_MovingFootprint]:
     """Validate the arguments of `FieldWFE.from_surfaces`, and return each surface's footprint.
 
-    `surfaces` is one Zernike optic or a list, to be read at `wavelength`. `distances` has a length
-    for each, and `footprints` is None or has a `Pupil` or None for each. `source_height` is the
-    distance of a laser guide star, or None for infinity.
+    `surfaces` is one Zernike optic or a list, to be read at `wavelength`. Their conjugate planes
+    lie at `distances` from the telescope's `pupil`. `source_height` is the distance of a laser
+    guide star, or None for infinity. `footprints` is None, or has for each surface the `Pupil` of
+    the on-axis beam there, or None.
 
     Where the user gave no footprint, the surface lies in its conjugate plane, so the footprint is
     the axial beam there. One that the user gave takes the obscuration and the outline of `pupil`.
@@ -205,7 +219,7 @@ def _moving_footprints(
         )
     beams = []
     for i, (optic, distance, own) in enumerate(zip(surfaces, meters.tolist(), given, strict=True)):
-        input_optics.refuse_map(optic, f"surfaces[{i}]", _FOR_MAPS)
+        input_optics.refuse_map(optic, f"surfaces[{i}]", _FOR_MAPS)  # maps lack coefficients
         surface = input_optics.read(optic, wavelength, name=f"surfaces[{i}]")
         if surface.geometry.field:  # None unless the optic is a series over a field
             raise TypeError(f"surfaces[{i}] varies over the field already. Add it to the result.")
@@ -229,8 +243,8 @@ def _moving_footprints(
 def _check(beams: list[_MovingFootprint], field: Field, tangent: float) -> None:
     """Raise if the beam leaves a surface, and name the surface that limits the field most.
 
-    `tangent` is the radius of `field`. The beam is also checked against any mask of each surface,
-    on the axis and at 36 points around the edge of the field.
+    `tangent` is the radius of `field`. A `poppy.ZernikeWFE` is zero outside its own aperture mask,
+    which may differ from its pupil, so a beam that leaves that mask raises too.
     """
     leaving = [i for i, beam in enumerate(beams) if not beam.fits(tangent)]
     if leaving:
@@ -244,7 +258,8 @@ def _check(beams: list[_MovingFootprint], field: Field, tangent: float) -> None:
             f"{advice}, or pass extrapolate=True to continue the surface's polynomial."
         )
     for beam in beams:
-        input_optics.check_mask(beam.surface.geometry, beam.at(np.r_[0, tangent * _EDGE[::20]]))
+        tried = np.r_[0, tangent * _EDGE[::20]]  # the axis, and every 10° around the field's edge
+        input_optics.check_mask(beam.surface.geometry, beam.at(tried))
 
 
 def _advice(beam: _MovingFootprint, widest: float, field: Field) -> str:
@@ -261,7 +276,8 @@ def _advice(beam: _MovingFootprint, widest: float, field: Field) -> str:
             "It fits only on the optical axis, where it already reaches the edge of the surface. "
             "Give that surface the distance 0 if it is the stop. Otherwise use a smaller pupil"
         )
-    # Only the directions `_EDGE` were tried, so advise the circle inscribed in their polygon.
+    # `widest` was tested only at the points `_EDGE` around the field's edge. To be safe between
+    # them, advise the circle inscribed in their polygon.
     angle = np.arctan(widest * np.cos(np.pi / len(_EDGE))) * u.rad
     radius = containment.rounded_down(angle.to_value(field.unit))
     return f"The largest field_radius that fits is {radius} {field.unit}. Use that"

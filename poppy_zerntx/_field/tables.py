@@ -57,10 +57,14 @@ def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any)
     """Validate the arguments of `FieldWFE.fit`, and select the rows that have data.
 
     `positions` has the shape (..., 2) and `coefficients` (..., pupil mode). `radius` and `center`
-    are those of the field, or None if left out. `fill` is a value or a list, None for none, or
-    False to confirm that every value is data. A row is left out if it has a NaN, a masked value or
-    a nonzero `fill` value. `fill=0` leaves out the rows that are entirely zero.
+    are those of the field; None gives the smallest radius that holds the positions, and (0, 0).
+    `fill` is a value or a list, None for none, or False to confirm that every value is data.
+
+    A row is left out if it has a NaN, a masked value or a nonzero `fill` value. Zero is a common
+    coefficient, so it marks only whole rows: `fill=[0, -999]` leaves out the rows [0, 0] and
+    [5, -999], but keeps [5, 0].
     """
+    # `from_array` splits an argument into plain `values`, a `unit` or None, and a mask, `valid()`.
     points = from_array(positions, "positions", "an array of pairs (x, y)")
     if points.values.ndim < 2 or points.values.shape[-1] != 2:
         raise ValueError("positions must have the shape (N, 2), with a pair (x, y) for each row.")
@@ -80,17 +84,16 @@ def read(positions: Any, coefficients: Any, radius: Any, center: Any, fill: Any)
             f"shape {data.values.shape}."
         )
 
-    # A row is left out if it lacks its position or any value. Zero is a common coefficient, so as a
-    # fill value it applies only to whole rows.
-    data = data._replace(unit=unit)
+    data = data._replace(unit=unit)  # so that `fill_values` can convert a fill that has a unit
     fills = [] if isinstance(fill, bool | np.bool_) else data.fill_values(fill)
     is_zero_a_fill = 0 in fills
     nonzero_fills = [value for value in fills if value]
-    # `with_fill` masks those values. Given `fill` itself, it allows None or False, but not True.
+    # Mask the nonzero fills, and list those that occur in `data.user_fills`. If there are no fills,
+    # pass `fill` itself, which masks nothing but raises for True.
     data = data.with_fill(nonzero_fills if fills else fill)
     has_value = data.valid()
     is_valid: Any = has_value.all(axis=-1) & points.valid().all(axis=-1)
-    if not is_valid.all():
+    if not is_valid.all():  # warn if a row that is left out has some nonzero data
         _check_gaps(has_value & (data.values != 0), is_valid)
     if is_zero_a_fill:
         is_valid &= data.values.any(axis=-1)
@@ -126,13 +129,13 @@ def fit(
         )
     solver = _Solver(rows.coefficients.value, nterms, pupil.affine.rotation if symmetric else None)
     disk = rows.field.on_disk(rows.positions)
-    # The center of a symmetric system is its axis, which must not move. A single mode has no
-    # center.
-    off_center = "" if symmetric or nterms == 1 else _advice_if_off_center(rows)  # advice, or ""
+    # Advice to move the field's center to the positions, or "". None is given for a symmetric
+    # system, whose center must be its axis, or for one field mode, which is constant.
+    off_center = "" if symmetric or nterms == 1 else _advice_if_off_center(rows)
     try:
         table, gain = solver.solve(disk)
-        # The bending by tangents must not pass for a second dimension, so solve without them too,
-        # unless the gain is so low that the positions clearly fill the field.
+        # Tangents can make poor positions look better than they are, so solve in plain angles too
+        # and keep the worse gain. Up to `_EVEN_GAIN`, the positions clearly fill the field.
         if rows.field.is_angle and gain > _EVEN_GAIN:
             _, plain_gain = solver.solve(rows.field.on_plain_disk(rows.positions))
             gain = max(gain, plain_gain)
@@ -155,7 +158,7 @@ def fit(
             f"{off_center} Otherwise the optic applies the fit extrapolated to that center. If "
             "that is intended, pass field_center=(0, 0) to confirm it."
         )
-    # Give at most one warning of a suspected fill value.
+    # An outlier or rows of zeros may be undeclared fill values. Warn of at most one of the two.
     if fill is not False and not _warn_of_an_outlier(rows, residual):
         _warn_of_missing_rows(rows.coefficients, residual)
     if symmetric:
@@ -184,7 +187,7 @@ class _Solver(NamedTuple):
         return series_fit.fit_symmetric(disk, self.coefficients, self.nterms, self.rotation)
 
     def count_determined(self, rows: Rows) -> int:
-        """Return how many leading field modes the positions determine, taken as plain angles."""
+        """Return how many of the `nterms` field modes the positions determine, without tangents."""
         try:
             self.solve(rows.field.on_plain_disk(rows.positions))
         except Undetermined as error:
@@ -306,8 +309,10 @@ def _warn_of_an_outlier(rows: Rows, residual: Array) -> bool:
     )
     used = np.ones(data.values.shape, bool)  # every value in these rows was fitted
     for value in outliers(data, used):
-        if value and np.abs(residual[data.holding(value)]).max() > 1e-6 * abs(value):
-            return report(data, used, value, OUTLIER)
+        has_this_value = data.holding(value)  # (row, pupil mode)
+        if value and np.abs(residual[has_this_value]).max() > 1e-6 * abs(value):
+            # This warns, and advises adding the value to the user's other fills, `rows.fills`.
+            return report(data, used, value, evidence=OUTLIER)
     return False
 
 
@@ -339,7 +344,8 @@ def _warn_of_another_axis(rows: Rows, solver: _Solver, rms: float) -> None:
     if rms <= 1e-9 * np.abs(solver.coefficients).max():
         return
     field = rows.field
-    # The field about (0, 0) needs a position off that point, to have a radius.
+    # Try the axis at (0, 0), unless it is there already or all the positions are, which would give
+    # that field no radius. `rms_at` refits at other points of the unit disk.
     if field.center and rows.positions.any():
         about_the_origin = field._replace(center=0j, radius=float(np.abs(rows.positions).max()))
         disk = about_the_origin.on_disk(rows.positions)

@@ -22,14 +22,13 @@ def draw(ax: Axes, series: dict[str, Array], unit: u.UnitBase) -> None:
     """Draw a bar chart of coefficients, with one set of bars for each label in `series`.
 
     Each value there has Noll coefficients in `unit`, all of one length. The last set is in color
-    and the others are gray. Only the largest modes are shown, and the title then says so. A lone
-    set with the label "" gets no legend.
+    and the others are gray. At most `_MOST_BARS` of the largest modes are shown, in Noll order, and
+    the title says so if any other is nonzero. A lone set with the label "" gets no legend.
     """
     size = np.abs([*series.values()]).max(axis=0)  # of each mode, in any set
-    # Count the modes above rounding error, and those whose bars would be a pixel high. If all are
-    # zero, one is still drawn.
-    used = int(np.count_nonzero(size > _EMPTY * size.max())) or 1
-    visible = int(np.count_nonzero(size > _INVISIBLE * size.max())) or 1
+    # `or 1` keeps one mode on the chart if all are zero.
+    used = int(np.count_nonzero(size > _EMPTY * size.max())) or 1  # modes above rounding error
+    visible = int(np.count_nonzero(size > _INVISIBLE * size.max())) or 1  # bars over a pixel high
     shown = np.sort(np.argsort(-size, kind="stable")[: min(visible, _MOST_BARS)])
     modes = noll(len(size))
     x = np.arange(len(shown))

@@ -47,8 +47,10 @@ def draw(
     axis = field.radius * (2 * np.arange(_NPIX) + 1 - _NPIX) / _NPIX  # the centers of the pixels
     offsets = axis + 1j * axis[:, None]
     inside = abs(offsets) <= field.radius
-    # The series at those pixels, as (pixel, pupil mode).
+    # The table is a Zernike series over the field, mapped to the unit disk. Evaluating it gives the
+    # wavefront's Noll coefficients at each pixel inside, as (pixel, pupil mode).
     coefficients = moving.evaluate(table, field.on_disk(field.center + offsets[inside]))
+    # The edges of the image: left, right, bottom and top.
     extent = np.repeat(xy(field.center), 2) + field.radius * np.array([-1, 1, -1, 1])
     in_unit = "" if field.unit == u.one else f" [{field.unit}]"
 
@@ -59,7 +61,7 @@ def draw(
         colors = plt.get_cmap(color_map).with_extremes(bad=BACKGROUND)
         image = ax.imshow(frame, colors, origin="lower", extent=tuple(extent), **limits)
         bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)))
-        bar.ax.set_title(f"[{unit}]", fontsize="medium")  # beside it, it would crowd the next panel
+        bar.ax.set_title(f"[{unit}]", fontsize="medium")  # a side label would crowd the next panel
         ax.set(xlabel=f"Field x{in_unit}", ylabel=f"Field y{in_unit}")
 
     show(panels[0], np.linalg.norm(coefficients[:, 1:], axis=1), "viridis")  # RMS without piston

@@ -127,12 +127,12 @@ def paint(coefficients: Array, pupils: Geometry, view: View) -> Picture:
 
 def sample(optic: Any, view: View, wavelength: u.Quantity) -> Picture:
     """Return the picture of any poppy optic's OPD in nanometers, wherever it transmits."""
-    x, y = view.axes
+    x, y = view.axes  # the 1-D coordinates of the centers of the view's pixels, in meters
     pixel = x[1] - x[0]
     pixels = Lattice(x[None], y[:, None], right=pixel, up=1j * pixel)
-    # Sample only the centers of the pixels, since averaging would lower the RMS of a finer map.
+    # Take one sample per pixel. If the optic is a finer map, averaging would lower its RMS.
     points = Points(pixels, wavelength, supersample=1)
-    opd, transmission = resampling.evaluate(optic, resampling.BOTH, points).values()
+    opd, transmission = resampling.evaluate(optic, ("get_opd", "get_transmission"), points).values()
     return Picture(np.where(transmission != 0, 1e9 * opd, np.nan), x, y, view)
 
 

@@ -40,10 +40,11 @@ def parse(
     guess: Any,
     hdu: Any,
 ) -> Record | Stack:
-    """Parse a file of coefficients. `guess` is whether to infer what it only suggests.
+    """Parse a file of coefficients, and raise for a map.
 
-    Return a `Stack` for a file that `write_wfe` wrote in format version 2 or 3, and a `Record` for
-    any other.
+    Return a `Stack` if `write_wfe` wrote it for segments, a field or wavelengths, and otherwise a
+    `Record`. `guess` is whether the readers may infer what the file suggests but does not state.
+    `first_index` serves here only to interpret a plain text table; the caller renumbers the modes.
     """
     if modes_along not in (None, "rows", "columns"):
         raise ValueError(f"modes_along must be 'rows' or 'columns', not {modes_along!r:.40}.")
@@ -52,7 +53,7 @@ def parse(
     notes = Notes(may_guess=inputs.flag(guess, "guess"))
     data = opening.load(path, _MAX_BYTES, "Save its numbers as CSV.")
 
-    # The two formats whose tables describe themselves.
+    # The binary formats come first, while `data` is still bytes.
     if fits.recognizes(data):
         inputs.refuse("a FITS file", names=names)
         return _of_a_table(fits.read(data, hdu, notes), modes_along, columns)
@@ -95,15 +96,16 @@ def _vendor(lines: list[Line], has_table_arguments: bool) -> Any:
 
 
 def _of_a_table(table: Table, modes_along: str | None, columns: Any) -> Record | Stack:
-    """Return the coefficients in a table. `modes_along` and `columns` are the user's, or None.
+    """Return the coefficients in a table, as a `Stack` if its header has a "kind".
 
-    Only our own files of versions 2 and 3 have a "kind" in their header. They name every column, so
-    they are returned as a `Stack` and nothing about them is inferred.
+    Only our own files have that entry, such as "segments" or "field". They name every column, so
+    `modes_along` and `columns` are ignored. Any other table gives a `Record`, and its layout is
+    inferred where those two are None.
     """
     if "kind" not in table.facts:
         return layout.to_record(table, modes_along, columns)
     own_columns = {}
     for i, heading in enumerate(table.headings):
-        values = table.numbers([i])[:, 0]
+        values = table.numbers([i])[:, 0]  # column i, from an array (row, 1)
         own_columns[heading.name] = values if heading.unit is None else values << heading.unit
     return Stack(own_columns, cast(StackHeader, table.facts))

@@ -55,16 +55,17 @@ def read(lines: list[Line]) -> Record:
     """Return the Fringe coefficients of a ZFR file, in waves.
 
     Other files raise: a map (GRD), other orderings (ZRN, ZFE) and an intensity filter (FIL).
-    The record's `facts` are the settings that the file fixes, which the user may not contradict.
+    The record's `facts` are the settings that the file fixes, which the user may not contradict:
+    the Fringe convention on an unobscured circle, the unit, and the wavelength.
     """
     header = _Header.of(lines)
     header.refuse("GRD", "ZRN", "ZFE", "FIL")
     count = header.positive("ZFR")
-    below = _without_remarks(lines[header.position + 1 :])
+    below = _without_remarks(lines[header.position + 1 :])  # a remark begins with "!"
     values = _text.numbers(below)
     header.check_count(len(values), count, "coefficients")
     places = [place for place, text in below for _ in text.split()]  # the line of each value
-    indices = [float(index) for index in range(1, len(values) + 1)]
+    indices = [float(index) for index in range(1, len(values) + 1)]  # Fringe counts from 1
     record = Record(values / header.positive("SSZ"), places, indices)
     record.facts = of_circle_polynomials("fringe")
     record.facts |= {"unit": units.WAVES, "wavelength": header.positive("WVL") * u.um}
