@@ -24,11 +24,12 @@ _NPIX = 1024  # across an analytic optic
 
 
 def illuminated_pixels(mask: Any, pixelscale: Any, fill: Any) -> tuple[Array, Layout]:
-    """Return a boolean map (y, x) of the illuminated pixels, and their layout.
+    """Return a boolean map (y, x) of the illuminated pixels, and their positions as a `Layout`.
 
     `mask` is an array, a file, a wavefront, an optic or a fit. `pixelscale` is the pixel size and
-    `fill` the value of missing pixels, each None if not given. A pixel of a cube counts if it is
-    valid in any frame. An analytic optic with no outer edge raises.
+    `fill` the value of missing pixels, each None if not given. A pixel is illuminated if it is
+    finite, unmasked and not a fill, in any frame. Raise for an analytic optic (one with no pixels
+    of its own) that has no outer edge.
     """
     mask = input_optics.optic_of(mask)  # a fit stands for its optic
     request = Request("mask", pixelscale=pixelscale)
@@ -38,13 +39,13 @@ def illuminated_pixels(mask: Any, pixelscale: Any, fill: Any) -> tuple[Array, La
         data, layout = _of_an_optic(mask, is_analytic, request)
     else:
         check_is_a_map(data)
-        layout = map_layout(data, None, request)
+        layout = map_layout(data, None, request)  # with no separate aperture
 
     if fill is None and not data.unit:  # numbers with no unit are weights, so 0 is dark
         fill = 0  # as if the user had passed it, so that advice on further fills lists it too
     # The unit is needed only to convert a fill that is a Quantity, so an unknown one is no error.
     data = data.with_readable_unit().with_fill(fill)
-    valid = data.valid() & ~np.isinf(data.values)
+    valid = data.valid() & ~np.isinf(data.values)  # `valid()` excludes NaN, but not infinity
     if is_analytic:
         _refuse_unbounded(valid, mask)
     elif not _warn_of_a_fill(data, valid):  # one warning is enough

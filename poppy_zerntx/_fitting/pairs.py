@@ -48,12 +48,15 @@ def compared(
 
     The modes with the zero-based Noll indices `removed` are not compared, nor are those that a
     measurement's fit left out. `covariance` is that of the measured coefficients: one matrix for
-    all pairs, one for each, or None for equal weights.
+    all pairs, one for each, or None for equal weights. With a covariance, `compare` and the values
+    are whitened, so that plain least squares weights them correctly. Raise if a reference's order
+    or a matrix is too large.
     """
     unit = states[0][1].coefficients.unit
     # A list of matrices, which may differ in size, as opposed to one matrix as nested lists.
     is_list = isinstance(covariance, list | tuple) and all(np.ndim(c) == 2 for c in covariance)
-    covariances = covariance if is_list or np.ndim(covariance) == 3 else [covariance] * len(states)
+    is_one_per_pair = is_list or np.ndim(covariance) == 3
+    covariances = covariance if is_one_per_pair else [covariance] * len(states)
     if len(covariances) != len(states):
         raise ValueError(
             f"covariance must be one matrix, or one for each of the {len(states)} pairs."
@@ -61,13 +64,13 @@ def compared(
     pairs = []
     for (reference, measured), pair_covariance in zip(states, covariances, strict=True):
         coefficients = padded(reference.coefficients.to_value(unit))  # to a complete radial order
-        limits.check_order(order_of(len(coefficients)), "reference", measured.pupil.region.hexagon)
+        is_hexagon = measured.pupil.region.hexagon  # which has its own limit on the order
+        limits.check_order(order_of(len(coefficients)), "reference", is_hexagon)
         kept = np.setdiff1d(np.arange(len(measured.coefficients)), (*removed, *measured.unfitted))
         limits.check_size((len(kept), len(coefficients)), "Pass a measurement with fewer modes.")
         values = measured.coefficients.to_value(unit)[kept]
-        is_kept = kept[:, None] == np.arange(len(coefficients))
         # (kept, reference mode): selects the kept modes, with 0 for any that the reference lacks.
-        compare = is_kept.astype(float)
+        compare = (kept[:, None] == np.arange(len(coefficients))).astype(float)
         if pair_covariance is not None:
             whiten = _whitener(pair_covariance, len(measured.coefficients), kept, unit)
             compare, values = whiten @ compare, whiten @ values

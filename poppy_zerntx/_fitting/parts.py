@@ -5,9 +5,10 @@ A part is one pupil's samples, together with their design matrix, which has a co
 A part's `values`, `weights` and mask `valid` have one shape. `size` is the number of valid samples,
 and `total` the sum of their weights. If the weights are equal, `weights` is the mask itself.
 
-`pupils.shape` is () for one pupil, and `layout.scale` is None for scattered points. `Members` lists
-the samples of each pupil in turn. An entry has a flat index in the frame, `where`, and a position
-on its pupil's unit disk, `points`. Pupil i has the entries from `starts[i]` to `starts[i + 1]`.
+`pupils` is one pupil, or a batch such as a mirror's segments. To allow for rounding, a sample may
+lie outside a pupil by the fraction `margin` of its radius. `Members` lists the samples of each
+pupil in turn. An entry has a flat index in the frame, `where`, and a position on its pupil's unit
+disk, `points`. Pupil i has the entries from `starts[i]` to `starts[i + 1]`.
 """
 
 from collections.abc import Iterator
@@ -70,11 +71,12 @@ class Part(NamedTuple):
             refuse_infinity(values, inside)
         valid_values = np.where(valid, values, np.float64(0))  # also promotes to float64
         if weights is None or weights.dtype == bool:
-            return cls(design, where, valid, valid_values, valid, float(size), size)
+            return cls(
+                design, where, valid, valid_values, weights=valid, total=float(size), size=size
+            )
         valid_weights = np.where(valid, weights, 0.0)
-        return cls(
-            design, where, valid, valid_values, valid_weights, float(valid_weights.sum()), size
-        )
+        total = float(valid_weights.sum())
+        return cls(design, where, valid, valid_values, valid_weights, total, size)
 
     def fit(self, columns: Array) -> least_squares.Solution:
         """Fit the design's columns with these indices."""
@@ -97,9 +99,14 @@ def parts_of(samples: Samples, pupils: Geometry, order: int) -> Iterator[Part]:
     A sample that lies in several pupils of a batch is given to at most one of them.
     """
     layout = samples.layout
-    if layout.scale and not pupils.shape:  # one pupil on a grid takes the whole frame, with a mask
+    is_batch = bool(pupils.shape)
+    is_grid = bool(layout.scale)  # scattered points have no pixel scale
+    if is_grid and not is_batch:  # the part is the whole frame, masked outside the pupil
         design = on_pixels(pupils, layout.x, layout.y, order)
-        yield Part.of(design, None, samples.values, samples.weights, design.tiling.inside)
+        is_in_pupil = design.tiling.inside  # (y, x)
+        yield Part.of(
+            design, where=None, values=samples.values, weights=samples.weights, inside=is_in_pupil
+        )
         return
     values = samples.values.ravel()
     weights = None if samples.weights is None else samples.weights.ravel()
@@ -107,7 +114,7 @@ def parts_of(samples: Samples, pupils: Geometry, order: int) -> Iterator[Part]:
     members, is_inside_exactly = segments.overlapping_members(
         pupils, layout.x, layout.y, layout.margin
     )
-    if pupils.shape:
+    if is_batch:  # keep each sample only in the pupil that ranks best for it
         members = members.best(_ranks(members, is_inside_exactly, frame, layout.margin))
     for own in map(slice, members.starts, members.starts[1:]):
         yield frame.part(members, own)
@@ -142,19 +149,20 @@ def _ranks(members: Members, is_inside_exactly: Array, frame: _FlatFrame, margin
 
     Rounding decides which segment contains a sample on an edge, and the map may have been rounded
     differently. Such a sample therefore goes to the segment whose other samples predict its value.
-    If none does, it goes to the segment that contains it here, unless its value is 0, as it is when
-    it fell between the segments.
+    If none does, it goes to the segment that contains it by our rounding. But if its value is 0,
+    the map's rounding probably put it in a gap, and no segment gets it.
 
     The result and `is_inside_exactly` have a value for each entry of `members`. An infinite rank
     means that the segment must not get the sample. A sample is on an edge if it is within the
     fraction `margin` of the radius, and is inside exactly if it needs no such margin. `frame` holds
     the map's flat values and weights.
     """
-    # Every entry starts with the penalty for being unpredicted, which outweighs the other.
+    # From best to worst: predicted and inside exactly (0), predicted and within the margin (1), and
+    # the same two unpredicted (2 and 3). Every entry starts as unpredicted.
     ranks = np.where(is_inside_exactly, _EXACT, _WITHIN_MARGIN) + _UNPREDICTED
     on_edge = frame.region.gauge(members.points) > 1 - margin  # the gauge is 1 on the outer edge
-    owners = np.searchsorted(members.starts, np.flatnonzero(on_edge), "right") - 1
-    for segment in np.unique(owners):
+    segment_of_edge_entry = np.searchsorted(members.starts, np.flatnonzero(on_edge), "right") - 1
+    for segment in np.unique(segment_of_edge_entry):
         own = slice(members.starts[segment], members.starts[segment + 1])
         inner = frame.part(members, own, inside=~on_edge[own])
         if not inner.size:
@@ -166,7 +174,7 @@ def _ranks(members: Members, is_inside_exactly: Array, frame: _FlatFrame, margin
             # Allow 5 times the RMS residual, plus rounding error in case the fit is exact.
             tolerance = 5 * inner.mean_square(residual) ** 0.5 + 1e-9 * np.abs(inner.values).max()
             is_predicted = np.abs(values - model) <= tolerance
-            is_outside_poppy_mask = on_edge[own] & (values == 0) & ~is_predicted
+            is_in_a_gap = on_edge[own] & (values == 0) & ~is_predicted
             ranks[own][is_predicted] -= _UNPREDICTED
-            ranks[own][is_outside_poppy_mask] = np.inf
+            ranks[own][is_in_a_gap] = np.inf
     return ranks

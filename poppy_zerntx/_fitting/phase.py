@@ -5,7 +5,8 @@ under half a wave, so wrapping them gives the true steps, and the steps of the m
 to those. The modes also span the gaps between islands, unless the islands have their own pistons.
 
 A step is the difference in phase between two neighboring pixels, and an island is a connected set
-of valid pixels. An order is a radial order.
+of valid pixels. A step is steep if it exceeds `_STEEP`, which is so near half a wave that it may be
+an alias. An order is a radial order.
 
 A `Part` is one pupil's samples of a frame: `values`, `weights` and the mask `valid`, all of one
 shape, and the `design` matrix of its modes. Its `where` holds their flat indices in the frame, or
@@ -59,7 +60,7 @@ def unwrap_phase(samples: Samples, pupils: Geometry, order: int) -> Samples:
     smooth surface. Warn if the result is unreliable in any frame or pupil.
     """
     wave = samples.data.wave  # one wave in the values' unit
-    assert wave
+    assert wave  # for the type checker: a wrapped phase always has a wavelength
     values = samples.values.astype(float, order="C")  # a copy, which ravel() can write through
     steep_fraction = piston_range = 0.0
     for i, frame in enumerate(values.reshape(-1, *values.shape[-2:])):
@@ -81,8 +82,9 @@ def unwrap_phase(samples: Samples, pupils: Geometry, order: int) -> Samples:
 def _warn_if_unsure(name: str, steep_fraction: float, piston_range: float) -> None:
     """Warn if the phase in the argument `name` may have been unwrapped incorrectly.
 
-    `steep_fraction` is the weighted fraction of the steps that exceed `_STEEP`, and `piston_range`
-    is the range of the islands' pistons in waves. Each is the worst of any frame and pupil.
+    `steep_fraction` is the weighted fraction of the steps that are steep. `piston_range` is the
+    range, in waves, of the islands' mean offsets from the smooth surface. Each is the worst of any
+    frame and pupil. If both exceed their limits, only the steepness is reported.
     """
     if steep_fraction > _STEEP_FRACTION:
         warn(
@@ -103,12 +105,15 @@ def _warn_if_unsure(name: str, steep_fraction: float, piston_range: float) -> No
 def _in_one_pupil(
     part: Part, pixels: Array, pupil: Geometry, layout: Layout, wave: float
 ) -> _Unwrapped:
-    """Unwrap the phase of one pupil's `part`, and return it in waves, with a mean near zero.
+    """Unwrap the phase of one pupil's `part`, and return it in waves at the valid samples.
 
     `pixels` holds the increasing flat indices of the part's valid samples in `layout`. `wave` is
-    one wave in the unit of the values. Higher orders are tried until the result passes its checks,
-    and otherwise the best attempt is returned. If no two pixels are neighbors, the phase is
-    returned as it is, with every step reported as steep so that the caller warns.
+    one wave in the unit of the values.
+
+    The smooth model first has the order of the part's design. Higher orders are tried until no step
+    is steep and the islands' pistons agree. The best attempt is returned, shifted by whole waves to
+    a mean near zero. If no two pixels are neighbors, the phase is returned as it is, with every
+    step reported as steep so that the caller warns.
     """
     waves = part.values[part.valid] / wave
     weights = 1.0 * part.weights[part.valid]  # as floats, since equal weights are a boolean mask
@@ -120,8 +125,10 @@ def _in_one_pupil(
     islands = _islands(rows, columns)
 
     def modes_at_pixels(which: Array, order: int) -> Array:
+        """Return the modes (mode, pixel) at the samples with the indices `which` in `waves`."""
         on_the_plane = layout.x[columns[which]] + 1j * layout.y[rows[which]]
-        return modes_at(pupil.region, order, pupil.affine.backward(on_the_plane))
+        on_the_unit_disk = pupil.affine.backward(on_the_plane)
+        return modes_at(pupil.region, order, on_the_unit_disk)
 
     attempts = []
     for order in _orders(part.design.order, len(pixels)):
@@ -210,7 +217,9 @@ def _islands(rows: Array, columns: Array) -> Array:
 def _range_of_means(values: Array, islands: Array, weights: Array) -> float:
     """Return the range of the islands' weighted mean values, ignoring the tiny islands.
 
-    All three arrays are (pixel,), and `islands` numbers each pixel's island, from 1.
+    All three arrays are (pixel,), and `islands` numbers each pixel's island, from 1. An island
+    is tiny if it has at most `_ISLAND_FRACTION` of the weight, as a stray pixel does. The range is
+    0 unless at least two islands count.
     """
     if islands.max() == 1:
         return 0.0

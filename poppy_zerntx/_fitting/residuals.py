@@ -37,7 +37,7 @@ def optics(origin: Origin, coefficients: u.Quantity) -> MapOptic | list[MapOptic
 
     `coefficients` ([frame,] [pupil,] mode) are those of the fit.
     """
-    if origin.is_moved:
+    if origin.is_moved:  # the pupil was off axis or distorted, and the fitted optic is recentered
         warn(
             "The fitted optic is centered on the optical axis, but residual_optic lies where the "
             "map does. To use them together, fit with recenter=False."
@@ -52,10 +52,15 @@ def optics(origin: Origin, coefficients: u.Quantity) -> MapOptic | list[MapOptic
     )
 
     def optic(own_coefficients: Array, residual: Array, amplitude: Array) -> MapOptic:
+        """Build one frame's optic, which is opaque outside any crop."""
+        # At edge pixels that the fitted optic masks, this optic must supply the fit's OPD too.
         opd = residual + _outside_poppy_mask(own_coefficients, origin)
         meters = opd * coefficients.unit.to(u.m)
         return MapOptic(
-            in_frame(meters, layout, 0), in_frame(amplitude, layout, 0), description, "Residual"
+            in_frame(meters, layout, elsewhere=0),
+            in_frame(amplitude, layout, elsewhere=0),
+            description,
+            "Residual",
         )
 
     if origin.residual.ndim == 3:
@@ -86,18 +91,21 @@ def _outside_poppy_mask(coefficients: Array, origin: Origin) -> Array | float:
     if there are no such pixels, or for a batch or scattered points.
     """
     pupil, layout = origin.pupils, origin.layout
-    if pupil.shape or not layout.scale:
+    is_batch = bool(pupil.shape)  # several pupils, such as a mirror's segments
+    if is_batch or not layout.scale:
         return 0.0
-    # poppy finds its pixels' size from the grid's width, which may round it differently.
+    # poppy divides the grid's width by its number of pixels. That can change the last bit of the
+    # pixel size, and so move a pixel across the edge.
     npix = max(layout.shape)
     poppys_scale = npix * layout.scale / npix
     # Pixel centers lie at multiples of half a pixel. Place them again with poppy's size.
     poppys_x = np.round(2 * layout.x / layout.scale) / 2 * poppys_scale
     poppys_y = np.round(2 * layout.y / layout.scale) / 2 * poppys_scale
+    # poppy's edge is exact, whereas the fit widens it by the fraction `ROUNDING` of the radius.
     is_in_poppy_mask = grid.mask(PlacedRegion.over(pupil, margin=0.0), poppys_x, poppys_y)
     is_fitted = grid.mask(PlacedRegion.over(pupil, margin=ROUNDING), layout.x, layout.y)
     is_outside_poppy_mask = is_fitted & ~is_in_poppy_mask
     if not is_outside_poppy_mask.any():
         return 0.0
-    fitted = segments.frame(coefficients, pupil, layout.x, layout.y, ROUNDING)
-    return np.where(is_outside_poppy_mask, fitted, 0)
+    fitted_opd = segments.frame(coefficients, pupil, layout.x, layout.y, ROUNDING)
+    return np.where(is_outside_poppy_mask, fitted_opd, 0)

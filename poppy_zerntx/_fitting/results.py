@@ -1,8 +1,9 @@
 """What a fit of coefficients returns.
 
-A `WavefrontFit` may store an attribute as a `partial`, which is called when it is first read. Its
-`_coefficients` are None if a user built it, and its `_origin`, the map's layout and residual, is
-None unless it is the fit of a map or of scattered values.
+A `WavefrontFit` holds the fitted optic `wfe`, or for a series of frames a list of them. It may
+store an attribute as a `partial`, which is called when it is first read. Its `_coefficients` hold
+the fitted `values`, and are None if a user built it. Its `_origin` holds the map's residual and
+layout, whose pixel `scale` is None for scattered points. Slopes and stitching have no `_origin`.
 """
 
 from collections.abc import Callable
@@ -119,8 +120,10 @@ class WavefrontFit(FitResult, Generic[Result]):
     @property
     def orthonormal_coefficients(self) -> u.Quantity:
         """Copy of the fitted coefficients, in the pupil's own basis and in Noll's order."""
-        # Avoid building the optics of a series. Once they exist, they may have been edited.
-        if self._coefficients and isinstance(vars(self)["wfe"], partial):
+        # Reading `self.wfe` would build every optic of a series, so use the stored values until
+        # then. Afterward the optics must be asked, since the user may have edited them.
+        is_unbuilt = isinstance(vars(self)["wfe"], partial)
+        if self._coefficients and is_unbuilt:
             return self._coefficients.values.copy()
         wfe: Any = self.wfe
         if isinstance(wfe, list):
@@ -220,28 +223,28 @@ def _each(optic: Callable[[u.Quantity], Any], frames: u.Quantity) -> list[Any]:
 
 
 def covariance(
-    fits: Fits, indices: Array, length: int, size: u.Quantity, to_modes: Array | None = None
+    fits: Fits, indices: Array, length: int, unit_length: u.Quantity, to_modes: Array | None = None
 ) -> u.Quantity:
     """Return the covariance ([frame,] [pupil,] length, length) of `length` Noll coefficients.
 
     `indices` are the zero-based Noll indices of the fitted modes, and the other entries are zero.
-    One unit of the fitted coefficients has the length `size`. `to_modes` (mode, column) converts
-    the coefficients of the design's columns to those of the modes, and is None if they are the
-    same.
+    `unit_length` is the OPD that a coefficient of 1 in `fits` stands for. `to_modes` (mode, column)
+    converts the coefficients of the design's columns to those of the modes, and is None if they are
+    the same.
 
-    Fits with the same samples and weights form a group, and share the R of their weighted design's
-    QR decomposition. Each covariance is R⁻¹R⁻ᵀ times the fit's mean square residual, divided by its
-    degrees of freedom.
+    Fits with the same samples and weights form a group, and share the R of their design's QR
+    decomposition, for weights that sum to 1. `factors.inverse` is R⁻¹. Each covariance is R⁻¹R⁻ᵀ
+    times the fit's mean square residual, divided by its degrees of freedom.
     """
     frames_and_pupils = fits.which.shape
     result = np.zeros((fits.which.size, length, length))
-    squares = size.value**2 * fits.mean_squares.ravel()
+    mean_squares = unit_length.value**2 * fits.mean_squares.ravel()
     for factors, members in fits.groups():
         inverse = factors.inverse if to_modes is None else to_modes @ factors.inverse
         freedom = factors.size - len(indices)  # valid samples minus fitted modes
-        for_unit_noise = np.zeros((length, length))
+        for_unit_noise = np.zeros((length, length))  # the covariance for a mean square of 1
         for_unit_noise[np.ix_(indices, indices)] = noise_covariance(inverse, 1.0, freedom)
         for i in members:
             # With no freedom the variances are infinite, and a zero residual must not make NaN.
-            np.multiply(for_unit_noise, squares[i] if freedom > 0 else 1.0, out=result[i])
-    return result.reshape(*frames_and_pupils, length, length) << size.unit**2
+            np.multiply(for_unit_noise, mean_squares[i] if freedom > 0 else 1.0, out=result[i])
+    return result.reshape(*frames_and_pupils, length, length) << unit_length.unit**2

@@ -1,7 +1,8 @@
 """Conversion of a map and an aperture of any type to values and weights at known positions.
 
 `aperture` is the user's argument of that name: an optic, an array, a file or None. A `Layout` gives
-the positions, and its `scale` is the pixel size, or None for scattered points.
+the positions, and its `scale` is the pixel size, or None for scattered points. An array optic
+stores its own pixels, whereas an analytic optic can be sampled anywhere.
 
 A `Measurement` holds an input's `values`, and its `illumination`: an amplitude or a mask that is
 zero where there are no data, or None. `Samples` adds the layout and the fit's `weights`, which
@@ -74,8 +75,9 @@ def measurement(value: Any, name: str) -> Measurement | None:
 def sample(opd: Any, pupils: Geometry, request: Request) -> Samples:
     """Convert `opd`, which is any input of `fit_wfe`, to samples.
 
-    `request` holds the user's other arguments. An analytic optic is sampled so as to cover
-    `pupils`.
+    `opd` is a map or a cube, a file, a wavefront, an optic, a fit, or values at `request.points`.
+    `request` holds the other arguments of `fit_wfe`, and the `name` that messages give `opd`. An
+    analytic optic is sampled so as to cover `pupils`, the pupil or pupils to be fitted.
     """
     opd = input_optics.optic_of(opd)  # a fit stands for its optic
     request = request._replace(aperture=input_optics.optic_of(request.aperture))
@@ -87,14 +89,14 @@ def sample(opd: Any, pupils: Geometry, request: Request) -> Samples:
     # Step 1: the values, and where they lie.
     data = measurement(opd, request.name)  # None for an optic
     mask = mask_of(request.aperture)  # None unless the aperture is an array or a file
-    is_measured = True  # whether the values may have the faults of measured data
+    is_measured = True  # if so, the fit is later checked for fill values, wrapping and misplacement
     if request.points is not None:
         data = _checked_for_points(data, mask, request)
         layout = layouts.scattered(request.points, data.values.shape, pupils, request.name)
     elif data is None:
-        inputs.refuse("an optic", unit=request.unit)
+        inputs.refuse("an optic", unit=request.unit)  # raises if a unit was passed
         data, layout = from_optics.optic(opd, mask, pupils, request)
-        is_measured = data.is_optic  # true only of an array optic, which stores its values
+        is_measured = data.is_optic  # true of an array optic, and false of an analytic one
         _warn_of_a_misleading_optic(opd, request.name)
     else:
         check_is_a_map(data)
@@ -107,7 +109,9 @@ def sample(opd: Any, pupils: Geometry, request: Request) -> Samples:
 
     # Step 3: the weights.
     wavelength = data.wavelength if request.wavelength is None else request.wavelength
-    given = weights_of(request.aperture, mask, layout, wavelength, data.name, (data.values.shape,))
+    given = weights_of(
+        request.aperture, mask, layout, wavelength, data.name, shapes=(data.values.shape,)
+    )
     samples = weighted(data, layout, request.aperture, given)._replace(is_measured=is_measured)
     return samples if layout.scale else in_one_row(samples)
 
@@ -148,7 +152,8 @@ def weights_of(
     `mask` is the aperture's data if it is an array or a file, and None if it is an optic. An optic
     is sampled at `wavelength`, which may be None. An array must have the layout's shape or one of
     `shapes`, of which the first is that of the data in the argument `name`. If the layout is a crop
-    of the frame, the weights are cropped to its `window`.
+    of the frame, the weights are cropped to its `window`. A boolean mask stays boolean, NaN counts
+    as zero, and a negative or infinite weight raises.
     """
     if aperture is None:
         return None
@@ -164,7 +169,8 @@ def weights_of(
             )
         _, amplitude = sampling.sample(aperture, pixels.shape, layout.scale, wavelength, "aperture")
         weights = as_illumination(amplitude)
-    elif mask.is_wrapped and mask.illumination is not None:  # complex, so use the amplitude
+    elif mask.is_wrapped and mask.illumination is not None:
+        # A complex array or a wavefront: `values` is its phase, and `illumination` its amplitude.
         weights = mask.illumination
     elif mask.illumination is not None:  # masked entries get no weight; False keeps the dtype
         weights = np.where(mask.illumination, mask.values, False)
@@ -179,7 +185,7 @@ def weights_of(
     if weights.dtype != bool:
         if (weights < 0).any() or np.isinf(weights).any():
             raise ValueError("aperture must contain finite weights that are not negative.")
-        weights = np.where(weights > 0, weights, np.float64(0))  # NaN counts as zero
+        weights = np.where(weights > 0, weights, np.float64(0))  # also promotes to float64
     return weights if layout.window is None else weights[layout.window]
 
 
@@ -187,14 +193,18 @@ def weighted(data: Measurement, layout: Layout, aperture: Any, given: Array | No
     """Return the samples whose weights are the data's own illumination times the aperture's.
 
     `given` holds the aperture's weights, or is None if there is no aperture. The type of `aperture`
-    decides where else they are recorded. Those of an optic count toward `amplitude`. Those of an
-    analytic optic are kept in `stop`, and all others mask the data themselves.
+    decides what else they affect:
+
+    - An array or a file masks the data. Its weights are no transmission, so `amplitude` omits them.
+    - An array optic masks the data, and counts toward `amplitude`.
+    - An analytic optic counts toward `amplitude`, and is kept apart as `stop`. The data thus keep
+      their own outline, against which the pupil's position is checked later.
     """
     if given is None:
         return Samples(data, layout, data.illumination, amplitude=data.illumination)
-    masked = data.masked(given)
+    masked = data.masked(given)  # its illumination is the product
     if isinstance(aperture, poppy.OpticalElement):
-        if sampling.own_pixels(aperture, "aperture"):
+        if sampling.own_pixels(aperture, "aperture"):  # an array optic
             return Samples(masked, layout, masked.illumination, amplitude=masked.illumination)
         return Samples(data, layout, masked.illumination, amplitude=masked.illumination, stop=given)
     return Samples(masked, layout, masked.illumination, amplitude=data.illumination)
@@ -235,7 +245,9 @@ def _checked_for_points(
 ) -> Measurement:
     """Return `data`, or raise if they cannot be combined with the argument `points`.
 
-    `data` is None if the input is an optic. `mask` is the aperture's data, or None if it has none.
+    `data` is None if the input is an optic. `mask` is the aperture's data if it is an array or a
+    file, and otherwise None. Raise for whatever implies or needs a pixel grid: the arguments
+    `pixelscale` and `npix`, an optic, a pixel `scale` in either input, or a wrapped phase.
     """
     inputs.refuse("scattered points", pixelscale=request.pixelscale, npix=request.npix)
     if data is None or data.scale or (mask and mask.scale):
@@ -261,10 +273,10 @@ def _scaled_to_fill_pupil(data: Measurement, pupils: Geometry, request: Request)
     if not data.radius or request.pixelscale is not None:
         return data
     if (
-        pupils.shape
-        or pupils.center
+        pupils.shape  # a batch
+        or pupils.center  # off the axis
         or pupils.region.hexagon
-        or pupils.shape_options.axis_ratio != 1
+        or pupils.shape_options.axis_ratio != 1  # an ellipse
     ):
         return data
     # A smaller pupil may have been meant as a sub-aperture. The 0.1% allows for a rounded radius.

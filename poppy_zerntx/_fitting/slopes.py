@@ -5,9 +5,12 @@ slopes have the shape ([frame,] ..., 2), so in a flattened frame the samples alt
 y. `frames_shape` is (frame,) for a series, and () for one frame.
 
 `_Sites` holds the sites in use: the `design` matrix of their slopes, and `where`, the indices of
-their samples in a flattened frame. The design's columns are combinations of the modes with
-orthonormal gradients. A `Layout` has the positions of all the sites in meters, and their `shape`,
-which is the "..." above. A fill is a value, such as -9999, that stands for missing data.
+their samples in a flattened frame. Its `illumination` (site,) is the mean transmission of lenslets
+behind an analytic aperture, and otherwise None. The design's columns are combinations of the modes
+with orthonormal gradients.
+
+A `Layout` has the positions of all the sites in meters, and their `shape`, which is the "..."
+above. A fill is a value, such as -9999, that stands for missing data.
 """
 
 from collections.abc import Callable
@@ -59,8 +62,9 @@ def fit(
 ) -> WavefrontFit[Any]:
     """Fit the `chosen` modes to the user's `slopes` on one pupil.
 
-    `lenslet` is the user's side of a lenslet, or None for slopes at points. `request` holds the
-    other arguments of `fit_slopes`. `optic` builds the fitted optic from one frame's coefficients.
+    `lenslet` is the side length of a square lenslet, or None for slopes at points. `request` holds
+    the other arguments of `fit_slopes`. `optic` builds the fitted optic from one frame's
+    `chosen.length` Noll coefficients, which are zero for piston and for the modes not chosen.
     """
     # Step 1: the slopes, and the design of all the chosen modes but piston.
     data = _measurement(slopes, request)
@@ -96,13 +100,14 @@ def fit(
     to_modes = sites.design.to_modes  # (mode, column)
     noll_coefficients = np.zeros((*frames_shape, chosen.length))
     noll_coefficients[..., sloped_modes.index] = fits.coefficients @ to_modes.T
-    unseen = () if has_slope.all() else (0,)  # a chosen piston, which stays zero
+    unseen = () if has_slope.all() else (0,)  # so that tables mark a chosen piston as not fitted
     fitted = FittedCoefficients(
-        unit_length * noll_coefficients, chosen.indices, bool(frames_shape), unseen
+        unit_length * noll_coefficients, chosen.indices, is_series=bool(frames_shape), unseen=unseen
     )
-    own_weights = None if weights is None else weights.copy()  # they may be the user's array
-    # `WavefrontFit` calls each `partial` when its attribute is first read.
-    kept = fits.without_samples()
+    # `WavefrontFit` calls each `partial` when its attribute is first read. By then the user may
+    # have changed the array of weights, hence the copy.
+    own_weights = None if weights is None else weights.copy()
+    kept = fits.without_samples()  # all but `residual` and `used`
     return WavefrontFit(
         wfe=results.optics(optic, fitted),
         residual=fits.residual.reshape(data.values.shape) << data.unit,
@@ -139,16 +144,20 @@ def _measurement(slopes: Any, request: Request) -> Measurement:
             "slopes must have a unit such as u.nm / u.m, or one of angle such as u.urad. Give it "
             "with a Quantity or as unit=. Divide spot shifts by the focal length."
         )
-    in_radians = unit.to(u.rad, equivalencies=u.dimensionless_angles())
+    radians_per_unit = unit.to(u.rad, equivalencies=u.dimensionless_angles())
     fill = request.fill
     if isinstance(fill, u.Quantity):
         fill = fill.to_value(unit, u.dimensionless_angles())
-    # `rounding` is the absolute tolerance within which a slope matches a fill value.
-    return data._replace(unit=unit, rounding=_NO_SLOPE / in_radians).with_fill(fill)
+    # A slope matches a fill to within `rounding`, so fill=0 also masks noise below `_NO_SLOPE`.
+    return data._replace(unit=unit, rounding=_NO_SLOPE / radians_per_unit).with_fill(fill)
 
 
 def _rise_per_meter(unit: u.UnitBase) -> u.Quantity:
-    """Return the OPD change over 1 m for a unit slope: in nm for nm/m, and in meters for angles."""
+    """Return the change in OPD over 1 m for a slope of 1 `unit`.
+
+    The result keeps the length in the numerator, if there is one, so that the coefficients come out
+    in the user's unit. Thus nm/mm gives 1000 nm, µrad gives 1e-6 m, and a pure number gives 1 m.
+    """
     if unit.is_equivalent(u.rad):
         return unit.to(u.rad) * u.m
     numerator = [base for base, power in zip(unit.bases, unit.powers, strict=True) if power == 1]
@@ -171,9 +180,10 @@ def _layout(points: Any, shape: tuple[int, ...], pupil: Geometry) -> Layout:
 def _sites(layout: Layout, pupil: Geometry, modes: Modes, lenslet: Any, aperture: Any) -> _Sites:
     """Select the sites in the pupil, and build the design of `modes`, which exclude piston.
 
-    `lenslet` is the user's side of a lenslet, and every lenslet that overlaps the pupil is then
-    used. If it is None, the sites are the points inside the pupil. `aperture` matters here only if
-    it is an analytic optic, which may vignette the lenslets.
+    `lenslet` is the side length of a square lenslet. Every lenslet that overlaps the pupil is then
+    used, and measures the mean slope over its lit part. If it is None, the sites are the points
+    inside the pupil. `aperture` matters here only if it is an analytic optic, which may vignette
+    the lenslets.
     """
     # The modes are defined on the unit disk. Map steps of one radius along x and y onto it, as
     # complex numbers, to give the directions of the two slopes.
@@ -199,7 +209,8 @@ def _samples(data: Measurement, layout: Layout, aperture: Any, sites: _Sites) ->
     """Return the slopes in their own shape, with weights from `aperture` that broadcast to it.
 
     For lenslets behind an analytic optic, the weight is the mean transmission that `sites` holds.
-    Otherwise the aperture gives a weight for each point or each slope, or is None.
+    Otherwise `aperture` is an optic, an array or a file that gives a weight for each site or each
+    slope, or None. `data` holds the slopes, and its own mask is included in the weights.
     """
     shape = data.values.shape
     frame_shape = (*layout.shape, 2)
@@ -207,8 +218,12 @@ def _samples(data: Measurement, layout: Layout, aperture: Any, sites: _Sites) ->
         given: Any = np.zeros(frame_shape)
         given.ravel()[sites.where] = sites.illumination.repeat(2)
         return weighted(data, layout, aperture, given)
-    shapes = shape, frame_shape, shape[:-1]  # allowed for an array, besides the layout's own
-    given = weights_of(aperture, mask_of(aperture), layout, None, "slopes", shapes)
+    # Besides one weight for each site, an array may have one for each frame and slope, for each
+    # slope, or for each frame and site.
+    shapes = shape, frame_shape, shape[:-1]
+    given = weights_of(
+        aperture, mask_of(aperture), layout, wavelength=None, name="slopes", shapes=shapes
+    )
     if given is not None and given.shape not in (shape, frame_shape):
         given = given[..., None]  # one weight for both slopes of a point
     return weighted(data, layout, aperture, given)
@@ -249,9 +264,10 @@ def _solved(values: Array, weights: Array | None, sites: _Sites, task: Task) -> 
 
 
 def _check(samples: Samples, pupil: Geometry, fits: Fits, frames_shape: tuple[int, ...]) -> None:
-    """Give the warnings that a map gets, for `fits`, the fit of the slopes `samples`.
+    """Raise if the fit of the slopes `samples` overflowed, and warn of fills or a misplaced pupil.
 
-    The x and y slopes are checked for fill values separately, each as a map with one row.
+    `fits.residual` and the mask `fits.used` are ([frame,] sample). The check for fills expects a
+    map, so it gets the x and y slopes separately, each as a map with one row.
     """
     shape = samples.values.shape
     checks.refuse_overflow("slopes", samples.values.reshape(fits.used.shape), fits)
@@ -272,7 +288,9 @@ def _check(samples: Samples, pupil: Geometry, fits: Fits, frames_shape: tuple[in
     )
     for axis, data in enumerate((x_slopes, y_slopes)):
         used, residual = along(axis, fits.used), along(axis, fits.residual)
-        if samples.stop is not None:  # an analytic aperture, whose mask is only in the weights
+        # An analytic aperture, `stop`, is in the weights but not in the data's mask. Add it, so
+        # that the slopes that it blocks are not taken as evidence of a fill.
+        if samples.stop is not None:
             data = data._replace(illumination=along(axis, samples.weights))
         if warn_of_a_fill(data, used, residual):
             break  # one warning is enough
@@ -291,10 +309,11 @@ def _aperture_coefficients(
 
     Let A (site, mode) hold piston and the fitted modes, and W the sites' weights, scaled to sum to
     1. If √W A = QR, then Q is that basis, and R converts coefficients to it. Frames with the same
-    valid samples share R.
+    valid samples and weights form a group, and share R.
 
-    The mask `used` is ([frame,] sample), and `weights` broadcasts to it, or is None for equal
-    weights. A site's weight is the sum of those of its two samples.
+    `fitted` has the coefficients, `values`, and the indices of the fitted modes, `asked`. `fits`
+    supplies only the groups of frames. The mask `used` is ([frame,] sample), and `weights`
+    broadcasts to it, or is None for equal weights. A site's weight is the sum of its two samples'.
     """
     indices = np.union1d(fitted.asked, 0)  # zero-based Noll indices of A's columns
     values = np.atleast_2d(fitted.values.value)

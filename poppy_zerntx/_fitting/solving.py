@@ -11,6 +11,7 @@ unreliable ones to `fit_frame`, which also raises the errors.
 - A `Task` says which `columns` to fit. `chosen` holds the modes that the user asked for, or is None
   if the user has no choice. `hidden_pistons` is the number of those modes minus that of the
   columns: 1 if slopes have no column for a chosen piston, -1 if a wrapped phase adds one, or 0.
+  Its `advice` ends the message about a poor fit, and `name` is the argument that holds the data.
 - `Factors` holds the triangular factor R of a fit's normal equations, its inverse, the columns'
   weighted `means`, and the `size` and `total` of the samples. Fits with the same samples and
   weights share one.
@@ -231,7 +232,8 @@ def fit_series(series: frames.Series, fit_one: Callable[[int], Fits], task: Task
 def solve(part: Part, task: Task, subject: str) -> Solution:
     """Fit one part, or raise an error that says how many modes its samples determine.
 
-    `subject` names the part in that message, as in "the pupil of frame 3".
+    `subject` names the part in that message, as in "the pupil of frame 3". The count is of the
+    leading modes, in the user's order, that could be fitted together.
     """
     determined = 0
     advice = "Check the pupil's position and size, the pixel scale, and that no mask is inverted."
@@ -240,11 +242,10 @@ def solve(part: Part, task: Task, subject: str) -> Solution:
             return part.fit(task.columns)
         except Undetermined as error:
             determined = _in_the_users_count(error.determined, task)
-        # Advise fewer modes, as in "Pass nterms=10 or less". If the user has a choice but not even
-        # one mode is determined, that cannot help, and the advice to check the pupil stands.
-        if task.chosen is None:
+        if task.chosen is None:  # there is no `nterms` to reduce
             advice = task.advice
-        elif determined:
+        elif determined:  # otherwise fewer modes cannot help, and the first advice stands
+            # `keeping` gives a phrase such as "Pass nterms=10 or less".
             advice = f"{task.chosen.keeping(determined)}, or use a pupil that the samples fill."
     asked = len(task.columns) + task.hidden_pistons
     finding = (
@@ -262,8 +263,9 @@ def _worst(failures: Iterable[_TooFewSamples]) -> _TooFewSamples:
 def warn_if_poor(fits: Fits, batch: tuple[int, ...], task: Task) -> None:
     """Warn if noise is amplified over `POOR_GAIN` times in a coefficient of any frame or pupil.
 
-    A fit with no more samples than modes counts as having an infinite gain. `batch` is the shape of
-    the batch of pupils, or () for one pupil.
+    A fit's gain is the standard error of its worst coefficient, relative to that for samples over
+    which the modes are orthonormal. It counts as infinite if there are no more samples than modes.
+    `batch` is the shape of the batch of pupils, or () for one pupil.
     """
     gains = fits.of_each(lambda factors: factors.gain)  # ([frame,] [pupil])
     gain = np.max(gains)
@@ -362,7 +364,7 @@ def _about_failed_frames(failures: dict[int, _TooFewSamples], task: Task, has_ot
     worst = _worst(failures.values())  # the one that determines the fewest modes
     if not has_others and all(error.is_empty == worst.is_empty for error in failures.values()):
         return str(worst)
-    if not has_others:  # not all can be left out, so list only the empty ones
+    if not has_others:  # drop only the empty frames, since fewer modes may rescue the rest
         failures = {index: error for index, error in failures.items() if error.is_empty}
     indices = list(failures)
     advice = f"Leave out the frames that fail, with np.delete({task.name}, {indices}, axis=0)."
@@ -379,9 +381,9 @@ def _in_the_users_count(determined: int, task: Task) -> int:
     """Convert `determined`, a count of leading columns, to a count of the user's modes.
 
     The two differ by piston: a wrapped phase may add a column for it, and slopes have no column for
-    it even if the user chose it.
+    it even if the user chose it. So for slopes in Noll's order, 2 columns (the tilts) are 3 modes.
     """
-    if not determined:  # piston alone cannot be fitted to slopes, so it must not be advised
+    if not determined:  # do not count piston, or the advice would be to fit it alone to slopes
         return 0
     if task.hidden_pistons < 0:  # the first column is the added piston
         return determined - 1

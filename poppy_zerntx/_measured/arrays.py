@@ -91,10 +91,11 @@ def _from_list(items: Any, name: str) -> tuple[Array, Any, Any]:
     Its items may be numbers, rows or frames. They are converted to the first unit among them, and
     each keeps its mask.
     """
-    # A flat list has no mask. Real numbers may each have a unit, and may be NaN or infinite.
-    if len(items) and isinstance(items[0], complex):
+    if len(items) and isinstance(items[0], complex):  # a flat list of phasors
         return np.array(items), None, False
     if not len(items) or not (isinstance(items[0], NDData) or np.iterable(items[0])):
+        # A flat list of real numbers, such as [1 * u.nm, 2 * u.um], is read like coefficients, but
+        # may hold NaN or infinity. An empty list raises here.
         numbers, unit = inputs.coefficients(items, name, finite=False)
         return numbers, unit, False
 
@@ -104,7 +105,7 @@ def _from_list(items: Any, name: str) -> tuple[Array, Any, Any]:
     unit = next((item_unit for _, item_unit, _ in parts if item_unit is not None), None)
     arrays, masks = [], []
     for values, item_unit, mask in parts:
-        if item_unit is None and unit is not None and values.any():
+        if item_unit is None and unit is not None and values.any():  # zeros need no unit
             raise u.UnitsError(
                 f"{name} mixes plain numbers with {unit}. Give every nonzero value a unit."
             )

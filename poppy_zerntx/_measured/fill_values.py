@@ -42,12 +42,14 @@ def warn_of_a_fill(
     """Warn if the samples that were `used` seem to include a fill value, and return whether so.
 
     `residual` is that of the fit, in the shape and the unit of the values, or None if there was no
-    fit. `other_fix` is added to the advice. A repeated value is suspect only if it occurs in
-    adjacent samples that the fit does not reproduce. Zero is exempt in data that have masked
+    fit. `other_fix` continues the advice to pass fill=, as in " or an aperture=".
+
+    An outlier is suspect, and so is a repeated value that occurs in adjacent samples that the fit
+    does not reproduce. Only the first suspect is reported. Zero is exempt in data that have masked
     samples and are mostly zero, such as a segmented mirror with one segment moved.
 
-    Data that are constant where they are used, but vary elsewhere, get a warning of an inverted
-    mask instead.
+    Data that have one level where they are used, but over `_FEW_LEVELS` in all, get a warning of an
+    inverted mask instead.
     """
     # Boolean data are a mask, in which both values are meant to repeat.
     if data.is_all_data or data.values.dtype == bool:
@@ -69,11 +71,11 @@ def warn_of_a_fill(
     if data.illumination is not None:
         is_valid &= _subsample(np.broadcast_to(data.illumination, used.shape)) > 0
     all_used = np.array_equal(is_valid, is_used)
-    suspects = dict.fromkeys(outliers(data, used, levels), OUTLIER)
+    suspects = dict.fromkeys(outliers(data, used, levels), OUTLIER)  # value: evidence
     valid_levels, valid_counts = (levels, counts) if all_used else _levels(values[is_valid], data)
     for value in _repeated(valid_levels, valid_counts):
         peak = np.abs(levels).max(initial=0)
-        # A subsample has spikes by chance, so `_is_a_spike` counts again on all the samples.
+        # A value may repeat in a subsample by chance, so `_is_a_spike` recounts all the samples.
         if _is_an_unfitted_patch(value, data, used, residual, peak) and _is_a_spike(value, data):
             suspects.setdefault(value, "measured values seldom repeat so often")
 
@@ -113,8 +115,10 @@ def outliers(data: Measurement, used: Array, levels: Array | None = None) -> lis
     """Return the lowest and the highest used value, each only if it is an outlier.
 
     An outlier's gap to the next value is wider than the range of all the values between the two
-    extremes. If those have fewer than `_FEW_LEVELS` levels, the gap must be `_FAR_FROM_FEW` times
-    wider. `levels` are those of a subsample, which usually rule outliers out; None computes them.
+    extremes. For example, if those span 0 to 10, then -11 is an outlier and -9 is not. If they have
+    fewer than `_FEW_LEVELS` levels, the gap must be `_FAR_FROM_FEW` times wider.
+
+    `levels` are those of a subsample of the used values, for a quick test. None computes them.
     """
     if levels is None:
         levels, _ = _levels(_subsample(data.values)[_subsample(used)], data)
@@ -139,7 +143,7 @@ def outliers(data: Measurement, used: Array, levels: Array | None = None) -> lis
 
 
 def _any_far_from(low: float, high: float, values: Array, used: Array) -> bool:
-    """Return whether a used value lies outside this interval by more than the interval's length."""
+    """Return whether a used value lies below `low` or above `high` by more than `high` - `low`."""
     # As float64, so that numpy does not round the bounds to the values' own type.
     floor, ceiling = np.float64(low) - (high - low), np.float64(high) + (high - low)
     for part in chunks(len(used), used[0].size, 1 << 16):  # each stays in the processor's cache
@@ -155,8 +159,8 @@ def _repeated(levels: Array, counts: Array) -> list[float]:
     """Return the three most common of the values that are far more common than their neighbors.
 
     `counts` says how often each of the `levels` occurs. A value's count must exceed `_COMMON` times
-    that of the next level above and of the next below, plus `_CHANCE`. A fill value with few
-    samples, or among coarsely rounded data, can therefore go unnoticed.
+    that of the next level above and of the next below, plus `_CHANCE` samples to allow for chance.
+    A fill value with few samples, or among coarsely rounded data, can therefore go unnoticed.
     """
     # A histogram of measured values is smooth, even if they were rounded. A fill value is a spike.
     if len(levels) < 2:

@@ -94,8 +94,9 @@ class Measurement(NamedTuple):
         is_wrapped = wrapped or self.is_wrapped
         unit = self._settled_unit(unit)
         if self.wavelength is not None:
-            # An optic holds lengths, so the user may name another wavelength, unless it is needed
-            # for unwrapping. The data's own is kept in any case, since it defines their unit.
+            # An optic's OPD is the same at any wavelength, so another one is no contradiction,
+            # unless it is needed for unwrapping. The data's own still wins: an optic that was read
+            # from a file in waves has its `values` in waves of that wavelength.
             allows_any_wavelength = self.is_optic and not is_wrapped
             if (
                 wavelength is not None
@@ -228,8 +229,9 @@ class Measurement(NamedTuple):
     def fill_values(self, fill: Any) -> list[float]:
         """Return the user's `fill` as a list of numbers in the unit of the data, or [] for None.
 
-        `fill` is a number, a Quantity or a list of them. For an optic whose unit is not the meter,
-        each nonzero bare number gives two entries: one read in that unit, and one read in meters.
+        `fill` is a number, a Quantity or a list of them. An optic from `read_map` keeps its file's
+        unit here, but shows its `opd` in meters, so a nonzero bare number may mean either and gives
+        two entries. For a file in nm, fill=2 gives [2, 2e9].
         """
         if fill is None:
             return []
@@ -240,7 +242,6 @@ class Measurement(NamedTuple):
         unit = u.Unit(self.size) if self.has_unit else None
         values = np.ravel(inputs.real(fill, "fill", unit, finite=False)).tolist()
         if self.is_optic and unit is not None and unit != u.m and not inputs.has_unit(fill):
-            # `read_map`'s optic shows its values in meters, so a bare number may be in those too.
             values += [value / unit.to(u.m) for value in values if value]
         return values
 

@@ -46,25 +46,27 @@ def _warn_of_axes(values: Array, name: str) -> None:
     """Warn if the first row or column holds coordinates. `values` is in the order of its file.
 
     Coordinates are evenly spaced, and do not continue the rows or columns beside them, as the edge
-    of a tilted map would. `name` is what the warning calls the map.
+    of a tilted map would. One warning is for a single such edge, like a header row of 0, 1, 2, ...
+    The other is for a table with x along its top and y down its side. `values` is at least 4 × 4,
+    and `name` is what the warning calls it.
     """
     # Each edge has the first three rows or columns, without the corner, which may be anything.
     edges = {"row": values[:3, 1:], "column": values[1:, :3].T}
     with np.errstate(invalid="ignore", over="ignore"):  # fill values may be infinite or huge
-        even = [line for line, edge in edges.items() if _is_even(edge[0])]
-        distinct = [line for line in even if not _continues_the_map(edges[line].astype(float))]
+        # Each of these lists holds "row", "column", both or neither.
+        evenly_spaced = [line for line, edge in edges.items() if _is_even(edge[0])]
+        axis_like = [k for k in evenly_spaced if not _continues_the_map(edges[k].astype(float))]
         # One edge alone is weaker evidence. It must be evenly spaced with the corner included, and
         # the line beside it must not be, as it would in a tilted map.
         whole = {"row": values, "column": values.T}
-        alone = [k for k in distinct if _is_even(whole[k][0]) and not _is_even(whole[k][1])]
+        alone = [k for k in axis_like if _is_even(whole[k][0]) and not _is_even(whole[k][1])]
     if len(alone) == 1:
         warn(
             f"The first {alone[0]} counts like pixel numbers or like the coordinates on one of the "
             f"axes of {name}, but was taken as data. If it is labels, delete it, or pass "
             f"array{'[1:]' if alone == ['row'] else '[:, 1:]'} to fit_wfe."
         )
-    # Both edges are evenly spaced, and at least one does not continue the map.
-    elif len(even) == 2 and distinct:
+    elif len(evenly_spaced) == 2 and axis_like:
         warn(
             f"The first row and column of {name} look like its axes, but were taken as pixels. If "
             "they are axes, leave the corner cell of the file empty, or pass array[1:, 1:]."

@@ -143,16 +143,17 @@ def from_array_optic(
         name,
         opd,
         u.m,
-        is_phase=input_optics.stores_phase(optic),  # a FITS optic may hold radians
+        is_phase=input_optics.stores_phase(optic),  # it stored radians, sampled here as meters
         illumination=as_illumination(amplitude),
         is_optic=True,
         # Values below the error of poppy's interpolation count as zero. The cap of 1 m keeps a huge
         # fill value from putting all the real values below it.
         rounding=INTERPOLATION_ERROR * min(largest, 1.0),
     )
-    if overrides(optic, poppy.OpticalElement, "get_opd"):  # its `opd` may not be what it applies
-        return data
-    # poppy's own method returns the stored array, with the unit and mask that sampling drops.
+    if overrides(optic, poppy.OpticalElement, "get_opd"):
+        return data  # it computes its OPD, so its attribute `opd` says nothing about the values
+    # Otherwise the values are the bare numbers of `optic.opd`. If that is a Quantity or a masked
+    # array, restore its unit and mask.
     stored = from_array(optic.opd, name)
     data = data._replace(unit=stored.unit or u.m)
     return data if stored.illumination is None else data.masked(stored.illumination)

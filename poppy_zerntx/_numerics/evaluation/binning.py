@@ -49,7 +49,7 @@ def block_means(opd: Array, transmission: Array, size: int) -> Means:
 
     # Turn the sums into means in place. Each block has `down` × `across` samples.
     weighted_opd, _, weight = sums
-    weighted_opd /= np.where(weight > 0, weight, 1)
+    weighted_opd /= np.where(weight > 0, weight, 1)  # a block with no weight keeps an OPD of 0
     down, across = (np.minimum(size, n - np.arange(0, n, size)) for n in (height, width))
     sums[1:] /= down[:, None] * across
     return Means(*sums)
@@ -74,6 +74,7 @@ def central_values(means: Means, variance_x: float, variance_y: float) -> Array:
     If samples are spread about a center with the variance σ² along an axis, in pixels squared, then
     their mean exceeds the central value by σ²/2 times the second derivative along that axis. That
     derivative is taken as the second difference, which is why `means` has a border of one pixel.
+    A pixel is one block of `means`, and `variance_x` and `variance_y` are its σ² along each axis.
     """
     opd, _, weight = means
     inner = np.s_[1:-1, 1:-1]

@@ -1,8 +1,8 @@
 """The minimum and maximum of some wavefronts over their region.
 
 A point of the region is given by its angle and by s, from 0 at the inner edge or center to π at the
-outer edge. Its depth is (1 - cos s) / 2, which is denser near the edges, as a polynomial's
-oscillations are.
+outer edge. It lies the fraction (1 - cos s) / 2 of the way out, so even steps in s are denser near
+the edges, as a polynomial's oscillations are. `_point` converts s and angle to the complex x + iy.
 
 The region is the part of the unit disk that the pupil occupies. A wavefront is a row of
 coefficients. It is sampled on a polar grid, and the highest samples are then refined.
@@ -50,16 +50,17 @@ def _highest(
     `grids` (wavefront, s, angle) holds their values on the evenly spaced axes `s` and `angle`.
     `best` is the maximum found so far, and peaks that cannot exceed it are not refined.
     """
-    # Step 1: drop the wavefronts that cannot exceed the best between their samples. A peak is
-    # within 1/8 of a period in s and 1/12 in angle of a sample. Over that 75° of phase, a sinusoid
-    # falls by just under 0.4 of its range.
+    # Step 1: drop the wavefronts that cannot exceed the best between their samples. The grid has at
+    # least 4 samples per period of the highest order in s, and 6 in angle, so a peak is within
+    # 45° + 30° of phase of a sample. Over 75°, a sinusoid falls by just under 0.4 of its range.
     tops = grids.max(axis=(1, 2))
     max_rise = 0.4 * (tops - grids.min(axis=(1, 2)))
     best = max(best, float(tops.max()))
     is_candidate = tops + max_rise > best
     rows, grids, max_rise = rows[is_candidate], grids[is_candidate], max_rise[is_candidate]
 
-    # Step 2: the highest peaks of each grid. `owner` is the wavefront of each peak.
+    # Step 2: the local maxima of each grid, whose angle wraps around. `owner` is the index of each
+    # peak's wavefront.
     is_peak = grids == maximum_filter(grids, (1, 3, 3), mode=("nearest", "nearest", "wrap"))
     owner, ring, azimuth = np.nonzero(is_peak)
     heights = grids[is_peak]
