@@ -181,9 +181,10 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
     def _coefficients_at(self, wavelength: Number | None, extrapolate: bool = False) -> u.Quantity:
         """Interpolate the table to the coefficients ([field mode,] mode) at one wavelength.
 
-        The table has an entry for each of the increasing wavelengths `_meters`. Raise if
-        `wavelength` is None, or if it is outside the table and neither `extrapolate` nor the
-        optic's own setting allows that. The result may be a view, so it must not be modified.
+        The table has an entry for each of the increasing wavelengths `_meters`, which
+        `_wavelengths` holds in the user's unit. Raise if `wavelength` is None, or if it is outside
+        the table and neither `extrapolate` nor the optic's own setting allows that. The result may
+        be a view, so it must not be modified.
         """
         if wavelength is None:
             raise ValueError(
@@ -205,7 +206,8 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
                 f"The wavelength {(meters * u.m).to(self._wavelengths.unit):g} is outside the "
                 f"table of {self.name!r}, which runs from {self._band}. {advice}"
             )
-        return self._spline(-1 / meters) << self._table.unit  # its abscissa, -1/λ, increases with λ
+        # The spline is a function of wavenumber, negated so that it increases along the table.
+        return self._spline(-1 / meters) << self._table.unit
 
     @property
     def _band(self) -> str:
@@ -221,10 +223,11 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
         """Return the wavefront at this wavelength, and at `field_position` if there is a field."""
         coefficients = self._coefficients_at(wavelength)
         if self._field:  # None unless the wavefront varies over a field of view
-            # The coefficients (field mode, mode) are then a Zernike series over the field, scaled
-            # to the unit disk. Sum it at a list of one position, which leaves (mode,).
-            position = self._field.circle.on_disk(self._field.position).ravel()
-            coefficients = moving.evaluate(coefficients.value, position)[0] << coefficients.unit
+            # The coefficients (field mode, mode) are then a Zernike series over the field's
+            # `circle`, scaled to the unit disk. `evaluate` sums it at points x + iy (point,) to
+            # give (point, mode), and here there is only one point.
+            points = self._field.circle.on_disk(self._field.position).ravel()
+            coefficients = moving.evaluate(coefficients.value, points)[0] << coefficients.unit
         return OpticState(self._read_geometry(), coefficients)
 
     def _read_field_table(self, wavelength: u.Quantity | None) -> u.Quantity:

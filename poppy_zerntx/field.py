@@ -428,12 +428,13 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         """Return the pupil's coefficients (..., mode) at the field positions x + iy in `z`.
 
         The positions are in the unit of the field, and `name` is what errors call them. The table
-        (field mode, pupil mode) is a Zernike series over the field, scaled to the unit disk.
+        (field mode, pupil mode) is a Zernike series over the field, scaled to the unit disk. Raise
+        if the result would be too large for memory, or overflows.
         """
         disk = self._field.on_disk(z)
         limits.check_size((disk.size, self._table.shape[1]), "Evaluate fewer positions at a time.")
         with np.errstate(over="ignore", invalid="ignore"):
-            coefficients = moving.evaluate(self._table.value, disk.ravel())
+            coefficients = moving.evaluate(self._table.value, disk.ravel())  # (position, mode)
         # The polynomials overflow only far outside the field, so only then is the result scanned.
         is_far_outside = np.abs(disk).max(initial=0) > 2  # in field radii
         if is_far_outside and not np.isfinite(coefficients).all():
@@ -495,7 +496,8 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         """
         geometry = state.geometry
         assert geometry.field  # a snapshot with such a table always has one
-        # `circle` is the field of view. Its `pair` turns a point x + iy into a Quantity (x, y).
+        # `circle` is the field of view, and `position` the current point x + iy in it. The circle's
+        # `pair` turns such a point into a Quantity (x, y).
         circle, position, extrapolate = geometry.field
         shape = geometry.pupil.shape_options
         optic = cls(
@@ -508,7 +510,7 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
             name=geometry.name,
             extrapolate=extrapolate,
         )
-        optic._radius = geometry.radius.copy()  # which keeps the user's unit
+        optic._radius = geometry.radius.copy()  # in the user's unit, which `radius_m` has lost
         optic._diameter = geometry.pupil_diam  # in meters, or None unless the user assigned it
         vars(optic).update(geometry.placement)
         return optic

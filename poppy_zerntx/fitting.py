@@ -325,11 +325,13 @@ def _coefficients_on_segments(
 
     An optic with Zernike coefficients, on one pupil or on these same segments, is transformed
     exactly by `spec`, which holds `pupils` and whether to extrapolate. Any other map or optic is
-    sampled, and piston, tip and tilt are fitted on each segment. `request` holds the arguments of
-    `fit_segments` that say how to sample. Those that a transform would ignore raise, as does a
-    cube of maps.
+    sampled, and piston, tip and tilt are fitted on each segment. A cube of maps raises.
+
+    `request` holds the wavelength and the user's options for sampling, such as `pixelscale`. The
+    exact transform would ignore those options, so it raises if one is given.
     """
     if input_optics.has_coefficients(wfe):
+        # Put any segments in the order of `pupils`, so that equal sets compare equal by `key`.
         state = input_optics.read(wfe, request.wavelength, segmented=True).aligned(pupils)
         is_segmented = bool(state.pupil.shape)  # the shape of a batch, which is () for one pupil
         if not is_segmented or state.pupil.key() == pupils.key():
@@ -344,8 +346,9 @@ def _coefficients_on_segments(
             )
             return spec.transform(state, spec.checked_pupil(state.geometry))
     piston_and_tilts = ChosenModes.of(3, "noll", pupils.region)
-    task = Task(piston_and_tilts.indices, "wfe", advice=_FINER_MAP)
+    task = Task(piston_and_tilts.indices, name="wfe", advice=_FINER_MAP)  # advice for a poor fit
     batch = Pupil(**pupils.keywords())
+    # `recenter` has no effect on a batch.
     fit = _fit_map(wfe, batch, piston_and_tilts, recenter=True, request=request, task=task)
     if fit.residual_rms.ndim:  # an RMS for each frame
         raise ValueError(
@@ -375,10 +378,12 @@ def _fit_map(
         disjoint(pupil, "pupil")  # raises if the segments overlap
         make_segmented = partial(SegmentedWFE, pupil, name=name)
         return maps.fit(opd, pupils, chosen, request, task, make_segmented, is_moved=False)
+    # Like `make_segmented`, this builds the fitted optic from one frame's coefficients.
     make_optic = partial(_on_one_pupil, _result_geometry(pupils, recenter, name))
     # Recentering moves the optic off the map, unless the pupil is already centered, upright and
     # undistorted. The result then warns that its `residual_optic` stays where the map is.
-    is_moved = recenter and pupils.affine != Geometry.of(pupils.radius).affine
+    centered = Geometry.of(pupils.radius)
+    is_moved = recenter and pupils.affine != centered.affine  # the maps from the unit disk
     return maps.fit(opd, pupils, chosen, request, task, make_optic, is_moved)
 
 

@@ -142,11 +142,11 @@ def _on_a_tilted_surface(footprint: Geometry, incidence: Any, azimuth: Any) -> G
         cos_tilt = unit_vector(tilt).real
         return z + (1 / cos_tilt - 1) * along_azimuth
 
-    # The shape follows from the images of the axes of a pupil of radius 1. `affine.forward` takes a
-    # point in a pupil's own coordinates to the plane, and `of_affine` finds the pupil with given
-    # axes.
-    unit = Geometry.of(1.0, 0j, float(angles[0]), footprint.shape_options)
-    along_x, along_y = (stretched(unit.affine.forward(axis)) for axis in (1, 1j))
+    # All the footprints get the same shape, so find it for a centered one of radius 1. Its own x
+    # and y axes are taken to the plane by `affine.forward` and stretched, and `of_affine` finds the
+    # ellipse with those axes.
+    prototype = Geometry.of(1.0, 0j, float(angles[0]), footprint.shape_options)
+    along_x, along_y = (stretched(prototype.affine.forward(axis)) for axis in (1, 1j))
     ellipse = Geometry.of_affine(0j, along_x, along_y, footprint.region)
     radius = footprint.radius * ellipse.radius
     return Geometry.of(radius, stretched(footprint.center), ellipse.angle, ellipse.shape_options)

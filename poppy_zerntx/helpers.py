@@ -236,17 +236,17 @@ def _transform(source: OpticState, spec: OutputPupilSpec, settings: _ResultSetti
     """Transform the input `source` to the pupils that `spec` describes, and build the optics.
 
     `source` is a snapshot of the input's coefficients and geometry. `spec` holds the requested
-    radius, center, angle and so on, which may be arrays for a batch of pupils. The result is one
-    optic, or nested lists of them in the shape of the batch.
+    radius, center, angle and so on, which may be arrays for a batch of pupils. `settings` apply to
+    every new optic. The result is one optic, or nested lists of them in the shape of the batch.
     """
     # Stopping down an obscured pupil gives each radius another obscuration ratio, but a batch can
     # have only one. Such a batch is split along its first axis. For any other, `parts` is empty.
     if parts := spec.split_by_obscuration(source.geometry):
         return [_transform(source, part, settings) for part in parts]
 
-    pupils = spec.checked_pupil(source.geometry)
+    pupils = spec.checked_pupil(source.geometry)  # raises outside the input, unless extrapolating
     coefficients = spec.transform(source, pupils)
-    warn_if_truncated(source, pupils)
+    warn_if_truncated(source, pupils)  # if the input is a fit whose residual outweighs the result
 
     name, aperture_stop, poppy_kwargs = settings
     field = source.geometry.field  # the field of view, or None if the input has none

@@ -198,16 +198,16 @@ def _plot_resampled(
 
     # The input's view contains the output pupil, and the input too unless its width is unknown (0).
     # An array optic is as wide as its pixels.
-    pixels = sampling.own_pixels(source, "source")
+    pixels = sampling.own_pixels(source, "source")  # None for an analytic optic
     width = max(pixels.shape) * pixels.scale if pixels and pixels.scale else sampling.width(source)
-    whole = maps.View.around(target, Geometry.of(width / 2) if width else target)
+    input_view = maps.View.around(target, Geometry.of(width / 2) if width else target)
 
     # The output is shown centered and upright, so the transform is rebuilt without its placement in
     # the beam. It keeps the factor by which its OPD was multiplied, as in `2 * optic`.
-    shown = _as_shown(target)
+    shown = _as_shown(target)  # the output pupil, centered and upright
     upright = ApertureTransform(source, optic.pupil, interp_order=optic.interp_order)
     upright *= optic._factor  # noqa: SLF001
-    old = maps.sample(source, whole, wavelength)
+    old = maps.sample(source, input_view, wavelength)
     new = maps.sample(upright, maps.View.around(shown), wavelength)
     is_in_pupil = grid.mask(PlacedRegion.over(shown, margin=0), new.x, new.y)
     new.values[~is_in_pupil] = np.nan
@@ -217,8 +217,8 @@ def _plot_resampled(
         maps.show(ax, picture, picture.peak, u.nm, prime)
         valid = picture.values[~np.isnan(picture.values)]
         ax.set_title(f"{title}: {_figure(valid.std(), u.nm)} RMS" if valid.size else "No data")
-    maps.outline(left, target, whole)
-    maps.arrows(left, target, whole)
+    maps.outline(left, target, input_view)
+    maps.arrows(left, target, input_view)  # the output pupil's own axes, x′ and y′
     return left, right
 
 
@@ -337,12 +337,12 @@ def _plot_map(
     if not isinstance(optic, ApertureTransform):
         optic = _around_its_data(optic, wavelength)  # which gives it a pupil to fit on
     # `fitted` has the Noll coefficients of the removed modes, and the statistics are of what they
-    # leave. These and the picture are all in nanometers.
+    # leave. These and the picture, an OPD map on a square around the pupil, are all in nanometers.
     request = Request(wavelength=wavelength)
     rms, peak_to_valley, fitted = map_statistics.measure(optic, request, removed)
     pupil = optic._read_geometry().pupil  # noqa: SLF001
     picture = maps.sample(optic, maps.View.around(pupil), wavelength)
-    # The fit is NaN outside the pupil, so that is blank too.
+    # Subtract the map of the removed modes. It is NaN outside the pupil, which blanks that area.
     picture.values[:] -= maps.paint(fitted, pupil, picture.view).values
     (ax,) = _axes(axes, ("map",), lambda: plt.subplots(figsize=(5.6, 4.4), layout="constrained")[1])
     maps.show(ax, picture, picture.peak, u.nm)
@@ -406,13 +406,14 @@ def _plot_fit(
     panels = _axes(axes, ("data", "fit", "residual"), _three_maps)
     unit = units.readable(rms.unit)
     residual = residual * rms.unit.to(unit)
-    # Evaluate the fit at the samples, with the margin by which it let them lie outside a pupil.
+    # Evaluate the fit as a map (y, x) on the samples. The fit accepted samples up to `margin`
+    # outside a pupil, so the same margin is needed to give each of them a value.
     model = segments.frame(without(coefficients, removed), pupils, x, y, origin.layout.margin)
     model *= rms.unit.to(unit)
     model[np.isnan(residual)] = np.nan
     view = maps.View.around(pupils)
     data, fitted, rest = (maps.Picture(v, x, y, view) for v in (model + residual, model, residual))
-    limit = max(data.peak, fitted.peak)
+    limit = max(data.peak, fitted.peak)  # a common color scale, from the largest magnitude
     maps.show(panels[0], data, limit, unit=None)  # no color bar, since it shares the fit's
     maps.show(panels[1], fitted, limit, unit)
     maps.show(panels[2], rest, rest.peak, unit)
@@ -441,13 +442,13 @@ def _plot_field(
 
     `state` holds the table (field mode, pupil mode), and `field` the field of view and the current
     position in it. `removed` has the zero-based Noll indices to leave out. `axes` are the panels to
-    draw on, whose number sets that of the modes, or None for a new figure with up to
-    `_FIELD_PANELS` modes.
+    draw on: four, for example, show the RMS and the three largest modes. None makes a new figure
+    with up to `_FIELD_PANELS` modes.
     """
     unit = state.coefficients.unit
     table = without(state.coefficients.value, removed)
 
-    # The first panel shows the RMS, and each of the others one mode.
+    # `largest` skips piston and negligible modes, so it may return fewer than were asked for.
     if axes is None:
         indices = fields.largest(table, _FIELD_PANELS)
         mode_panels = len(indices)

@@ -298,12 +298,13 @@ def _check_inside(reference: OpticGeometry, pupil: Geometry, step_covariance: Ar
 
     `step_covariance` (parameter, parameter) is that of the pupil's size, center, rotation and any
     ellipse, in radii and radians. The root of its trace, times the outer radius `reach`, estimates
-    the standard deviation of the edge's position in meters. `_SIGMAS` of those are allowed.
+    the standard deviation of the edge's position in meters. The pupil may overflow by `_SIGMAS`
+    times that.
     """
     variances = step_covariance.diagonal().copy()  # the diagonal is a read-only view
     is_circle = pupil.affine.skew is None and not pupil.region.hexagon  # only an ellipse has a skew
     if is_circle:
-        variances[ROTATION] = 0  # which does not move the edge of a circle
+        variances[ROTATION] = 0  # rotating a circle does not move its edge
     tolerance = _SIGMAS * pupil.reach * math.sqrt(variances.sum())
     if containment.overflow(reference.pupil, pupil) > tolerance:
         # This raises, unless the overflow is only rounding.
@@ -385,9 +386,9 @@ def _unit_covariance(misfit: Misfit, step: Array, free: Array) -> Array:
     """
     # A row of zeros changes nothing, but gives J a rank even if no coefficient is compared.
     jacobian = np.vstack([misfit.jacobian(step), np.zeros(len(free))])
-    # A column is negligible below the fraction `_NO_EFFECT` of the largest weighted reference. Each
-    # pair has a reference's `coefficients`, of which piston says nothing about the pupil, and the
-    # matrix `compare` that selects and weights the modes.
+    # The rank needs a scale, since J may be all rounding error. Its tolerance is the fraction
+    # `_NO_EFFECT` of the largest reference wavefront, as weighted by the matrix `compare` of its
+    # (reference, measurement) pair. Piston is left out, because it says nothing about the pupil.
     size = max(
         np.linalg.norm(pair.compare) * np.linalg.norm(pair.coefficients[1:])
         for pair in misfit.pairs
@@ -452,7 +453,7 @@ def _nearest(steps: list[Array], misfit: Misfit) -> Array:
             f"{len(distinct)} pupils fit equally well, and the one nearest the guess is returned. "
             f"Another is {misfit.pupil(distinct[1])}. Add a pair to tell them apart."
         )
-    # Several descents may have reached that pupil. The first in `steps` has the least misfit.
+    # Several steps may be that same pupil. Take the earliest, since `steps` starts with the best.
     return next(step for step in steps if _is_one_pupil(step, distinct[0]))
 
 
@@ -474,8 +475,9 @@ def _warn_if_poor(
     misfit = search.misfit
     guess = misfit.guess
     unit = states[0][1].coefficients.unit  # the first measurement's, in which the costs are
-    # The measured asymmetric modes above tilt, which reveal a flip, set the scale. They are cut or
-    # padded to the reference's length, and the matrix `compare` weights them as in the cost.
+    # A flip shows in the measured modes above tilt with m ≠ 0, so their sum of squares is the scale
+    # for a good fit. The matrix `pair.compare` weights them as in the cost. It has a column for
+    # each of the reference's `pair.coefficients`, so they are cut or padded to that length.
     asymmetric_square = 0.0
     for pair, (_, measured) in zip(misfit.pairs, states, strict=True):
         modes = noll(len(pair.coefficients))
@@ -486,15 +488,17 @@ def _warn_if_poor(
     # `floor` is the cost of rounding errors alone.
     if best.cost <= 1e-4 * asymmetric_square + search.floor:
         return
-    # With the angle free, flipping y is the same as flipping x and rotating by 180°.
-    flips = ["flip_x"] if search.free[ROTATION] else ["flip_x", "flip_y"]
+    # Search again from a flipped guess. If the angle may vary, flipping x covers flipping y, which
+    # differs only by a rotation of 180°.
+    is_angle_free = search.free[ROTATION]
+    flips = ["flip_x"] if is_angle_free else ["flip_x", "flip_y"]
     for flip in flips:
         flipped: dict[str, Any] = {flip: not getattr(guess.shape_options, flip)}
         shape_options = guess.shape_options._replace(**flipped)
         start = Geometry.of(guess.radius, guess.center, guess.angle, shape_options)
         mirrored = Misfit(misfit.pairs, start, misfit.is_radius_free)
         other = Search(mirrored, search.free).minima()[0]
-        if other.cost < best.cost / 4:
+        if other.cost < best.cost / 4:  # half the residual, since a cost is its square
             better = mirrored.pupil(wrap_rotation(other.step))
             warn(
                 f"The fit is poor, and the flipped {better} fits far better. Give guess "

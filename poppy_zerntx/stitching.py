@@ -213,29 +213,30 @@ def _pieces(
 
     Each sub-aperture gives the equations M c = b. Here c holds the `nterms` unknown coefficients on
     the full pupil `whole`, M transforms them to the sub-aperture, and b holds its measured
-    coefficients, in the first optic's unit. Only the rows that were measured count, which excludes
-    the zero-based Noll indices `removed`, and those that an optic's own fit left `unfitted`.
+    coefficients, in the first optic's unit. A row is thus a mode of the sub-aperture. It does not
+    count if its zero-based Noll index is in `removed`, or if the optic is a fit that left it out.
 
     A piece holds M (pupil, row, mode), b (pupil, row), the indices of the rows that count, and the
     square root of each sub-aperture's fraction of the total area. The caller multiplies the rows by
     that root, so that least squares weights each sub-aperture by its area.
     """
     unit = states[0].coefficients.unit
-    areas = [np.ravel(part.pupil.area) for part in states]
+    areas = [np.ravel(state.pupil.area) for state in states]
     total_area = sum(map(np.sum, areas))
-    for part, area in zip(states, areas, strict=True):
-        pupils = part.pupil.flat()
-        coefficients = part.rows.to_value(unit)  # (pupil, mode), even for a single pupil
+    for state, area in zip(states, areas, strict=True):
+        pupils = state.pupil.flat()  # its sub-apertures: the segments, or a batch of one pupil
+        measured = state.rows.to_value(unit)  # b (pupil, row)
+        n_measured = measured.shape[1]
         # M has a row for each mode up to the end of the last radial order, and b may have more or
         # fewer. Both are padded with zeros to the longer.
-        rows = max(coefficients.shape[1], count(order_of(nterms)))
-        known = np.setdiff1d(np.arange(coefficients.shape[1]), (*removed, *part.unfitted))
+        n_rows = max(n_measured, count(order_of(nterms)))
+        known = np.setdiff1d(np.arange(n_measured), (*removed, *state.unfitted))
         # To bound the memory, take slices of pupils whose matrices have about 2¹⁸ elements in all.
-        for some in chunks(len(coefficients), cost=rows * nterms, budget=1 << 18):
+        for some in chunks(len(measured), cost=n_rows * nterms, budget=1 << 18):
             matrices = routes.matrix(noll(nterms), RelativeGeometry.of(whole, pupils.part(some)))
-            matrices = np.pad(matrices, ((0, 0), (0, rows - matrices.shape[1]), (0, 0)))
+            matrices = np.pad(matrices, ((0, 0), (0, n_rows - matrices.shape[1]), (0, 0)))
             roots = np.sqrt(area[some] / total_area)
-            yield _Piece(matrices, padded(coefficients[some], rows), known, roots)
+            yield _Piece(matrices, padded(measured[some], n_rows), known, roots)
 
 
 def _inverse(r: Array, column_norms: Array, noll_indices: Array) -> Array:
@@ -269,7 +270,8 @@ def _warn_if_noisy(inverse: Array, noll_indices: Array, n_subapertures: int) -> 
     `inverse` (mode, mode) is R⁻¹ from the QR decomposition of the design matrix, for the modes with
     the zero-based `noll_indices`. The norm of its row is a coefficient's standard deviation for
     unit noise in the weighted equations. Each equation is weighted by the root of its
-    sub-aperture's share of the area, which for equal areas is 1 / √`n_subapertures`.
+    sub-aperture's share of the area, which for equal areas is 1 / √`n_subapertures`. The measured
+    noise is weighted too, so the gain is that norm times this weight.
     """
     gains = np.linalg.norm(inverse, axis=1) / n_subapertures**0.5
     if gains.max(initial=0) > factors.POOR_GAIN:

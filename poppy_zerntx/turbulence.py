@@ -222,6 +222,7 @@ def _over_the_batch(
         )
     outer = _outer_scale(outer_scale)
     wavelength_nm = 1e9 * inputs.length(wavelength, "wavelength")
+    # The keys are the arguments that an error would name. There may be no "other".
     shapes = dict(zip(("pupil", "other"), (each.shape for each in pupils), strict=False))
     full_shape = inputs.batch_shape(**shapes, outer_scale=np.shape(outer), r0=np.shape(fried))
     limits.check_size(
@@ -243,9 +244,8 @@ def _over_the_batch(
     ]
     result = np.empty((*shape, *entry_shape))
     for index in np.ndindex(shape):
-        members = [
-            each.part(index) if index else each for each in pupils
-        ]  # () if there is no batch
+        # Without a batch, the index is () and each pupil is already a single one.
+        members = [each.part(index) if index else each for each in pupils]
         result[index] = variance(*members, float(outer[index]))
     # A radian of phase is λ / 2π of OPD, and the variance is proportional to r0^(-5/3).
     factor = (wavelength_nm / math.tau) ** 2 * np.power(fried, -5 / 3)

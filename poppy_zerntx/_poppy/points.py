@@ -6,7 +6,8 @@ passing them a wavefront that reports other coordinates. That is a `Window`, whi
 
 `Points` says where and how to evaluate. Its `pixels` are a `Lattice`: the centers x and y in
 meters, which broadcast to (row, column), and the complex steps to the next column and row. Its
-`supersample` is 1 to sample at those centers, or None to leave the averaging to the optic.
+`scale` is a pixel's shorter side in meters. Its `supersample` is 1 to sample at the centers, or
+None to let an `ApertureTransform` choose how finely to average over each pixel.
 
 `method` is "get_opd" or "get_transmission". `sampling.call` calls it, and raises ValueError if it
 fails. `sampling.uncached` gives an optic that does not remember an earlier grid.
@@ -41,15 +42,17 @@ class Points(NamedTuple):
 
     @classmethod
     def of(cls, wave: poppy.Wavefront) -> "Points":
-        """Return the pixels of a wavefront."""
-        if isinstance(wave, Window) and wave.points:  # it carries the `Points` it was made from
+        """Return the `Points` that evaluate an optic on a wavefront's pixels and wavelength."""
+        # A `Window` that was made from `Points` keeps them. Other windows have None there.
+        if isinstance(wave, Window) and wave.points:
             wave.has_given_coordinates = True  # reading them counts as asking for coordinates
             return wave.points
         x, y = pixels(wave)  # two 1-D axes if the grid is aligned with them, or else 2-D arrays
         # The pixel scale may be one number or two.
         width, height = (pixel_size(size) for size in np.resize(wave.pixelscale, 2))
-        is_regular = x.ndim == 1 and _is_even(x, width) and _is_even(y, height)
-        # Scattered points have no area to average over, and `PointSamples` asks for no averaging.
+        is_regular = x.ndim == 1 and _has_spacing(x, width) and _has_spacing(y, height)
+        # Irregular points have no area to average over. `PointSamples` is the wavefront on which a
+        # fit samples an optic, where averaging would hide fine structure from the residual.
         takes_centers = not is_regular or isinstance(wave, PointSamples)
         return cls(
             Lattice(x.reshape(-1, x.shape[-1]), y.reshape(len(y), -1), width, 1j * height),
@@ -64,7 +67,7 @@ class Points(NamedTuple):
         return min(abs(self.pixels.right), abs(self.pixels.up))
 
 
-def _is_even(axis: Array, step: float) -> bool:
+def _has_spacing(axis: Array, step: float) -> bool:
     return bool(np.all(np.abs(np.diff(axis) - step) < 1e-6 * step))
 
 
@@ -75,34 +78,34 @@ def at_points(optic: Any, method: str, points: Points, name: str) -> Array | Non
     its result would be that for poppy's centered grid. `name` is what errors call the optic.
     """
     function = getattr(optic, method)
-    # This package's methods work on any pixels. Others are probed on a few of the points.
+    # A method defined in this package works on any pixels. Others are probed on a few points.
     if not (is_ours(function) or _is_pointwise(optic, method, points)):
         return None
     wave = _padded_wave(points)  # with an extra first row and column, which are cut off below
     values = sampling.call(sampling.uncached(optic, name), method, wave, name)[1:, 1:]
-    # An optic that never asked for coordinates may use its own grid, and have passed the small
-    # probe by being uniform in the middle. Only poppy's and ours are then known to be constant.
-    is_known = is_ours(function) or is_poppys(function)
-    return values if wave.has_given_coordinates or is_known else None
+    # An optic that never asked for coordinates is either uniform, or uses a grid of its own and
+    # passed the probe by being uniform in the middle. A user's method may be either, so reject it.
+    is_trusted = is_ours(function) or is_poppys(function)
+    return values if wave.has_given_coordinates or is_trusted else None
 
 
 def _padded_wave(points: Points) -> Window:
     """Return a wavefront on these pixels, with a first row and column that are to be discarded.
 
     For its gray edges, poppy takes the pixel size from x[0, 1] - x[0, 0], which is wrong on a
-    rotated grid. The extra corner gives it the right one.
+    rotated grid. The extra corner [0, 0] is therefore moved to make that difference `points.scale`.
     """
     rows, columns = points.pixels.shape
     # The index -1 extends the lattice by one step before its first column and row.
     padded = points.pixels.part(np.arange(-1, columns), np.arange(-1, rows))
     x, y = (np.array(each) for each in np.broadcast_arrays(padded.x, padded.y))
-    x[1:, 1:], y[1:, 1:] = points.pixels.x, points.pixels.y  # to the last bit, for hard edges
-    # A transform inside the optic reads these points, and so learns the shape of their pixels. They
-    # are copied to keep the true corner. The mask `wanted` has the unpadded shape, so it is
-    # dropped, which asks for every pixel.
-    inner = points._replace(pixels=padded._replace(x=x.copy(), y=y.copy()), wanted=None)
+    x[1:, 1:], y[1:, 1:] = points.pixels.x, points.pixels.y  # rounding could cross a hard edge
+    # An `ApertureTransform` in the optic reads the window's `Points` instead of its coordinates, so
+    # they get copies with the corner unmoved. `wanted`, the mask of the pixels that matter, has the
+    # unpadded shape, so it is replaced by None, which means all.
+    true_points = points._replace(pixels=padded._replace(x=x.copy(), y=y.copy()), wanted=None)
     x[0, 0], y[0, 0] = x[0, 1] - points.scale, y[0, 1]
-    return Window(x, y, points.scale, points.wavelength, inner)
+    return Window(x, y, points.scale, points.wavelength, true_points)
 
 
 def _is_pointwise(optic: Any, method: str, points: Points) -> bool:
@@ -119,11 +122,14 @@ def _is_pointwise(optic: Any, method: str, points: Points) -> bool:
         fresh = sampling.uncached(optic, "")
         return sampling.call(fresh, method, _padded_wave(scattered), "")[1:, 1:]
 
+    def crop_and_turn(grid: Array) -> Array:
+        return np.rot90(grid[1:, 1:])
+
     chosen = np.ix_(*(np.linspace(0, n - 1, _PROBE).astype(int) for n in points.pixels.shape))
     x, y = (each[chosen] for each in np.broadcast_arrays(points.pixels.x, points.pixels.y))
     with suppress(ValueError), quietly():
-        first = np.rot90(evaluate(x, y)[1:, 1:])
-        second = evaluate(np.rot90(x[1:, 1:]), np.rot90(y[1:, 1:]))
+        first = crop_and_turn(evaluate(x, y))
+        second = evaluate(crop_and_turn(x), crop_and_turn(y))
         rounding = 1e-18 if method == "get_opd" else 1e-9  # in meters, or in transmission
         return np.allclose(first, second, rtol=1e-9, atol=rounding, equal_nan=True)
     return False

@@ -45,7 +45,10 @@ _MIRROR_LOCK = threading.RLock()
 
 
 def check(optic: Any, name: str) -> None:
-    """Raise unless the optic has an OPD and a transmission in a pupil plane."""
+    """Raise for a non-optic, an image-plane optic, or one that defines only `get_phasor`.
+
+    The last would be sampled as blank, since its inherited OPD and transmission ignore its phasor.
+    """
     if not isinstance(optic, poppy.OpticalElement):
         raise TypeError(f"{name} must be a poppy optic or an array, not {optic!r:.60}.")
     check_plane(optic, name)
@@ -98,7 +101,8 @@ def own_pixels(optic: object, name: str) -> Pixels | None:
         if _is_analytic(part):  # any arrays that it has are left over from its last evaluation
             continue
         arrays = [part.amplitude]
-        # So is the `opd` of a part that computes it and has no pixel scale, as a TipTiltStage does.
+        # Skip `opd` if the part has its own `get_opd` and no pixel scale, like a TipTiltStage. That
+        # array is also left over from an evaluation, so its shape says nothing about the optic.
         if part.pixelscale is not None or not overrides(part, poppy.OpticalElement, "get_opd"):
             arrays.append(part.opd)
         for array in arrays:
@@ -125,9 +129,10 @@ def width(optic: object) -> float:
         if size is None and getattr(part, "radius", None) is not None:
             size = 2 * part.radius
         if size is not None:
-            # The width of this package's optics already includes their placement.
+            # poppy's shifts in meters and rotation in degrees. A `PlacedOptic` needs none, because
+            # its width already includes them.
             placed = {} if isinstance(part, PlacedOptic) else placement_of(part)
-            shift = max(abs(placed.get(name, 0)) for name in ("shift_x", "shift_y"))
+            shift = max(abs(placed.get(key, 0)) for key in ("shift_x", "shift_y"))
             diagonal = 2**0.5 if placed.get("rotation", 0) % 90 else 1
             sides.append(diagonal * inputs.real(size, "pupil_diam", u.m) + 2 * shift)
     return max(sides)
@@ -162,7 +167,8 @@ def sample_within(
     rows, columns = shape
     if (rows - columns) % 2:
         # One axis has a pixel at the center and the other does not, so only a square grid twice as
-        # fine contains these pixels. That suits the OPD, but gray edges need the true pixel size.
+        # fine contains these pixels. Take the OPD from every other pixel of that. The amplitude's
+        # gray edges depend on the pixel size, so it is evaluated separately at the true size.
         finer = (2 * rows - 1, 2 * columns - 1)
         fine_opd, _ = sample_within(optic, finer, scale / 2, span, wavelength, name)
         x, y = axes(shape, scale)
@@ -187,9 +193,10 @@ def transmission(
 
     Its pixels must lie a whole or half number of pixels from the optical axis, as poppy's own do.
     """
-    # Step 1: find a centered square grid that contains the optic and these pixels. All numbers here
-    # are in pixels. The first pixel's position is rounded to a half, and `left` and `top` are its
-    # column and row in the square. The 1e-6 keeps rounding errors from adding a pixel.
+    # Step 1: find a centered square grid that contains these pixels and the whole optic, as some of
+    # poppy's optics need. All numbers here are in pixels. The first pixel's position is rounded to
+    # a half, and `left` and `top` are its column and row in the square. The 1e-6 keeps rounding
+    # errors from adding a pixel.
     first_x, first_y = (round(2 * axis[0] / scale) / 2 for axis in (x, y))
     reach = max(np.abs(x).max(), np.abs(y).max()) / scale
     side = math.ceil(max(2 * reach + 1, width(optic) / scale) - 1e-6)
@@ -197,7 +204,7 @@ def transmission(
     left, top = (math.floor(first + (side - 1) / 2) for first in (first_x, first_y))
 
     # Step 2: if that grid is costly (over `_FINE` pixels across) and most of it would be discarded,
-    # use a square around the pixels instead.
+    # settle for an off-center square around the pixels, which may cover only part of the optic.
     if side > max(_FINE, 2 * len(x), 2 * len(y)):
         side = max(len(x), len(y))
         left, top = (side - len(x)) // 2, (side - len(y)) // 2
@@ -220,7 +227,7 @@ def transmission_at(
     if not z.size:
         return np.zeros(z.shape)
 
-    # Step 1: interpolate between the four pixels of a fine grid that surround each point.
+    # Step 1: sample a grid `_FINE` pixels across, and interpolate bilinearly at each point.
     extent = max(np.ptp(z.real), np.ptp(z.imag)) or 1e-3  # a single point still needs a grid
     scale = extent / _FINE
     # The grid's axis in pixels, the index just below each point, and the fraction beyond that.
@@ -234,17 +241,18 @@ def transmission_at(
 
     # Step 2: interpolation fails next to an edge, so evaluate those points on tiny pixels. A smooth
     # apodizer changes by less than 1% from one of the fine pixels to the next. An opaque pixel next
-    # to a lit one is an edge, however faint. Each point is the corner of a 2 × 2 grid, since poppy
-    # takes the pixel size from neighbors, and gets its own copy of the optic, which may cache.
+    # to a lit one is an edge, however faint.
     is_beside_an_edge = (high - low > 0.01 * fine.max()) | ((low == 0) & (high > 0))
     fresh = uncached(optic, name)
     tiny = 1e-6 * scale
-    steps = tiny * np.arange(2)
+    steps = tiny * np.arange(2)  # a 2 × 2 grid, since poppy takes the pixel size from neighbors
     for i in np.flatnonzero(is_beside_an_edge):
         wave = Window(z[i].real + steps, z[i].imag + steps, tiny, wavelength)
-        with quietly():  # already issued for the fine grid
+        # The fine grid has already given any warnings. A copy keeps each point's cache to itself.
+        with quietly():
             result[i] = _sampled(_copy(fresh), "get_transmission", wave, name)[0, 0]
-    return np.clip(result, low, high)  # never beyond the four surrounding pixels
+    # Stay within the four surrounding pixels, so that a uniform area keeps its exact value.
+    return np.clip(result, low, high)
 
 
 def is_random(optic: poppy.OpticalElement) -> bool:
@@ -284,9 +292,14 @@ def changes_with_wavelength(
     if not overrides(optic, poppy.OpticalElement, "get_opd"):
         return False  # the base method only returns a stored array
     shape = shape or (_TRIAL, _TRIAL)
-    usual, other = (_trial(optic, shape, span / shape[0], w * u.um) for w in (1, 1.1))
+    scale = span / shape[0]
+    # `_trial` gives the OPD map, or None on failure, and None never counts as differing.
+    at_1_um, at_longer = (_trial(optic, shape, scale, w * u.um) for w in (1, 1.1))
+    if not _differ(at_1_um, at_longer):
+        return False
     # A random screen without a seed differs at each evaluation, so 1 µm must also repeat itself.
-    return _differ(usual, other) and not _differ(usual, _trial(optic, shape, span / shape[0], None))
+    at_1_um_again = _trial(optic, shape, scale, wavelength=None)
+    return not _differ(at_1_um, at_1_um_again)
 
 
 def _sampled(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name: str) -> Array:

@@ -1,7 +1,8 @@
 """The segments of poppy's apertures.
 
 Segments are a batch of pupils: a `Geometry` whose `shape` is (segments,), where that of a single
-pupil is (). `name` is what errors call the aperture.
+pupil is (). `name` is what errors call the aperture. `overrides(aperture, kind, *methods)` says
+whether the aperture's class replaces any of those methods of poppy's class `kind`.
 """
 
 from typing import Any
@@ -19,10 +20,10 @@ from .placement import placement_of, pupil_of
 
 
 def segments(aperture: Any, name: str = "aperture") -> tuple[Geometry, Batch, Array]:
-    """Return the segments of a poppy aperture, or of a batched `Pupil`, in the argument `name`.
+    """Return the segments of a poppy aperture, or of a batched `Pupil`.
 
     The results are their pupils, their radius in meters before any inclination, and the number of
-    each, as in the aperture's ``segmentlist`` or else from 0.
+    each, as in the aperture's ``segmentlist`` or else from 0. Raise for any other kind of aperture.
     """
     if isinstance(aperture, inputs.HoldsGeometry):  # the base class of `Pupil`
         pupils = inputs.pupil(aperture, name)
@@ -42,8 +43,9 @@ def segments(aperture: Any, name: str = "aperture") -> tuple[Geometry, Batch, Ar
         if not overrides(aperture, kind, "_one_aperture", "get_coordinates"):
             radius = inputs.length(getattr(aperture, radius_attribute), radius_attribute)
             numbers = np.array(aperture.segmentlist, int)
-            at = _centers(aperture, kind, numbers)
-            pupils = pupil_of(placement_of(aperture), radius, region, at)
+            centers = _centers(aperture, kind, numbers)
+            # Apply the aperture's shift, rotation and inclination to its segments.
+            pupils = pupil_of(placement_of(aperture), radius, region, at=centers)
             return pupils, radius, numbers
     raise TypeError(
         f"{name} must be poppy's MultiHexagonAperture, MultiCircularAperture, one of their "
@@ -89,7 +91,7 @@ def _centers(aperture: poppy.OpticalElement, kind: type, numbers: Array) -> Arra
     # is treated as part of ring 1, and put at the origin in the last line.
     ring = np.maximum(1, (3 + np.sqrt(np.maximum(12 * numbers - 3, 0))) // 6).astype(int)
     side, along = np.divmod(numbers - 1 - 3 * ring * (ring - 1), ring)
-    bearing = side * ring * (2 * np.pi / (6 * ring))
+    bearing = side * ring * (2 * np.pi / (6 * ring))  # 60° per side, rounded as in poppy
     corner = pitch * ring * np.sin(bearing) + 1j * (pitch * ring * np.cos(bearing))
     # The step from one segment to the next along each of the six sides.
     slant = complex(pitch * np.cos(np.pi / 6), -pitch * np.sin(np.pi / 6))

@@ -110,12 +110,12 @@ class OpticState(NamedTuple):
     def aligned(self, pupils: Geometry) -> "OpticState":
         """Return the state with its segments in the order of `pupils`, matched by nearest center.
 
-        It is unchanged unless both have equally many segments. Whether the matched segments
-        coincide is for the caller to check.
+        It is unchanged if `pupils` is a single pupil, or has another number of segments. Whether
+        the matched segments coincide is for the caller to check.
         """
         if not pupils.shape or pupils.shape != self.pupil.shape:
             return self
-        order = nearest(pupils, self.pupil)
+        order = nearest(pupils, self.pupil)  # for each of `pupils`, the index of our segment
         geometry = self.geometry._replace(pupil=self.pupil.part(order))
         return self._replace(geometry=geometry, coefficients=self.coefficients[order])
 

@@ -212,14 +212,16 @@ def _listing(
 ) -> _Listing:
     """Return the Noll coefficients of an optic or a fit, with the labels of their leading axes.
 
-    `fitted` is the fit's record of its modes, or None for an optic. Raise unless `wanted` suits the
-    pupil. `wavelength` is a Quantity, or None, which lists a `ChromaticWFE` at all of its own.
-    `aperture` is the poppy aperture that numbers the segments, or None to count them from 0.
+    `fitted` is None for an optic. For a fit, its `is_series` says whether a cube was fitted.
+    `wavelength` is a Quantity, or None to list a `ChromaticWFE` at each of its wavelengths.
+    `aperture` is the poppy aperture that numbers the segments, or None to count them from 0. Raise
+    if it is given without segments, or if `wanted` does not suit the pupil.
     """
     if fitted and fitted.is_series:
         # The fit of a cube has an optic for each frame in `wfe.wfe`, and all have the same labels.
         first_frame = _listing(wfe.wfe[0], None, wanted, wavelength, aperture)
         coefficients = wfe.orthonormal_coefficients
+        # Axes of length 1 make the frame numbers broadcast over the modes and any segments.
         frames = np.arange(len(coefficients)).reshape(-1, *[1] * first_frame.coefficients.ndim)
         return _Listing(coefficients, {"frame": frames, **first_frame.keys}, first_frame.meta)
 
@@ -233,6 +235,7 @@ def _listing(
     is_segmented = bool(state.pupil.shape)  # the shape of a batch, which is () for one pupil
     if is_segmented:
         numbers = _segment_numbers(state.pupil, aperture)
+        # `numbering` records whether the numbers count from 0 or are an aperture's.
         meta = numbering(numbers) | _about_the_pupil(state.geometry)
         return _Listing(state.coefficients, {"segment": numbers[:, None]}, meta)
     inputs.refuse("a wavefront on one pupil", aperture=aperture)

@@ -118,7 +118,8 @@ def _scale(data: Measurement, pixelscale: Any, radius: Any) -> float | None:
 
     The user may give the size as `pixelscale`, or the pupil's `radius` as a length. The file may
     give the size as `data.scale`. Only Zemax's format gives the pupil's radius in pixels, as
-    `data.radius`, and perhaps that of its exit pupil in meters. Each is None or 0 if not given.
+    `data.radius`, and perhaps the exit pupil's in meters, as `data.exit_radius`. Each is None or 0
+    if not given.
     """
     if radius is not None:
         if pixelscale is not None or data.scale:

@@ -6,7 +6,8 @@ A parsed file is a `Record`, which the private functions update in place. Its me
 - `waves`, the table's wavelengths, or None. Their `values` broadcast with the record's, and are
   2-D, (wavefront, 1), if each wavefront has its own.
 - `facts`, the settings that a header or a column's name states, by name, such as "convention"
-- `clues`, what the file's comments say or suggest of them, each with a `quote` for messages
+- `clues`, what the file's comments say or suggest of them, each with a `quote` for messages. A
+  clue's `checks_the_argument` is True if it is strong enough to warn when the user disagrees.
 - `notes`, which collects the warnings. A `caution` is one that ``guess=False`` turns off.
 
 ``record.settle(name, argument, check)`` returns one setting: the fact, or else the user's argument
@@ -268,11 +269,12 @@ def read_wfe(
 
 
 def _take_wavelengths(record: Record, wavelength: Any) -> u.Quantity | None:
-    """Return the wavelengths (wavefront,) if they differ, and store their unit in `record.waves`.
+    """Return the wavelengths (wavefront,) of a file that has one wavefront at each of several.
 
-    Return None if the wavefronts have no wavelengths of their own, or all have the same. Raise if
-    only some are repeated. `wavelength` is the unit of the file's wavelengths, or lengths that must
-    match them, or None.
+    They are also stored in `record.waves`, now with their unit. Return None if the wavefronts have
+    no wavelengths of their own, or all have the same. Raise if only some are repeated. `wavelength`
+    is the unit of the file's wavelengths, or lengths that must match them, or None to take the unit
+    from the file or else guess it.
     """
     if not record.waves or record.waves.values.ndim != 2:
         return None
@@ -299,8 +301,10 @@ def _keep_row(record: Record, row: int | None) -> None:
     """
     values = np.atleast_2d(record.values)
     rows = len(values)
-    is_one_of_them = rows <= 1 if row is None else inputs.whole(row, "row", least=-rows) < rows
-    if not is_one_of_them:
+    is_ambiguous = row is None and rows > 1
+    # `whole` itself raises for a non-integer, or one before the start.
+    is_past_the_end = row is not None and inputs.whole(row, "row", least=-rows) >= rows
+    if is_ambiguous or is_past_the_end:
         raise ValueError(
             f"the file contains {rows} wavefronts. Pass row= from 0 to {rows - 1}, or use "
             "read_coefficients to read all of them."
@@ -328,7 +332,7 @@ def _settle(
     """
     if convention is not None and "normalized" in record.clues:  # a comment suggests unit peak
         _let_the_argument_normalize(record, resolve(convention, "convention"))
-    resolved = record.settle("convention", convention, resolve)
+    resolved = record.settle("convention", convention, resolve)  # None if nothing names one
     if resolved and resolved.ordering == "wss":  # JWST's hexikes, which exist only on a hexagon
         record.facts["is_wss"] = True  # so that read_coefficients does not warn of that outline
         record.facts.setdefault("outline", "hexagon")
@@ -345,8 +349,8 @@ def _settle(
         resolved.check_region(region, "convention")
 
     first = None if first_index is None else inputs.whole(first_index, "first_index", least=0)
-    unit_length = indexing.unit_size(record, unit, wavelength)
-    with np.errstate(over="ignore", invalid="ignore"):
+    unit_length = indexing.unit_size(record, unit, wavelength)  # such as 633 nm for one wave
+    with np.errstate(over="ignore", invalid="ignore"):  # an overflow raises below
         record.values = record.values * unit_length.value
         noll_values = indexing.to_noll(record, resolved, first)
     if not np.isfinite(noll_values).all():
@@ -354,22 +358,28 @@ def _settle(
             "each value must be finite, but one overflows. Check the file and the unit."
         )
     if "rms_of_rays" in record.facts:  # a Zemax listing, of one wavefront in waves
-        _check_rms(record, math.hypot(*noll_values[1:]) / unit_length.value)
+        rms_in_waves = math.hypot(*noll_values[1:]) / unit_length.value  # without piston
+        _check_rms(record, rms_in_waves)
     return region, noll_values << unit_length.unit
 
 
 def _let_the_argument_normalize(record: Record, argument: ResolvedConvention) -> None:
     """Let the user's convention decide the normalization, when a comment suggests unit peak.
 
-    That suggestion is ``record.clues["normalized"]``, which must exist. While it remains, reading
-    the modes as unit RMS gives a warning. `argument` is the user's ordering and normalization.
+    `argument` is the user's ordering and normalization. For example, a column named "Noll" implies
+    unit RMS, but a comment says "unnormalized", and the user asks for Noll's order with unit peak.
+    `record.settle` would raise for that contradiction, so if the orderings agree, `argument`
+    replaces the file's convention, even one from a header.
+
+    The comment is ``record.clues["normalized"]``, which must exist. If it is left there and the
+    user chose unit RMS, the conversion to Noll coefficients later warns.
     """
     stated = record.facts.get("convention")
-    # The file's ordering implies a normalization, which `settle` would hold against the user's.
-    if stated and stated.ordering == argument.ordering:  # as by a column named "Noll"
+    if stated and stated.ordering == argument.ordering:
         record.facts["convention"] = argument
-    # A weak hint, such as "PV", yields to the user. A plain "unnormalized" stays, and may warn.
-    if not record.clues["normalized"].checks_the_argument:
+    # "PV coefficients" is too vague to question the user's choice, whereas "unnormalized" is not.
+    is_vague = not record.clues["normalized"].checks_the_argument
+    if is_vague:
         del record.clues["normalized"]
 
 

@@ -39,9 +39,9 @@ _PLACE = {"radius": u.m, "x": u.m, "y": u.m, "angle": u.deg}  # the columns that
 def describe(wfe: OpticGeometry, count: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the columns that identify each row's segment or field mode, and the extra header.
 
-    `wfe` has either a field of view or a batch of segments. `count` is the number of field modes or
-    segments, and each column has that length. Real numbers in the header are text, because a FITS
-    card cannot hold all their digits.
+    `wfe` has a field of view, or else its `field` is None and its `pupil` is a batch of segments.
+    `count` is the number of field modes or segments, and each column has that length. Real numbers
+    in the header are text, because a FITS card cannot hold all their digits.
     """
     meta: dict[str, Any] = {"format_version": 2, "count": count}
     if wfe.field:
@@ -88,7 +88,7 @@ def restore(stack: Stack) -> Any:
     if header["kind"] == "field":
         return optic_with(_on_one_pupil(stack))
 
-    # Each wavelength's rows are read as a file of their own.
+    # The other kinds are version 3. Each wavelength's rows are read as a file of their own.
     blocks = {
         name: np.split(column, header["nwavelengths"]) for name, column in stack.columns.items()
     }
@@ -97,7 +97,7 @@ def restore(stack: Stack) -> Any:
         entry = Stack(dict(zip(blocks, columns, strict=True)), header)
         optics.append(optic_with(_on_one_pupil(entry)))
         column = _column(entry, "wavelength", u.m)
-        _check("wavelength", column, column[0, 0])
+        _check("wavelength", column, column[0, 0])  # every row of the block must repeat it
         wavelengths.append(column[0, 0])
     extrapolate = header["extrapolate_wavelength"]
     return ChromaticWFE(optics, wavelengths, extrapolate=extrapolate, name=header["name"])
@@ -148,7 +148,7 @@ def _on_one_pupil(stack: Stack) -> OpticState:
     """
     header = stack.header
     region = inputs.region(header["obscuration"], header["outline"])
-    placed = geometry(header, header["radius"], region)  # with poppy's shift_x and the like
+    placed = geometry(header, header["radius"], region)  # an `OpticGeometry`, as yet without field
     if "field" not in header:
         return OpticState(placed, _coefficients(stack)[0])  # the only row of (1, mode)
     table = _coefficients(stack, "field_index", first=1)
