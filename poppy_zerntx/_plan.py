@@ -4,7 +4,8 @@ A `Plan` takes the input `modes`, in the convention `given`, to the modes `outpu
 convention `wanted`. A convention is an ordering and a normalization. The transform itself, in
 `routes`, gives orthonormal Noll coefficients. It needs only `relative`, the output pupil in the
 input pupil's coordinates, whose `affine.shape` is that of the batch of pupils. `rows` is the most
-output modes held at any stage, which determines the memory that is needed.
+output modes held at any stage, which determines the memory that is needed. `extrapolate` is true if
+the output pupil may extend beyond the input pupil, where the polynomials can overflow.
 
 ``count(order)`` is the number of modes through a radial order, and ``noll(n)`` is the first n modes
 in Noll's sequence.
@@ -50,7 +51,8 @@ class Plan(NamedTuple):
             (*self.relative.affine.shape, self.rows, len(self.modes)),
             "Use transform_coefficients, which needs no matrix, or fewer modes or pupils.",
         )
-        # A WSS polynomial is a combination of hexikes. Any other mode is a rescaled Noll mode.
+        # A mode of the "wss" ordering (JWST's hexagonal basis) is a combination of orthonormal Noll
+        # modes, so it needs the columns of them all. Any other is a rescaled Noll mode.
         is_wss = self.given.ordering == "wss"
         columns = noll(count(self.modes.order)) if is_wss else self.modes
         # Inside the input pupil no entry can overflow, so skip the cost of checking them all.
@@ -60,8 +62,9 @@ class Plan(NamedTuple):
             matrix = routes.matrix(columns, self.relative)
         # Convert the columns to the given convention, and then the rows to the wanted one.
         if is_wss:
-            matrix = matrix @ self.given.to_noll(np.eye(len(self.modes)), self.modes).T
-        elif not self.given.normalized:
+            wss_to_noll = self.given.to_noll(np.eye(len(self.modes)), self.modes).T
+            matrix = matrix @ wss_to_noll
+        elif not self.given.normalized:  # each mode is the orthonormal one divided by its norm
             matrix /= norms(self.modes)
         return self.wanted.from_noll(matrix, self.output, axis=-2)
 
@@ -72,7 +75,7 @@ class Plan(NamedTuple):
         The caller converts the result to the wanted convention.
         """
         shape = self.relative.affine.shape
-        if values.ndim > 1:
+        if values.ndim > 1:  # several wavefronts, so broadcast the two batches, or raise
             shape = inputs.batch_shape(coefficients=values.shape[:-1], pupils=shape)
         limits.check_size((*shape, self.rows), "Transform the batch in parts.")
         return self.finite(routes.transform, self.given.to_noll(values, self.modes))
@@ -114,7 +117,8 @@ def plan(
     relative = relate(source, target, extrapolate)
     # A hexagon has its own limit on the radial order.
     limits.check_order(modes.order, name, relative.source.hexagon or relative.target.hexagon)
-    # The result may have more modes than the input, and still more with an ellipse or a hexagon.
+    # The result may have more modes than the input, and still more with an ellipse or a hexagon,
+    # for which `preserves_circles` is false.
     output = wanted.output_modes(modes, relative.preserves_circles)
     return Plan(relative, given, modes, wanted, output, extrapolate)
 

@@ -228,7 +228,7 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
             outline=geometry.pupil.region.outline,
             **cast(PoppyKeywords, geometry.placement),
         )
-        optic._diameter = geometry.pupil_diam  # in meters, or None if the user assigned none
+        optic._diameter = geometry.pupil_diam  # backs pupil_diam; None keeps its default
         return optic
 
     def _read_geometry(self) -> OpticGeometry:
@@ -245,6 +245,7 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
 
         The user may have edited the array that `coefficients` returned, so it is validated again.
         On an annulus or a hexagon that array is `_circle`, and an edit to it is converted first.
+        This raises if the optic has no coefficients yet.
         """
         if self._circle is not None and not np.array_equal(self._circle, self._unedited_circle):
             edited = inputs.noll_vector(self._circle, "coefficients")

@@ -27,8 +27,10 @@ def to_noll(
     if isinstance(value, Mapping):
         # The empty `ordering` keeps an error from calling the keys Noll indices.
         values, own_unit = inputs.by_index(value, name, first=resolved.first_index, ordering="")
-        # An ordering is a name, or else a list of modes, of which a dict may omit the last ones.
-        if not isinstance(resolved.ordering, str):
+        # A convention may list its modes instead of naming an ordering, and then needs a value for
+        # each. The array stops at the dict's highest key, so fill the rest with zeros.
+        lists_its_modes = not isinstance(resolved.ordering, str)
+        if lists_its_modes:
             values = padded(values, max(len(values), len(resolved.ordering)))
     else:
         values, own_unit = inputs.coefficients(value, name)
@@ -43,8 +45,9 @@ def _size(
     """Return the length that corresponds to one unit of the coefficients in the argument `name`.
 
     `own_unit` is the unit that they carry, and `unit` is one that was passed separately, with which
-    it must agree. `wavelength` is the length of one wave, for values in waves or a phase. Each is
-    None if not given, and with none of them the values are meters.
+    it must agree. Each of these and `wavelength` is None if not given. With none of them the result
+    is 1 m, and for radians it is wavelength / 2π. This raises for waves or a phase without a
+    wavelength, and for a wavelength without a unit.
     """
     has_wavelength = wavelength is not None  # without one, an angle is a wrong unit, not a phase
     if own_unit is not None:

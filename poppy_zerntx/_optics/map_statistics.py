@@ -7,7 +7,7 @@ A `Request` holds the statistic's `wavelength`, `aperture`, `pixelscale` and `np
 not given, and the optic's `name` for messages. Two types describe a grid. A `Layout` has axes x and
 y, a shape and a pixel size, as a fit needs. A `Lattice` may also be rotated or skewed: it has the
 pixels' centers x and y, and the steps to the next column and row, as x + iy. Its `inverse()` is the
-map from the plane to its indices, as (origin, image of a step in x, image of a step in y).
+affine transform from the plane to its indices, as (origin, image of an x step, image of a y step).
 """
 
 import math
@@ -52,25 +52,32 @@ def measure(optic: Any, request: Request, removed: tuple[int, ...]) -> Statistic
     """
     samples, pupil = _sample(optic, request)
     # Piston is always fitted, since the RMS is about the mean. It is reported only if removed.
-    columns = np.union1d(removed, 0).astype(int)
-    order = order_of(columns[-1] + 1)
+    fitted = np.union1d(removed, 0).astype(int)
+    nterms = fitted[-1] + 1
+    order = order_of(nterms)
     limits.check_fit_order(order, "remove", pupil.region.hexagon)
-    (part,) = parts_of(samples, pupil, order)  # the samples that lie in the one pupil
+    # The one pupil's samples. Its `valid` masks those inside with data and light, `size` counts
+    # them, and `mean_square` averages over them with their weights.
+    (part,) = parts_of(samples, pupil, order)
     if not part.size:
         raise ValueError(
             f"The optic has no data, or transmits nothing, within {optic.pupil}. Check the center "
             "and the size of its pupil, and of any aperture."
         )
-    task = solving.Task(columns, "the optic", advice="Remove fewer modes.")
+    task = solving.Task(columns=fitted, name="the optic", advice="Remove fewer modes.")
     solution = solving.solve(part, task, "the pupil")
-    coefficients = np.zeros(columns[-1] + 1)
-    coefficients[columns] = solution.coefficients * np.isin(columns, removed)
+    coefficients = np.zeros(nterms)
+    coefficients[fitted] = solution.coefficients * np.isin(fitted, removed)
     rms = math.sqrt(part.mean_square(solution.residual))
     return Statistics(rms, float(np.ptp(solution.residual[part.valid])), coefficients)
 
 
 def wavelength_for(optic: Any, request: Request) -> u.Quantity:
-    """Return the user's wavelength, or poppy's default if the optic does not depend on it."""
+    """Return the wavelength in `request`, or else poppy's default of 1 µm.
+
+    Without a wavelength, this raises if the optic is known to depend on it, and warns if only
+    sampling shows that.
+    """
     if request.wavelength is not None:
         return inputs.length_quantity(request.wavelength, "wavelength")
     if input_optics.is_chromatic(optic):
@@ -78,7 +85,7 @@ def wavelength_for(optic: Any, request: Request) -> u.Quantity:
             f"{request.name} depends on wavelength. Pass wavelength=, such as 1 * u.um."
         )
     # `is_chromatic` knows only poppy's and our own optics. If a part or an input has a user's
-    # `get_opd`, then test it by sampling the optic over its width.
+    # `get_opd`, then sample the optic over its width, as an analytic one (`shape=None`).
     methods = (part.get_opd for part in sampling.with_inputs(optic))
     if not all(is_ours(method) or is_poppys(method) for method in methods):
         from_optics.warn_if_chromatic(
@@ -98,14 +105,16 @@ def _sample(optic: Any, request: Request) -> tuple[Samples, Geometry]:
     request = request._replace(aperture=aperture)
     pupil = optic._read_geometry().pupil  # noqa: SLF001
 
-    # Step 1: the points. The arguments may choose a grid in the plane of the beam.
+    # Step 1: the points. The user chooses a grid in the beam with npix, pixelscale or an aperture
+    # that has pixels. Failing that, use the finest map's pixels, or else a default grid.
     mask = mask_of(aperture)  # the data of an array or a file, and otherwise None
-    layout = layouts.given_layout(None, mask, request)  # the aperture's own pixels, if it has any
+    layout = layouts.given_layout(pixels=None, mask=mask, request=request)  # the aperture's or None
     finest = min(_map_grids(optic), key=lambda grid: abs(grid.area), default=None)
-    is_chosen = bool(layout) or request.npix is not None or request.pixelscale is not None
-    if finest and not is_chosen:
+    is_users_grid = bool(layout) or request.npix is not None or request.pixelscale is not None
+    if finest and not is_users_grid:
         layout, pupil, pixels = _on_a_map(finest, pupil)
     else:
+        # With a span of 0, the grid covers only the pupil, however wide the optic is.
         layout = layout or layouts.around_pupils(pupil, span=0, request=request)
         assert layout.scale  # only scattered points have none
         pixels = Lattice(layout.x[None], layout.y[:, None], layout.scale, 1j * layout.scale)
@@ -114,9 +123,11 @@ def _sample(optic: Any, request: Request) -> tuple[Samples, Geometry]:
     points = Points(pixels, wavelength, supersample=1)
     opd, transmission = resampling.evaluate(optic, resampling.BOTH, points).values()
     weights = np.abs(transmission)
-    if aperture is not None and is_chosen:
-        weights *= weights_of(aperture, mask, layout, wavelength, request.name, (layout.shape,))
-    elif aperture is not None:  # an analytic optic, since one with pixels would have chosen them
+    if aperture is not None and is_users_grid:
+        allowed_shapes = (layout.shape,)  # for an aperture that is an array
+        weights *= weights_of(aperture, mask, layout, wavelength, request.name, allowed_shapes)
+    elif aperture is not None:
+        # The aperture is analytic. `layout` may be in a map's indices, so evaluate it on `points`.
         sampling.check(aperture, "aperture")
         (light,) = resampling.evaluate(aperture, ["get_transmission"], points).values()
         weights *= np.abs(light)
@@ -130,13 +141,16 @@ def _map_grids(optic: Any) -> Iterator[Lattice]:
     """
     pixels = sampling.own_pixels(optic, "the optic")  # None unless it is or holds an array optic
     if pixels and pixels.scale:
-        # The map is centered on the axis. A lattice needs 2-D coordinates, here of shape (1, 1).
+        # The map is centered on the axis, so the first of n pixels lies at (1 - n) / 2 pixels. A
+        # lattice needs 2-D coordinates, here of shape (1, 1).
         y, x = (1 - np.reshape(pixels.shape, (2, 1, 1))) / 2 * pixels.scale
         yield Lattice(x, y, pixels.scale, 1j * pixels.scale)
     for part in sampling.parts(optic):
         if isinstance(part, Resampler):  # an ApertureTransform, whose input is in another plane
-            # The image of a unit pixel defines the map from the beam to the input. Invert that.
-            to_beam = part._on_input(Lattice.unit()).inverse()  # noqa: SLF001
+            # Where a unit pixel of the beam lands on the input defines the affine transform between
+            # the planes. Its inverse brings the input's grids into the beam.
+            unit_pixel_on_input = part._on_input(Lattice.unit())  # noqa: SLF001
+            to_beam = unit_pixel_on_input.inverse()
             for grid in _map_grids(input_optics.optic_of(part.source)):
                 yield grid.mapped(*to_beam)
 

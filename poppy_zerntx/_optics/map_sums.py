@@ -2,6 +2,9 @@
 
 Such a sum is an `ApertureTransform` that leaves its input in place. That input is a
 `poppy.CompoundAnalyticOptic` of the terms, each of which resamples its own map.
+
+An `Element` is any optic of this package, and a `Resampler` is an `ApertureTransform`. A
+`MovablePupil` is either that or a `ZernikeApertureTransform`.
 """
 
 from copy import copy
@@ -19,18 +22,20 @@ _NAME = "each operand of a sum"
 
 
 def term(operand: Any) -> Any:
-    """Return a copy of an operand as an optic of this package, or raise if it has no pupil.
+    """Return a copy of an operand, which is an optic or a fit, as an optic of this package.
 
-    The operand is an optic or a fit. The copy keeps later moves of it from changing the sum.
+    The copy keeps later moves of the operand from changing the sum. This raises unless the operand
+    is an `ApertureTransform` or has Zernike coefficients, since any other has no pupil. It warns of
+    a transform whose elliptical pupil probably gives it the wrong size.
     """
     optic = input_optics.optic_of(operand)
-    if not isinstance(optic, Resampler):  # all but an ApertureTransform must have coefficients
+    if not isinstance(optic, Resampler):
         input_optics.refuse_map(optic, _NAME, input_optics.FOR_A_SUM)
         pupil = input_optics.read_geometry(operand, _NAME, segmented=True).pupil
         if not isinstance(optic, Element):  # not from this package, so wrap it where it lies
             return ZernikeApertureTransform(copy(optic), Pupil(**pupil.keywords()), recenter=False)
-    # Both kinds of transform are a MovablePupil. An ApertureTransform has no `recenter`, because it
-    # always recenters. Recentering maps an elliptical pupil onto a circle in the beam.
+    # Recentering maps an elliptical pupil onto a circle in the beam, whose size `output_radius`
+    # should set. An ApertureTransform has no `recenter`, because it always recenters.
     is_recentered = isinstance(optic, MovablePupil) and getattr(optic, "recenter", True)
     if is_recentered and optic.output_radius is None and optic.pupil.axis_ratio != 1:
         warn(

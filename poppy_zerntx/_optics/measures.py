@@ -55,11 +55,12 @@ def rms(coefficients: Array, pupils: Geometry) -> float:
     The modes are orthonormal, so a pupil's variance is the sum of its squares after piston. Over a
     batch, the pupils are weighted by their areas, and the steps between their pistons count too.
     """
-    if not pupils.shape:
+    is_one_pupil = not pupils.shape
+    if is_one_pupil:
         return math.hypot(*coefficients[1:])
-    area = pupils.area / np.sum(pupils.area)
-    steps = coefficients[:, 0] - area @ coefficients[:, 0]
-    return math.sqrt(area @ (steps**2 + np.sum(coefficients[:, 1:] ** 2, axis=1)))
+    weights = pupils.area / np.sum(pupils.area)
+    steps = coefficients[:, 0] - weights @ coefficients[:, 0]
+    return math.sqrt(weights @ (steps**2 + np.sum(coefficients[:, 1:] ** 2, axis=1)))
 
 
 def peak_to_valley(coefficients: Array, pupils: Geometry) -> float:
@@ -76,10 +77,12 @@ def opd_at(wfe: OpticState, points: Numbers) -> u.Quantity:
 def slopes_at(wfe: OpticState, points: Numbers) -> u.Quantity:
     """Evaluate the OPD's derivatives (..., 2) along the plane's x and y, at the points (..., 2)."""
     # The derivatives along each pupil's own axes, per pupil radius, as series (pupil, mode).
+    # `trimmed` saves work by dropping the trailing orders that are zero.
     along_x, along_y = gradient(trimmed(wfe.rows.value), wfe.pupil.region)
-    # Steps of one meter along x and y, in each pupil's unit disk: (pupil, 2, 1).
-    each = wfe.pupil.affine.flat().part(np.s_[:, None])
-    steps = each.linear.backward(np.array([1, 1j]))[..., None]
+    # Map steps of one meter along x and y back into each pupil's unit disk, giving (pupil, 2, 1).
+    # Steps take only the `linear` part of the map, without its shift.
+    disk_to_plane = wfe.pupil.affine.flat().part(np.s_[:, None])  # a batch of shape (pupil, 1)
+    steps = disk_to_plane.linear.backward(np.array([1, 1j]))[..., None]
     # The chain rule gives the series of the two slopes: (pupil, 2, mode).
     slopes = steps.real * along_x[:, None] + steps.imag * along_y[:, None]
     return _at(slopes, wfe.pupil, points) << wfe.coefficients.unit / u.m
@@ -95,7 +98,8 @@ def _at(series: Array, pupils: Geometry, points: Numbers) -> Array:
     rows = points.reshape(-1, 2)
     margin = edge_margin(rows, pupils)  # keeps edge points that rounding moved just outside
     result = np.zeros((len(rows), series.shape[1]))
-    for part in chunks(len(rows), 1, 1 << 17):  # validating all the points at once would copy them
+    # Validating and converting the points copies them, so work in slices to limit the memory.
+    for part in chunks(len(rows), cost=1, budget=1 << 17):
         z = inputs.pair(rows[part], "points", u.m)[None]  # x + iy, as a grid with one row
         # `found.where` indexes the points that lie in a pupil, and `values` is (series, point).
         found = segments.members(pupils, z.real, z.imag, margin)

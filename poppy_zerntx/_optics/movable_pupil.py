@@ -46,7 +46,9 @@ class MovablePupil(Element):
 
     @source.setter
     def source(self, optic: Any) -> None:
-        if "source" not in vars(self):  # the constructor makes its own checks
+        # The value is kept in vars(self), since assigning self.source would call this setter again.
+        is_first_assignment = "source" not in vars(self)
+        if is_first_assignment:  # by the constructor, which makes its own checks
             vars(self)["source"] = optic
             return
         # Refuse a cycle, through any depth of compound optics and transforms.
@@ -56,11 +58,11 @@ class MovablePupil(Element):
                 f"create another {type(self).__name__} with this optic as its input."
             )
         try:
-            self._check_source(optic)
-        except (TypeError, ValueError) as error:  # it may be replaced again before it is used
+            self._check_source(optic)  # raises unless the subclass accepts this kind of input
+        except (TypeError, ValueError) as error:  # only warn: it may be replaced before it is used
             warn(f"This optic cannot be used until source is replaced. {error}")
         vars(self)["source"] = optic
-        self._fit = truncation.fit_state(optic)
+        self._fit = truncation.fit_state(optic)  # None unless it is a fit on one pupil
         if self._fit:
             self._warn_once_if_truncated(self._spec.output_pupil(self._input_geometry()))
 
@@ -139,7 +141,8 @@ class MovablePupil(Element):
         """
         target = self._checked_pupil(spec, source)
         if not spec.recenter:
-            placement_over(target)  # raises for a pupil that poppy cannot place
+            # The optic stays over `target`, so raise now if poppy's keywords cannot put it there.
+            placement_over(target)
         spec.warn_if_obscuration_is_lost(source)
         self._warn_once_if_truncated(target)
         self._spec = spec

@@ -156,9 +156,11 @@ def to_circle(orthonormal: u.Quantity, region: Region) -> u.Quantity:
     if region == DISK:
         return orthonormal.copy()
     order = order_of(len(trimmed(orthonormal.value)))
-    # `growth` is the natural log of the amplification per radial order at the given points x + iy.
-    # The worst are the center for an annulus, and beyond a side for a hexagon.
-    digits = order * region.growth(np.array([0, 1j])) / math.log(10)
+    # The points x + iy of the unit disk that lie farthest from the region are the center for an
+    # annulus, and the rim opposite a flat side for a hexagon.
+    farthest = np.array([0, 1j])
+    # `growth` is the natural log of the amplification per radial order, at the worse of the two.
+    digits = order * region.growth(farthest) / math.log(10)
     if digits > _DIGITS_WORTH_A_WARNING:
         warn(
             f"At radial order {order}, the circle coefficients of this "

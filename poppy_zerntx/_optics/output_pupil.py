@@ -5,6 +5,10 @@ An `OutputPupilSpec` has either a whole `pupil`, or the shorthand: `scale` or `r
 specification is "resized" if it has a scale or a radius. Lengths are in meters, angles are in
 degrees, and a center is x + iy.
 
+With `recenter`, the resulting optic is centered in the beam, and magnified to `output_radius` if
+that is set. Otherwise it stays over the output pupil. `extrapolate` allows that pupil to extend
+beyond the input's, and `remove` has the zero-based Noll indices of the modes to set to zero.
+
 In the methods, `source` describes the input optic, and `target` is the output pupil on it. A pupil
 is a `Geometry`, whose `shape` is that of the batch, or () for one pupil. Its `region` has the
 outline and the obscuration ratio. A placement is a dict of poppy's ``shift_x`` and the like.
@@ -65,7 +69,8 @@ class OutputPupilSpec(NamedTuple):
         `poppy_kwargs` may hold ``shift_x`` and the like. They are not stored, but must not be
         combined with ``recenter=False``.
         """
-        # A bad center is reported first, because x and y passed separately spill into the radius.
+        # Validate the center first. In translate_pupil(wfe, 0.1, 0), the y that was meant for the
+        # center becomes a radius of 0, and an error about the radius would mislead.
         for name in sorted(arguments, key=lambda name: name != "center"):
             value = arguments[name]
             if name == "remove":
@@ -83,13 +88,13 @@ class OutputPupilSpec(NamedTuple):
                 "input optic's radius."
             )
         spec = self._replace(**arguments)
-        placing = list(placement(poppy_kwargs or {}))
+        needs_recentering = list(placement(poppy_kwargs or {}))  # the names of those that are set
         if spec.output_radius:
-            placing.append("output_radius")
-        if placing and not spec.recenter:
+            needs_recentering.append("output_radius")
+        if needs_recentering and not spec.recenter:
             raise ValueError(
                 "recenter=False keeps the result in place on the input optic, so "
-                f"{' and '.join(placing)} cannot apply. Leave out one or the other."
+                f"{' and '.join(needs_recentering)} cannot apply. Leave out one or the other."
             )
         return spec
 
@@ -103,28 +108,30 @@ class OutputPupilSpec(NamedTuple):
         if self.pupil:
             if self.scale is None:
                 return self.pupil
-            old = self.pupil  # a scale that was assigned later resizes this pupil
+            # Both are set only if a scale was assigned later. It replaces this pupil's radius.
+            old = self.pupil
             return inputs.geometry(self._radius(source), old.center, old.angle, old.shape_options)
-        # With no arguments, an inclined input keeps its foreshortened pupil, which the shorthand
-        # cannot describe.
+        # With no arguments, an input that poppy's inclination has foreshortened keeps that pupil,
+        # which the shorthand cannot describe.
         if all(getattr(self, name) is None for name in _SHORTHAND) and _is_inclined(source):
             return source.pupil
         if not self._is_resized:  # the input's own region, decentered and rotated
             return self._shorthand(source, ShapeOptions.of(source.pupil.region))
-        circle, obscurations = self._circles(source)
+        circle, obscurations = self._circles(source)  # unobscured, and the distinct ratios it needs
         if len(obscurations) > 1:
             raise ValueError(
                 "The input has a central obscuration, so each radius gives another obscuration "
                 "ratio, but a batch has only one. Pass one radius at a time."
             )
-        if obscurations[0] >= 1:
+        obscuration = obscurations[0]
+        if obscuration >= 1:
             raise PupilOverflowError(
                 "The output pupil lies within the input's central obscuration, of radius "
                 f"{source.pupil.region.obscuration * source.pupil.radius:g} m. Use a larger radius "
                 "or scale, or a Pupil with extrapolate=True."
             )
-        if obscurations[0]:
-            return self._shorthand(source, ShapeOptions(obscuration=obscurations[0]))
+        if obscuration:
+            return self._shorthand(source, ShapeOptions(obscuration=obscuration))
         return circle
 
     def checked_pupil(self, source: OpticGeometry) -> Geometry:
@@ -139,11 +146,12 @@ class OutputPupilSpec(NamedTuple):
         """Compute the coefficients on an output pupil, with the modes in `remove` set to zero.
 
         The shape is (*target.shape, mode), or (*target.shape, field mode, pupil mode) if `source`
-        holds the table of a field. The pupil must have been checked.
+        varies over a field of view. The caller checks that `target` lies inside the input.
         """
         values = source.coefficients.value
         if source.axes is CoefficientAxes.FIELD_MODE_AND_MODE:
-            # With an axis of length 1 for each batch axis, every row meets every pupil.
+            # `values` is (field mode, pupil mode). Insert an axis of length 1 for each batch axis,
+            # so that every row meets every pupil, and then move the field axis behind the batch.
             rows = values.reshape(len(values), *[1] * len(target.shape), -1)
             result = np.moveaxis(transformed(rows, source.pupil, target), 0, -2)
         else:
@@ -167,8 +175,8 @@ class OutputPupilSpec(NamedTuple):
         None unless the user assigned it.
         """
         placed = (own_placement or {}) if self.recenter else placement_over(target)
-        # poppy makes an ellipse by inclining a circle, whose radius must be the long semi-axis,
-        # `reach`.
+        # Recentering turns an elliptical pupil into a circle of its `radius`. Left in place, it is
+        # a circle that poppy inclines, whose radius must then be the long semi-axis, `reach`.
         radius = self.output_radius or (target.radius if self.recenter else target.reach)
         pupil = pupil_of(placed, radius, target.region)
         return OpticGeometry(
@@ -194,7 +202,8 @@ class OutputPupilSpec(NamedTuple):
     def warn_if_obscuration_is_lost(self, source: OpticGeometry) -> None:
         """Warn if an off-center output pupil covers the input's central obscuration."""
         inner_radius = source.pupil.region.obscuration * source.pupil.radius
-        # Only resizing drops the obscuration, and without extrapolate such a pupil is refused.
+        # A pupil that is not resized keeps the input's obscuration. Without extrapolate, one that
+        # covers the obscuration is refused elsewhere. Neither needs a warning.
         if not (self._is_resized and inner_radius and self.extrapolate):
             return
         circles = self._shorthand(source)
@@ -218,12 +227,14 @@ class OutputPupilSpec(NamedTuple):
         """Describe one output pupil for a repr, keeping the transform apart from the placement.
 
         `placed` is the optic's placement in the beam. poppy asks for the repr at every propagation,
-        so this does not read the input optic.
+        so this does not read the input optic. An example of the result is "transformed with
+        scale=0.5, placed in the beam with rotation=30 deg".
         """
         # `size` only selects the unit in which lengths are shown. Without an absolute radius,
         # assume a pupil ten times as large as the offsets, or else one of 1 m.
         offsets = abs(self.center or 0), placed.get("shift_x", 0), placed.get("shift_y", 0)
-        size = self.pupil.radius if self.pupil else self.radius or 10 * max(map(abs, offsets)) or 1
+        guessed_size = 10 * max(map(abs, offsets)) or 1
+        size = self.pupil.radius if self.pupil else (self.radius or guessed_size)
         arguments = [f"pupil={self.pupil}"] if self.pupil else []
         if self.scale is not None:
             arguments.append(f"scale={self.scale:g}")

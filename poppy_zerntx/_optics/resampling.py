@@ -13,7 +13,8 @@ Each optic takes the first of these routes that suits it, so nothing is interpol
 `methods` are the names of the optic's methods to evaluate, and `BOTH` is `get_opd` and
 `get_transmission`. A `Points` says where and how. Its `pixels` have the centers `x` and `y` in
 meters, and the steps `right` and `up` to their neighbors, as x + iy. Its `scale` is the shorter
-step, and `wanted` masks the pixels that matter, or is None if all do.
+step, and `wanted` masks the pixels that matter, or is None if all do. `supersample` is the number
+of samples across a pixel, or None to leave the averaging to the optic.
 
 A `Resampled` has the OPD, the transmission, and the `change` that averaging made to the OPD at each
 pixel's center, which is None if nothing was averaged. `NAME` is what messages call the optic.
@@ -115,14 +116,16 @@ def evaluate(
         return _chosen(result, methods, points)
     if (points.supersample or 1) > 1 and "get_phasor" not in methods:  # route 2
         return _chosen(_supersampled(optic, points), methods, points)
-    # Routes 3 and 4 bypass the optic's own methods, so they do not suit a subclass that overrides
-    # them. Route 4 does not combine phasors either.
+    # Route 3, for an ApertureTransform. Like route 4 it bypasses the optic's own methods, so it
+    # does not suit a user's subclass that overrides them.
     if isinstance(optic, Resampler) and all(is_ours(getattr(optic, each)) for each in methods):
         return optic._resample(methods, points)  # noqa: SLF001
+    # Route 4, for each of poppy's classes that holds other optics in the named `attributes`. It
+    # cannot combine phasors, so the methods must be among `BOTH`.
     for kind, attributes in _HOLDERS.items():
         if isinstance(optic, kind) and not overrides(optic, kind, *BOTH) and methods[0] in BOTH:
             return _combined(optic, attributes, methods, points)
-    return _analytic(optic, methods, points)
+    return _analytic(optic, methods, points)  # routes 5 to 7
 
 
 def _chosen(result: Resampled, methods: Sequence[Method], points: Points) -> Results:
@@ -165,29 +168,33 @@ def _supersampled(optic: Any, points: Points) -> Resampled:
     the pixel's center. To limit memory, the work is done in tiles of about `_TILE` samples across.
     """
     k = points.supersample
-    assert k
+    assert k  # route 2 is taken only above 1
     pixels = points.pixels.bordered()  # the correction needs a neighbor on each side
     means = np.empty((3, *pixels.shape))  # of the OPD, the transmission and its magnitude
+    mean_opd, mean_transmission, _ = means  # views, which the loop fills
     central = np.empty(pixels.shape)  # the OPD at each pixel's middle sample
 
     # The tiles are all square, as poppy's segmented mirrors require, so the last ones may overlap.
-    count = math.ceil(k * max(pixels.shape) / _TILE)
-    side = min(*pixels.shape, math.ceil(max(pixels.shape) / count))
+    # For example, along 10 pixels, tiles with a side of 4 start at 0, 4 and 6.
+    tiles_across = math.ceil(k * max(pixels.shape) / _TILE)
+    side = min(*pixels.shape, math.ceil(max(pixels.shape) / tiles_across))  # in pixels
+    tops, lefts = ([*range(0, n - side, side), n - side] for n in pixels.shape)
     # The positions of the samples along a tile, in pixels from the center of its first pixel.
     fractions = (np.arange(side * k) + 0.5) / k - 0.5
-    for top, left in product(*([*range(0, n - side, side), n - side] for n in pixels.shape)):
-        samples = pixels.part(left + fractions, top + fractions, 1 / k)
+    for top, left in product(tops, lefts):
+        samples = pixels.part(columns=left + fractions, rows=top + fractions, step=1 / k)
         fine = evaluate(optic, BOTH, points._replace(pixels=samples, supersample=None, wanted=None))
         opd, transmission = fine["get_opd"], fine["get_transmission"]
         tile = np.s_[..., top : top + side, left : left + side]
         means[tile] = binning.block_means(opd, transmission, k)
         middle = np.s_[k // 2 :: k, k // 2 :: k]
         # A dark sample has no meaningful OPD, so the pixel's mean stands in for it.
-        central[tile] = np.where(transmission[middle] != 0, opd[middle], means[0][tile])
+        central[tile] = np.where(transmission[middle] != 0, opd[middle], mean_opd[tile])
 
     variance = binning.variance_of_steps(k)  # of the samples' positions in a pixel, along x or y
     opd = binning.central_values(binning.Means(*means), variance, variance)  # without the border
-    return Resampled(opd, transmission=means[1, 1:-1, 1:-1], change=opd - central[1:-1, 1:-1])
+    inner = np.s_[1:-1, 1:-1]
+    return Resampled(opd, transmission=mean_transmission[inner], change=opd - central[inner])
 
 
 def _combined(
@@ -195,9 +202,9 @@ def _combined(
 ) -> Results:
     """Evaluate an optic that only combines others, such as a compound optic (route 4).
 
-    `attributes` name where it holds its parts. Each part is evaluated on the points, and replaced
-    in a copy of the optic by an object that returns those results. poppy's own methods then combine
-    them.
+    `attributes` name where it holds its parts, such as ["opticslist"]. Each part is evaluated on
+    the points, and replaced in a copy of the optic by an object whose methods return those results.
+    poppy's own methods then combine them.
     """
     # In the mode "or", poppy adds each part's OPD only where that part transmits.
     needed = BOTH if getattr(optic, "mergemode", None) == "or" else methods
@@ -229,14 +236,17 @@ def _analytic(optic: Any, methods: Sequence[Method], points: Points) -> Results:
     needed = BOTH if may_have_nan and "get_transmission" in methods else methods
     direct = {method: _at_centers(optic, method, points) for method in needed}
 
+    # A method that depends on its grid gave None.
     results = {method: values for method, values in direct.items() if values is not None}
     if any(np.iscomplexobj(results.get(method, 0)) for method in BOTH):
         raise ValueError(NOT_REAL)
-    # Zero every result where any is not finite. The zero's type makes them all double precision.
+    # A NaN or infinity in any result carries into their sum, and zeroes them all at that pixel. The
+    # zero's type makes them all double precision.
     is_finite = np.isfinite(sum(results.values()))
     results = {method: np.where(is_finite, each, np.float64(0)) for method, each in results.items()}
     if len(results) < len(needed):  # some method depends on its grid
-        # The gaps in a user's OPD are on the grid, so the transmission must come from there too.
+        # If the OPD may have NaNs, then take every method from the grid, even one that succeeded
+        # above, so that the transmission is zero just where the OPD is missing.
         others = [method for method in needed if may_have_nan or method not in results]
         results |= _from_a_grid(optic, others, points)
     return {method: results[method] for method in methods}
@@ -275,12 +285,14 @@ def _centered_grid(optic: Any, points: Points) -> tuple[tuple[int, int], float]:
     npix = max(pixels.shape)
     width = max(sampling.width(optic), npix * points.scale)
     is_a_mirror = isinstance(optic, poppy.ContinuousDeformableMirror)
-    # A mirror needs a grid that holds all its actuators. Any other optic gets the system's own
-    # grid if the transform does nothing, since its values may depend on the size of that grid.
+    # If the points already form a centered grid like poppy's, use that width, so that the optic has
+    # the values that it would have without a transform. The exceptions keep the optic's full width:
+    # a mirror, whose grid must hold all its actuators, and a random screen, which is generated at
+    # the same width whether or not the points are centered.
     if not (is_a_mirror or sampling.is_random(optic)) and _is_centered(points):
         width = npix * points.scale
     if not is_a_mirror and sampling.changes_with_grid(optic, width, points.wavelength):
-        # This grid must not follow the pixels, or the screen would change as they move.
+        # Do not widen the grid to reach the points, or the values would change as the points move.
         warn(
             f"{NAME} is a random screen, or otherwise depends on its grid. It was made {width:g} m "
             "wide, and has no data beyond that. To choose the screen, sample it once, and pass "
@@ -294,10 +306,12 @@ def _centered_grid(optic: Any, points: Points) -> tuple[tuple[int, int], float]:
         width = max(width, along_x, along_y)
     scale = points.scale
     most = max(npix, _MIRROR_NPIX if is_a_mirror else _MOST_NPIX)
-    if width / scale > 1.25 * most:  # a little more keeps the pixels' size for a small decenter
+    # Coarsen a grid that has over `most` pixels across. The 25% of slack keeps a small decenter,
+    # which widens the grid a little, from changing the pixels' size.
+    if width / scale > 1.25 * most:
         scale = width / most
     side = math.ceil(width / scale - 1e-6)  # rounding error must not add a pixel
-    side += (side - npix) % 2  # so the pixels coincide if the transform does nothing
+    side += (side - npix) % 2  # with the parity of npix, centered points fall on pixel centers
     return (side, side), scale
 
 

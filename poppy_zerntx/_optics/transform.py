@@ -270,10 +270,17 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
         target = self._spec.checked_pupil(source.geometry)
         # The pupil has just been checked, so `extrapolate` only skips a second check.
         job = plan(
-            len(source.coefficients), "wfe", source.pupil, target, "noll", None, extrapolate=True
+            nterms=len(source.coefficients),
+            name="wfe",
+            source=source.pupil,
+            target=target,
+            convention="noll",
+            output_convention=None,
+            extrapolate=True,
         )
         matrix = job.matrix()
-        return without(matrix.T, self._spec.remove).T  # zero the rows of the removed modes
+        # Zero the rows of the removed modes. `without` acts on the last axis, hence the transposes.
+        return without(matrix.T, self._spec.remove).T
 
     def _check_assignment(self, name: str, value: Any) -> None:
         """Raise or warn if assigning `value` to the attribute `name` would have no effect.
@@ -282,10 +289,12 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
         ``shift_x`` and the like, which are in `PLACEMENT`, and `field_position`.
         """
         if name in PLACEMENT:
-            self._spec.updated({name: value})  # raises if recenter is False
+            # Only validate: this raises if recenter is False, since the optic then stays in place.
+            self._spec.updated(poppy_kwargs={name: value})
             return
-        # If the input has a field, the user surely meant to move it, so raise instead of warning. A
-        # subclass that defines field_position is left to handle it.
+        # The base class only warns that field_position has no effect. If the input varies over a
+        # field of view, the user surely meant to move within it, so raise. A subclass that defines
+        # field_position is left to handle it.
         is_field_position = name == "field_position" and not hasattr(type(self), name)
         if is_field_position and self._input_geometry().field:
             advice = _BELONGS_TO_THE_INPUT.format(name=name)
@@ -327,7 +336,8 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
                 )
             self._last_pupil = spec, key, target
         elif not spec.extrapolate:
-            # A poppy.ZernikeWFE's circular_aperture can be edited without changing the key.
+            # A poppy.ZernikeWFE's circular_aperture can be edited without changing the key, so
+            # check again that it does not block part of the cached pupil.
             input_optics.check_mask(source, target)
         return target
 

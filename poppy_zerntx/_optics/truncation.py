@@ -26,9 +26,9 @@ def fit_state(wfe: object) -> OpticState | None:
 def warn_if_truncated(source: OpticState, target: Geometry) -> bool:
     """Warn if a fit leaves out more than its transform to a smaller pupil keeps.
 
-    `source` is the fit's state, and `target` is one output pupil or a batch. The fit's residual is
-    compared with the least RMS, without piston and tilt, on any of the smaller ones. Return whether
-    a warning was given.
+    `source` has the fit's pupil, orthonormal Noll coefficients and RMS residual. `target` is one
+    output pupil or a batch. The warning is given if, on any output pupil that is smaller than its
+    own, the fit's RMS without piston and tilt is below that residual. Return whether it was given.
     """
     if source.residual_rms is None:  # a fit to slopes has no residual OPD
         return False

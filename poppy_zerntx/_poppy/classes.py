@@ -114,7 +114,7 @@ def _advice(name: str, known: set[str]) -> str:
     `known` has the keywords that the function does take, which also show what kind it is: only
     `ApertureTransform` takes ``optic``, and only the optics take ``name``.
     """
-    if name in PUPIL_KEYWORDS and "pupil" in known:
+    if name in PUPIL_KEYWORDS and "pupil" in known:  # an option of its shape, such as obscuration
         return f"{name} belongs to the Pupil: pass pupil=Pupil(...)."
     if "diam" in name or name == "d":
         return "Pass half of it as radius=."
@@ -126,9 +126,9 @@ def _advice(name: str, known: set[str]) -> str:
         return "The optic takes the wavelength from each wavefront that passes through it."
     # Try the real keywords for which this name is a common mistake, and then the closest spelling.
     candidates: list[str] = []
-    for keywords, synonyms in _SYNONYMS.items():
-        if name in synonyms:
-            candidates += keywords
+    for real_keywords, mistakes in _SYNONYMS.items():  # such as ("coefficients",) for "coeffs"
+        if name in mistakes:
+            candidates += real_keywords
     candidates += difflib.get_close_matches(name.lower(), sorted(known), n=1)
     for meant in candidates:
         if meant in known:

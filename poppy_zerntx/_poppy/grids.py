@@ -37,7 +37,8 @@ def pixels(wave: poppy.Wavefront) -> tuple[Array, Array]:
     """
     check_wave(wave)
     if not overrides(wave, poppy.Wavefront, "coordinates") and wave.pixelscale.isscalar:
-        # Calling coordinates() would take longer than evaluating the OPD.
+        # This is poppy's centered grid of square pixels, so compute its axes directly. Calling
+        # coordinates() would take longer than evaluating the OPD.
         return axes(wave.shape, wave.pixelscale.to_value(_METERS_PER_PIXEL))
     y, x = (np.asarray(to_host(axis), float) for axis in wave.coordinates())
     is_a_grid = (x == x[0]).all() and (y == y[:, :1]).all()
@@ -86,7 +87,8 @@ def on_grid(shape: tuple[int, ...], scale: float, wavelength: u.Quantity | None)
     `scale` is the size of a pixel in meters, and a `wavelength` of None means 1 µm.
     """
     wave = poppy.Wavefront(1 * u.um if wavelength is None else wavelength, npix=1, diam=scale * u.m)
-    # One of poppy's optics needs a writable array, which a broadcast array is not.
+    # poppy's optics read the grid's shape from this array, so repeat its one pixel with strides of
+    # zero. np.broadcast_to would make it read-only, and one of poppy's optics needs it writable.
     wave.wavefront = accel_math.xp.lib.stride_tricks.as_strided(wave.wavefront, shape, (0, 0))
     wave.diam = shape[0] * scale * u.m
     return wave

@@ -111,7 +111,7 @@ def read(
         if getattr(wavelength, "unit", None) is not u.m:
             wavelength = meters * u.m
     if isinstance(optic, ReadableOptic):
-        state = own_state(optic, wavelength, name)
+        state = own_state(optic, wavelength, name)  # from the hook, if a subclass has added it
         if not segmented:
             _check_single_pupil(state.geometry, name)
     else:
@@ -160,7 +160,12 @@ def _from_hook(optic: Any, wavelength: u.Quantity | None, name: str) -> u.Quanti
 def read_over_field(
     wfe: object, wavelength: Number | None = None, name: str = "wfe", segmented: bool = False
 ) -> OpticState:
-    """Read an optic as `read` does, but with its whole table if it is field dependent."""
+    """Read an optic's geometry and coefficients, over its whole field of view if it has one.
+
+    The coefficients of a field-dependent optic are then a table (field mode, pupil mode), rather
+    than the vector at its current field position. Only a chromatic optic needs a `wavelength`, and
+    a `SegmentedWFE` is accepted only if `segmented` is true.
+    """
     state = read(wfe, wavelength, name, segmented)
     if not state.geometry.field:
         return state
@@ -174,7 +179,10 @@ def read_each_wavelength(table: WavelengthTable) -> list[OpticState]:
 
 
 def has_coefficients(wfe: object) -> bool:
-    """Return whether `read` accepts this kind of object."""
+    """Return whether an object is an optic or a fit whose Zernike coefficients can be read.
+
+    An optic of the right kind with an invalid value, such as a negative radius, still raises.
+    """
     try:
         read_geometry(wfe, segmented=True)
     except TypeError:
@@ -227,7 +235,7 @@ def check_mask(source: OpticGeometry, target: Geometry) -> None:
     mask = source.mask
     if mask is None:  # any other kind of optic
         return
-    if not _is_circle(mask):
+    if not _is_circle(mask):  # only a plain CircularAperture can be tested without sampling it
         if not _transmits_everywhere(mask, target):
             raise PupilOverflowError(
                 f"wfe.circular_aperture is a {type(mask).__name__}, which blocks part of the "
@@ -236,15 +244,15 @@ def check_mask(source: OpticGeometry, target: Geometry) -> None:
             )
         return
     radius = inputs.length(mask.radius, "wfe.circular_aperture.radius")
-    masked_pupil = pupil_of(placement_of(mask), radius)
-    if masked_pupil == source.pupil:  # it hides none of the input pupil, which the caller checks
+    opening = pupil_of(placement_of(mask), radius)
+    if opening == source.pupil:  # the caller already checks that `target` lies inside this
         return
     try:
-        relate(masked_pupil, target, extrapolate=False)  # raises unless `target` is inside
+        relate(opening, target, extrapolate=False)  # raises unless `target` is inside
     except PupilOverflowError:
         raise PupilOverflowError(
             "wfe was shifted or resized after it was created, but poppy still masks it to "
-            f"{masked_pupil}, and the output pupil extends beyond that mask. Create a new "
+            f"{opening}, and the output pupil extends beyond that mask. Create a new "
             "ZernikeWFE, or use FastZernikeWFE."
         ) from None
 
@@ -265,9 +273,11 @@ def _transmits_everywhere(mask: poppy.OpticalElement, target: Geometry) -> bool:
     angle = np.radians(np.arange(360))
     on_the_disk = target.region.point(depth, angle).ravel()
     pupils = target.affine.flat()  # the maps from the unit disk to x + iy in meters, as a 1-D batch
-    for some in chunks(len(pupils.scale), len(on_the_disk), 1 << 20):  # to limit the memory
-        z = pupils.part(np.s_[some, None]).forward(on_the_disk).ravel()
-        if not sampling.transmission_at(mask, z, None, "wfe.circular_aperture").all():
+    npupils = len(pupils.scale)
+    for some in chunks(npupils, cost=len(on_the_disk), budget=1 << 20):  # to limit the memory
+        z = pupils.part(np.s_[some, None]).forward(on_the_disk).ravel()  # every point of each pupil
+        light = sampling.transmission_at(mask, z, wavelength=None, name="wfe.circular_aperture")
+        if not light.all():
             return False
     return True
 
@@ -298,10 +308,10 @@ def _check_kind(wfe: Any, name: str) -> None:
     """Raise unless the argument `name` is an optic whose coefficients describe its OPD."""
     if is_described_by_coefficients(wfe):
         return
-    # The rest only chooses the error: for a poppy optic without coefficients, for any other object
-    # without them, or for a subclass of a Zernike optic that computes its own OPD.
-    refuse_map(wfe, name, _FIT_IT)
-    if _known_base(wfe.__class__) is None:
+    # The rest only chooses the error.
+    refuse_map(wfe, name, advice=_FIT_IT)  # raises for a poppy optic without coefficients
+    inherits_a_zernike_optic = _known_base(wfe.__class__) is not None
+    if not inherits_a_zernike_optic:  # such as an array
         advice = "For an array of coefficients, use FastZernikeWFE or transform_coefficients."
         raise _not_zernike(wfe, name, f"{advice} For a map, use fit_wfe.")
     raise TypeError(
@@ -351,14 +361,19 @@ def _poppy_geometry(wfe: poppy.OpticalElement, name: str) -> OpticGeometry:
     """
     placement = placement_of(wfe)
     region = DISK
-    mask = None
+    opd_mask = None
     if isinstance(wfe, poppy.ZernikeWFE):
+        # This class alone ignores an inclination in its polynomials unless it also has a shift or a
+        # rotation. Raise in that case, since its OPD would not match the pupil returned here.
         _check_inclination(placement, name)
-        mask = wfe.circular_aperture
+        # Its OPD is zero outside this aperture optic, even if `aperture_stop` lets the light pass.
+        # The aperture is kept so that an output pupil can be checked against it.
+        opd_mask = wfe.circular_aperture
     elif isinstance(wfe, poppy.ParameterizedWFE):
         region, _ = _basis(wfe.basis_factory, name)
     radius = inputs.length_quantity(wfe.radius, f"{name}.radius")
-    # Among these optics, only a lens has a pupil_diam that the user did not assign.
+    # pupil_diam sets the width of poppy's grid. Keep one that the user assigned, but not the
+    # default that poppy gives a lens, so that a derived optic's default follows its own pupil.
     assigned = None if isinstance(wfe, poppy.ThinLens) else getattr(wfe, "pupil_diam", None)
     diameter = None if assigned is None else inputs.length(assigned, f"{name}.pupil_diam")
     return OpticGeometry(
@@ -369,7 +384,7 @@ def _poppy_geometry(wfe: poppy.OpticalElement, name: str) -> OpticGeometry:
         aperture_stop=bool(getattr(wfe, "aperture_stop", isinstance(wfe, poppy.ThinLens))),
         name=getattr(wfe, "name", "Zernike WFE"),
         pupil_diam=diameter,
-        mask=mask,
+        mask=opd_mask,
     )
 
 
@@ -396,7 +411,8 @@ def _check_inclination(placement: dict[str, float], name: str) -> None:
     """Raise for a `poppy.ZernikeWFE` whose placement poppy applies only to its mask."""
     # `placement` has only the keywords that were set. poppy moves the polynomials only if a shift
     # or a rotation is among them, even one of zero.
-    if any(placement.values()) and all(key.startswith("inclination") for key in placement):
+    has_only_inclinations = all(key.startswith("inclination") for key in placement)
+    if has_only_inclinations and any(placement.values()):
         raise ValueError(
             f"{name} has an inclination but no shift or rotation, so poppy inclines its mask but "
             "not its polynomials. Create it with rotation=0 as well."
@@ -405,7 +421,8 @@ def _check_inclination(placement: dict[str, float], name: str) -> None:
 
 def _basis(factory: object, name: str) -> tuple[Region, str]:
     """Return the region and the convention of a `ParameterizedWFE`'s ``basis_factory``."""
-    # poppy overrides these two keywords when it evaluates the basis, so they have no effect.
+    # Unwrap a partial that sets only these two keywords. poppy overrides them when it evaluates the
+    # basis, so they have no effect.
     if (
         isinstance(factory, partial)
         and not factory.args

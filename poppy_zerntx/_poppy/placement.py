@@ -41,7 +41,7 @@ def placement(attributes: Mapping[str, Any]) -> dict[str, float]:
         for name, unit in PLACEMENT.items()
         if attributes.get(name) is not None
     }
-    if not found:
+    if not found:  # a shortcut for the most common case
         return found
     for name in ("inclination_x", "inclination_y"):
         if found.get(name, 0) % 180 == 90:
@@ -73,19 +73,22 @@ def pupil_of(
     if not placed and region == DISK:  # skip the arithmetic in the most common case
         return Geometry.of(radius, at + 0j)  # a center must be complex
     # The factors are the cosines by which the inclinations scale the optic's own x and y.
-    _, _, shift_x, shift_y, _, factor_x, factor_y, *_ = place_region(placed, radius, region)
+    in_beam = place_region(placed, radius, region)
+    factor_x, factor_y = in_beam.foreshortening_x, in_beam.foreshortening_y
+    shift = complex(in_beam.shift_x, in_beam.shift_y)
     angle = placed.get("rotation", 0.0)
+    # Foreshorten `at`, and rotate it into the beam's axes by multiplying by exp(i angle).
     offset = (at.real * factor_x + 1j * at.imag * factor_y) * unit_vector(angle)
-    across, along = sorted([abs(factor_x), abs(factor_y)])
+    minor, major = sorted([abs(factor_x), abs(factor_y)])
     shape_options = ShapeOptions(
         flip_x=factor_x < 0,
         flip_y=factor_y < 0,
-        axis_ratio=across / along,
-        axis_angle=0.0 if along == abs(factor_x) else 90.0,
+        axis_ratio=minor / major,
+        axis_angle=0.0 if major == abs(factor_x) else 90.0,
         obscuration=region.obscuration,
         outline=region.outline,
     )
-    return Geometry.of(radius * along, complex(shift_x, shift_y) + offset, angle, shape_options)
+    return Geometry.of(radius * major, shift + offset, angle, shape_options)
 
 
 def placement_over(pupil: Geometry, name: str = "recenter=False") -> dict[str, float]:
@@ -94,6 +97,7 @@ def placement_over(pupil: Geometry, name: str = "recenter=False") -> dict[str, f
     The optic's radius must be the pupil's semi-major axis, because an inclination only shortens an
     axis. Raise for a mirrored pupil or an oblique ellipse, and blame the argument `name`.
     """
+    # `major_angle` is measured from the pupil's own x axis. poppy inclines only about x or y.
     flip_x, flip_y, minor_over_major, major_angle, *_ = pupil.along_major_axis().shape_options
     is_ellipse = minor_over_major < 1
     if flip_x != flip_y or (is_ellipse and major_angle % 90):
