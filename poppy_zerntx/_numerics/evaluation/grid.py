@@ -85,7 +85,7 @@ class Tiling:
         coefficients = trimmed(coefficients)  # to whole orders, without trailing ones that are zero
         frame = np.zeros(self.inside.shape)
         order = order_of(len(coefficients))
-        # `_kept_factors` is `factors` with a cache. It too is None if the modes are too large.
+        # The cached matrices and modes (mode, node) of each tile, or None if too large to keep.
         factors = self._kept_factors(order) if order <= _KEPT_MODES_ORDER else None
         if factors is not None:
             for rows, columns, down, across, modes in factors:
@@ -93,6 +93,9 @@ class Tiling:
                 np.matmul(down.T @ at_nodes, across, out=frame[rows, columns])
             np.copyto(frame, 0, where=~self.inside)
             return frame
+
+        # Otherwise sum the series without storing the modes, for a group of tiles at a time.
+        # `points` holds the nodes of the whole group, one tile after another.
         for group, points in self._groups(order):
             values = series.evaluate(coefficients, self.placed_region.region, points)
             ends = np.cumsum([tile.points.size for tile in group])
@@ -177,10 +180,11 @@ class Tiling:
         tiles = []
         pending = [(slice(0, len(self.y)), slice(0, len(self.x)))]
         while pending:
+            # Crop to the region's pixels. `gap` is a column between them that has none, if any.
             rows, columns, gap = self._shrunk(*pending.pop())
-            if rows.start == rows.stop:
+            if rows.start == rows.stop:  # the rectangle misses the region
                 continue
-            if gap is not None:  # a column with no pixel in the region: split at the obscuration
+            if gap is not None:  # the obscuration cuts the rectangle in two
                 pending.append((rows, slice(columns.start, gap)))
                 pending.append((rows, slice(gap, columns.stop)))
                 continue
@@ -189,9 +193,9 @@ class Tiling:
             y = _nodes(self.y[rows], order)
             # Without an obscuration, the growth is largest at a corner. With one, it may be largest
             # in the hole, so every node is tested. `region.growth` is the log for one degree.
-            some: Any = slice(None) if placed_region.region.obscuration else [0, -1]
+            tested: Any = slice(None) if placed_region.region.obscuration else [0, -1]
             growth = order * placed_region.region.growth(
-                placed_region.on_disk(x[some], y[some, None])
+                placed_region.on_disk(x[tested], y[tested, None])
             )
             middle = (rows.start + rows.stop) // 2
             if middle > rows.start and growth > _MAX_GROWTH:
@@ -233,7 +237,11 @@ class Stack:
         self._factors = tiling.factors(order)
 
     def moments(self, frames: Array) -> Array:
-        """Return `Tiling.moments` of each frame, as (frame, mode)."""
+        """Return the sums (frame, mode) over the pixels of `frames` (frame, y, x) times each mode.
+
+        The frames must be zero outside the region. Each tile's pixels are carried to its nodes by
+        the transpose of the interpolation, and multiplied by the modes there.
+        """
         if self._factors is None:  # the tiles' modes (mode, node) were too large to store
             return np.array([self.tiling.moments(frame, self.order) for frame in frames])
         sums = np.zeros((len(frames), count(self.order)))
@@ -245,7 +253,8 @@ class Stack:
     def subtract(self, coefficients: Array, frames: Array) -> None:
         """Subtract the wavefronts `coefficients` (frame, mode) from `frames`, in place.
 
-        Pixels outside the region are left with meaningless values.
+        `frames` is (frame, y, x). Whole tiles are subtracted, so pixels outside the region are left
+        with meaningless values.
         """
         if self._factors is None:  # the tiles' modes (mode, node) were too large to store
             for row, frame in zip(coefficients, frames, strict=True):
@@ -306,16 +315,16 @@ def mask(placed_region: PlacedRegion, x: Array, y: Array) -> Array:
 def evaluate(coefficients: Array, placed_region: PlacedRegion, x: Array, y: Array) -> Array:
     """Return the wavefront at each pixel, and zero outside the region.
 
-    x and y are the axes of a regular grid, which is filled by tiles and cached. Arrays of two
-    dimensions are evaluated point by point.
+    `coefficients` is (mode,). If x and y are 1-D, they are the axes of a grid, which is filled by
+    tiles and cached. If they are 2-D, they are the pixels' coordinates, evaluated point by point.
     """
     if x.ndim == 1:
-        # Only the window (rows, columns) around the region is evaluated. Bytes are cache keys.
+        # `window` is the slices of the region's bounding box. Unlike arrays, bytes are cache keys.
         window, values = _evaluate(coefficients.tobytes(), placed_region, x.tobytes(), y.tobytes())
-        if values.shape == (len(y), len(x)):
+        if values.shape == (len(y), len(x)):  # the box is the whole grid
             return values.copy()  # the caller must not get the cached array
     else:
-        window = placed_region.holds(x, y)
+        window = placed_region.holds(x, y)  # a boolean mask
         values = series.evaluate(
             coefficients, placed_region.region, placed_region.on_disk(x[window], y[window])
         )

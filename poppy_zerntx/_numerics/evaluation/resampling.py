@@ -11,9 +11,11 @@ that pixel's area, in four steps:
 
 The map is `opd` and `transmission`, both (row, column). `pixels` is a `Lattice` of the new pixels,
 in the map's fractional indices: their centers `x` and `y`, and the complex steps `right` and `up`
-to the next column and row. `wanted` is a boolean array in its shape. A `Sampling` is k and the
-bins' size, in pixels of the map. A spline is a function of fractional indices (y or x, point). The
-result, `Resampled`, has the new OPD and transmission.
+to the next column and row. `wanted` marks the new pixels to compute. A `Sampling` is k and the
+bins' size, in pixels of the map. A spline is a function of fractional indices (y or x, point), and
+`order` is its degree. The result, `Resampled`, has the new OPD and transmission.
+
+A transmission is an amplitude, and may be negative. Its absolute value is the OPD's weight.
 """
 
 import math
@@ -56,21 +58,23 @@ class Sampling(NamedTuple):
 
     @classmethod
     def choose(cls, pixels: Lattice, map_size: int, samples: int | None) -> "Sampling":
-        """Suit the bins to `samples`, or choose both, for a map that is `map_size` pixels wide.
+        """Choose the bin size, and k if `samples` is None, for a map `map_size` pixels wide.
 
-        `samples` is k, or None to choose it. The bins are then half a new pixel wide, but small
-        enough that about `_FEWEST_BINS` span the part of the map in use, since bins blur an edge.
-        In either case, the final bin size is the spacing of the samples, rounded up.
+        The bin size is the spacing of the k samples, rounded up: 4 samples across a new pixel that
+        spans 10 of the map's give bins of 3. The default k is the number of trial bins across a new
+        pixel. Those are half a new pixel wide or, since bins blur an edge, small enough that about
+        `_FEWEST_BINS` span the part of the map in use.
         """
-        # The factors of 1 - `_SAME_SIZE` keep a ratio just above a whole number from rounding up.
+        # A new pixel's two sides, in pixels of the map.
         shortest, longest = sorted([abs(pixels.right), abs(pixels.up)])
+        tolerance = 1 - _SAME_SIZE  # keeps a ratio such as 2.01 from rounding up to 3
         if samples is None:
-            footprint = min(map_size, max(pixels.shape) * shortest)
+            footprint = min(map_size, max(pixels.shape) * shortest)  # the width of the part in use
             # The 10% lets a pupil that is a little smaller than the map have the same bins.
-            bin_size = max(1, int(1.1 * min(shortest / 2, footprint / _FEWEST_BINS)))
-            samples = math.ceil(longest / bin_size * (1 - _SAME_SIZE))
+            trial_bin_size = max(1, int(1.1 * min(shortest / 2, footprint / _FEWEST_BINS)))
+            samples = math.ceil(longest / trial_bin_size * tolerance)
             samples = min(samples, MOST_SAMPLES)
-        return cls(samples, math.ceil(shortest / samples * (1 - _SAME_SIZE)))
+        return cls(samples, bin_size=math.ceil(shortest / samples * tolerance))
 
     def window(self, positions: Array, reach: float, size: int) -> slice:
         """Return the whole bins, on an axis of `size` pixels, that affect these positions.
@@ -93,8 +97,8 @@ def at_centers(
 ) -> Resampled:
     """Interpolate a map at the centers of new pixels, keeping the edges of its mask hard.
 
-    The map's two arrays are (row, column), and `pixels` is in their indices. Only the pixels that
-    are `wanted` are computed, with a spline of this `order`.
+    A new pixel has zero OPD and transmission if it is not `wanted`, or if the map's pixel under its
+    center is dark or not finite. The splines use only the other, valid pixels of the map.
     """
     magnitude = np.where(np.isfinite(opd) & np.isfinite(transmission), np.abs(transmission), 0)
     valid = magnitude > _NOISE * magnitude.max()  # poppy's interpolation leaves noise in a mask
@@ -114,8 +118,10 @@ def where_valid(
     """
     results = [np.zeros(pixels.shape) for _ in fitted]
     x, y = np.broadcast_arrays(pixels.x, pixels.y)
-    bordered = np.pad(valid, 1)  # a point beyond the array is clipped to this border
-    for some in chunks(len(x), x.shape[1], _CHUNK):
+    # `_nearest` looks up the entry nearest to each point, and clips its indices to the array. A
+    # border of False, which shifts the indices by 1, makes the points beyond the map invalid.
+    bordered = np.pad(valid, 1)
+    for some in chunks(len(x), cost=x.shape[1], budget=_CHUNK):  # a few rows at a time
         used = wanted[some] & _nearest(bordered, x[some] + 1, y[some] + 1)
         indices = np.array([y[some][used], x[some][used]])
         for result, spline in zip(results, fitted, strict=True):
@@ -126,18 +132,20 @@ def where_valid(
 def over_pixels(
     opd: Array, transmission: Array, pixels: Lattice, wanted: Array, order: int, sampling: Sampling
 ) -> Resampled:
-    """Average a map over the area of new pixels. The other arguments are as for `at_centers`."""
+    """Average a map over the area of new pixels, by the four steps in the module's docstring."""
     k, size = sampling
 
-    # Step 1: the bins. `grid` is the new pixels, with a border of one for step 4, in the indices of
-    # the bins: index i of the map is (i - (size - 1) / 2) / size there.
+    # Step 1: each bin's mean OPD, transmission and weight.
     bins = binning.block_means(opd, transmission, size)
     valid = bins.weight > _NOISE * bins.weight.max()  # poppy's interpolation leaves noise in a mask
     if not valid.any():
         return Resampled(*np.zeros((2, *pixels.shape)))
     spline = splines.fit(bins.opd, valid, order)
+    # The new pixels, with a border of one for step 4, in the indices of the bins: index i of the
+    # map is (i - (size - 1) / 2) / size there.
     grid = pixels.bordered().mapped(-(1 + 1j) * (size - 1) / 2 / size, 1 / size, 1j / size)
     extent = np.array(opd.shape) / size  # the map's height and width, in bins
+    # This gives the mean transmission over the cell, 1 / k of a new pixel wide, around a sample.
     mask = _Mask(bins.transmission * valid, extent, grid.right / k, grid.up / k)
 
     # Steps 2 and 3, for the wanted pixels and the neighbors that step 4 needs.
@@ -146,10 +154,10 @@ def over_pixels(
     is_near = (x > -reach) & (x < extent[1] + reach) & (y > -reach) & (y < extent[0] + reach)
     used = is_near & ndimage.maximum_filter(np.pad(wanted, 1), 3)
     centers = np.array([y[used], x[used]])  # (2, pixel)
-    offsets = grid.offsets(k).ravel()
+    offsets = grid.offsets(k).ravel()  # from a pixel's center to its k² samples, as x + iy
     offsets = np.array([offsets.imag, offsets.real])  # (2, sample)
     sums = np.zeros((3, centers.shape[1]))
-    for some in chunks(centers.shape[1], k * k, _CHUNK):
+    for some in chunks(centers.shape[1], cost=k * k, budget=_CHUNK):
         indices = centers[:, None, some] + offsets[..., None]  # (2, sample, pixel)
         signed = mask.average_around(indices)
         weight = np.abs(signed)
@@ -157,13 +165,15 @@ def over_pixels(
         values = spline(np.clip(indices, -2, extent[:, None, None] + 1))
         sums[:, some] = np.sum(weight * values, axis=0), signed.sum(axis=0), weight.sum(axis=0)
     means = binning.Means(*np.zeros((3, *grid.shape)))
-    means.opd[used] = sums[0] / np.where(sums[2] > 0, sums[2], 1)
-    means.transmission[used] = sums[1] / k**2
-    means.weight[used] = sums[2] / k**2
+    opd_sum, transmission_sum, weight_sum = sums
+    means.opd[used] = opd_sum / np.where(weight_sum > 0, weight_sum, 1)  # 0 for a dark pixel
+    means.transmission[used] = transmission_sum / k**2
+    means.weight[used] = weight_sum / k**2
 
-    # Step 4: both the samples and the bins spread a pixel's mean about its center. The variances
-    # are in new pixels squared, and one bin is |up| / area of them along x, and |right| / area
-    # along y.
+    # Step 4: a mean exceeds the central value by half the curvature times the variance of the
+    # positions averaged, to which both the samples and the bins add. `central_values` subtracts
+    # that, and drops the border. The variances are in new pixels squared, and one bin is
+    # |up| / area new pixels along x, and |right| / area along y.
     of_bins = binning.variance_of_steps(size) / grid.area**2
     variance_x = binning.variance_of_steps(k) + of_bins * abs(grid.up) ** 2
     variance_y = binning.variance_of_steps(k) + of_bins * abs(grid.right) ** 2
@@ -201,23 +211,25 @@ class _Mask:
         """Return the mean transmission (sample, pixel) at the indices (2, sample, pixel).
 
         `indices` are the samples' (y, x) in bins. Each sample stands for a cell, whose height and
-        width `_cell` are at most one bin. At an edge of the transmission, each of the four nearest
-        bins counts by its overlap with the cell. Elsewhere the cell is widened to one bin, which
-        makes that linear interpolation. `_overlap(depth, width)` is the fraction of a cell past a
-        line, if its center is `depth` past it.
+        width `_cell` are at most one bin, and the four nearest bins count by their overlap with it.
+        That keeps an edge sharp. Where `_is_edge` marks no jump among those bins, the cell is
+        widened to one bin, which amounts to linear interpolation.
         """
-        depth = np.minimum(indices + 0.5, self._extent - 0.5 - indices)  # inside the array's edges
+        # The map spans the indices from -0.5 to `_extent` - 0.5, and is dark beyond them.
+        # `_overlap(depth, width)` is the fraction of a cell past a line that its center is `depth`
+        # past.
+        depth = np.minimum(indices + 0.5, self._extent - 0.5 - indices)
         on_the_array = _overlap(depth, self._cell).prod(axis=0)
         if self._is_edge is None:  # the transmission is uniform
             return self._bins[0, 0] * on_the_array
 
-        # `_bins` has a border of one bin. `corner` is the lower left of the four nearest bins, a to
-        # d, and the boundaries between them are at a fraction of 0.5.
+        # `_bins` holds the transmission with a border of one bin, and the clip keeps the four
+        # nearest bins within it. They are a and b below c and d, and meet at a `fraction` of 0.5.
         padded = np.clip(indices + 1, 0, self._extent + 0.5)
         whole = padded.astype(int)
         fraction = padded - whole
         width = self._bins.shape[1]
-        corner = whole[0] * width + whole[1]  # in the flattened array
+        corner = whole[0] * width + whole[1]  # the index of a in the flattened array
         up, right = _overlap(fraction - 0.5, np.where(self._is_edge.take(corner), self._cell, 1))
         a, b, c, d = (self._bins.take(corner + step) for step in (0, 1, width, width + 1))
         below, above = a + right * (b - a), c + right * (d - c)

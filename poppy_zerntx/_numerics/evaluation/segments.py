@@ -64,8 +64,9 @@ def overlapping_members(
 ) -> tuple[Members, Array]:
     """Find the samples in each pupil, listing a sample on a shared edge for every such pupil.
 
-    For a batch, the second result (entry,) marks the entries that are inside even without the
-    margin. For one pupil it is all True.
+    The second result (entry,) marks the entries that are inside even without the margin, so that
+    the caller can choose among the pupils that share a sample. One pupil leaves no choice, so there
+    the test is skipped and the result is all True.
     """
     # The maps from the unit disk to each pupil, as a 1-D batch. Their `scale` is the radius.
     flat = pupils.affine.flat()
@@ -73,6 +74,7 @@ def overlapping_members(
     # Work in meters along each pupil's own axes, so that a sample on an edge rounds as in poppy.
     # `along_x` and `along_y` (pupil,) are the plane's unit steps in those axes, as complex numbers.
     along_x, along_y = (flat.linear._replace(scale=1.0).backward(step) for step in (1, 1j))
+    # `near` indexes the samples around pupil i, and dx and dy are their offsets from its center.
     for i, (near, dx, dy) in enumerate(_nearby(pupils, x, y)):
         local = dx * along_x[i] + dy * along_y[i]
         inside = pupils.region.holds(local.real, local.imag, flat.scale[i], margin)
@@ -85,21 +87,21 @@ def overlapping_members(
     is_inside_exactly = np.ones(len(points), bool)
     if margin and pupils.shape:
         is_inside_exactly = pupils.region.holds(points.real, points.imag, radii)
-    points *= 1 / radii
+    points *= 1 / radii  # from meters to the unit disk
     return Members(np.concatenate(index), points, np.cumsum([0, *sizes])), is_inside_exactly
 
 
 def values(coefficients: Array, pupils: Geometry, found: Members) -> Array:
     """Evaluate the wavefronts (pupil, ..., mode) at their members `found`, as (..., member)."""
-    if len(coefficients) == 1:
+    if len(coefficients) == 1:  # all the members belong to one pupil
         return series.evaluate(coefficients[0], pupils.region, found.points)
     coefficients = trimmed(coefficients)  # to whole orders, without trailing ones that are zero
     nterms = coefficients.shape[-1]
     starts = found.starts
     result = np.empty((*coefficients.shape[1:-1], len(found.points)))
     # The modes are evaluated for several small pupils at once, which spreads numpy's overhead.
-    # Capping the cost at 512 modes keeps at least 256 points in a chunk.
-    for part in chunks(len(found.points), min(nterms, 512), 1 << 17):
+    # A chunk has budget / cost points, so the cap on the cost keeps at least 256 in it.
+    for part in chunks(len(found.points), cost=min(nterms, 512), budget=1 << 17):
         modes = modes_at(pupils.region, order_of(nterms), found.points[part])
         # The pupils that have entries in this chunk. `own` is one pupil's slice of the chunk.
         first, last = np.searchsorted(starts, [part.start, part.stop - 1], "right") - 1
@@ -119,9 +121,9 @@ def frame(coefficients: Array, pupils: Geometry, x: Array, y: Array, margin: flo
 
 def evaluate(coefficients: Array, pupils: Geometry, x: Array, y: Array) -> Array:
     """Evaluate each pupil's wavefront (pupil, mode) on its own pixels, with zero between them."""
-    found = _members(pupils, x, y)
+    found = _members(pupils, x, y)  # assigns a pixel on a shared edge to one pupil only
     result = np.zeros((len(y), x.shape[-1]))
-    if x.ndim == 1:  # `_values` is `values` cached for a grid, so its arguments must be hashable
+    if x.ndim == 1:  # a grid: `_values` is `values` with a cache, which needs hashable arguments
         sampled = _values(coefficients.tobytes(), pupils.key(), x.tobytes(), y.tobytes())
     else:
         sampled = values(coefficients, pupils, found)
@@ -168,25 +170,24 @@ def _values(coefficient_bytes: bytes, key: Any, x_bytes: bytes, y_bytes: bytes) 
 def _nearby(pupils: Geometry, x: Array, y: Array) -> Iterator[tuple[Array, Array, Array]]:
     """Yield the samples in a square around each pupil: flat indices, and offsets in x and y.
 
-    The offsets are in meters from the pupil's center, and broadcast to the indices. Scattered
-    points are sorted by x once, so that each pupil of a batch finds its strip by bisection. A
-    single pupil gets all of them.
+    The offsets are in meters from the pupil's center, and broadcast to the indices. The square only
+    narrows the caller's search, so samples beyond it may be included.
     """
     # A center is x + iy, and a reach is the radius of the circumscribed circle. The extra
     # thousandth covers the widest margin that an edge is given.
     squares = zip(np.ravel(pupils.center).tolist(), np.ravel(pupils.reach) * 1.001, strict=True)
-    if x.ndim == 1:
+    if x.ndim == 1:  # the axes of a grid
         for center, reach in squares:
             dx, dy = x - center.real, y - center.imag
             (columns,) = (abs(dx) <= reach).nonzero()
             (rows,) = (abs(dy) <= reach).nonzero()
             yield rows[:, None] * len(x) + columns, dx[columns], dy[rows, None]
-    elif not pupils.shape:
+    elif not pupils.shape:  # scattered points and one pupil, which gets all of them
         yield np.arange(x.size), (x - pupils.center.real).ravel(), (y - pupils.center.imag).ravel()
-    else:
-        order = np.argsort(x, axis=None)
-        x, y = x.ravel()[order], y.ravel()[order]
+    else:  # scattered points and a batch: sort once, so that each pupil can bisect for its strip
+        by_x = np.argsort(x, axis=None)
+        x, y = x.ravel()[by_x], y.ravel()[by_x]
         for center, reach in squares:
             start, stop = np.searchsorted(x, [center.real - reach, center.real + reach])
             near = start + np.flatnonzero(abs(y[start:stop] - center.imag) <= reach)
-            yield order[near], x[near] - center.real, y[near] - center.imag
+            yield by_x[near], x[near] - center.real, y[near] - center.imag

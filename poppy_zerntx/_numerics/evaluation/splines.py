@@ -32,16 +32,20 @@ def fit(values: Array, valid: Array, order: int) -> Spline:
     padded = np.zeros(np.add(values.shape, 2 * MARGIN))
     inner = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
     np.subtract(values, piston, out=padded[inner], where=valid, dtype=float)
-    _extend(padded, np.pad(valid, MARGIN))
+    _extend(padded, np.pad(valid, MARGIN))  # extrapolates into the missing pixels near valid ones
     if order > 1:  # for lower degrees, the values are already the B-spline coefficients
         ndimage.spline_filter(padded, order, output=padded)
     any_order = partial(ndimage.map_coordinates, order=order, prefilter=False)
-    evaluate = _cubic if order == 3 else any_order
+    evaluate = _cubic if order == 3 else any_order  # `_cubic` gives the same values faster
     return lambda indices: evaluate(padded, indices + MARGIN) + piston
 
 
 def fit_in_range(values: Array, valid: Array, order: int) -> Spline:
-    """Return the spline of `fit`, clipped to the range of the values, as an amplitude must be."""
+    """Return the spline of degree `order` through the `valid` values, clipped to their range.
+
+    `values` and `valid` are (row, column). The clipping keeps a transmission from overshooting at a
+    step. If the values are uniform, the spline returns one number for all the points.
+    """
     known = values[valid]
     low, high = float(known.min()), float(known.max())
     if high - low <= 1e-12 * abs(high):  # most maps transmit uniformly
@@ -69,6 +73,7 @@ def _cubic(coefficients: Array, indices: Array) -> Array:
     width = coefficients.shape[1]
     corner = (whole[0] - 1) * width + (whole[1] - 1)  # in the flattened array
     total = np.zeros(corner.shape)
+    # Slicing off the first i × width + j entries moves every corner by i rows and j columns.
     for i in range(4):
         row = np.zeros(corner.shape)
         for j in range(4):
@@ -82,18 +87,21 @@ def _extend(values: Array, known: Array) -> None:
 
     Both arrays are updated in place, one layer of neighbors at a time, and must have a border of
     `MARGIN` unknown pixels. A new pixel is the mean of the extrapolations from its known neighbors.
-    Repeating the nearest value instead would leave a kink wherever the map has a slope.
+    Repeating the nearest value instead would leave a kink wherever the map has a slope. Pixels more
+    than `MARGIN` - 2 steps from the data are left as they are.
     """
     steps = np.array([[1], [-1], [values.shape[1]], [-values.shape[1]]])  # to the four neighbors
     touches = np.zeros_like(known)
     touches[1:-1, 1:-1] = known[:-2, 1:-1] | known[2:, 1:-1] | known[1:-1, :-2] | known[1:-1, 2:]
     layer = np.flatnonzero(touches & ~known)
     values, known = values.ravel(), known.ravel()
-    for _ in range(MARGIN - 2):  # which keeps two steps from a layer within the border
+    for _ in range(MARGIN - 2):  # `far` looks two pixels beyond a layer, and must stay in the array
         near, far = layer + steps, layer + 2 * steps  # (direction, pixel)
         has_near = known[near]
+        # A neighbor with no known pixel behind it gives no slope, and is repeated.
         slopes = np.where(known[far], values[near] - values[far], 0)
         values[layer] = np.sum(values[near] + slopes, axis=0, where=has_near) / has_near.sum(axis=0)
         known[layer] = True
+        # The next layer is this one's unknown neighbors, each listed once.
         candidates = np.sort(near[~known[near]])
         layer = candidates[np.diff(candidates, prepend=-1) > 0]  # np.unique is slower

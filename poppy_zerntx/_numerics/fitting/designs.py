@@ -61,8 +61,9 @@ class Scatter:
         if self._whole is not None:  # the matrix was small enough to store
             yield slice(None), self._whole
             return
-        # A chunk has `_BLOCK` / 4 entries, or more above 512 modes, so as to keep 512 samples.
-        for part in chunks(len(self.points), min(count(self.order), 512), _BLOCK // 4):
+        # A chunk has budget / cost samples, which limits the entries in memory. The cap on the cost
+        # keeps at least 512 samples in it, however many modes there are.
+        for part in chunks(len(self.points), cost=min(count(self.order), 512), budget=_BLOCK // 4):
             yield part, self.columns(part)
 
     def valid_blocks(self, valid: Array) -> Iterator[Array]:
@@ -123,12 +124,13 @@ class Slopes(Scatter):
 
     def columns(self, samples: slice | Array) -> Array:
         """Return the slopes (column, sample) for a slice or an index array of the samples."""
-        if isinstance(samples, slice):
+        if isinstance(samples, slice):  # `points` lists each site twice, once for each sample
             samples = np.arange(*samples.indices(len(self.points)))
         sites, site_of_sample = np.unique(samples // 2, return_inverse=True)
-        # `_slopes` (x or y, column, mode) holds each column's slopes as series of the modes.
+        # `_slopes` (x or y, column, mode) holds each column's slopes as series of the modes, and
+        # `modes_at_sites` (mode, site) is the modes' values at points, or means over lenslets.
         both = self._slopes @ self.modes_at_sites(sites)  # (x or y, column, site)
-        return both[samples % 2, :, site_of_sample].T
+        return both[samples % 2, :, site_of_sample].T  # the indexing puts the sample axis first
 
 
 @tables  # cached
@@ -146,9 +148,10 @@ def _orthonormal_gradients(region: Region, chosen: Modes) -> tuple[Array, Array]
     """
     # One row for each chosen mode, with a 1 at its zero-based Noll index.
     unit_coefficients = np.eye(count(chosen.order))[chosen.index]
-    gradients = series.gradient(unit_coefficients, region)
+    gradients = series.gradient(unit_coefficients, region)  # (x or y, chosen mode, mode)
     along_x, along_y = gradients
-    r = triangular_factor([np.hstack([along_x, along_y]).T], len(chosen))
+    g = np.hstack([along_x, along_y]).T
+    r = triangular_factor(blocks=[g], width=len(chosen))
     to_modes = np.linalg.inv(r)
     return to_modes, to_modes.T @ gradients
 
@@ -179,9 +182,10 @@ class Grid(NamedTuple):
     def gram(self, weights: Array) -> Array:
         """Return the Gram matrix for weights (y, x), which must be zero outside the region.
 
-        A product of two modes has twice the order, so its weighted sum depends only on the moments
-        of the weights up to that order. The weights can therefore be replaced by the polynomial
-        with those moments as its coefficients, and the sum over pixels by a Gaussian quadrature.
+        An entry is Σ w Z_i Z_j over the pixels. The product Z_i Z_j is a series of the orthonormal
+        modes Z_k up to twice the order, so only the moments p_k = Σ w Z_k matter. The entry is then
+        the mean of P Z_i Z_j over the region, for the polynomial P = Σ p_k Z_k. A quadrature gives
+        that mean without evaluating any mode at every pixel.
         """
         region = self.tiling.placed_region.region
         polynomial = self.tiling.moments(weights, 2 * self.order)

@@ -6,7 +6,7 @@ coefficients have the covariance (AᵀA)⁻¹ = R⁻¹R⁻ᵀ.
 
 The gain of a coefficient is the norm of its row of R⁻¹. Callers scale A so that R is the identity
 if the samples cover the pupil evenly. The gain is then the factor by which their actual layout
-amplifies noise.
+amplifies noise. `noise_gain` is the largest gain of any coefficient.
 """
 
 from collections.abc import Iterable
@@ -47,15 +47,16 @@ def triangular_factor(blocks: Iterable[Array], width: int) -> Array:
 def invert(r: Array) -> Array:
     """Return R⁻¹, or raise `Undetermined` if a gain reaches `HOPELESS_GAIN`.
 
-    The leading k × k blocks of R and R⁻¹ are those of a fit of k modes, so one inverse shows how
-    many modes are determined.
+    Such a gain costs half the digits of a float64. The exception holds the largest number of
+    leading modes that could be fitted instead. One inverse shows that number, because the leading
+    k × k blocks of R and R⁻¹ are those of a fit of k modes.
     """
     # A gain is at least 1 / R[k, k], so stop before a diagonal entry that is too small to invert.
     is_too_small = np.diag(r) * HOPELESS_GAIN < 1
     size = _count_leading(~is_too_small)  # the number of entries before the first such one
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):  # an infinite or NaN gain fails the test
         inverse = np.linalg.inv(r[:size, :size])
-        # Entry k is the worst gain in a fit of the first k + 1 modes.
+        # Entry k is the worst gain in a fit of the first k + 1 modes. `initial` allows a size of 0.
         worst_gains = np.sqrt(np.cumsum(inverse**2, axis=1)).max(axis=0, initial=0)
     determined = _count_leading(worst_gains < HOPELESS_GAIN)
     if determined < len(r):
@@ -73,8 +74,8 @@ def normal_factors(gram: Array) -> tuple[Array, Array] | None:
         r = np.linalg.cholesky(gram).T
     except np.linalg.LinAlgError:
         return None
-    # A general inverse costs several times as much for a small triangle, of which a cube has many.
-    # `dtrtri` is LAPACK's triangular inverse, and returns it with a status.
+    # For a small R, LAPACK's triangular inverse `dtrtri` is several times faster than numpy's, and
+    # a stack of frames may need one for each frame. It returns (inverse, status).
     inverse = dtrtri(r)[0] if len(r) <= 100 else np.linalg.inv(r)
     with np.errstate(over="ignore", invalid="ignore"):  # an infinite or NaN gain gives None
         return (r, inverse) if noise_gain(inverse) < _QR_GAIN else None

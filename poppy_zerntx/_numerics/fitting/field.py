@@ -5,8 +5,12 @@ on the field's unit disk. The result is a table (field mode, pupil mode), in Nol
 axes.
 
 A fit also returns its noise gain, the largest factor by which the layout of the positions amplifies
-noise in a coefficient. It raises `Undetermined` if there are too few positions. `factors.py` has
-the thresholds for both.
+noise in a coefficient. If the positions cannot tell the field modes apart, it raises
+`Undetermined`, whose `determined` is the number of leading modes that they can.
+
+For the design matrix A and the data b, `triangular_factor(blocks, width)` gives the R of the QR
+decomposition of [A | b] from blocks of its rows. `_solve(r, columns of A)` takes that R to the
+least-squares solution and its gain.
 """
 
 import numpy as np
@@ -27,7 +31,7 @@ def fit(z: Array, coefficients: Array, nterms: int) -> tuple[Array, float]:
     # Factorize [A | b] a block of rows at a time, for the field modes A and the coefficients b.
     blocks = (
         np.hstack([modes_at(DISK, order, z[part])[:nterms].T, coefficients[part]])
-        for part in chunks(len(z), count(order) + coefficients.shape[1], _BLOCK)
+        for part in chunks(len(z), cost=count(order) + coefficients.shape[1], budget=_BLOCK)
     )
     r = triangular_factor(blocks, nterms + coefficients.shape[1])
     # This scale leaves the solution alone, and gives a gain of 1 for evenly spread positions.
@@ -37,13 +41,16 @@ def fit(z: Array, coefficients: Array, nterms: int) -> tuple[Array, float]:
 def fit_symmetric(
     z: Array, coefficients: Array, nterms: int, rotation: complex
 ) -> tuple[Array, float]:
-    """Fit as `fit` does, but for a rotationally symmetric system.
+    """Fit `nterms` field modes to the coefficients (point, pupil mode) of a symmetric system.
 
     `rotation` is the direction of the pupil's x axis, as a complex number of modulus 1. Let θ be
     the azimuth in the pupil and φ that in the field, both measured from that axis. Rotating the
-    field point rotates the wavefront with it, so only products of equal |m| remain, as cos m(θ -
-    φ). That is cos mθ cos mφ + sin mθ sin mφ, so a pupil's cosine and sine share one series in
-    field radius. The table contains both modes of every pair.
+    field point rotates the wavefront with it, so the angles occur only as
+
+        cos m(θ - φ) = cos mθ cos mφ + sin mθ sin mφ.
+
+    A pupil's cosine and sine therefore share one series in field radius, and use only the field
+    modes of their own m. Return the table, with both modes of every pair, and the worst gain.
     """
     field_modes = noll(nterms)
     pupil_modes = noll(coefficients.shape[1])
@@ -53,8 +60,8 @@ def fit_symmetric(
     pairs = []
     for n, m in set(zip(pupil_modes.n.tolist(), np.abs(pupil_modes.m).tolist(), strict=True)):
         field_orders = np.unique(field_modes.n[np.abs(field_modes.m) == m])
-        if field_orders.size:
-            both_signs = np.unique([m, -m])
+        if field_orders.size:  # otherwise this pair's columns of the table stay zero
+            both_signs = np.unique([m, -m])  # only one for m = 0
             rows = noll_index(field_orders, both_signs[:, None])  # (sign, field order)
             columns = noll_index(np.array(n), both_signs)  # (sign,)
             is_given = columns < coefficients.shape[1]  # the data may end between a pair's modes
@@ -63,7 +70,7 @@ def fit_symmetric(
     # Step 2: factorize each pair's equations, with the sine's and the cosine's stacked. Each list
     # holds the triangular factor of the chunks so far, and starts empty.
     factors: list[list[Array]] = [[] for _ in pairs]
-    for part in chunks(len(z), count(field_modes.order), _BLOCK):
+    for part in chunks(len(z), cost=count(field_modes.order), budget=_BLOCK):
         # The field's azimuth φ is measured from the pupil's x axis.
         modes = modes_at(DISK, field_modes.order, z[part] * rotation.conjugate())
         for pair_factor, (rows, columns, is_given) in zip(factors, pairs, strict=True):
@@ -79,10 +86,12 @@ def fit_symmetric(
     gain = 0.0
     determined = nterms
     for (r,), (rows, columns, is_given) in zip(factors, pairs, strict=True):
+        equations = len(z) * np.count_nonzero(is_given)
         try:
-            series, pair_gain = _solve(r / (len(z) * np.count_nonzero(is_given)) ** 0.5, len(r) - 1)
+            series, pair_gain = _solve(r / equations**0.5, width=rows.shape[1])
         except Undetermined as error:
-            # The field modes are determined only up to the first at which any pair fails.
+            # Convert this pair's first failing field order to a Noll index. The other pairs are
+            # still solved, since one of them may fail at an earlier mode.
             determined = min(determined, int(rows[:, error.determined].min()))
             continue
         table[rows, columns[:, None]] = series[:, 0]
@@ -91,7 +100,8 @@ def fit_symmetric(
         raise Undetermined(determined)
 
     # Step 4: rotate the field's modes back to the axes of the plane. Then crop the table's
-    # whole orders to the modes that were asked for, and the partner -m of each.
+    # whole orders to the modes that were asked for, and the partner -m of each. `rotate` acts on
+    # the last of three axes, hence the transposes and the axis of length 1.
     on_the_plane = rotate(table.T[None], rotation.conjugate())[0].T
     return on_the_plane[: _with_partners(field_modes), : _with_partners(pupil_modes)], gain
 

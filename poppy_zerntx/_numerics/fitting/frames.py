@@ -13,6 +13,10 @@ piston, and `inside` marks the samples in the pupil. `gram` computes AᵀWA, `mo
 
 A run's `Factors` are for its weights divided by their sum, `total`. They hold the triangular R with
 RᵀR = AᵀWA, its `inverse`, the columns' weighted `means`, and the number of valid samples, `size`.
+`normal_factors` gives R and R⁻¹, or None if the normal equations would be too inaccurate.
+
+A sample is valid if it is in the pupil, is not NaN, and has a positive weight. "Gray" weights are
+numbers, as opposed to a boolean mask.
 """
 
 from collections.abc import Iterator
@@ -108,9 +112,10 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
 
     `cube` is (frame, y, x) or (frame, sample), with NaN for missing data. `weights` has the shape
     of one frame or of the cube, and is None for equal weights. A frame is marked unreliable if its
-    normal equations are too inaccurate, or if it has an infinite value.
+    normal equations are too inaccurate, or if it has an infinite value. Its results are then
+    meaningless, and the caller must fit it again on its own.
     """
-    parts = list(chunks(len(cube), cube[0].size, samples.samples_at_a_time))
+    parts = list(chunks(len(cube), cost=cube[0].size, budget=samples.samples_at_a_time))
     # A boolean mask only decides which samples are valid, so nothing is multiplied by it.
     gray_weights = None if weights is None or weights.dtype == bool else weights
 
@@ -119,7 +124,8 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
             return frames
         return frames * (gray_weights[part] if gray_weights.ndim == cube.ndim else gray_weights)
 
-    # Step 1: find the valid samples. A NaN is not equal to itself.
+    # Step 1: find the valid samples. A NaN is not equal to itself. In C order, the masks can be
+    # flattened without a copy.
     valid = np.equal(cube, cube, order="C")
     valid &= samples.inside if weights is None else samples.inside & (weights > 0)
 
@@ -129,19 +135,20 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
     if gray_weights is None or gray_weights.ndim < cube.ndim:
         starts_a_run[1:] = _differs_from_previous(valid, parts)
     starts = np.flatnonzero(starts_a_run)
-    runs = np.cumsum(starts_a_run) - 1
+    runs = np.cumsum(starts_a_run) - 1  # each frame's run
     grams = _grams(samples, valid, gray_weights, starts)
-    factors = [
+    factors = [  # None if unreliable. The last argument is the weights of the frame i.
         _factors(gram, fitted, valid[i], weighted(valid[i : i + 1], slice(i, i + 1)))
         for i, gram in zip(starts, grams, strict=True)
     ]
     is_reliable = np.array([each is not None for each in factors])[runs]
+    # Rounding errors grow with the square of the noise gain, so a large one calls for two passes.
     needs_refining = any(each and noise_gain(each.inverse) > REFINE_GAIN for each in factors)
 
     # Step 3: solve for some frames at a time, and subtract the fit. The residual starts as the
-    # data, with zeros at invalid samples. A second pass over it recovers lost precision.
+    # data, with zeros at invalid samples. A second pass fits the residual, and adds the correction.
     coefficients = np.zeros((len(cube), len(fitted)))
-    squares = np.empty(len(cube))
+    squares = np.empty(len(cube))  # each residual's weighted sum of squares
     residual = np.empty(cube.shape)
     for part in parts:
         chunk_residual = residual[part]
@@ -151,8 +158,8 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
         for _ in range(2 if needs_refining else 1):
             with np.errstate(invalid="ignore"):
                 moments = samples.moments(weighted(chunk_residual, part))[:, fitted]
-            # An infinite value shows in the moments. An unreliable frame will be fitted again on
-            # its own, so zero it to keep infinities out of the arithmetic below.
+            # An infinite value shows in the moments. Zero the unreliable frames, to keep
+            # infinities out of the arithmetic below.
             is_reliable[part] &= np.isfinite(moments).all(axis=1)
             chunk_residual[~is_reliable[part]] = 0
             moments[~is_reliable[part]] = 0
@@ -198,8 +205,9 @@ def _differs_from_previous(valid: Array, parts: list[slice]) -> Array:
 def _factors(gram: Array, fitted: Array, valid: Array, weights: Array) -> Factors | None:
     """Factor the `fitted` rows and columns of a Gram matrix, or return None if ill-conditioned.
 
-    `valid` and `weights` are those of the frame for which `gram` was computed, and the weights are
-    zero where it is not valid. A frame with no valid sample also gives None.
+    `gram` is one frame's AᵀWA for all the columns. `valid` is that frame's mask, and `weights` is
+    either the same mask, or gray weights that are zero outside it. A frame with no valid sample
+    also gives None.
     """
     size = int(np.count_nonzero(valid))
     if not size:
@@ -209,6 +217,7 @@ def _factors(gram: Array, fitted: Array, valid: Array, weights: Array) -> Factor
     if normal is None:
         return None
     r, inverse = normal
+    # Column 0 is piston, which is 1 everywhere, so row 0 holds the columns' weighted sums.
     return Factors(r, inverse, means=gram[0, fitted] / total, total=total, size=size)
 
 
@@ -221,7 +230,8 @@ def _grams(
     frame or of the cube, and is None if all valid samples have the weight 1.
 
     Start from the matrix of all samples that are valid in any frame. For a frame that lacks only a
-    few of them, subtracting their contribution is much faster than computing a new matrix.
+    few of them, up to `_MAX_SUBTRACTED`, subtracting their contribution is much faster than
+    computing a new matrix. A sample with the weight w and the row a of A contributes w aᵀa.
     """
     if gray_weights is not None and gray_weights.ndim == valid.ndim:  # each frame has its own
         yield from (samples.gram(valid[i] * gray_weights[i]) for i in frames)
@@ -235,17 +245,17 @@ def _grams(
     common_gram = samples.gram(weights)
     max_weight = weights.sum() / 4  # subtracting more would lose digits to cancellation
     # Take as many frames at a time as keeps `entries` within 16 MB.
-    for some in chunks(len(frames), samples.width * _MAX_SUBTRACTED, 1 << 21):
+    for some in chunks(len(frames), cost=samples.width * _MAX_SUBTRACTED, budget=1 << 21):
+        # The flat indices of the samples that each frame lacks, and the frames that lack only few.
         lacking = {i: np.flatnonzero(valid[i] != ever_valid) for i in frames[some]}
         few = {
             i: indices
             for i, indices in lacking.items()
             if len(indices) <= _MAX_SUBTRACTED and weights.take(indices).sum() < max_weight
         }
-        # One evaluation serves all of these frames: (column, sample). The empty array lets `few` be
-        # empty.
+        # One evaluation serves all of these frames. The empty array allows for an empty `few`.
         all_missing = np.concatenate([np.zeros(0, int), *few.values()])
-        entries = samples.columns(all_missing)
+        entries = samples.columns(all_missing)  # (column, sample)
         if gray_weights is not None:
             entries *= np.sqrt(weights.take(all_missing))
         start = 0

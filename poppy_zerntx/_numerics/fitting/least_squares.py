@@ -70,6 +70,7 @@ def fit(
     gram = design.gram(weights) / total
     normal = normal_factors(gram[np.ix_(fitted, fitted)])
     if normal is None:  # too ill-conditioned for Cholesky's R and R⁻¹
+        # For √W A = QR, `projected` is Qᵀ√W f. It is `invert` that raises `Undetermined`.
         r, projected = _factorize(design, values, weights / total, fitted)
         inverse = invert(r)
         coefficients = inverse @ projected
@@ -80,9 +81,11 @@ def fit(
             """Solve the normal equations, given the values times the weights."""
             return inverse @ (inverse.T @ design.moments(weighted)[fitted]) / total
 
+        # A mask need not be applied, since the values are already zero outside it.
         coefficients = solved(values if weights.dtype == bool else weights * values)
+        # Rounding errors grow with the square of the noise gain, the largest norm of a row of R⁻¹.
+        # If it is large, fitting the residual once more recovers the digits that were lost.
         if noise_gain(inverse) > REFINE_GAIN:
-            # One step of iterative refinement recovers the digits that were lost.
             coefficients += solved(weights * residual_of(coefficients))
     # Column 0 of a design of modes is piston, so row 0 of the Gram matrix holds the means.
     factors = Factors(r, inverse, means=gram[0, fitted], total=total, size=size)
@@ -101,12 +104,14 @@ def to_aperture_basis(factors: Factors, fitted: Array, nterms: int) -> Array:
     """
     if len(fitted) == nterms and np.array_equal(fitted, np.arange(nterms)):
         return factors.r
-    # R's columns are the fitted modes as vectors in some orthonormal basis, so they serve as well.
+    # Since RᵀR = AᵀWA, R's columns have the same inner products as the fitted modes. They can stand
+    # in for the modes in Gram–Schmidt, with no need for the samples.
     vectors = factors.r
     indices = fitted
     if 0 not in fitted:
-        # Append piston as a last vector. Its part in their span is R⁻ᵀ times its products with the
-        # modes, which are their means. The rest of its unit length lies in a new direction.
+        # Append piston as a last vector. Its part in the modes' span is R⁻ᵀ times its products with
+        # them, which are their means. The rest of its unit length, whose square can round below
+        # zero, lies along a new axis, on which the other vectors are padded with 0.
         projection = factors.inverse.T @ factors.means
         piston = np.append(projection, np.sqrt(max(1 - projection @ projection, 0)))
         vectors = np.c_[np.pad(vectors, ((0, 1), (0, 0))), piston]

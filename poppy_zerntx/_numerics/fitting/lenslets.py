@@ -37,7 +37,8 @@ def exact_means(region: Region, order: int, centers: Array, sides: Array) -> tup
     is_whole = (region.gauge(corners) <= 1).all(axis=1)  # since the outline is convex
     if region.obscuration:
         is_whole &= np.abs(centers) >= region.obscuration + half_diagonal
-    # The tests by `half_diagonal` are cautious, since the method for edges suits any lenslet.
+    # Both tests by `half_diagonal` may count too many lenslets as on an edge. That only costs time,
+    # since the method for edges is right for any lenslet.
     is_on_edge = ~is_whole & (np.abs(centers) < 1 + half_diagonal)
 
     means = np.zeros((count(order), len(centers)))
@@ -50,7 +51,8 @@ def exact_means(region: Region, order: int, centers: Array, sides: Array) -> tup
         region, order, centers[is_whole, None] + square, square_weights
     )
 
-    # The lenslets on an edge: integrate over their wedges, in units of a lenslet's area.
+    # The lenslets on an edge, in units of a lenslet's area. A wedge is the triangle between the
+    # disk's center and a piece of a side, and its `points` and weights are one row of each array.
     area = (sides[0].conjugate() * sides[1]).imag  # negative on a mirrored pupil, as the sums are
     lenslet_of_wedge, points, point_weights = _quadrature_for_edge_lenslets(
         region, order, corners[is_on_edge]
@@ -79,7 +81,7 @@ def weighted_sums(region: Region, order: int, points: Array, weights: Array) -> 
     """
     weights = np.broadcast_to(weights, points.shape)
     sums = np.empty((count(order), len(points)))
-    for some in chunks(len(points), points.shape[1] * count(order), 1 << 19):
+    for some in chunks(len(points), cost=points.shape[1] * count(order), budget=1 << 19):
         modes = modes_at(region, order, points[some].ravel()).reshape(-1, *points[some].shape)
         sums[:, some] = np.vecdot(modes, weights[some])
     return sums
@@ -98,7 +100,8 @@ def _quadrature_for_edge_lenslets(
     weights sum to its illuminated area, which is negative if its corners run clockwise.
     """
     # Step 1: split each side where it crosses an edge, so that the integrand is smooth on each
-    # piece.
+    # piece. `splits` (side, split) are fractions of a side. A crossing beyond the side is clipped
+    # to its end, and leaves a piece of no length, which `nonzero` drops.
     starts = corners.ravel()
     steps = (np.roll(corners, -1, axis=1) - corners).ravel()
     ends = np.broadcast_to([0.0, 1.0], (len(starts), 2))
@@ -107,8 +110,8 @@ def _quadrature_for_edge_lenslets(
     first = starts[side] + splits[side, piece] * steps[side]
     last = starts[side] + splits[side, piece + 1] * steps[side]
 
-    # Step 2: the rays (wedge, ray) from the center to the nodes on each piece. At a curved edge
-    # the integrand is not a polynomial in t, so this Gaussian rule has extra nodes.
+    # Step 2: the rays (wedge, ray) from the center to the Gaussian nodes t, or `across`, on each
+    # piece. At a curved edge the integrand is not a polynomial in t, so the rule has extra nodes.
     across, across_weights = _on_unit_interval(order // 2 + _ARC_NODES)
     tips = first[:, None] + across * (last - first)[:, None]
     twice_the_area = (first.conjugate() * last).imag
@@ -124,7 +127,8 @@ def _quadrature_for_edge_lenslets(
     weights *= twice_the_area[:, None, None]
     points = s * tips[..., None]
     shape = len(side), len(across) * len(along)
-    return side // 4, points.reshape(shape), weights.reshape(shape)
+    lenslet_of_wedge = side // 4
+    return lenslet_of_wedge, points.reshape(shape), weights.reshape(shape)
 
 
 def _crossings(region: Region, starts: Array, steps: Array) -> Array:
@@ -136,14 +140,15 @@ def _crossings(region: Region, starts: Array, steps: Array) -> Array:
     does no harm.
     """
     if region.hexagon:
-        # Each line is Re(z × normal*) = distance: the six sides, and the three long diagonals.
+        # Each line is Re(z × normal*) = distance: the hexagon's six sides, and its three long
+        # diagonals. A lenslet's side that is parallel to a line has a rate of 0, and gets t = 0.
         normals = 1j * np.r_[VERTICES, VERTICES[:3]]
         distances = np.r_[np.full(6, APOTHEM), np.zeros(3)]
         gaps = distances - (starts[:, None] * normals.conjugate()).real
         rates = (steps[:, None] * normals.conjugate()).real
         return np.divide(gaps, rates, out=np.zeros(gaps.shape), where=rates != 0)
-    # In units of its step, the side runs parallel to the real axis through `relative`. It meets a
-    # circle where its real part, relative.real + t, is plus or minus half the chord.
+    # Dividing by the step turns a side into the horizontal line `relative` + t, and a circle into
+    # one of radius / |step|. They meet where relative.real + t is plus or minus half the chord.
     relative = (starts / steps)[:, None]
     radii = np.array([1, region.obscuration] if region.obscuration else [1])
     half_chords = np.sqrt(np.maximum((radii / np.abs(steps)[:, None]) ** 2 - relative.imag**2, 0))

@@ -7,7 +7,8 @@ A trial pupil is described by a step from the guess: an array of the log of the 
 decenter in x and y in units of the guess's radius, and the rotation in radians. If the ellipse
 varies, the real and imaginary parts of the change in its strain follow, at the slice `ELLIPSE`, so
 a step has 4 or 6 parameters. The strain is -log(axis ratio) / 2 × exp(2i × axis angle), and the
-radius of a varying ellipse is its semi-major axis.
+radius of a varying ellipse is its semi-major axis. If `is_radius_free`, the search may change the
+radius, and a change of strain keeps the area constant. Otherwise it keeps the radius constant.
 
 A `Misfit` has one or more `pairs` of a reference wavefront and its measurement. A pair holds the
 reference's `coefficients` on its `reference_pupil`, and a matrix `compare` (row, mode) that selects
@@ -74,21 +75,23 @@ class Misfit:
     def pupil(self, step: Array) -> Geometry:
         """Return the trial pupil for one step, or a batch for steps (step, parameter).
 
-        A batch has a single shape, so all its steps must have the same change of strain.
+        The pupils of a batch share one axis ratio and axis angle, so all its steps must have the
+        same change of strain. Only the first one's is read.
         """
         # Clip the step far beyond any real pupil, so that a stray trial cannot overflow.
         limit = _MAX_STEP[: step.shape[-1]]
         step = np.maximum(np.minimum(step, limit), -limit)
+        # One step gives Python floats, which are faster than numpy's. A batch gives arrays (step,).
         log_scale, x, y, rotation, *strain_change = step.tolist() if step.ndim == 1 else step.T
         guess = self.guess
         shape = guess.shape_options
-        if strain_change:
+        if strain_change:  # an empty list unless the ellipse varies
             old_strain = strain(shape)
             new_strain = old_strain + complex(*step.reshape(-1, 6)[0, ELLIPSE])
             axis_angle = _DEGREES * cmath.phase(new_strain) / 2
             shape = shape._replace(axis_ratio=math.exp(-2 * abs(new_strain)), axis_angle=axis_angle)
-            # Keep the area constant, unless the radius is fixed. Unlike the major axis, the area is
-            # smooth through a circle. It is π radius² exp(-2 |strain|).
+            # Keep the area, π radius² exp(-2 |strain|), constant. At a constant major axis, the
+            # cost would have a kink where the ellipse passes through a circle.
             if self.is_radius_free:
                 log_scale = log_scale + abs(new_strain) - abs(old_strain)
         radius = guess.radius * np.e**log_scale
@@ -97,7 +100,7 @@ class Misfit:
 
     def residuals(self, step: Array) -> Array:
         """Return the differences (..., row) from the measurement, for steps (..., parameter)."""
-        _, transformed = self._transformed(step)
+        _, transformed = self._transformed(step)  # each reference's coefficients on the trial pupil
         rows = [
             coefficients @ pair.compare.T
             for pair, coefficients in zip(self.pairs, transformed, strict=True)
@@ -115,25 +118,27 @@ class Misfit:
         derivatives (mode, motion) of the coefficients as the pupil grows, moves along its own x and
         y, and rotates.
         """
-        pupil, transformed = self._transformed(step)
+        is_shape_fixed = len(step) == 4  # the step has no strain
+        pupil, transformed = self._transformed(step)  # the references' coefficients on that pupil
         rows = []
         for pair, coefficients in zip(self.pairs, transformed, strict=True):
-            motions = _motions(coefficients, pupil.shape_options, is_shape_fixed=len(step) == 4)
+            motions = _motions(coefficients, pupil.shape_options, is_shape_fixed)
             rows.append(pair.compare @ motions)
         # (motion, parameter): motions per meter or degree, times meters or degrees per unit step.
         motions_per_step = series.per_parameter(pupil.affine) * self._units(pupil)
         result = np.concatenate(rows) @ motions_per_step
-        if len(step) == 4:
+        if is_shape_fixed:
             return result
 
-        # The ellipse's two columns are central differences at a constant area, which is smooth.
+        # The strain's two columns are central differences about the trial pupil. They are taken at
+        # a constant area, since a constant radius puts a kink in the residuals at a circle.
         from_trial = Misfit(self.pairs, pupil, is_radius_free=True)
         deltas = _DIFFERENCE_STEP * np.eye(6)[ELLIPSE]
         changes = [from_trial.residuals(delta) - from_trial.residuals(-delta) for delta in deltas]
         by_strain = np.transpose(changes) / (2 * _DIFFERENCE_STEP)
         if not self.is_radius_free:
-            # A constant area raises log(radius), the first parameter, as much as |strain|, so take
-            # that out. The gradient of |strain| is its complex sign, strain / |strain|.
+            # The constant area raised log(radius) by as much as |strain|. Subtract that effect: the
+            # column of log(radius) times the gradient of |strain|, which is strain / |strain|.
             by_strain -= np.outer(result[:, 0], xy(np.sign(strain(pupil.shape_options))))
         return np.hstack([result, by_strain])
 
@@ -147,10 +152,11 @@ class Misfit:
         pupil = self.pupil(step)
         derivatives = np.zeros(covariance.shape)  # (keyword, parameter of the step)
         derivatives[:4, :4] = np.diag(self._units(pupil))  # meters or degrees per unit step
-        if len(step) == 4:
+        if len(step) == 4:  # the step has no strain
             return derivatives @ covariance @ derivatives.T
 
-        # The strain's length sets the axis ratio and the major axis, and its direction their angle.
+        # A change `along` the strain alters the radius (row 0) and the axis ratio (row 4), which is
+        # exp(-2 |strain|). A change `across` it alters the axis angle (row 5).
         ratio = pupil.shape_options.axis_ratio
         direction = unit_vector(2 * pupil.shape_options.axis_angle)
         along, across = xy(direction), xy(1j * direction)
@@ -166,7 +172,7 @@ class Misfit:
         if is_defined:
             derivatives[5, ELLIPSE] = _DEGREES * across / (2 * abs_strain)
         result = derivatives @ covariance @ derivatives.T
-        result[5, 5] += 0 if is_defined else 180**2 / 12
+        result[5, 5] += 0 if is_defined else 180**2 / 12  # the cap, as a variance in degrees²
         return result
 
     def _units(self, pupil: Geometry) -> Array:
@@ -291,14 +297,14 @@ class Search:
         """
         # Step 1: the cost (angle, trial) of each trial size and center, at each angle. A mode of
         # order n repeats at most n times in 360°, so this takes at least six angles per period.
-        angles = max(24, 6 * self.order) if self.free[ROTATION] else 1
+        angle_count = max(24, 6 * self.order) if self.free[ROTATION] else 1
         # Zeroing the fixed parameters makes some trials equal.
         trials = np.unique(_TRIALS * self.free[:3], axis=0)
-        steps = np.zeros((angles, len(trials), len(self.free)))
+        steps = np.zeros((angle_count, len(trials), len(self.free)))
         steps[..., :3] = trials
-        steps[..., 3] = 2 * np.pi / angles * np.arange(angles)[:, None]
-        costs = self.misfit.cost(steps.reshape(-1, len(self.free))).reshape(angles, -1)
-        if angles == 1:
+        steps[..., ROTATION] = 2 * np.pi / angle_count * np.arange(angle_count)[:, None]
+        costs = self.misfit.cost(steps.reshape(-1, len(self.free))).reshape(angle_count, -1)
+        if angle_count == 1:
             return list(steps[0, np.argsort(costs[0])[:_STARTS]])
 
         # Step 2: the lowest local minima over the angle, each with its best trial.
@@ -328,9 +334,10 @@ class Search:
             xtol=tolerance / 10,
             maxfev=200,
             factor=0.15,
-            diag=np.ones(embed.shape[1]),
+            diag=np.ones(embed.shape[1]),  # no rescaling: the parameters are of similar size
         )
-        return Minimum(float(report["fvec"] @ report["fvec"]), origin + embed @ found)
+        residuals = report["fvec"]
+        return Minimum(cost=float(residuals @ residuals), step=origin + embed @ found)
 
     def _is_near(self, cost: float | Array, least: float) -> bool | Array:
         """Return whether each `cost` is close enough to the `least` one to be worth refining.

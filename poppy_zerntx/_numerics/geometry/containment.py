@@ -29,9 +29,9 @@ _ONTO_X = (1j * VERTICES).conj()  # rotates the normal of each side of a hexagon
 def overhang(affine: Affine, source: Region, target: Region) -> Batch:
     """Return how far each output pupil extends beyond the input's outline; negative if inside.
 
-    Against a circle, that is the largest distance from the origin, less 1. It occurs at a vertex of
-    a hexagon or a stationary point of an ellipse. Against a hexagon, it is the largest extent along
-    the normal of any side, less the apothem.
+    If the input is round, that is the output's largest distance from the origin, less 1. It occurs
+    at a vertex of a hexagon, or where the distance is stationary along an ellipse. If the input is
+    a hexagon, it is the output's largest extent along the normal of any side, less the apothem.
     """
     if affine.skew is None and not (source.hexagon or target.hexagon):  # two circles
         return abs(affine.shift) + affine.scale - 1
@@ -43,7 +43,8 @@ def overhang(affine: Affine, source: Region, target: Region) -> Batch:
         along_normals = (batch.forward(VERTICES)[..., None] * _ONTO_X).real.max(axis=1)
     else:
         skew = 0 if batch.skew is None else batch.skew
-        # The largest value of Re(a q + b q*) on the unit circle is |a + b*|.
+        # A round output reaches from its center by `half_width` (pupil, normal) times its scale,
+        # since the largest value of Re(a q + b q*) on the unit circle is |a + b*|.
         half_width = np.abs(batch.rotation * _ONTO_X + np.conj(skew * _ONTO_X))
         along_normals = (batch.shift * _ONTO_X).real + batch.scale * half_width
     return along_normals.max(axis=-1) - APOTHEM
@@ -56,8 +57,8 @@ def intrusion(affine: Affine, source: Region, target: Region) -> Array:
     the nearest point of the output pupil.
     """
     batch = affine.flat().part(np.s_[:, None])
-    # The input's center is outside the output pupil if its gauge is above 1, and inside that
-    # pupil's obscuration if it is below the obscuration ratio. Otherwise the distance is zero.
+    # Locate the input's center in the output pupil. At a gauge above 1 it is outside, and
+    # `_nearest` gives its distance to the outline. On the pupil itself the distance is zero.
     center_gauge = target.gauge(batch.backward(0j))[:, 0]
     distance = np.where(center_gauge > 1, _nearest(batch, target.hexagon), 0)
     if target.obscuration:
@@ -102,8 +103,9 @@ def _nearest(batch: Affine, hexagon: bool) -> Array:
 def _stationary_points(batch: Affine) -> Array:
     """Return points of the unit circle that include those mapped nearest to and farthest from 0.
 
-    The result is (pupil, candidate). On |q| = 1, the squared distance of the image from the origin
-    is a constant plus 2 × scale × Re(c1 q + c2 q²). Its derivative along the circle is zero where
+    The result is (pupil, candidate). On |q| = 1, expanding |shift + scale (rotation q + skew q*)|²
+    gives a constant plus 2 × scale × Re(c1 q + c2 q²), with the c1 and c2 below. Its derivative
+    along the circle is zero where
 
         2 c2 q⁴ + c1 q³ - c1* q - 2 c2* = 0.
 
@@ -116,7 +118,7 @@ def _stationary_points(batch: Affine) -> Array:
     candidates = np.hstack([c1.conj(), -c1.conj()])
     if batch.skew is not None:
         # The roots are the eigenvalues of the quartic's companion matrix. If c2 is lost in the
-        # rounding of c1, the circle's solutions hold, and the division by c2 is avoided.
+        # rounding of c1, the circle's solutions suffice, so dividing by 1 only adds spurious roots.
         leading = np.where(np.abs(c2) > 1e-15 * np.abs(c1), 2 * c2, 1)
         companion = np.zeros((len(c1), 4, 4), complex) + np.eye(4, k=-1)
         companion[:, 0] = np.hstack([-c1, 0 * c1, c1.conj(), 2 * c2.conj()]) / leading
@@ -138,8 +140,9 @@ def first_overlap(pupils: Geometry) -> tuple[int, int] | None:
     # Overlapping pupils have their centers within twice the larger reach, so the larger one finds
     # the pair. Neighbors are listed in chunks, so that a pile of overlapping pupils is detected
     # before all its pairs are listed.
-    for part in chunks(tree.n, tree.n, 1 << 18):
+    for part in chunks(tree.n, cost=tree.n, budget=1 << 18):
         neighbors = tree.query_ball_point(tree.data[part], 2 * pupils.reach[part])
+        # Each candidate pair is the pupils one[i] and other[i].
         one = np.repeat(np.arange(part.start, part.stop), list(map(len, neighbors)))
         other = np.concatenate(neighbors).astype(int)
         are_apart = _is_clear(pupils, one, other) | _is_clear(pupils, other, one)

@@ -41,7 +41,7 @@ def enclosing_center(points: Array) -> complex:
         circles = []
         for old in (*combinations(support, 1), *combinations(support, 2)):
             trial_center = _center(new, *old)
-            if trial_center is not None:
+            if trial_center is not None:  # three collinear points have no circle
                 trial_radius = max(abs(point - trial_center) for point in (new, *support))
                 circles.append((trial_radius, trial_center, [new, *old]))
         new_radius, center, support = min(circles, key=lambda circle: circle[0])
@@ -94,4 +94,5 @@ def enclosing_ellipse(points: Array) -> tuple[complex, float, float]:
     # Rounding away the solver's error makes an upright ellipse exactly upright.
     angle = round(math.degrees(math.atan2(axes[1, 0], axes[0, 0])), 3)
     center = complex(*centroid + from_disk @ v[3:])
-    return center, float(minor / major), 90 - (90 - angle) % 180
+    wrapped_angle = 90 - (90 - angle) % 180  # an axis is the same after a half turn
+    return center, float(minor / major), wrapped_angle

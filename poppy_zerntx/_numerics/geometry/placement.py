@@ -12,7 +12,8 @@
   transform depends on. Its `ellipse` is the output pupil's (axis ratio, axis angle) in that pupil's
   own axes, `ROUND` if neither pupil is an ellipse, or None if the input pupil is one.
 - `PlacedRegion` positions one pupil with poppy's own arithmetic, so that a pixel on its edge falls
-  on the same side as in poppy. It is used only for evaluation on pixels.
+  on the same side as in poppy. To reach the region's own axes, a point is shifted, rotated, divided
+  by a foreshortening along each axis, and rotated again. `holds` tests whether it is in the region.
 
 Points are complex numbers x + iy, and * is the complex conjugate. A pupil's lengths are in meters
 and its angles in degrees, unless stated otherwise. A `Batch` is one number, or an array with a
@@ -70,6 +71,8 @@ class Affine(NamedTuple):
 
         The result takes this pupil's unit disk to the unit-disk coordinates of the pupil `source`.
         """
+        # `undo` applies the inverse of the source's rotation and skew to this map's a q + b q*,
+        # where a is `rotation` and b is `skew`.
         rotation, skew = source.undo(self.rotation, 0j if self.skew is None else self.skew)
         # Undoing a mirror conjugates a q + b q*. That conjugates a and b, and swaps q with q*.
         if source.mirror:
@@ -88,7 +91,7 @@ class Affine(NamedTuple):
         The inverse is applied last. The result has the same form, and its a and b are returned.
         """
         conjugate = self.rotation.conjugate()
-        if self.skew is None:
+        if self.skew is None:  # a pure rotation, whose inverse is its conjugate
             return conjugate * a, conjugate * b
         determinant = abs(self.rotation) ** 2 - abs(self.skew) ** 2
         return (
@@ -194,14 +197,14 @@ class Geometry(NamedTuple):
     ) -> "Geometry":
         """Return the pupil that puts the disk's point (x, y) at center + x along_x + y along_y.
 
-        With q = x + iy, or its conjugate if the map is mirrored, that point is center + a q + b q*
+        With q = x + iy, or -x + iy if the map is mirrored, that point is center + a q + b q*
         and |a| > |b|. The semi-axes are then |a| ± |b|, the rotation is the argument of a, and the
         long axis lies at half the argument of b / a.
         """
-        a, b = (along_x - 1j * along_y) / 2, (along_x + 1j * along_y) / 2
+        a, b = (along_x - 1j * along_y) / 2, (along_x + 1j * along_y) / 2  # for q = x + iy
         is_mirrored = abs(b) > abs(a)
         if is_mirrored:
-            a, b = -b, -a  # reversing x is conjugation and a rotation by 180°
+            a, b = -b, -a  # the mirror is stored as `flip_x`, which replaces q by -q*
         radius, ratio = abs(a) + abs(b), (abs(a) - abs(b)) / (abs(a) + abs(b))
         # Rounding keeps errors of 1e-15 degrees out of the repr of an upright pupil, and adding 0.0
         # turns -0 into 0.
@@ -340,9 +343,9 @@ class RelativeGeometry(NamedTuple):
     def of(cls, source: Geometry, target: Geometry) -> "RelativeGeometry":
         """Return the output pupil `target` in the coordinates of the input pupil `source`."""
         ellipse: tuple[float, float] | None = ROUND
-        if source.affine.skew is not None:
+        if source.affine.skew is not None:  # an elliptical input distorts the output's shape
             ellipse = None
-        elif target.affine.skew is not None:
+        elif target.affine.skew is not None:  # only the output is an ellipse
             angle = target.shape_options.axis_angle
             if target.affine.mirror:  # a flipped pupil's own angles run the other way
                 angle = -angle
@@ -358,14 +361,16 @@ class RelativeGeometry(NamedTuple):
     def circle(self) -> Affine:
         """The map of the output pupil's circumscribed circle, with that pupil's own axes.
 
-        If the input pupil is an ellipse, there is no such map, and this is `affine` unchanged.
+        This is `affine` without the output's ellipticity. It is `affine` unchanged if neither pupil
+        is an ellipse, and also if the input is one, whose coordinates would distort the circle.
         """
         if self.ellipse is None or self.ellipse == ROUND:
             return self.affine
         shift, scale, rotation, _, mirror = self.affine
         ratio, _ = self.ellipse
+        major_axis = scale * max(1.0, ratio)  # the semi-axes are `scale` and `ratio` times that
         # An ellipse's `rotation` has the modulus (1 + ratio) / 2, and a circle's must have 1.
-        return Affine(shift, scale * max(1.0, ratio), rotation * (2 / (1 + ratio)), None, mirror)
+        return Affine(shift, major_axis, rotation * (2 / (1 + ratio)), skew=None, mirror=mirror)
 
 
 _BLOCK = 16  # pixels on a side of the square blocks that `PlacedRegion.mask` classifies at once
@@ -432,7 +437,8 @@ class PlacedRegion(NamedTuple):
         inside = ((gauge < 1) & (gauge > obscuration)).repeat(_BLOCK, axis=1).repeat(_BLOCK, axis=0)
 
         # Step 2: bound the difference between a pixel's gauge and its block's. The gauge changes
-        # fastest across the region's narrowest half-width, and 1e-9 allows for rounding.
+        # fastest across the region's narrowest half-width. A hexagon's `APOTHEM` is a safe bound on
+        # that for a circle too, and 1e-9 allows for rounding.
         diagonal = math.hypot(np.ptp(x_blocks, axis=1).max(), np.ptp(y_blocks, axis=1).max())
         foreshortening = min(abs(self.foreshortening_x), abs(self.foreshortening_y))
         narrowest = APOTHEM * self.radius * foreshortening
@@ -443,7 +449,7 @@ class PlacedRegion(NamedTuple):
             (abs(gauge - 1) <= max_difference) | (abs(gauge - obscuration) <= max_difference)
         )
         blocks = inside.reshape(len(y_blocks), _BLOCK, len(x_blocks), _BLOCK)  # a view
-        for some in chunks(len(rows), _BLOCK**2, 1 << 14):
+        for some in chunks(len(rows), cost=_BLOCK**2, budget=1 << 14):
             i, j = rows[some], columns[some]
             blocks[i, :, j] = self.holds(x_blocks[j, None], y_blocks[i, :, None])
         return inside[: len(y), : len(x)]  # without the padding that filled the last blocks

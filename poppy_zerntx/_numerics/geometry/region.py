@@ -5,7 +5,8 @@ distance to a vertex. An `order` is the degree of a polynomial in x and y.
 
 A `Region` is a `hexagon` with vertices on ±x, or else a disk with a central `obscuration` of that
 radius, which may be 0. The "gauge" of a point is the factor by which the outline must be scaled to
-pass through it, which is ρ = |z| on a disk. `@tables` caches a function's results.
+pass through it, which is ρ = |z| on a disk. `APOTHEM` is the distance from the unit hexagon's
+center to a side. `@tables` caches a function's results.
 """
 
 from typing import Literal, NamedTuple
@@ -50,7 +51,7 @@ class Region(NamedTuple):
         Without it, the arithmetic rounds exactly as poppy's does.
         """
         outer = radius * (1 + margin)
-        if self.hexagon:
+        if self.hexagon:  # |y| is limited by the flat top, and by the sides that slope at 60°
             return np.abs(y) <= np.minimum(APOTHEM * outer, (outer - np.abs(x)) * 3**0.5)
         r = np.sqrt(x * x + y * y)
         if self.obscuration:
@@ -74,11 +75,12 @@ class Region(NamedTuple):
         exp(acosh |x|) per degree.
         """
         gauge = self.gauge(z)
-        outside = np.arccosh(max(gauge.max(), 1))
         if not self.obscuration:
-            return float(outside)
-        # On an annulus the radial parts are polynomials in ρ² on [obscuration², 1]. Map that
-        # interval to [-1, 1], and halve the result, since ρ² has degree two.
+            # On a line through the center, the region is the interval [-1, 1] of the gauge.
+            return float(np.arccosh(max(gauge.max(), 1)))
+        # On an annulus the radial parts are polynomials in ρ² on [obscuration², 1], and `beyond` is
+        # how far ρ² leaves that interval at either end. Map the interval to [-1, 1], and halve the
+        # result, since ρ² has degree two.
         inner_squared = self.obscuration**2
         beyond = max(inner_squared - gauge.min() ** 2, gauge.max() ** 2 - 1, 0)
         return float(np.arccosh(1 + 2 * beyond / (1 - inner_squared)) / 2)
@@ -99,12 +101,13 @@ def quadrature(region: Region, order: int) -> tuple[Array, Array]:
     """
     if region.hexagon:  # a trapezoid, integrated along horizontal chords
         t, weight = gauss_legendre(order + 1)
-        height = (t + 1) / 2
+        height = (t + 1) / 2  # in apothems. The same nodes t also run along each chord.
         half_width = 1 - height / 2
         nodes = np.outer(half_width, t) + 1j * APOTHEM * height[:, None]
         weights = np.outer(half_width * weight, weight)
     else:  # Gaussian in ρ², and evenly spaced in angle
-        # A product has degree up to `order` in ρ², and also in exp(2iθ) if it is even.
+        # An even product has degree up to `order` in ρ² and in exp(2iθ). So k Gaussian rings, exact
+        # to degree 2k - 1, need 2k > `order`, and `order` + 1 angles over 180° are enough.
         radii, weight = rings(region.obscuration, order // 2 + 1)
         nodes = np.outer(radii, np.exp(1j * np.pi * np.arange(order + 1) / (order + 1)))
         weights = np.outer(weight, np.ones(order + 1))

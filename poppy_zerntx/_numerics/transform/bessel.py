@@ -61,10 +61,11 @@ def couplings(order: int, a: Batch, b: Batch, concentric: bool = False) -> Array
     # Step 1: the arguments of the two Jacobi polynomials, x = b² - a² ± D. Both obey the same
     # recurrence, so they are stored side by side, as 2 × pupils columns.
     d_squared = (1 - (a + b) * (a + b)) * (1 - (a - b) * (a - b))
-    # Both roots are imaginary if D² < 0. The operator is the faster one for a single number.
+    # Either form gives an imaginary D if D² < 0. For a single float, ** is faster than numpy.
     d = d_squared**0.5 if isinstance(d_squared, float) else np.emath.sqrt(d_squared)
     mean_x = (b - a) * (b + a)
     one = b**0  # in the shape of the batch
+    # Three rows: [x₊ | x₋], [1 | 1] and [a | b]. They are complex if D is imaginary.
     stacked = np.array([mean_x + d, mean_x - d, one, one, a, b]).reshape(3, -1)
     x_and_one = stacked[:2]
     a_and_b = stacked[2].real
@@ -72,7 +73,7 @@ def couplings(order: int, a: Batch, b: Batch, concentric: bool = False) -> Array
 
     # Step 2: the recurrence's multiplier, slope × x + intercept, for every entry at once.
     q = recurrence.multiplier @ x_and_one  # (entry, 2 × pupils)
-    factors = q.reshape(len(q), 2, pupils)  # a view of q
+    factors = q.reshape(len(q), 2, pupils)  # a view of q, as (entry, x₊ or x₋, pupil)
 
     # Step 3: at k = 0, start one factor from a^μ and the other from b^ν instead of from 1. The
     # small powers then offset the large polynomials at every step, so nothing overflows.
@@ -81,7 +82,7 @@ def couplings(order: int, a: Batch, b: Batch, concentric: bool = False) -> Array
     factors[: len(indices)] = powers.reshape(2 * order + 2, pupils).take(indices, axis=0)
 
     # Step 4: run q_k = multiplier × q_{k-1} - q_{k-2} in place, overwriting the multipliers. A
-    # step has the slices of the same (μ, ν) at k, k - 1 and k - 2. The last is None at k = 1.
+    # step has the slices of the same (μ, ν) at k, k - 1 and k - 2. The third is None at k = 1.
     for current, last, before_last in recurrence.steps:
         entries = q[current]
         entries *= q[last]
@@ -109,7 +110,11 @@ def position(order: int, n: Array, nu: Array, mu: Batch, concentric: bool = Fals
 
 
 def _offsets(order: int, concentric: bool) -> Array:
-    """Return the index at which the entries of each k begin, followed by their total number."""
+    """Return the index at which the entries of each k begin, followed by their total number.
+
+    Each k has the entries with μ + ν ≤ `order` - 2k. For order 2 that is 6 entries and then 1,
+    which gives [0, 6, 7], or [0, 3, 4] if `concentric`. The table's final zero is not counted.
+    """
     sizes = [
         max_mu_plus_nu + 1 if concentric else count(max_mu_plus_nu)
         for max_mu_plus_nu in range(order, -1, -2)
@@ -132,7 +137,7 @@ def _recurrence(order: int, concentric: bool) -> _Recurrence:
 
     For each entry, `multiplier` is the slope and intercept in x of the factor of q_{k-1}, and
     `weight` converts the product of two q to (-1)^k W. `neighbor` is the index of the coupling's
-    second W, or of the zero entry at k = 0, and `norm` is the coupling's square root.
+    second term, (k - 1, μ, ν + 2), or of the zero entry at k = 0. `norm` is sqrt((n + 1)/(ν + 1)).
     """
     offsets = _offsets(order, concentric).tolist()
     size = offsets[-1] + 1  # the last entry stays zero
@@ -145,7 +150,7 @@ def _recurrence(order: int, concentric: bool) -> _Recurrence:
     if concentric:
         mu_plus_nu = nu = np.arange(order + 1)
     else:
-        mu_plus_nu, nu = triangle(count(order))
+        mu_plus_nu, nu = triangle(count(order))  # the pairs (0, 0), (1, 0), (1, 1), (2, 0), ...
     # Where a^μ and b^ν lie in the list [a⁰, b⁰, a¹, b¹, ...] that `couplings` builds.
     power_indices = np.stack([2 * (mu_plus_nu - nu), 2 * nu + 1], axis=1)
     factorials = np.array(list(map(comb, mu_plus_nu.tolist(), nu.tolist())), float)
@@ -170,6 +175,7 @@ def _recurrence(order: int, concentric: bool) -> _Recurrence:
         multiplier[current] = (np.array([a_k, b_k]) * last_scale / scale).T
         weight[current] = factorials * scale**2
         norm[current] = np.sqrt((n + 1) / (nu + 1))
+        # `position` takes (n, ν, μ). At the same n, raising ν by 2 lowers k by 1.
         neighbor[current] = position(order, n, nu + 2, mu, concentric)
         steps.append((current, last, before_last if k > 1 else None))
     return _Recurrence(power_indices, steps, multiplier, weight[:, None], neighbor, norm[:, None])

@@ -34,10 +34,10 @@ def rotate(coefficients: Array, rotation: Batch, mirror: bool = False) -> Array:
     """Rotate the axes of coefficients (pupil, vector, mode), and then optionally reverse y.
 
     `rotation` is exp(iψ) for the counterclockwise angle ψ, as one number or one for each pupil.
-    This is Eq. (28).
+    By Eq. (28), each new coefficient mixes the old ones of its own mode and of its partner.
     """
     order = order_of(coefficients.shape[-1])
-    from_self, from_partner = _rotation(order, rotation, mirror)
+    from_self, from_partner = _rotation(order, rotation, mirror)  # (pupil, mode), for all vectors
     result = coefficients.take(_partners(order), axis=-1) * from_partner[:, None]
     result += coefficients * from_self[:, None]
     return result
@@ -46,8 +46,7 @@ def rotate(coefficients: Array, rotation: Batch, mirror: bool = False) -> Array:
 def transform(coefficients: Array, relative: RelativeGeometry) -> Array:
     """Transform coefficients (pupil, vector, mode) to concentric output pupils."""
     affine = relative.affine
-    # A change of the obscuration ratio alone also counts as scaling.
-    if _is_scaled(relative):
+    if _is_scaled(relative):  # the radius or the obscuration ratio changes, for any pupil
         scale = _scale_annular if _has_obscuration(relative) else _scale_circle
         coefficients = scale(coefficients, relative)
     return rotate(coefficients, affine.rotation, affine.mirror)
@@ -79,9 +78,10 @@ def _scale_annular(coefficients: Array, relative: RelativeGeometry) -> Array:
     abs_m = np.abs(modes.m)
     k = (modes.n - abs_m) // 2
     is_sine = (modes.m < 0).astype(int)
+    # (pupil, vector, |m|, k, cosine or sine), with zeros where there is no mode.
     by_m = np.zeros((*coefficients.shape[:2], order + 1, order // 2 + 1, 2))
     by_m[:, :, abs_m, k, is_sine] = coefficients
-    # No mode contributes to a higher order, so the lower triangle is only rounding error.
+    # No mode contributes to a higher order, so the entries with k' > k are only rounding error.
     scaling = np.triu(_annular(order, relative))
     return (scaling[:, None] @ by_m)[:, :, abs_m, k, is_sine]
 
@@ -94,8 +94,9 @@ def matrix(columns: Modes, relative: RelativeGeometry, out: Array) -> None:
     """
     affine = relative.affine
     order = columns.order
-    scaled = _is_scaled(relative)
-    # For each entry that scaling fills: its place, and its index in either kind of couplings.
+    scaled = _is_scaled(relative)  # whether the radius or the obscuration ratio changes
+    # For each entry that scaling fills: its row and column, and the index of its value in
+    # `_couplings` and in the flattened `_annular`. Without scaling, a mode has one entry, of 1.
     row, column, in_bessel, in_annular = _entries(columns, scaled)
     scaling: Array | int = 1
     if scaled and _has_obscuration(relative):
@@ -162,6 +163,7 @@ def _rotation(order: int, rotation: Batch, mirror: bool) -> tuple[Array, Array]:
     powers = np.array(rotation).reshape(-1, 1) ** np.arange(order + 1)
     phase = powers.take(np.abs(m), axis=1)  # (pupil, mode)
     sign = np.where(m < 0, -1.0, 1.0)
+    # A sine takes -sin(mψ) from its partner. A mirror multiplies both factors by `sign` again.
     return (phase.real * sign, phase.imag) if mirror else (phase.real, phase.imag * sign)
 
 
