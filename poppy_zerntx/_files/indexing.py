@@ -319,9 +319,9 @@ def unit_size(record: Record, unit: Any, wavelength: Any) -> u.Quantity:
     # A phase (waves, radians or degrees) needs a wavelength, which has three possible sources.
     # 1. The table lists wavelengths, but names such as "Z4 [waves @ 633 nm]" refer all to one.
     if units.is_phase(unit) and record.waves and record.waves.reference is not None:
-        return units.size(unit, record.waves.reference)
+        record.facts["wavelength"] = record.waves.reference  # which case 3 then uses
     # 2. The table lists wavelengths, and each phase is taken at its own.
-    if units.is_phase(unit) and record.waves:
+    elif units.is_phase(unit) and record.waves:
         own = own_wavelengths(record.waves, wavelength, record.notes)
         stated = record.settle("wavelength", None)  # by a header or a comment
         if stated is not None and not u.allclose(own, stated, rtol=1e-3):

@@ -156,8 +156,8 @@ def _warn_of_steps(waves: Array, weight: Array) -> None:
     if 2 * lost > 0.01 * weight.sum():  # the Strehl ratio is the square of that amplitude
         warn(
             f"{NAME} has steps of a large part of a wave, as a wrapped map does, and averaging its "
-            "OPD across them changes the Strehl ratio by over 1%. Unwrap the map, or pass "
-            "supersample=1 and interp_order=0 to take its nearest pixel."
+            "OPD across them changes the Strehl ratio by over 1%. If it is wrapped, unwrap it, or "
+            "pass supersample=1 and interp_order=0. Otherwise use more pixels in the system."
         )
 
 

@@ -110,3 +110,9 @@ def test_quoted_whole_numbers_are_cells():
     path = saved('"4","5"\n"6","7"\n')
     coefficients = zt.read_coefficients(path, names=["j", "value"], **NOLL)
     assert_allclose(coefficients, [0, 0, 0, 5, 0, 7] * u.nm)
+
+
+def test_an_argument_may_not_contradict_the_reference_wavelength():
+    path = saved(TABLES["reference"][0])
+    with pytest.raises(ValueError, match="contradicts the file, which says 500"):
+        zt.read_coefficients(path, convention="noll", wavelength=600 * u.nm)
