@@ -142,7 +142,8 @@ def center(value: Any, name: str) -> Batch:
 def point_array(value: Any, name: str) -> Array:
     """Return points (..., 2) as a Quantity in their own unit, or as an array in meters.
 
-    An array of that shape is returned as it is, without a copy or any check of its values. A list
+    Callers judge from the digits how the points were rounded, so the unit and the precision are
+    kept. An array is therefore returned as it is, and the caller validates it with `pair`. A list
     takes the unit of its first Quantity: [1 mm, 0] gives [1, 0] mm. Any nonzero plain number is in
     meters, and makes the whole result so: [1 mm, 2] gives [0.001, 2].
     """
@@ -150,7 +151,7 @@ def point_array(value: Any, name: str) -> Array:
         return value
     pair(value, name, u.m)  # raises unless these are points
     units = [unit for unit in _units_in(value) if unit is not None]
-    has_plain_numbers = None in _units_in(value)  # other than zeros
+    has_plain_numbers = None in _units_in(value)  # which yields None for each nonzero one
     if units and not has_plain_numbers:
         return real(value, name, units[0]) << units[0]
     return real(value, name, u.m)

@@ -262,7 +262,12 @@ class OutputPupilSpec(NamedTuple):
         return source.radius_m if self.radius is None else self.radius
 
     def _shorthand(self, source: OpticGeometry, shape_options: ShapeOptions = CIRCLE) -> Geometry:
-        """Return the pupil that scale, radius, center and angle describe, with this shape."""
+        """Return the pupil that scale, radius, center and angle describe.
+
+        `shape_options` has its obscuration and outline, by default those of a full circle. Its
+        center defaults to the input's, so that stopping down stays concentric. Its angle is
+        measured from the beam's x axis, not the input's, so a rotated input keeps its appearance.
+        """
         return inputs.geometry(
             self._radius(source),
             source.pupil.center if self.center is None else self.center,

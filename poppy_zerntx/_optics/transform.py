@@ -264,21 +264,22 @@ class ZernikeApertureTransform(MovablePupil, ZernikeOptic[FastZernikeWFE]):
 
     @property
     def matrix(self) -> Array:
-        """Copy of the matrix that takes the input's orthonormal coefficients to this optic's."""
+        """Copy of the matrix that takes the input's orthonormal coefficients to this optic's.
+
+        Its shape is (output mode, input mode), and the output runs to the end of a radial order.
+        """
         # Only the number of coefficients matters, so any valid wavelength will do.
-        source = input_optics.read(self.source, _any_wavelength(self))
-        target = self._spec.checked_pupil(source.geometry)
-        # The pupil has just been checked, so `extrapolate` only skips a second check.
-        job = plan(
-            nterms=len(source.coefficients),
-            name="wfe",
-            source=source.pupil,
-            target=target,
+        state = input_optics.read(self.source, _any_wavelength(self))
+        transform = plan(
+            nterms=len(state.coefficients),
+            name="wfe",  # the constructor's argument, for an error about too many modes
+            source=state.pupil,
+            target=self._spec.checked_pupil(state.geometry),
             convention="noll",
-            output_convention=None,
-            extrapolate=True,
+            output_convention="noll",
+            extrapolate=True,  # only to skip a second check of the pupil
         )
-        matrix = job.matrix()
+        matrix = transform.matrix()
         # Zero the rows of the removed modes. `without` acts on the last axis, hence the transposes.
         return without(matrix.T, self._spec.remove).T
 

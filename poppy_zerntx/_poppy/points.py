@@ -45,20 +45,21 @@ class Points(NamedTuple):
         """Return the `Points` that evaluate an optic on a wavefront's pixels and wavelength."""
         # A `Window` that was made from `Points` keeps them. Other windows have None there.
         if isinstance(wave, Window) and wave.points:
-            wave.has_given_coordinates = True  # reading them counts as asking for coordinates
+            # Without this flag, `at_points` would conclude that the optic ignores its coordinates.
+            wave.has_given_coordinates = True
             return wave.points
         x, y = pixels(wave)  # two 1-D axes if the grid is aligned with them, or else 2-D arrays
         # The pixel scale may be one number or two.
         width, height = (pixel_size(size) for size in np.resize(wave.pixelscale, 2))
         is_regular = x.ndim == 1 and _has_spacing(x, width) and _has_spacing(y, height)
-        # Irregular points have no area to average over. `PointSamples` is the wavefront on which a
-        # fit samples an optic, where averaging would hide fine structure from the residual.
+        # On any other grid, the pixel scale gives only a nominal size, and no area to average over.
+        # A fit samples on `PointSamples`, where averaging would hide structure from its residual.
         takes_centers = not is_regular or isinstance(wave, PointSamples)
         return cls(
             Lattice(x.reshape(-1, x.shape[-1]), y.reshape(len(y), -1), width, 1j * height),
             wave.wavelength,
             supersample=1 if takes_centers else None,
-            is_fresnel=isinstance(wave, poppy.FresnelWavefront),
+            is_fresnel=isinstance(wave, poppy.FresnelWavefront),  # where a lens needs a warning
         )
 
     @property

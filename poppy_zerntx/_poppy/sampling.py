@@ -307,8 +307,12 @@ def _sampled(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, na
     sampled = call(optic, method, wave, name)
     if method == "get_opd":
         return sampled
-    # poppy's interpolation leaves slightly negative amplitudes.
-    return np.abs(sampled) if np.iscomplexobj(sampled) else np.maximum(sampled, 0.0, dtype=float)
+    if np.iscomplexobj(sampled):
+        return np.abs(sampled)
+    # poppy's splines undershoot a mask's edge by less than 0.25, and those pixels are dark. A lower
+    # amplitude is light with a phase of π.
+    amplitude = np.maximum(sampled, 0.0, dtype=float)
+    return np.abs(sampled, out=amplitude, where=sampled < -0.25)
 
 
 def call(optic: poppy.OpticalElement, method: str, wave: poppy.Wavefront, name: str) -> Array:
@@ -336,12 +340,14 @@ def _copy(optic: poppy.OpticalElement) -> poppy.OpticalElement:
     """Copy an optic before sampling it, because poppy's optics store what they compute."""
     if not overrides(optic, poppy.OpticalElement, "get_opd", "get_transmission", "get_phasor"):
         return optic  # the base methods only return stored arrays
-    # This package's optics leave their input unchanged, and it may be a huge map. Entering shallow
-    # copies of them in deepcopy's memo keeps it from copying that input.
+    # A transform of this package never modifies the optic in its `source`, which may be a huge map.
+    # Entering shallow copies of our optics in deepcopy's memo keeps it from copying that map.
     shallow = {id(part): copy(part) for part in parts(optic) if isinstance(part, PlacedOptic)}
     try:
         return deepcopy(optic, shallow)
-    except TypeError:  # it contains an open file or a lock
+    except TypeError:
+        # It contains an open file or a lock. Its nested optics are then shared, and may be left
+        # holding the arrays of this grid, as they would after any PSF.
         return copy(optic)
 
 

@@ -393,3 +393,11 @@ def test_an_optics_amplitude_and_a_gray_aperture_multiply():
     for aperture in (beam, beam.get_transmission(WAVE)):
         found = fit_wfe(optic, pupil, 8, aperture=aperture).wfe.coefficients
         assert_allclose(found.to_value(u.m), expected, rtol=0, atol=1e-20)
+
+
+def test_a_negative_amplitude_has_the_weight_of_its_magnitude():
+    y, x = (np.indices((60, 60)) - 29.5) / 30
+    light = np.where(y > 0.8, -0.1, np.sign(x))  # a phase mask, and the ringing of a spline
+    mask = poppy.ArrayOpticalElement(1e-8 * x, light, pixelscale=u.m / u.pixel / 30)
+    is_lit = (np.hypot(x, y) <= 1) & (y <= 0.8)
+    assert_allclose(fit_wfe(mask, Pupil(1), 1).residual_rms, 1e-8 * x[is_lit].std() * u.m)

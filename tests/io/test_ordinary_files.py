@@ -280,3 +280,9 @@ def test_zeros_in_a_map_of_whole_numbers_are_reported():
         zt.fit_wfe(values, **arguments)
     fit = zt.fit_wfe(values, fill=0, **arguments)
     assert fit.orthonormal_coefficients[3].value == pytest.approx(20, abs=0.05)
+
+
+def test_quoted_whole_numbers_are_cells():
+    path = saved('"4","5"\n"6","7"\n')
+    coefficients = zt.read_coefficients(path, names=["j", "value"], unit="nm", convention="noll")
+    assert_allclose(coefficients, [0, 0, 0, 5, 0, 7] * u.nm)

@@ -106,13 +106,14 @@ def test_a_second_wavelength_for_the_phases_warns():
         assert_allclose(coefficients[:, 3], [50, 120] * u.nm)
 
 
-def test_quoted_whole_numbers_are_cells():
-    path = saved('"4","5"\n"6","7"\n')
-    coefficients = zt.read_coefficients(path, names=["j", "value"], **NOLL)
-    assert_allclose(coefficients, [0, 0, 0, 5, 0, 7] * u.nm)
-
-
 def test_an_argument_may_not_contradict_the_reference_wavelength():
     path = saved(TABLES["reference"][0])
     with pytest.raises(ValueError, match="contradicts the file, which says 500"):
         zt.read_coefficients(path, convention="noll", wavelength=600 * u.nm)
+
+
+def test_labels_of_two_forms_are_refused():
+    with pytest.raises(ValueError, match="Use one form"):
+        zt.read_coefficients(saved('mode,value\nZ4,1.5\n"z(2,2)",2.5\n'), **NOLL)
+    coefficients = zt.read_coefficients(saved("mode,value\nZ4,1.5\nZ6,2.5\n"), **NOLL)
+    assert_allclose(coefficients, [0, 0, 0, 1.5, 0, 2.5] * u.nm)

@@ -31,7 +31,8 @@ def recognizes(lines: list[Line]) -> bool:
 def read(lines: list[Line]) -> Record:
     """Return the coefficients in an export, with the unit and the pupil radius that it states.
 
-    No axis is flipped, although the coefficients may be mirrored in y relative to the export's map.
+    They keep the sensor's own signs, as in every reader. In the real exports that were checked,
+    that leaves them mirrored in y relative to the map in the same file.
     """
     export = _Export.of(lines)
     announced = export.number("zernike fit", "zernike modes")
@@ -42,7 +43,7 @@ def read(lines: list[Line]) -> Record:
         )
     modes = [(n, m) for _, n, m, _ in export.terms]
     record = Record(np.array(export.terms)[:, 3], export.places, modes=modes)
-    # The modes are circle polynomials of unit RMS. ANSI's ordering is moot, since rows give (n, m).
+    # The format itself implies ANSI's normalization to unit RMS. The rows' (n, m) give the order.
     record.facts = of_circle_polynomials("ansi")
     _add_unit(record, export)
     _add_pupil(record, export)

@@ -64,6 +64,8 @@ def number_by_names(record: Record, labels: list[Heading]) -> None:
     """
     if all(label.mode for label in labels):
         record.modes = [label.mode for label in labels if label.mode]  # the `if` is for mypy
+    elif any(label.mode for label in labels):
+        raise ValueError("some modes are labeled like Z4, and others like z(2,0). Use one form.")
     else:
         record.indices = [label.number for label in labels]
     if not all(label.is_hexike for label in labels):
@@ -72,7 +74,7 @@ def number_by_names(record: Record, labels: list[Heading]) -> None:
     zeros = [label.name for label in labels if label.number == 0]
     if zeros:
         quote = f"hexikes counted from {zeros[0]!r} are likely 'wss'"
-        record.clues["convention"] = Clue("wss", quote)
+        record.clues["convention"] = Clue("wss", quote)  # warnings cite the quote as evidence
 
 
 def number_by_numbers(record: Record, numbers: Array, where: str) -> None:
