@@ -301,9 +301,11 @@ def _warn_of_an_outlier(rows: Rows, residual: Array) -> bool:
     """Warn of an outlier among the coefficients, and return whether there was one.
 
     An outlier is a lowest or highest value far from all the others, such as -999, which may be a
-    fill value. It is exempt if it is 0, a common coefficient, or if the fit reproduces it to a
-    millionth, as it does a large constant defocus. `residual` has the shape (row, pupil mode).
+    fill value. Zero is exempt, because real coefficients are often 0. So is a value that the fit
+    reproduces to a millionth, such as a large constant defocus. `residual` (row, pupil mode) is in
+    the coefficients' unit.
     """
+    # `outliers` and `report` take the values, their unit and the user's fills as a `Measurement`.
     data = Measurement(
         "coefficients", rows.coefficients.value, rows.coefficients.unit, user_fills=rows.fills
     )
@@ -311,7 +313,7 @@ def _warn_of_an_outlier(rows: Rows, residual: Array) -> bool:
     for value in outliers(data, used):
         has_this_value = data.holding(value)  # (row, pupil mode)
         if value and np.abs(residual[has_this_value]).max() > 1e-6 * abs(value):
-            # This warns, and advises adding the value to the user's other fills, `rows.fills`.
+            # Always True here. The warning quotes `OUTLIER` and advises adding `value` to fill=.
             return report(data, used, value, evidence=OUTLIER)
     return False
 

@@ -10,7 +10,8 @@ behind an analytic aperture, and otherwise None. The design's columns are combin
 with orthonormal gradients.
 
 A `Layout` has the positions of all the sites in meters, and their `shape`, which is the "..."
-above. A fill is a value, such as -9999, that stands for missing data.
+above. Its `margin` allows for rounded positions: a point may lie outside an edge by that fraction
+of the edge's radius. A fill is a value, such as -9999, that stands for missing data.
 """
 
 from collections.abc import Callable
@@ -186,7 +187,7 @@ def _sites(layout: Layout, pupil: Geometry, modes: Modes, lenslet: Any, aperture
     the lenslets.
     """
     # The modes are defined on the unit disk. Map steps of one radius along x and y onto it, as
-    # complex numbers, to give the directions of the two slopes.
+    # complex numbers. The design's two slopes are along these steps, and so are per pupil radius.
     steps = pupil.affine.linear.backward(pupil.radius * np.array([1, 1j]))
     if lenslet is None:
         # The points inside the pupil: their flat indices, and their positions on the unit disk.
@@ -200,6 +201,8 @@ def _sites(layout: Layout, pupil: Geometry, modes: Modes, lenslet: Any, aperture
         illuminated = lenslets.illuminated_parts(centers, side, pupil, modes.order, aperture)
         indices = illuminated.indices
         illumination = illuminated.transmission
+        # A slope is itself a series of the modes up to `modes.order`, so its mean follows from
+        # `mean_modes` (mode, lenslet), their means over each lit part.
         design = Slopes(pupil.region, illuminated.centers, steps, modes, illuminated.mean_modes)
     where = (2 * indices[:, None] + [0, 1]).ravel()  # each site's x and y sample
     return _Sites(design, where, illumination)

@@ -158,9 +158,10 @@ def _map_grids(optic: Any) -> Iterator[Lattice]:
 def _on_a_map(first_pixel: Lattice, pupil: Geometry) -> tuple[Layout, Geometry, Lattice]:
     """Choose a square of a map's pixels that covers the pupil.
 
-    `first_pixel` is the map's pixel (0, 0), which like `pupil` is in the plane of the beam. Return
-    the square's layout and the pupil, both in the map's indices, and then the same square in the
-    beam. The pixels of a coarse map are subdivided.
+    `first_pixel` is the map's pixel (0, 0), whose steps define the whole grid. Like `pupil`, it is
+    in the plane of the beam. Return the square's layout and the pupil, both in the map's indices,
+    and then the same square in the beam. A coarse map is subdivided despite the smoothing, because
+    the pupil's jagged edge would bias the RMS.
     """
     origin, along_x, along_y = first_pixel.inverse()
     # The pupil's center and the ends of its x and y axes, as column + i row on the map.
@@ -169,12 +170,14 @@ def _on_a_map(first_pixel: Lattice, pupil: Geometry) -> tuple[Layout, Geometry, 
         for z in pupil.affine.forward(np.array([0, 1, 1j])).tolist()
     )
     on_map = Geometry.of_affine(center, right - center, up - center, pupil.region)
-    # Divide each pixel evenly, so that at least `_FEWEST` points span the pupil's short axis.
-    narrowest = 2 * on_map.radius * on_map.shape_options.axis_ratio
-    step = 1 / math.ceil(_FEWEST / narrowest)
-    half = math.ceil(on_map.radius / step) + 1  # one more, since the center is rounded below
+    semi_major = on_map.radius  # `of_affine` always gives an `axis_ratio` of at most 1
+    minor_axis = 2 * semi_major * on_map.shape_options.axis_ratio
+    # Divide each pixel evenly, so that at least `_FEWEST` points span the minor axis.
+    step = 1 / math.ceil(_FEWEST / minor_axis)
+    half = math.ceil(semi_major / step) + 1  # one more, since the center is rounded below
     limits.check_grid(2 * half + 1, 2 * half + 1)
     x, y = (
         step * (round(c / step) + np.arange(-half, half + 1)) for c in (center.real, center.imag)
     )
-    return Layout(x, y, (len(y), len(x)), step), on_map, first_pixel.part(x, y, step)
+    square_in_beam = first_pixel.part(x, y, step)  # the grid at these fractional indices
+    return Layout(x, y, (len(y), len(x)), step), on_map, square_in_beam

@@ -171,12 +171,15 @@ class OutputPupilSpec(NamedTuple):
 
         `own_placement` holds the ``shift_x`` and the like that the user gave for that optic. With
         ``recenter=False``, the optic is placed over `target` instead. The other arguments are
-        stored unchanged: `field` is None without field dependence, and `pupil_diam`, in meters, is
-        None unless the user assigned it.
+        stored unchanged: the optic's `name`, whether it blocks light outside its pupil
+        (`aperture_stop`), its `field` or None without field dependence, and its `pupil_diam` in
+        meters or None unless the user assigned it.
         """
         placed = (own_placement or {}) if self.recenter else placement_over(target)
-        # Recentering turns an elliptical pupil into a circle of its `radius`. Left in place, it is
-        # a circle that poppy inclines, whose radius must then be the long semi-axis, `reach`.
+        # An ellipse has the semi-axes `radius` and `radius` × `axis_ratio`; `reach` is the longer.
+        # Recentering makes it a circle of `radius`. In place, poppy forms it by tilting a circle,
+        # which can only shorten an axis, so that circle needs `reach`. `output_radius` is set only
+        # with `recenter`.
         radius = self.output_radius or (target.radius if self.recenter else target.reach)
         pupil = pupil_of(placed, radius, target.region)
         return OpticGeometry(

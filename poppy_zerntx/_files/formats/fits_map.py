@@ -43,11 +43,11 @@ def from_hdus(hdus: Any, name: str, hdu: Any = None, is_read_map: bool = False) 
     image = _chosen(hdus, hdu, is_read_map)
     values = _values(image)
     header = {**_inherited(hdus[0], image), **image.header}
-    _warn_of_other_axes(header)
+    _warn_of_transformed_axes(header)
 
-    scale, hint = _pixel_scale(header)
+    scale, advice_if_no_scale = _pixel_scale(header)  # meters per pixel, or None
     unit = str(header.get("BUNIT") or header.get("UNITS") or "").strip()
-    return Measurement(name, values, unit or None, scale=scale, scale_hint=hint)
+    return Measurement(name, values, unit or None, scale=scale, scale_hint=advice_if_no_scale)
 
 
 def _pixel_scale(header: dict[str, Any]) -> tuple[float | None, str]:
@@ -128,7 +128,7 @@ def _inherited(first: Any, image: Any) -> dict[str, Any]:
     return {}
 
 
-def _warn_of_other_axes(header: dict[str, Any]) -> None:
+def _warn_of_transformed_axes(header: dict[str, Any]) -> None:
     """Warn if the header's world coordinates are flipped, rotated or stretched.
 
     The map is never reoriented. The warning gives the `Pupil` keywords for a fit along those axes.
