@@ -293,3 +293,11 @@ def test_assigning_to_a_sum_does_what_it_does_to_an_operand(name, value):
         setattr(optic, name, value)
     assert abs(total.get_phasor(WAVE) - before).max() > 1e-9
     assert_allclose(total.get_phasor(WAVE), one.get_phasor(WAVE), atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:It is physically inconsistent")
+@pytest.mark.parametrize(("x", "y"), [(30, 0), (0, 25), (30, 25)])
+def test_a_sum_on_an_inclined_pupil_is_not_magnified(x, y):
+    inclined = FastZernikeWFE("", NM, 0.4, rotation=15, inclination_x=x, inclination_y=y)
+    expected = seen() + inclined.get_opd(WAVE)
+    assert_allclose((beam() + inclined).get_opd(WAVE), expected, atol=1e-11)
