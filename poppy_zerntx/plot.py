@@ -330,12 +330,15 @@ def _plot_map(
 ) -> tuple[Axes, ...]:
     """Plot an `ApertureTransform` in the plane of the beam, or an array optic in its own plane.
 
-    `removed` has the zero-based Noll indices to fit and subtract. `wavelength` may be None unless
-    the optic depends on it. `axes` holds the one panel to draw on, or is None for a new figure.
+    `removed` has the zero-based Noll indices to fit and subtract. `wavelength` is in meters unless
+    it has a unit, and may be None if the optic does not depend on it. `axes` holds the one panel to
+    draw on, or is None for a new figure.
     """
-    wavelength = map_statistics.wavelength_for(optic, Request("wfe", wavelength=wavelength))
+    # A `Request` holds options for sampling, and the `name` by which messages call the optic.
+    wavelength = map_statistics.wavelength_for(optic, Request(name="wfe", wavelength=wavelength))
     if not isinstance(optic, ApertureTransform):
-        optic = _around_its_data(optic, wavelength)  # which gives it a pupil to fit on
+        # The fit needs a pupil, so wrap the array in a transform on a circle around its data.
+        optic = _around_its_data(optic, wavelength)
     # `fitted` has the Noll coefficients of the removed modes, and the statistics are of what they
     # leave. These and the picture, an OPD map on a square around the pupil, are all in nanometers.
     request = Request(wavelength=wavelength)
@@ -344,8 +347,12 @@ def _plot_map(
     picture = maps.sample(optic, maps.View.around(pupil), wavelength)
     # Subtract the map of the removed modes. It is NaN outside the pupil, which blanks that area.
     picture.values[:] -= maps.paint(fitted, pupil, picture.view).values
-    (ax,) = _axes(axes, ("map",), lambda: plt.subplots(figsize=(5.6, 4.4), layout="constrained")[1])
-    maps.show(ax, picture, picture.peak, u.nm)
+    (ax,) = _axes(
+        axes,
+        contents=("map",),
+        make=lambda: plt.subplots(figsize=(5.6, 4.4), layout="constrained")[1],
+    )
+    maps.show(ax, picture, limit=picture.peak, unit=u.nm)  # colors span ± the largest |OPD| left
     statistics = f"{_figure(rms, u.nm)} RMS, {_figure(peak_to_valley, u.nm)} PV"
     _set_title(ax, optic.name, removed, statistics)
     return (ax,)

@@ -72,20 +72,23 @@ class _MovingFootprint(NamedTuple):
         return self.axial.affine.linear.backward(self.distance * tangents)
 
     def series(self, tangent: float) -> Array:
-        """Return the table for a field of radius `tangent`, in the unit of the surface.
+        """Return the table for a field of radius `tangent`, in the surface's unit of OPD.
 
         The fast way is one transform to the meta-pupil, the circle around all the footprints, from
-        which `moving.series` derives the whole table. Where that would be inexact, the surface is
-        transformed to the footprint at each node of a quadrature over the field, and `moving.table`
-        projects those results onto the field modes.
+        which `moving.series` derives the whole table. That fails if `axial` is elliptical or
+        flipped, and can amplify rounding errors if the meta-pupil reaches into the surface's
+        obscuration or past its edge. In those cases the surface is transformed to the footprint at
+        each node of a quadrature over the field, and `moving.table` projects those results onto the
+        field modes.
         """
         coefficients = trimmed(self.surface.coefficients.value)  # without trailing orders of zeros
         surface = self.surface.pupil
         if not self.distance:  # the beam does not move, so only the constant field mode remains
             return transformed(coefficients, surface, self.footprint)[None]
 
-        # The meta-pupil contains all the footprints. It has their shape, but is unobscured
-        # and has no corners.
+        # The meta-pupil has the footprints' axis ratio, angle and flips, but no hole or corners.
+        # One step gives its size, since |step| is the same in every direction unless `axial` is
+        # elliptical, which `_is_exact_through` rejects.
         on_axis = self.footprint
         step = self.step(complex(tangent))  # at the edge of the field
         growth = 1 + abs(step)  # the meta-pupil's radius, in footprint radii

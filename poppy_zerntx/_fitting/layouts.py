@@ -211,12 +211,13 @@ def _around_a_screen(pupils: Geometry, span: float, request: Request) -> Layout:
     """Choose the grid for an optic that changes with its grid, as a random phase screen does.
 
     The grid covers the optic's width `span`, and `npix` counts pixels across that, so that every
-    pupil sees the same screen. Warn if the user chose no grid, or if the grid had to be widened to
-    contain the pupils.
+    pupil sees the same screen. The request has at most one of `npix` and `pixelscale`. Warn if it
+    has neither, or if the grid had to be widened to contain the pupils. The widened grid has
+    another screen, and only both arguments together can set the grid's width.
     """
-    is_too_small = span < pupils.width * (1 - 1e-9)
+    is_too_small = span < pupils.width * (1 - 1e-9)  # equal widths must pass, despite rounding
     whole = Geometry.of(radius=max(span, pupils.width) / 2)  # a centered circle as wide as the grid
-    layout = around_pupils(whole, 0, request)
+    layout = around_pupils(whole, span=0, request=request)  # `whole` already covers the optic
     if is_too_small or (request.npix is None and request.pixelscale is None):
         advice = "Pass both npix= and pixelscale=" if is_too_small else "Pass npix="
         warn(

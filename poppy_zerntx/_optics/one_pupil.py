@@ -110,7 +110,9 @@ class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
         x, y = pixels(wave)
         if not overrides(self, poppy.AnalyticOpticalElement, "get_coordinates"):
             return grid.evaluate(meters, placed_region, x, y)
-        # As in poppy, overriding get_coordinates moves the polynomials but not the mask.
+        # The subclass's coordinates take the place of the placement. As in poppy, two masks apply:
+        # the polynomials are zero outside the pupil in those coordinates, and the result is also
+        # cut to the pupil at its usual placement, which the override does not move.
         own_y, own_x = np.broadcast_arrays(*map(to_host, self.get_coordinates(wave)))
         unplaced = PlacedRegion(placed_region.region, placed_region.radius)
         opd = grid.evaluate(meters, unplaced, own_x, own_y)

@@ -38,10 +38,12 @@ def read(lines: list[Line], encoding: str, first_row: str | None) -> Array:
     # Drop the comments, unless there is nothing else for an error to quote.
     text = [rows.without_remark(line) for line in lines if not rows.is_comment(line)] or lines
     # Turn pandas' header "Unnamed: 0,0,1" into ",0,1", so that step 2 sees its empty corner.
-    text = pandas_index.with_empty_corner(text, rows.HEAD)
+    text = pandas_index.with_empty_corner(text, rows.HEAD)  # searches the first HEAD lines
 
-    # Step 1: leave out a short title. A longer one is some program's header, whose grid may not be
-    # a wavefront. `_advice_under_a_title` is the error for any text that is not a plain grid.
+    # Step 1: leave out a short title, which is words that are neither a row nor the columns' names.
+    # A longer one is some program's header, whose grid may not be a wavefront. Here and in step 2,
+    # the last line serves as a typical row, to compare the number of cells with.
+    # `_advice_under_a_title` is the error for any text that is not a plain grid.
     delimiter = _delimiter(text)
     body = list(dropwhile(lambda line: _is_title(line, text[-1], delimiter), text))
     title_lines = len(text) - len(body)
@@ -56,8 +58,8 @@ def read(lines: list[Line], encoding: str, first_row: str | None) -> Array:
     # damaged row, which is let through so that step 3 can name its bad cell.
     if not (_is_row(body[0]) or _is_meant_as_a_row(body[0], body[-1])):
         raise ValueError(_advice_under_a_title(text, encoding))
-    width = _width(body)
-    # Under a title, numbers that fill less than half of a row are part of some program's header.
+    width = _width(body)  # the number of cells in the first row
+    # Under a title, a first row less than half as wide as the last is part of a program's header.
     if title_lines and _is_row(body[0]) and 2 * width < _width(body[-1:]):
         raise ValueError(_advice_under_a_title(text, encoding))
     if are_columns_of_points((len(body), width)):  # ten or more rows of three, like x, y and z
