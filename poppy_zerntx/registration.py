@@ -379,16 +379,21 @@ def _start(guess: Pupil | None, states: list[tuple[OpticState, OpticState]]) -> 
 def _unit_covariance(misfit: Misfit, step: Array, free: Array) -> Array:
     """Return the covariance (JᵀJ)⁻¹ of the parameters at `step`, for noise of variance 1.
 
-    `step` (parameter,) is a pupil's offset from the guess, in radii and radians. J is the Jacobian
-    of the weighted residuals with respect to the parameters that the mask `free` selects. The
-    other rows and columns of the result are zero. Raise an error that names each free parameter
+    `misfit` has `pairs` of a known reference wavefront and its measurement through the unknown
+    pupil. Its residuals are the references' coefficients on a trial pupil minus the measured ones,
+    weighted by their noise. `step` (parameter,) is that pupil's offset from the initial guess, in
+    radii and radians, in the order of `_NAMES`.
+
+    J is the Jacobian of the residuals with respect to the parameters that the mask `free` selects.
+    The other rows and columns of the result are zero. Raise an error that names each free parameter
     whose column of J depends linearly on the earlier ones, since the data cannot determine it.
     """
-    # A row of zeros changes nothing, but gives J a rank even if no coefficient is compared.
+    # A row of zeros changes nothing, but gives J a rank even if there are no residuals.
     jacobian = np.vstack([misfit.jacobian(step), np.zeros(len(free))])
     # The rank needs a scale, since J may be all rounding error. Its tolerance is the fraction
-    # `_NO_EFFECT` of the largest reference wavefront, as weighted by the matrix `compare` of its
-    # (reference, measurement) pair. Piston is left out, because it says nothing about the pupil.
+    # `_NO_EFFECT` of the largest reference wavefront, weighted as the residuals are: `compare`
+    # (residual, mode) selects and weights modes, and `coefficients` (mode,) are the reference's.
+    # Piston is left out, because it says nothing about the pupil.
     size = max(
         np.linalg.norm(pair.compare) * np.linalg.norm(pair.coefficients[1:])
         for pair in misfit.pairs

@@ -59,10 +59,12 @@ def edge_margin(rows: Array, pupils: Geometry) -> float:
     some of them outward. The margin covers the larger of those errors, up to `_WIDEST_MARGIN`.
     `rows` are the points, as a Quantity or in meters.
     """
-    # Single precision has an error in proportion to the coordinate. Both are in meters here.
-    largest_coordinate = pupils.width / 2  # the largest |x| or |y| in any of the pupils
+    # Single precision moves a coordinate by well under a millionth of itself. Both are in meters.
+    largest_coordinate = pupils.width / 2  # of the square about the axis that holds all the pupils
     error = _MILLIONTH * largest_coordinate
-    # Six decimals have a fixed error, in the points' own unit: 1 nm for 12.345678 mm.
+    # Six decimals have a fixed error, in the points' own unit: under 1 nm for 12.345678 mm. They
+    # show as whole numbers of millionths, with 1e-4 allowed for floating-point error. An unrounded
+    # coordinate passes that test only once in 5000, so a subsample is enough.
     subsample = rows[:: 1 + len(rows) // _SUBSAMPLE_SIZE]
     inputs.real(subsample, "points", u.m)  # raises unless they are lengths
     millionths = 1e6 * np.asarray(subsample, float)

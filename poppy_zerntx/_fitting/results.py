@@ -144,6 +144,8 @@ class WavefrontFit(FitResult, Generic[Result]):
             raise ValueError(
                 "residual_optic is available only for the fit of a map on pixels. Use residual."
             )
+        # A series gives a list, with an optic for each frame. The coefficients supply the unit, and
+        # the fit's OPD at edge pixels that `wfe` masks, which this optic must carry instead.
         return residuals.optics(self._origin, self._coefficients.values)
 
     def __add__(self, other: Source | int) -> Result:

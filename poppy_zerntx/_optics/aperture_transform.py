@@ -413,11 +413,13 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
 
         The points are mapped onto the input optic, which is evaluated there. Then `_factor` and the
         aperture stop are applied. The result has an array (row, column) under each method's name.
+        "get_phasor" is requested only if `_applies_own_phasor()`, which implies a `_factor` of 1.
         """
         source = input_optics.optic_of(self.source)
-        if "get_phasor" not in methods:  # an input's override of it would then be left out
+        if "get_phasor" not in methods:  # the OPD and transmission omit any custom phasor
             input_optics.warn_of_own_phasor(source)
-        # A negative factor means that the user has already negated the lens, as advised here.
+        # `is_fresnel` means that the result is for a FresnelWavefront. A negative factor means that
+        # the user has already negated the lens, as advised here.
         if points.is_fresnel and isinstance(source, poppy.QuadraticLens) and self._factor > 0:
             warn(
                 "The input optic is a QuadraticLens, which poppy's Fresnel propagation treats as a "
@@ -439,6 +441,7 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
             order=points.order if order == 3 else order,
             wanted=wanted,
         )
+        # The cache keeps the last result for an array optic.
         results = resampling.evaluate(source, methods, on_input, self._cache)
         if "get_opd" in results:
             results["get_opd"] *= self._factor
@@ -510,8 +513,9 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
         """Return the output pupil that `spec` describes, which must be single and have a size.
 
         `spec` holds the user's `pupil`, or else `radius`, `center` and `angle`, with None for any
-        that was not given. `source` is a stand-in for the input's geometry, which only supplies the
-        default center. The input has no edge, so the pupil may lie anywhere.
+        that was not given. This class ignores any pupil that the input optic has, so there is no
+        default radius and the output pupil may lie anywhere. `source` is always `_ON_AXIS`, which
+        puts the default center on the optical axis.
         """
         if spec.pupil is None and spec.radius is None:
             raise TypeError(

@@ -361,8 +361,9 @@ def _bare_delimiter(lines: list[Line], names: Sequence[str] | None) -> str:
 
     It is judged by the last rows that end in a number, since the first lines may be titles. A
     semicolon is never part of a number, so it decides first. Tabs decide only if there are no
-    spaces, which may separate cells too. A comma may be a decimal mark, so it needs other evidence,
-    and "4,25" raises without any. The number of columns in `names` counts as evidence.
+    spaces, which may separate cells too. A comma decides if it cannot be part of a number, as in
+    "4, 5" or "4,0.5". A row such as "4,25" is ambiguous, and raises unless `names` or the other
+    rows settle it. A lone "1,035.75" is two cells, unless `names` has a single column.
     """
     ends = [(text.strip(), _text.loose_cells(text)[-1:]) for _, text in lines[-HEAD:]]
     number_rows = [text for text, last_cell in ends if any(map(_text.is_number, last_cell))]

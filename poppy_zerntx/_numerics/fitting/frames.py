@@ -114,6 +114,9 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
     of one frame or of the cube, and is None for equal weights. A frame is marked unreliable if its
     normal equations are too inaccurate, or if it has an infinite value. Its results are then
     meaningless, and the caller must fit it again on its own.
+
+    The result has `coefficients` (frame, fitted column), and a `residual` in the shape of `cube`
+    that is NaN at invalid samples.
     """
     parts = list(chunks(len(cube), cost=cube[0].size, budget=samples.samples_at_a_time))
     # A boolean mask only decides which samples are valid, so nothing is multiplied by it.
@@ -142,7 +145,8 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
         for i, gram in zip(starts, grams, strict=True)
     ]
     is_reliable = np.array([each is not None for each in factors])[runs]
-    # Rounding errors grow with the square of the noise gain, so a large one calls for two passes.
+    # The noise gain is the most by which the samples' layout amplifies a coefficient's noise, and
+    # is 1 for even coverage. Rounding errors grow as its square, so a large one needs two passes.
     needs_refining = any(each and noise_gain(each.inverse) > REFINE_GAIN for each in factors)
 
     # Step 3: solve for some frames at a time, and subtract the fit. The residual starts as the
@@ -164,7 +168,7 @@ def fit(samples: OnPixels | AtPoints, cube: Array, weights: Array | None, fitted
             chunk_residual[~is_reliable[part]] = 0
             moments[~is_reliable[part]] = 0
 
-            solved = _solved(moments, runs[part], factors)
+            solved = _solved(moments, runs[part], factors)  # which divides by each run's `total`
             coefficients[part] += solved
             of_every_column = np.zeros((len(chunk_residual), samples.width))
             of_every_column[:, fitted] = solved
