@@ -29,11 +29,12 @@ def optic(
 ) -> tuple[Measurement, Layout]:
     """Sample an optic's OPD over `pupils`, and return the map and the layout of its pixels.
 
-    `mask` is the aperture's data, or None if the aperture is absent or is itself an optic.
+    `input_optic` is a poppy optic or an `OpticState`, and `pupils` are those of the fit. `mask` has
+    the weights that the user passed as ``aperture=``, or is None if that is absent or an optic.
 
-    An array optic is sampled on its own pixels. Any other is sampled on the aperture's pixels if it
-    has them, or else on a grid from `layouts.py`. An optic with Zernike coefficients has no data
-    outside its own pupil, so the map is NaN there.
+    There are three cases. Zernike coefficients are evaluated directly, with NaN outside their own
+    pupil. An array optic is sampled on its own pixels. Any other optic is sampled through poppy.
+    The first and last use the aperture's pixels if it has any, or else a grid around the pupils.
     """
     name, wavelength = request.name, request.wavelength
     if wavelength is None and input_optics.is_chromatic(input_optic):
@@ -54,7 +55,7 @@ def optic(
     # poppy's hexikes, which poppy orthogonalizes on each grid, and so must sample itself.
     if wfe and input_optics.is_exact(input_optic):
         layout = layout or layouts.around_pupils(pupils, span=0, request=request, is_cropped=True)
-        layout = layout.around(pupils)
+        layout = layout.around(pupils)  # crops the aperture's pixels too
         return Measurement(name, _evaluate_on(wfe, layout), wfe.coefficients.unit), layout
 
     # An array optic is sampled on its own pixels.

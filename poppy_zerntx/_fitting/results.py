@@ -138,14 +138,14 @@ class WavefrontFit(FitResult, Generic[Result]):
         optics or wavefront that were fitted. Together with `wfe` in a `poppy.OpticalSystem`, it
         reproduces the PSF of the map. A Fresnel system places an array optic of even size half a
         pixel off its axis, so there `wfe` must be shifted by minus half a pixel in x and y to
-        match.
+        match. The fit of a series gives a list, with an optic for each frame.
         """
         if not (self._origin and self._origin.layout.scale and self._coefficients):
             raise ValueError(
                 "residual_optic is available only for the fit of a map on pixels. Use residual."
             )
-        # A series gives a list, with an optic for each frame. The coefficients supply the unit, and
-        # the fit's OPD at edge pixels that `wfe` masks, which this optic must carry instead.
+        # The coefficients supply the unit, and the fit's OPD at edge pixels that `wfe` masks, which
+        # this optic must carry instead.
         return residuals.optics(self._origin, self._coefficients.values)
 
     def __add__(self, other: Source | int) -> Result:

@@ -539,8 +539,8 @@ def _in_place(optic: Any, geometry: OpticGeometry = _ON_AXIS) -> ApertureTransfo
     circle of radius 1 m with no stop. The same pupil is used on the input and in the beam, so the
     two mappings cancel.
     """
-    # `geometry.radius` (`radius_m` in meters) is the optic's radius before any inclination, and
-    # `geometry.pupil` is foreshortened. If they differ, the default output_radius would be wrong.
+    # An optic that is inclined about both axes has a pupil smaller than its own radius. Only then
+    # would the default output_radius, which is the pupil's, be wrong.
     is_foreshortened = geometry.pupil.radius != geometry.radius_m
     result = ApertureTransform(
         optic,

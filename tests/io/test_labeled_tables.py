@@ -151,6 +151,7 @@ def test_the_mask_that_astropy_saved_is_kept_by_following_the_warning():
 
 
 def test_a_value_that_repeats_only_in_a_subsample_is_no_fill(shared):
+    path = shared("files/code_v_grid.int")
     with pytest.warns(ZernikeWarning, match="surface heights") as caught:
-        zt.read_map(shared("files/code_v_grid.int"), pixelscale=1)
+        zt.read_map(path, pixelscale=1)
     assert len(caught) == 1

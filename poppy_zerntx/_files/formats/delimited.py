@@ -144,10 +144,10 @@ def _find_header(lines: list[Line]) -> _Parts | None:
             row = split(below, delimiter)
             if _lines_up(row, header) and any(map(_text.is_number, row)):
                 return _Parts(lines[:i], delimiter, header, lines[i + 1 :])
-            # Step 3: if not, it may be a header above a damaged row, or else prose. Words split at
-            # spaces count as prose unless the row is shorter than they are, as if it were cut off.
+            # Step 3: if not, it may be a header above a damaged row. Any title splits at spaces, so
+            # there only a row with too few cells, as if it were cut off, is taken as such damage.
             is_prose = is_comment(line) or (delimiter == " " and len(row) >= len(header))
-            # A later line replaces an earlier misfit, but each line keeps its first delimiter.
+            # `len(misfit.above)` is a misfit's line index, so only a later line replaces it.
             if len(header) > 1 and not is_prose and (misfit is None or len(misfit.above) < i):
                 misfit = _Parts(lines[:i], delimiter, header, lines[i + 1 :], fits_the_rows=False)
     return misfit

@@ -60,17 +60,18 @@ def series(coefficients: Array, step: complex, scale: float) -> Array:
         pupil_orders = np.arange(max_order + 1)
         center_orders = np.arange(mu, order + 1, 2)
 
-        # Step 1: expand the couplings in the distance of the center, (k, n', n).
+        # Step 1: expand the couplings in the distance of the center: (k, n' × n), flattened.
         table_index = bessel.position(order, input_orders, pupil_orders[:, None], mu)
         kernel = projector[: len(center_orders), mu] @ couplings.take(table_index.ravel(), axis=1)
 
         # Step 2: sum over the input's orders, with m = m' + μ, to get (k, n', max_order + m').
+        # The slice has the input's m for each m' from -max_order to max_order.
         inputs = input_grid[:, order + mu - max_order : order + mu + max_order + 1] * direction**mu
         sums = kernel.reshape(-1, order + 1) @ inputs
         sums = sums.reshape(len(center_orders), max_order + 1, 2 * max_order + 1)
 
         # Step 3: convert to the real modes of the pupil, and then to those of the center.
-        of_pupil = _real_modes(sums)  # (k, mode)
+        of_pupil = _real_modes(sums)  # (k, mode), and still complex, as a factor of exp(iμα)
         # Where the two orders sum to more than the input's, there is only rounding error.
         of_pupil *= center_orders[:, None] + modes.n[: count(max_order)] <= order
         cosine_rows = noll_index(center_orders, np.array(mu))
