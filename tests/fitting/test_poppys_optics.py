@@ -504,6 +504,7 @@ def test_the_identity_gives_an_optics_own_phasor_or_a_message(name, n, width):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ZernikeWarning)
         found = identity.get_phasor(wave), ApertureTransform(identity, radius=2).get_phasor(wave)
+    caught = [each for each in caught if each.category is ZernikeWarning]  # not poppy's own
     is_a_screen = name.startswith(("Statistical", "Power", "Kolmogorov", "FQPM"))
     assert is_a_screen or name == "ParameterizedWFE" or not caught
     if not caught:
