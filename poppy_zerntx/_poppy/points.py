@@ -1,8 +1,8 @@
 """Evaluation of an analytic optic on pixels that are not poppy's own centered grid.
 
-Most of poppy's optics ask the wavefront for its coordinates, so they can be evaluated anywhere by
-passing them a wavefront that reports other coordinates. That is a `Window`, which sets its flag
-`has_given_coordinates` when an optic asks for them.
+Most of poppy's optics read their coordinates from the wavefront, so they can be evaluated anywhere
+on a wavefront that reports other coordinates. A `Window` is such a wavefront. Its flag
+`has_given_coordinates` records whether an optic has read them.
 
 `Points` says where and how to evaluate. Its `pixels` are a `Lattice`: the centers x and y in
 meters, which broadcast to (row, column), and the complex steps to the next column and row. Its
@@ -82,9 +82,9 @@ def at_points(optic: Any, method: str, points: Points, name: str) -> Array | Non
     # A method defined in this package works on any pixels. Others are probed on a few points.
     if not (is_ours(function) or _is_pointwise(optic, method, points)):
         return None
-    wave = _padded_wave(points)  # with an extra first row and column, which are cut off below
+    wave = _padded_wave(points)  # with an extra first row and column, which the slice drops
     values = sampling.call(sampling.uncached(optic, name), method, wave, name)[1:, 1:]
-    # An optic that never asked for coordinates is either uniform, or uses a grid of its own and
+    # An optic that never read the coordinates is either uniform, or uses a grid of its own and
     # passed the probe by being uniform in the middle. A user's method may be either, so reject it.
     is_trusted = is_ours(function) or is_poppys(function)
     return values if wave.has_given_coordinates or is_trusted else None
@@ -112,9 +112,9 @@ def _padded_wave(points: Points) -> Window:
 def _is_pointwise(optic: Any, method: str, points: Points) -> bool:
     """Return whether the value at a pixel depends only on its own position.
 
-    A grid of `_PROBE` × `_PROBE` of the points is evaluated, and then again without its first row
-    and column and turned by 90°. An optic that depends on the grid's size or order gives other
-    values the second time. One that cannot be evaluated on these points also gives False.
+    The optic is evaluated twice on `_PROBE` × `_PROBE` of the points. The second grid lacks the
+    first row and column, and is rotated by 90°, so an optic that depends on the grid's size or
+    order gives other values. The result is also False if the optic fails on these points.
     """
 
     def evaluate(x: Array, y: Array) -> Array:
@@ -123,14 +123,14 @@ def _is_pointwise(optic: Any, method: str, points: Points) -> bool:
         fresh = sampling.uncached(optic, "")
         return sampling.call(fresh, method, _padded_wave(scattered), "")[1:, 1:]
 
-    def crop_and_turn(grid: Array) -> Array:
+    def crop_and_rotate(grid: Array) -> Array:
         return np.rot90(grid[1:, 1:])
 
     chosen = np.ix_(*(np.linspace(0, n - 1, _PROBE).astype(int) for n in points.pixels.shape))
     x, y = (each[chosen] for each in np.broadcast_arrays(points.pixels.x, points.pixels.y))
     with suppress(ValueError), quietly():
-        first = crop_and_turn(evaluate(x, y))
-        second = evaluate(crop_and_turn(x), crop_and_turn(y))
+        first = crop_and_rotate(evaluate(x, y))
+        second = evaluate(crop_and_rotate(x), crop_and_rotate(y))
         rounding = 1e-18 if method == "get_opd" else 1e-9  # in meters, or in transmission
         return np.allclose(first, second, rtol=1e-9, atol=rounding, equal_nan=True)
     return False

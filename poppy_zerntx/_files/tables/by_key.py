@@ -12,7 +12,7 @@ the word beside its number, such as "run".
 A "count" is 0, 1, 2, ... or 1, 2, 3, ..., which may only number the rows or columns and say nothing
 of the modes. `are_indices` tests for whole numbers from 0 up, and `is_numbering` for increasing
 ones, at least three by default. `guesses.as_indices` warns that some numbers are taken as mode
-indices, and returns False if the user has turned guesses off.
+indices, and returns False if the user passed ``guess=False``.
 
 `users_columns` are the positions of the columns of coefficients that the user chose, or [].
 `modes_along` is "rows" if each row is a mode, "columns" if each column is, or None if not given.

@@ -6,7 +6,7 @@ positions of such columns. The role "numbered" is a name such as c4 or 4, with t
 the `group` "c" or "". A "counter" is the index that pandas saves.
 
 A "count" is 0, 1, 2, ... or 1, 2, 3, ..., which may only number the rows or columns and say nothing
-of the modes. `notes.may_guess` is False if the user has turned guesses off.
+of the modes. `notes.may_guess` is False if the user passed ``guess=False``.
 
 `users_columns` are the positions of the columns of coefficients that the user chose, or [].
 `modes_along` is "rows" if each row is a mode, "columns" if each column is, or None if not given.
