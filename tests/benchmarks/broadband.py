@@ -6,6 +6,7 @@ from pathlib import Path
 import astropy.units as u
 import numpy as np
 import poppy
+from pixels import system_with
 from scipy import ndimage
 from timing import duration, figure, peak_bytes, rng, times, warm
 
@@ -16,14 +17,6 @@ from wavefronts import as_map, rough_surface, speckles
 
 BAND = np.linspace(1e-6, 2e-6, 20), np.full(20, 1 / 20)
 SIDE, WAVE = 2048, poppy.Wavefront(npix=256, diam=2 * u.m)
-
-
-def system_with(optic, npix):
-    system = poppy.OpticalSystem(npix=npix, oversample=2)
-    system.add_pupil(poppy.CircularAperture(radius=1))
-    system.add_pupil(optic)
-    system.add_detector(pixelscale=0.05, fov_pixels=64)
-    return system
 
 
 def new_center():
@@ -46,7 +39,8 @@ def averaging():
 
     def row(label, opd):
         beam = zt.ApertureTransform(as_map(scale, opd=opd), radius=1)
-        systems = [system_with(each, 256) for each in (beam, as_map(2 / 256, opd=peer((0, 0))))]
+        array = as_map(2 / 256, opd=peer((0, 0)))
+        systems = [system_with(each, 256, radius=1) for each in (beam, array)]
 
         def ours(center):
             beam.center = center
@@ -97,7 +91,7 @@ def chromatic():
     table = np.linspace(1, 2, 5) * u.um
     optics = [zt.FastZernikeWFE("", 20 * rng.normal(size=37) * u.nm, 1.2) for _ in table]
     beam = zt.ZernikeApertureTransform(zt.ChromaticWFE(optics, table), radius=1)
-    system, empty = system_with(beam, 512), system_with(poppy.ScalarTransmission(), 512)
+    system, empty = (system_with(o, 512, radius=1) for o in (beam, poppy.ScalarTransmission()))
 
     def ours(center):
         beam.center = center

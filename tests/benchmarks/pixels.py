@@ -250,18 +250,19 @@ def growth():
         )
 
 
+def system_with(optic, npix, radius=0.96):
+    system = poppy.OpticalSystem(npix=npix, oversample=2)
+    system.add_pupil(poppy.CircularAperture(radius=radius))
+    system.add_pupil(optic)
+    system.add_detector(pixelscale=0.05, fov_pixels=64)
+    return system
+
+
 def sweep():
     """Decentering the pupil and computing a PSF, with 37 coefficients"""
     yield "Pupil grid", "Time per step", "Over the floor", "Speed-up over `ZernikeWFE`"
     coefficients = 20 * rng.normal(size=37) * u.nm
     telescope = poppy.ZernikeWFE(coefficients=coefficients, radius=1.2)
-
-    def system_with(optic, npix):
-        system = poppy.OpticalSystem(npix=npix, oversample=2)
-        system.add_pupil(poppy.CircularAperture(radius=0.96))
-        system.add_pupil(optic)
-        system.add_detector(pixelscale=0.05, fov_pixels=64)
-        return system
 
     def row(npix):
         transform = zt.ZernikeApertureTransform(telescope, scale=0.8)
