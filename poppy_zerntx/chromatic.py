@@ -21,7 +21,6 @@ from ._poppy.placement import placement_of, pupil_of
 from ._poppy.state import CoefficientAxes, OpticGeometry, OpticState, WavelengthTable
 from ._types import Number, Numbers, PoppyKeywords, Source
 from .optics import FastZernikeWFE
-from .pupil import Pupil
 
 __all__ = ["ChromaticWFE"]
 
@@ -135,11 +134,6 @@ class ChromaticWFE(WavelengthTable, ZernikeOptic["ChromaticWFE"]):
             self._field = self._field.moved_to(value, "field_position")
         elif value is not None:
             warn("Assigning field_position has no effect, since the optics were not FieldWFEs.")
-
-    @property
-    def pupil(self) -> Pupil:
-        """The `Pupil` on which the wavefront is defined."""
-        return Pupil(**self._read_geometry().pupil.keywords())
 
     @property
     def radius(self) -> u.Quantity:

@@ -352,11 +352,6 @@ class FieldWFE(ZernikeOptic["FieldWFE"]):
         self._extrapolate = bool(value)
 
     @property
-    def pupil(self) -> Pupil:
-        """The `Pupil` on which the wavefront is defined."""
-        return Pupil(**self._read_geometry().pupil.keywords())
-
-    @property
     def radius(self) -> u.Quantity:
         """Copy of the outer radius of the pupil."""
         return self._radius.copy()

@@ -37,8 +37,7 @@ def optic(
     The first and last use the aperture's pixels if it has any, or else a grid around the pupils.
     """
     name, wavelength = request.name, request.wavelength
-    if wavelength is None and input_optics.is_chromatic(input_optic):
-        raise ValueError(f"{name} depends on wavelength. Pass wavelength=, such as 1 * u.um.")
+    require_wavelength(input_optic, request)
     if isinstance(input_optic, poppy.OpticalElement):
         sampling.check(input_optic, name)  # raises unless it has an OPD in a pupil plane
     own_pixels = sampling.own_pixels(input_optic, name)  # None unless it is or has an array optic
@@ -75,6 +74,14 @@ def optic(
     if wfe:  # poppy's own hexikes, which have no data outside their hexagon either
         opd = np.where(np.isnan(_evaluate_on(wfe, layout)), np.nan, opd)
     return Measurement(name, opd, u.m, illumination=as_illumination(amplitude)), layout
+
+
+def require_wavelength(input_optic: Any, request: Request) -> None:
+    """Raise if the optic is known to depend on wavelength, and the user gave none."""
+    if request.wavelength is None and input_optics.is_chromatic(input_optic):
+        raise ValueError(
+            f"{request.name} depends on wavelength. Pass wavelength=, such as 1 * u.um."
+        )
 
 
 def warn_if_chromatic(

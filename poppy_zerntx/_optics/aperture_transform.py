@@ -370,8 +370,8 @@ class ApertureTransform(MovablePupil, Resampler, Arithmetic["ApertureTransform"]
             geometry = self._read_geometry()._replace(name=geometry.name)
         # The sum's aperture stop replaces those of its terms, so that the user can switch it off on
         # the sum. Segments keep theirs, because a single pupil cannot stand in for them.
-        for term in (first, second):
-            has_segments = bool(term._read_geometry().pupil.shape)  # noqa: SLF001
+        for term, own in ((first, one), (second, other)):
+            has_segments = bool(own.pupil.shape)
             if not has_segments:
                 term.aperture_stop = False
         if sign < 0:  # not every optic supports negation, but a transform around it does

@@ -22,7 +22,6 @@ from .._poppy.classes import check_keywords
 from .._poppy.placement import placement_of, pupil_of
 from .._poppy.state import CoefficientAxes, OpticGeometry, OpticState
 from .._types import Number, Outline, PoppyKeywords, Terms, Unit
-from ..pupil import Pupil
 from . import given_coefficients
 from .base import holds
 from .one_pupil import ZernikeOptic, from_circle, to_circle
@@ -173,11 +172,6 @@ class FastZernikeWFE(ZernikeOptic["FastZernikeWFE"]):
                 "defined."
             )
         self._radius = inputs.length_quantity(value, "radius")
-
-    @property
-    def pupil(self) -> Pupil:
-        """The `Pupil` that the optic covers, including its shift, rotation and inclination."""
-        return Pupil(**self._read_geometry().pupil.keywords())
 
     @property
     def coefficients(self) -> u.Quantity:

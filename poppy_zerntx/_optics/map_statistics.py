@@ -80,10 +80,7 @@ def wavelength_for(optic: Any, request: Request) -> u.Quantity:
     """
     if request.wavelength is not None:
         return inputs.length_quantity(request.wavelength, "wavelength")
-    if input_optics.is_chromatic(optic):
-        raise ValueError(
-            f"{request.name} depends on wavelength. Pass wavelength=, such as 1 * u.um."
-        )
+    from_optics.require_wavelength(optic, request)
     # `is_chromatic` knows only poppy's and our own optics. If a part or an input has a user's
     # `get_opd`, then sample the optic over its width, as an analytic one (`shape=None`).
     methods = (part.get_opd for part in sampling.with_inputs(optic))

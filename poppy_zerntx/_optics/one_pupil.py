@@ -30,6 +30,7 @@ from .._poppy.grids import overrides, pixels
 from .._poppy.operators import Result
 from .._poppy.state import OpticGeometry, OpticState
 from .._types import Number, Outline
+from ..pupil import Pupil
 from .base import NO_OTHER_MASK, BaseWFE
 
 
@@ -42,6 +43,11 @@ class ZernikeOptic(BaseWFE[Result], ZernikeWFE):
         "circular_aperture": NO_OTHER_MASK,
     }
     _transformed_to: Geometry | None = None  # the output pupil, for a result of transform_wfe
+
+    @property
+    def pupil(self) -> Pupil:
+        """The `Pupil` that the optic covers, including its shift, rotation and inclination."""
+        return Pupil(**self._read_geometry().pupil.keywords())
 
     @property
     def orthonormal_coefficients(self) -> u.Quantity:
